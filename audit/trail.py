@@ -1,0 +1,67 @@
+"""Recording who did what: coded events, and the history of changed rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, TypeVar
+
+from django.contrib.auth.models import User
+from django.db.models import Model
+
+from audit.models import Channel, Event
+
+Row = TypeVar("Row", bound=Model)
+
+
+@dataclass(frozen=True)
+class Actor:
+    name: str
+    channel: Channel
+    user: User | None = None
+
+
+def event(
+    code: str,
+    subject: Model,
+    *,
+    actor: Actor,
+    today: date,
+    contract_id: int | None = None,
+    article: str = "",
+    **data: object,
+) -> Event:
+    """An unsaved event, for operations on sets to write in bulk."""
+    return Event(
+        code=code,
+        business_date=today,
+        actor=actor.name,
+        channel=actor.channel,
+        subject_type=subject._meta.label_lower,
+        subject_id=subject.pk,
+        contract_id=contract_id,
+        article=article,
+        data={key: _plain(value) for key, value in data.items()},
+    )
+
+
+def save_with_history(row: Model, actor: Actor) -> None:
+    row._history_user = actor.user  # type: ignore[attr-defined]
+    row.save()
+
+
+def create_with_history(model: type[Row], rows: Sequence[Row], actor: Actor) -> None:
+    model._default_manager.bulk_create(rows)
+    add_history(model, rows, actor, update=False)
+
+
+def add_history(model: type[Row], rows: Sequence[Row], actor: Actor, *, update: bool) -> None:
+    """Bulk writes leave no history by themselves."""
+    model.history.bulk_history_create(rows, update=update, default_user=actor.user)  # type: ignore[attr-defined]
+
+
+def _plain(value: object) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if value is None or isinstance(value, int) else str(value)

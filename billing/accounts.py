@@ -1,0 +1,34 @@
+"""Opening billing accounts, and keeping changes out of days that are billed."""
+
+from collections.abc import Iterable
+from datetime import date
+
+from django.db.models import F
+from django.utils.translation import gettext as _
+
+from billing.models import BillingAccount
+from contracts.calendar import ONE_DAY
+from contracts.models import Contract
+from contracts.refusals import Refusal
+
+
+def new_account(contract: Contract, billed_from: date) -> BillingAccount:
+    return BillingAccount(
+        contract=contract, billed_from=billed_from, billed_until=billed_from - ONE_DAY, look_on=billed_from
+    )
+
+
+def look_again(contracts: Iterable[Contract]) -> None:
+    """Has the next cycle work out anew when these contracts' periods close."""
+    BillingAccount.objects.filter(contract__in=contracts).update(look_on=F("billed_until"))
+
+
+def check_unbilled(contracts: Iterable[Contract], day: date, *, field: str) -> None:
+    billed = BillingAccount.objects.filter(contract__in=contracts, billed_until__gte=day)
+    billed = billed.filter(billed_until__gte=F("contract__first_day"))
+    if latest := billed.order_by("billed_until").last():
+        raise Refusal(
+            _("Supply is billed until %(day)s. A change cannot reach back into billed days.")
+            % {"day": latest.billed_until},
+            field=field,
+        )

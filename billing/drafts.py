@@ -1,0 +1,156 @@
+"""Working out, for a chunk of contracts, every bill that is ready. Nothing is written here."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+from decimal import Decimal
+
+from billing.lookups import StoredIndices
+from billing.models import BillingAccount, HalfHourMonth, Invoice, Reading
+from billing.rating.bill import rate
+from billing.rating.due import due_date
+from billing.rating.facts import Facts, Missing, bill_month
+from billing.rating.lines import Bill
+from billing.rating.relief import is_relieved
+from billing.segments import Sheets, segments_of
+from billing.usage import usage_of
+from contracts.calendar import ONE_DAY, Month, Period
+from contracts.grid import Voltage
+from contracts.models import Contract, PaymentMethod
+from contracts.schedule import Unscheduled
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Draft:
+    contract: Contract
+    reading: Reading
+    facts: Facts
+    bill: Bill
+    due_on: date
+
+
+@dataclass(frozen=True)
+class Outcome:
+    account: BillingAccount
+    drafts: list[Draft]
+    look_on: date | None
+    hold: Missing | None = None
+
+
+class Drafter:
+    """Loads all that the chunk needs, in a number of queries that does not grow with the chunk."""
+
+    def __init__(self, accounts: list[BillingAccount], today: date) -> None:
+        self._accounts = accounts
+        self._today = today
+        self._sheets = Sheets()
+        self._indices: dict[int, StoredIndices] = {}
+        self._readings: dict[tuple[int, date], Reading] = {}
+        self._half_hours: dict[int, dict[Month, HalfHourMonth]] = defaultdict(dict)
+        self._demands: dict[int, list[tuple[date, int]]] = defaultdict(list)
+        if accounts:
+            self._load(min(account.billed_until for account in accounts) + ONE_DAY)
+
+    def outcomes(self) -> Iterator[Outcome]:
+        for account in self._accounts:
+            drafts: list[Draft] = []
+            try:
+                yield Outcome(account, drafts, self._draft_all(account, drafts))
+            except Missing as missing:
+                yield Outcome(account, drafts, account.look_on, missing)
+            except Unscheduled as gap:
+                yield Outcome(account, drafts, account.look_on, Missing("schedule", day=gap.day))
+            except (ArithmeticError, AssertionError, LookupError, TypeError, ValueError) as error:
+                # One broken contract must not stop the others' bills.
+                logger.exception("Rating contract %s failed", account.pk)
+                yield Outcome(account, drafts, account.look_on, Missing("error", error=type(error).__name__))
+
+    def _load(self, since: date) -> None:
+        contracts = [account.contract for account in self._accounts]
+        points = [contract.supply_point_id for contract in contracts]
+        for reading in Reading.objects.filter(supply_point__in=points, read_on__range=(since, self._today)):
+            self._readings[reading.supply_point_id, reading.read_on] = reading
+        months = (Month.of(since), Month.of(self._today))
+        for row in HalfHourMonth.objects.filter(supply_point__in=points, month__range=months):
+            self._half_hours[row.supply_point_id][row.month] = row
+        demand_rules = {contract.pk: rule for contract in contracts if (rule := contract.terms.rules.demand)}
+        reach = timedelta(days=31 * (max((rule.months for rule in demand_rules.values()), default=0) + 3))
+        earlier = Invoice.objects.filter(contract__in=demand_rules, first_day__gte=since - reach)
+        for contract_id, first_day, kw in earlier.order_by("first_day").values_list(
+            "contract", "first_day", "max_kw"
+        ):
+            self._demands[contract_id].append((first_day, kw or 0))
+
+    def _draft_all(self, account: BillingAccount, drafts: list[Draft]) -> date | None:
+        """Fills `drafts`, and returns the day on which the next period closes."""
+        contract, day = account.contract, account.billed_until + ONE_DAY
+        schedule = contract.supply_point.schedule
+        while contract.supplies_on(day):
+            period = schedule.period_of(day, day, contract.last_day)
+            if period.end > self._today:
+                return period.end
+            drafts.append(self._draft(contract, schedule.cycle_of(day), period))
+            self._demands[contract.pk].append((period.start, drafts[-1].bill.max_kw or 0))
+            day = period.end
+        return None
+
+    def _draft(self, contract: Contract, cycle: Period, period: Period) -> Draft:
+        reading = self._readings.get((contract.supply_point_id, period.end))
+        if reading is None or reading.first_day != period.start:
+            raise Missing("reading" if reading is None else "other_period", day=period.end)
+        facts = self._facts(contract, cycle, period, reading)
+        retailer_id, terms = contract.customer.retailer_id, contract.terms.rules
+        bill = rate(terms, facts, self._indices.setdefault(retailer_id, StoredIndices(retailer_id)))
+        due_on = due_date(
+            terms.due,
+            issued=self._today,
+            read_on=reading.read_on,
+            received=reading.received_on,
+            is_final=facts.is_final,
+            kwh_agreed=reading.agreed,
+            by_debit=contract.payment == PaymentMethod.DEBIT,
+        )
+        return Draft(contract, reading, facts, bill, due_on)
+
+    def _facts(self, contract: Contract, cycle: Period, period: Period, reading: Reading) -> Facts:
+        terms, voltage, versions = (
+            contract.terms.rules,
+            Voltage(contract.voltage),
+            list(contract.versions.all()),
+        )
+        segments = segments_of(terms, versions, self._sheets, period)
+        billed = self._demands[contract.pk] if terms.demand else []
+        demands = [*contract.demand_history, *(kw for _, kw in billed)]
+        # A reduction counts from the period after the one in which it was made.
+        before = [version for version in versions if (version.start_date or date.min) < period.start]
+        reduction = next((version for version in reversed(before) if version.reduced_kw is not None), None)
+        reduced_on = reduction.start_date if reduction else None
+        return Facts(
+            area=contract.supply_point.area,
+            voltage=voltage,
+            cycle=cycle,
+            period=period,
+            segments=segments,
+            usage=usage_of(terms, reading, segments, self._half_hours[contract.supply_point_id]),
+            is_first=period.start == contract.first_day,
+            is_final=period.last_day == contract.last_day,
+            earlier_demands=tuple(demands[-terms.demand.months :]) if terms.demand else (),
+            reduced_kw=reduction.reduced_kw if reduction else None,
+            periods_since_reduction=sum(day > reduced_on for day, _ in billed) if reduced_on else 0,
+            paperless=contract.paperless,
+            relief_rate=_relief_rate(contract, cycle, bill_month(cycle, voltage)),
+        )
+
+
+def _relief_rate(contract: Contract, cycle: Period, month: Month) -> Decimal | None:
+    """The one recorded last, of those that cover the bill."""
+    rates = [
+        relief.rate
+        for relief in contract.reliefs.all()
+        if is_relieved(relief.first_bill_month, relief.revoked_on, cycle, month)
+    ]
+    return rates[-1] if rates else None

@@ -1,0 +1,41 @@
+"""Why a bill is held, and what will release it, in the reader's language."""
+
+from django.utils.translation import gettext_lazy as _
+
+from billing.models import BillingAccount
+from billing.rating.indices import fiscal_year_of
+from contracts.calendar import Month
+from contracts.grid import Area
+
+_REASONS = {
+    "reading": _("The reading of %(day)s is missing."),
+    "other_period": _("The reading of %(day)s was recorded for another period. Enter it again."),
+    "schedule": _("The reading schedule does not cover %(day)s."),
+    "prices": _("The contract has no prices for its size on %(day)s."),
+    "max_kw": _("The reading has no maximum demand, and there are no half-hour values to take it from."),
+    "power_factor": _("The reading has no power factor."),
+    "bands": _("Time-of-use prices need half-hour values or band totals."),
+    "half_hours": _("%(blank)s of %(slots)s half-hour values are missing, the first on %(day)s."),
+    "mismatch": _("The reading says %(total)s kWh, but its half hours add up to %(summed)s kWh."),
+    "surcharge": _("The renewable surcharge unit for fiscal %(year)s is missing."),
+    "fuel": _("Fuel prices for the window %(window)s are missing."),
+    "island": _("The remote island unit of %(area)s for the window %(window)s is missing."),
+    "procurement": _("The procurement cost for the window %(window)s is missing."),
+    "capacity": _("The capacity unit for the %(month)s bill is missing."),
+    "published": _("The price sheet's adjustment unit for the %(month)s bill is missing."),
+    "spot": _("JEPX spot prices of %(area)s for the window %(window)s are missing, the first on %(day)s."),
+    "error": _("Rating failed (%(error)s). The log has the details."),
+}
+
+
+def window_text(first: str) -> str:
+    return f"{first}–{Month.parse(first).plus(2)}"
+
+
+def reason_for(account: BillingAccount) -> str:
+    details = dict(account.hold_details)
+    if month := details.get("month"):
+        details |= {"window": window_text(month), "year": fiscal_year_of(Month.parse(month))}
+    if details.get("scope") in Area.values:
+        details["area"] = Area(details["scope"]).label
+    return _REASONS[account.hold_code] % details

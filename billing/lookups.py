@@ -1,0 +1,69 @@
+"""Answers rating's questions about published figures from the database."""
+
+from decimal import Decimal
+
+from django.db.models import QuerySet
+
+from billing import models, slots
+from billing.models.indices import Index
+from billing.rating.facts import Missing
+from billing.rating.indices import IndexKey, Values, fiscal_year_of
+from contracts.calendar import SLOTS_PER_DAY
+
+WINDOW_MONTHS = 3
+
+
+class StoredIndices:
+    """One retailer's view. Each answer is kept, so make a new one for each chunk."""
+
+    def __init__(self, retailer_id: int) -> None:
+        self._retailer_id = retailer_id
+        self._answers: dict[IndexKey, Values | Missing] = {}
+
+    def __call__(self, key: IndexKey) -> Values:
+        if key not in self._answers:
+            self._answers[key] = _spot(key) if key.kind == "spot" else self._stored(key)
+        answer = self._answers[key]
+        if isinstance(answer, Missing):
+            raise answer.with_traceback(None)
+        return answer
+
+    def _stored(self, key: IndexKey) -> Values | Missing:
+        if row := self._rows(key).first():
+            return {name: getattr(row, name) for name in row.VALUES}
+        return {} if key.kind == "subsidy" else Missing(key.kind, month=key.month, scope=key.scope)
+
+    def _rows(self, key: IndexKey) -> QuerySet[Index]:
+        match key.kind:
+            case "surcharge":
+                return models.SurchargeUnit.objects.filter(fiscal_year=fiscal_year_of(key.month))
+            case "subsidy":
+                return models.SubsidyUnit.objects.filter(bill_month=key.month)
+            case "fuel":
+                return models.FuelPrices.objects.filter(window=key.month)
+            case "island":
+                return models.IslandUnit.objects.filter(window=key.month, area=key.scope)
+            case "procurement":
+                return models.ProcurementCost.objects.filter(window=key.month, retailer=self._retailer_id)
+            case "published":
+                return models.PublishedUnit.objects.filter(bill_month=key.month, sheet=int(key.scope))
+            case "capacity":
+                own = models.CapacityUnit.objects.filter(retailer=self._retailer_id)
+                return own.filter(first_bill_month__lte=key.month).order_by("-first_bill_month")
+        raise KeyError(key.kind)
+
+
+def _spot(key: IndexKey) -> Values | Missing:
+    months = [key.month.plus(offset) for offset in range(WINDOW_MONTHS)]
+    rows = {row.month: row for row in models.SpotMonth.objects.filter(area=key.scope, month__in=months)}
+    prices: list[int] = []
+    for month in months:
+        values = rows[month].slot_values() if month in rows else slots.blank_month(month)
+        for position, value in enumerate(values):
+            day, slot = divmod(position, SLOTS_PER_DAY)
+            if key.from_hour * 2 <= slot < key.to_hour * 2:
+                if value == slots.BLANK:
+                    return Missing("spot", month=key.month, scope=key.scope, day=month.day(day + 1))
+                prices.append(value)
+    made_up = {"made_up": Decimal(1)} if any(row.made_up for row in rows.values()) else {}
+    return {"total": Decimal(sum(prices)).scaleb(-2), "count": Decimal(len(prices)), **made_up}

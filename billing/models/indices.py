@@ -1,0 +1,156 @@
+"""Published figures that bills depend on."""
+
+from typing import ClassVar
+
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+from simple_history.models import HistoricalRecords
+
+from billing.models.readings import SlotMonth
+from contracts.calendar import YEARS
+from contracts.fields import ExactField, MonthField
+from contracts.grid import Area
+from contracts.models import PriceSheet, Retailer
+
+_UNIT = [MinValueValidator(0), MaxValueValidator(1000)]
+_SIGNED_UNIT = [MinValueValidator(-1000), MaxValueValidator(1000)]
+_PRICE = [MinValueValidator(0), MaxValueValidator(10**7)]
+
+
+class Index(models.Model):
+    KEY: ClassVar[tuple[str, ...]]
+    VALUES: ClassVar[tuple[str, ...]] = ("unit",)
+
+    source = models.CharField(_("source"), max_length=300, blank=True)
+    history = HistoricalRecords(inherit=True)
+
+    class Meta:
+        abstract = True
+
+    def __str__(self) -> str:
+        return " ".join(str(getattr(self, field)) for field in self.KEY)
+
+
+class SurchargeUnit(Index):
+    KEY = ("fiscal_year",)
+
+    fiscal_year = models.PositiveSmallIntegerField(
+        _("fiscal year"), unique=True, validators=[MinValueValidator(YEARS[0]), MaxValueValidator(YEARS[-1])]
+    )
+    unit = ExactField(_("yen per kWh"), validators=_UNIT)
+
+    class Meta:
+        verbose_name = _("renewable surcharge unit")
+        verbose_name_plural = _("renewable surcharge units")
+
+
+class SubsidyUnit(Index):
+    KEY = ("bill_month",)
+    VALUES = ("low", "high")
+
+    bill_month = MonthField(_("bill month"), unique=True)
+    low = ExactField(_("low voltage (yen per kWh)"), validators=_UNIT)
+    high = ExactField(_("high voltage (yen per kWh)"), validators=_UNIT)
+
+    class Meta:
+        verbose_name = _("government subsidy unit")
+        verbose_name_plural = _("government subsidy units")
+
+
+class FuelPrices(Index):
+    KEY = ("window",)
+    VALUES = ("crude", "lng", "coal")
+
+    window = MonthField(_("first month of the window"), unique=True)
+    crude = ExactField(_("crude oil (yen per kl)"), validators=_PRICE)
+    lng = ExactField(_("LNG (yen per t)"), validators=_PRICE)
+    coal = ExactField(_("coal (yen per t)"), validators=_PRICE)
+
+    class Meta:
+        verbose_name = _("fuel prices")
+        verbose_name_plural = _("fuel prices")
+
+
+class IslandUnit(Index):
+    KEY = ("window", "area")
+
+    window = MonthField(_("first month of the window"))
+    area = models.CharField(_("area"), max_length=10, choices=Area)
+    unit = ExactField(_("yen per kWh"), validators=_SIGNED_UNIT)
+
+    class Meta:
+        verbose_name = _("remote island unit")
+        verbose_name_plural = _("remote island units")
+        constraints = [models.UniqueConstraint(fields=["window", "area"], name="one_island_unit")]
+
+
+class ProcurementCost(Index):
+    KEY = ("window", "retailer")
+    VALUES = ("cost", "low", "high")
+
+    window = MonthField(_("first month of the window"))
+    retailer = models.ForeignKey(Retailer, models.PROTECT, verbose_name=_("retailer"))
+    cost = ExactField(_("cost (yen per kWh)"), validators=_UNIT)
+    low = ExactField(_("low end of the band"), validators=_UNIT)
+    high = ExactField(_("high end of the band"), validators=_UNIT)
+
+    class Meta:
+        verbose_name = _("procurement cost")
+        verbose_name_plural = _("procurement costs")
+        constraints = [models.UniqueConstraint(fields=["window", "retailer"], name="one_procurement_cost")]
+
+    def clean(self) -> None:
+        if None not in (self.low, self.high) and self.low > self.high:
+            raise ValidationError({"low": _("The band's low is above its high.")})
+
+
+class CapacityUnit(Index):
+    """Holds until the next entry."""
+
+    KEY = ("first_bill_month", "retailer")
+
+    first_bill_month = MonthField(_("first bill month"))
+    retailer = models.ForeignKey(Retailer, models.PROTECT, verbose_name=_("retailer"))
+    unit = ExactField(_("yen per kW"), validators=_PRICE)
+
+    class Meta:
+        verbose_name = _("capacity unit")
+        verbose_name_plural = _("capacity units")
+        constraints = [
+            models.UniqueConstraint(fields=["first_bill_month", "retailer"], name="one_capacity_unit")
+        ]
+
+
+class PublishedUnit(Index):
+    KEY = ("bill_month", "sheet")
+
+    bill_month = MonthField(_("bill month"))
+    sheet = models.ForeignKey(
+        PriceSheet,
+        models.PROTECT,
+        verbose_name=_("price sheet"),
+        limit_choices_to={"publishes_adjustment": True},
+    )
+    unit = ExactField(_("yen per kWh"), validators=_SIGNED_UNIT)
+
+    class Meta:
+        verbose_name = _("price sheet's adjustment unit")
+        verbose_name_plural = _("price sheets' adjustment units")
+        constraints = [models.UniqueConstraint(fields=["bill_month", "sheet"], name="one_published_unit")]
+
+
+class SpotMonth(SlotMonth):
+    """JEPX area prices in 0.01 yen, without tax."""
+
+    area = models.CharField(_("area"), max_length=10, choices=Area)
+    made_up = models.BooleanField(_("made up for the demo"), default=False)
+
+    class Meta:
+        verbose_name = _("JEPX spot prices")
+        verbose_name_plural = _("JEPX spot prices")
+        constraints = [models.UniqueConstraint(fields=["area", "month"], name="one_spot_month")]
+
+    def __str__(self) -> str:
+        return f"{self.get_area_display()} {self.month}"

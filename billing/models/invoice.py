@@ -1,0 +1,95 @@
+from decimal import Decimal
+
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from audit.models import AppendOnly, PersonalDetails
+from billing.models.readings import Reading
+from contracts.fields import MonthField
+from contracts.models import Contract, Customer, PaymentMethod, Retailer, TermsEdition
+
+
+class Issuer(AppendOnly):
+    """A retailer's name, numbers and bank account as invoices of that time print them."""
+
+    retailer = models.ForeignKey(Retailer, models.PROTECT)
+    data = models.JSONField()
+
+    def __str__(self) -> str:
+        return str(self.data["legal_name"])
+
+
+class InvoiceCounter(models.Model):
+    """Locked while a chunk is written. A database sequence would leave gaps after a rollback."""
+
+    retailer = models.OneToOneField(Retailer, models.PROTECT, primary_key=True)
+    last_serial = models.BigIntegerField(default=0)
+
+    def __str__(self) -> str:
+        return str(self.last_serial)
+
+
+class Invoice(AppendOnly):
+    number = models.CharField(_("invoice number"), max_length=30, unique=True)
+    retailer = models.ForeignKey(Retailer, models.PROTECT, verbose_name=_("retailer"), db_index=False)
+    serial = models.BigIntegerField()
+    contract = models.ForeignKey(
+        Contract, models.PROTECT, verbose_name=_("contract"), related_name="invoices", db_index=False
+    )
+    customer = models.ForeignKey(Customer, models.PROTECT, verbose_name=_("customer"))
+    reading = models.ForeignKey(Reading, models.PROTECT, verbose_name=_("reading"))
+    terms = models.ForeignKey(TermsEdition, models.PROTECT, verbose_name=_("supply terms"), db_index=False)
+    issuer = models.ForeignKey(Issuer, models.PROTECT, db_index=False)
+    recipient = models.ForeignKey(
+        PersonalDetails, models.PROTECT, verbose_name=_("recipient"), related_name="+", db_index=False
+    )
+    site = models.ForeignKey(
+        PersonalDetails, models.PROTECT, verbose_name=_("place of use"), related_name="+", db_index=False
+    )
+    issued_on = models.DateField(_("issued on"), db_index=True)
+    due_on = models.DateField(_("due on"))
+    payment = models.CharField(_("payment method"), max_length=10, choices=PaymentMethod)
+    bill_month = MonthField(_("bill month"))
+    first_day = models.DateField(_("first day of the period"))
+    last_day = models.DateField(_("last day of the period"))
+    plan_name = models.JSONField()
+    kwh = models.BigIntegerField(_("use (kWh)"))
+    max_kw = models.IntegerField(_("maximum demand (kW)"), null=True)
+    contract_kw = models.IntegerField(_("contract kW"), null=True)
+    amount = models.BigIntegerField(_("amount"))
+    surcharge = models.BigIntegerField(_("renewable surcharge"))
+    tax_percent = models.PositiveSmallIntegerField(_("tax rate (percent)"))
+    tax = models.BigIntegerField(_("tax included"))
+    total = models.BigIntegerField(_("total"))
+    inputs = models.JSONField()
+
+    class Meta:
+        verbose_name = _("invoice")
+        verbose_name_plural = _("invoices")
+        constraints = [
+            models.UniqueConstraint(fields=["retailer", "serial"], name="one_invoice_per_serial"),
+            models.UniqueConstraint(fields=["contract", "first_day"], name="one_bill_per_period"),
+        ]
+
+    def __str__(self) -> str:
+        return self.number
+
+
+class InvoiceLine(AppendOnly):
+    invoice = models.ForeignKey(Invoice, models.PROTECT, related_name="lines", db_index=False)
+    position = models.PositiveSmallIntegerField()
+    kind = models.CharField(max_length=20)
+    sen = models.BigIntegerField()
+    article = models.CharField(max_length=250, blank=True)
+    working = models.JSONField()
+
+    class Meta:
+        ordering = ["position"]
+        constraints = [models.UniqueConstraint(fields=["invoice", "position"], name="one_line_per_position")]
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.amount}"
+
+    @property
+    def amount(self) -> Decimal:
+        return Decimal(self.sen).scaleb(-2)

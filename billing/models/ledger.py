@@ -1,0 +1,36 @@
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from audit.models import AppendOnly
+from billing.models.invoice import Invoice
+from contracts.models import Contract
+
+
+class Account(models.TextChoices):
+    RECEIVABLE = "receivable", _("Accounts receivable")
+    SALES = "sales", _("Electricity sales")
+    SURCHARGE = "surcharge", _("Renewable surcharge collected")
+    TAX = "tax", _("Consumption tax collected")
+    DEPOSITS = "deposits", _("Deposits held")
+    OPENING = "opening", _("Opening balances")
+
+
+class LedgerEntry(AppendOnly):
+    """One side of a voucher. Debits are positive, credits negative, and a voucher adds up to zero."""
+
+    voucher = models.CharField(_("voucher"), max_length=30)
+    posted_on = models.DateField(_("posted on"))
+    account = models.CharField(_("account"), max_length=12, choices=Account)
+    yen = models.BigIntegerField(_("yen"))
+    contract = models.ForeignKey(Contract, models.PROTECT, verbose_name=_("contract"), related_name="entries")
+    invoice = models.ForeignKey(
+        Invoice, models.PROTECT, verbose_name=_("invoice"), null=True, related_name="entries"
+    )
+
+    class Meta:
+        verbose_name = _("ledger entry")
+        verbose_name_plural = _("ledger entries")
+        constraints = [models.UniqueConstraint(fields=["voucher", "account"], name="one_entry_per_account")]
+
+    def __str__(self) -> str:
+        return f"{self.voucher} {self.get_account_display()}"

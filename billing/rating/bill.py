@@ -1,0 +1,92 @@
+"""Rating one period: a function of the terms, the facts and published figures."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from math import floor
+
+from billing.rating.adjustments import adjustment_lines
+from billing.rating.context import Context
+from billing.rating.demand import contract_size, max_demand
+from billing.rating.energy import consumptions, energy_lines
+from billing.rating.facts import Facts
+from billing.rating.fixed_charges import basic_lines, capacity_lines, excess_lines
+from billing.rating.indices import IndexKey, Lookup, RecordingLookup, fiscal_year_of
+from billing.rating.lines import Bill, Kind, Line, priced
+from billing.rating.tax import tax_inside
+from contracts.grid import Voltage
+from contracts.rounding import plain
+from contracts.terms.schema import Terms
+
+
+def rate(terms: Terms, facts: Facts, lookup: Lookup) -> Bill:
+    """Raises Missing if the bill lacks something."""
+    recording = RecordingLookup(lookup)
+    context = Context(terms, facts, recording)
+    used = consumptions(context)
+    kwh = sum(consumption.kwh for consumption in used)
+    lines = [
+        *basic_lines(context),
+        *(line for consumption in used for line in energy_lines(context, consumption)),
+        *adjustment_lines(context, used),
+        *excess_lines(context),
+        *capacity_lines(context),
+        *_subsidy_lines(context, kwh),
+    ]
+    lines += _discount_lines(context, _total(lines))
+    surcharge_lines = list(_surcharge_lines(context, kwh))
+    surcharge = int(_total(surcharge_lines))
+    amount = floor(_total(lines)) + surcharge
+    tariff = context.tariffs[-1]
+    by_demand = any(other.plan.size.measured_below for other in context.tariffs)
+    return Bill(
+        bill_month=context.bill_month,
+        kwh=kwh,
+        lines=(*lines, *surcharge_lines),
+        amount=amount,
+        surcharge=surcharge,
+        tax_percent=context.tax_percent,
+        tax=tax_inside(amount, context.tax_percent),
+        max_kw=max_demand(context) if by_demand else None,
+        contract_kw=int(contract_size(context, tariff) or 0) if by_demand else None,
+        indices=recording.used,
+    )
+
+
+def _total(lines: list[Line]) -> Decimal:
+    return sum((line.amount for line in lines), Decimal(0))
+
+
+def _subsidy_lines(context: Context, kwh: int) -> Iterator[Line]:
+    voltage = context.facts.voltage
+    if kwh and voltage != Voltage.EXTRA_HIGH:
+        unit = context.lookup(IndexKey("subsidy", context.bill_month)).get(voltage.value)
+        if unit:
+            # A government measure: no terms have an article for it.
+            yield priced(
+                Kind.SUBSIDY, "", quantity=kwh, unit="kWh", price=-unit, month=str(context.bill_month)
+            )
+
+
+def _discount_lines(context: Context, others: Decimal) -> list[Line]:
+    tariff, lines = context.tariffs[-1], []
+    if tariff.prices.discount:
+        lines.append(priced(Kind.DISCOUNT, tariff.plan.basic_article, price=-tariff.prices.discount))
+    rule, room = tariff.under(context.terms.paperless), others + _total(lines)
+    if rule and context.facts.paperless and room > 0:
+        capped_from = str(rule.yen) if room < rule.yen else None
+        lines.append(
+            priced(Kind.PAPERLESS, rule.article, price=-min(rule.yen, room), capped_from=capped_from)
+        )
+    return lines
+
+
+def _surcharge_lines(context: Context, kwh: int) -> Iterator[Line]:
+    rule, relief_rate = context.terms.surcharge, context.facts.relief_rate
+    unit = context.lookup(IndexKey("surcharge", context.bill_month))["unit"]
+    yen = floor(kwh * unit)
+    year = fiscal_year_of(context.bill_month)
+    working = {"quantity": str(kwh), "unit": "kWh", "price": str(unit), "fiscal_year": year}
+    yield Line(Kind.SURCHARGE, Decimal(yen), rule.article, working)
+    if relief_rate and yen:
+        working = {"price": str(-yen), "factors": {"relief": plain(relief_rate)}}
+        yield Line(Kind.RELIEF, Decimal(-floor(yen * relief_rate)), rule.relief_article, working)

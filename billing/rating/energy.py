@@ -1,0 +1,139 @@
+"""Whole kWh by band, and the energy charge."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from itertools import accumulate, groupby, pairwise
+
+from billing.rating.context import Context, Tariff
+from billing.rating.facts import Metered, Missing
+from billing.rating.lines import Kind, Line, cite, priced, shown, span
+from contracts.calendar import Period
+from contracts.rounding import half_up
+from contracts.terms.prices import ALL_DAY, OTHER_SEASON, SUMMER
+
+
+@dataclass(frozen=True, slots=True)
+class Consumption:
+    """The whole kWh of days that price energy alike. A change of size alone does not split them."""
+
+    tariff: Tariff
+    by_band: dict[str, int]
+    metered: tuple[Metered, ...] = ()  # where half hours tell the months apart
+    summer_days: int | None = None  # where the seasons were split by days
+
+    @property
+    def kwh(self) -> int:
+        return sum(self.by_band.values())
+
+    def by_month(self) -> list[tuple[Period, int]]:
+        months = self.tariff.days.by_month()
+        measured = [
+            int(sum(sum(part.kwh.values()) for part in self.metered if part.days.start in month) * 1000)
+            for month in months
+        ]
+        weights = measured if any(measured) else [month.days for month in months]
+        return list(zip(months, shares(self.kwh, weights), strict=True))
+
+
+def shares(kwh: int, weights: Sequence[int]) -> list[int]:
+    """Whole shares that add up: the first is rounded half up, and the last takes the rest."""
+    edges = [int(half_up(kwh * reached, over=sum(weights))) for reached in accumulate(weights, initial=0)]
+    return [upper - lower for lower, upper in pairwise(edges)]
+
+
+def consumptions(context: Context) -> list[Consumption]:
+    tariffs, parts = _energy_tariffs(context), context.facts.usage.parts
+    if len(parts) > 1:
+        return [_from_half_hours(tariff, parts) for tariff in tariffs]
+    days = [tariff.days.days for tariff in tariffs]
+    shared = {band: shares(int(half_up(kwh)), days) for band, kwh in parts[0].kwh.items()}
+    return [
+        _from_totals(context, tariff, {band: kwh[position] for band, kwh in shared.items()})
+        for position, tariff in enumerate(tariffs)
+    ]
+
+
+def energy_lines(context: Context, consumption: Consumption) -> Iterator[Line]:
+    return (_tier_lines if consumption.tariff.prices.tiers else _band_lines)(context, consumption)
+
+
+def _energy_tariffs(context: Context) -> list[Tariff]:
+    def pricing(tariff: Tariff) -> object:
+        covered = [rule.covers(tariff.plan_id) for rule in context.terms.adjustments]
+        prices = tariff.prices
+        return prices.tiers, prices.included_kwh, prices.energy, tariff.adjustment_sheet, covered
+
+    if len(context.tariffs) == 1:
+        return context.tariffs
+    runs = [list(run) for _, run in groupby(context.tariffs, key=pricing)]
+    return [replace(run[-1], days=Period(run[0].days.start, run[-1].days.end)) for run in runs]
+
+
+def _from_half_hours(tariff: Tariff, parts: tuple[Metered, ...]) -> Consumption:
+    own = tuple(part for part in parts if part.days.start in tariff.days)
+    totals = {band: sum((part.kwh[band] for part in own), Decimal(0)) for band in tariff.prices.bands}
+    return Consumption(tariff, {band: int(half_up(kwh)) for band, kwh in totals.items()}, own)
+
+
+def _from_totals(context: Context, tariff: Tariff, totals: dict[str, int]) -> Consumption:
+    prices, kwh = tariff.prices, sum(totals.values())
+    if totals.keys() == prices.bands:
+        return Consumption(tariff, totals)
+    if prices.is_time_of_use:
+        if kwh:
+            raise Missing("bands")
+        return Consumption(tariff, dict.fromkeys(prices.bands, 0))
+    if not prices.is_seasonal:
+        return Consumption(tariff, {ALL_DAY: kwh})
+    summer_days = sum(context.terms.summer.season_of(day) == SUMMER for day in tariff.days)
+    summer, other = shares(kwh, [summer_days, tariff.days.days - summer_days])
+    split = summer_days if 0 < summer_days < tariff.days.days else None
+    return Consumption(tariff, {SUMMER: summer, OTHER_SEASON: other}, summer_days=split)
+
+
+def _tier_lines(context: Context, consumption: Consumption) -> Iterator[Line]:
+    tariff, divisor = consumption.tariff, context.tier_divisor
+    days = tariff.days.days
+    article = cite(
+        tariff.plan.energy_article, context.proration_article(days, divisor), tariff.restated_under
+    )
+    # Everything is kept multiplied by the divisor, so that prorated limits are never rounded.
+    used, lower = consumption.kwh * divisor, tariff.prices.included_kwh * days
+    for position, tier in enumerate(tariff.prices.tiers, start=1):
+        upper = None if tier.up_to is None else tier.up_to * days
+        if used > lower:
+            yield priced(
+                Kind.ENERGY,
+                article,
+                quantity=min(used, upper or used) - lower,
+                per=divisor,
+                unit="kWh",
+                price=tier.price,
+                tier=position if len(tariff.prices.tiers) > 1 else None,
+                above=shown(lower, divisor) if lower else None,
+                up_to=shown(upper, divisor) if upper else None,
+                limits_share=[days, divisor] if days != divisor else None,
+                span=span(tariff.days, context.period),
+            )
+        lower = upper or used
+
+
+def _band_lines(context: Context, consumption: Consumption) -> Iterator[Line]:
+    tariff, rule = consumption.tariff, context.terms.time_of_use
+    timed = rule if tariff.prices.is_time_of_use else None
+    names = {band.id: band.name.model_dump() for band in timed.bands} if timed else {}
+    split = [consumption.kwh, consumption.summer_days, tariff.days.days] if consumption.summer_days else None
+    for band in names or (ALL_DAY, SUMMER, OTHER_SEASON):
+        if consumption.by_band.get(band):
+            yield priced(
+                Kind.ENERGY,
+                cite(tariff.plan.energy_article, timed.article if timed else None, tariff.restated_under),
+                quantity=consumption.by_band[band],
+                unit="kWh",
+                price=tariff.prices.energy[band],
+                band=None if band == ALL_DAY else band,
+                name=names.get(band),
+                season_split=split,
+                span=span(tariff.days, context.period),
+            )

@@ -1,0 +1,73 @@
+"""What goes into rating one period. An invoice keeps these as its inputs."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+from contracts.calendar import Month, Period
+from contracts.grid import Area, Voltage
+from contracts.terms.prices import Prices
+
+
+class Missing(Exception):
+    """The bill lacks something. It is held with this code and these details, and nothing is guessed."""
+
+    def __init__(self, code: str, **details: object) -> None:
+        super().__init__(code, details)
+        self.code = code
+        self.details = {key: str(value) for key, value in details.items()}
+
+
+@dataclass(frozen=True, slots=True)
+class Segment:
+    """Days with one plan, size and set of prices."""
+
+    days: Period
+    plan: str
+    size: Decimal | None = None  # None where it is measured or does not count
+    prices: Prices | None = None  # None where the terms' own apply
+    adjustment_sheet: str = ""  # the price sheet whose published units apply, if any
+
+
+@dataclass(frozen=True, slots=True)
+class Metered:
+    """The kWh of some days by band, not yet rounded."""
+
+    days: Period
+    kwh: dict[str, Decimal]
+
+
+@dataclass(frozen=True, slots=True)
+class Usage:
+    """One part for the whole period, or from half hours one for each segment and calendar month."""
+
+    parts: tuple[Metered, ...]
+    max_kw: Decimal | None = None
+    power_factor: Decimal | None = None
+    backup_max_kw: Decimal | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Facts:
+    area: Area
+    voltage: Voltage
+    cycle: Period
+    period: Period
+    segments: tuple[Segment, ...]
+    usage: Usage
+    is_first: bool = False
+    is_final: bool = False
+    earlier_demands: tuple[int, ...] = ()  # oldest first
+    reduced_kw: int | None = None  # agreed after equipment was reduced
+    periods_since_reduction: int = 0  # billed under that agreement before this one
+    suspended: tuple[Period, ...] = ()
+    paperless: bool = False
+    relief_rate: Decimal | None = None
+
+    @property
+    def bill_month(self) -> Month:
+        return bill_month(self.cycle, self.voltage)
+
+
+def bill_month(cycle: Period, voltage: Voltage) -> Month:
+    by_month_of_use = voltage != Voltage.LOW and cycle.end.day == 1
+    return Month.of(cycle.last_day if by_month_of_use else cycle.end)

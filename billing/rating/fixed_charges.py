@@ -1,0 +1,147 @@
+"""Charges by size: basic, backup, excess and capacity."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from decimal import Decimal
+from itertools import groupby
+
+from billing.rating.context import Context, Tariff
+from billing.rating.demand import contract_size, max_demand, measured_kw, power_factor
+from billing.rating.facts import Missing
+from billing.rating.indices import IndexKey
+from billing.rating.lines import Kind, Line, cite, priced, shown, span
+from contracts.calendar import Period
+from contracts.rounding import half_up, plain
+from contracts.terms.offers import size_unit
+
+
+def basic_lines(context: Context) -> Iterator[Line]:
+    for tariff in _runs(context.tariffs, "basic", "basic_by_size", "included_kwh", by_size=True):
+        yield _basic_line(context, tariff)
+    if rule := context.terms.backup:
+        for tariff in _runs(context.tariffs, "backup", "backup_kw", by_size=False):
+            if tariff.prices.backup is not None:
+                days = _charged_days(context, tariff)
+                yield priced(
+                    Kind.BACKUP,
+                    cite(rule.article, context.proration_article(days, context.divisor)),
+                    quantity=tariff.prices.backup_kw,
+                    unit="kW",
+                    price=tariff.prices.backup,
+                    days=days,
+                    divisor=context.divisor,
+                    span=span(tariff.days, context.period),
+                )
+
+
+def excess_lines(context: Context) -> Iterator[Line]:
+    # The peak may have come at any time, so it is held against the period's largest contract kW.
+    tariff = max(reversed(context.tariffs), key=lambda other: contract_size(context, other) or 0)
+    rule = tariff.under(context.terms.excess)
+    if rule and tariff.size is not None and (demand := max_demand(context)) > tariff.size:
+        percent, factors, article = power_factor(context, tariff)
+        yield priced(
+            Kind.EXCESS,
+            cite(rule.article, article),
+            quantity=demand - tariff.size,
+            unit="kW",
+            price=_unit_price(tariff),
+            factors=factors | {"excess": rule.factor},
+            power_factor=percent,
+            demand=demand,
+            limit=plain(tariff.size),
+        )
+    yield from _backup_excess(context, tariff)
+
+
+def capacity_lines(context: Context) -> Iterator[Line]:
+    tariff = context.tariffs[-1]
+    rule = tariff.under(context.terms.capacity)
+    if rule and context.bill_month >= rule.from_bill_month:
+        size = contract_size(context, tariff)
+        yield priced(
+            Kind.CAPACITY,
+            rule.article,
+            quantity=1 if size is None else size,
+            unit="" if size is None else size_unit(tariff.plan, tariff.prices),
+            price=context.lookup(IndexKey("capacity", context.bill_month))["unit"],
+            name=rule.name.model_dump(),
+        )
+
+
+def _runs(tariffs: list[Tariff], *prices: str, by_size: bool) -> Iterator[Tariff]:
+    """Joins neighbours that do not differ in what a line depends on."""
+
+    def key(tariff: Tariff) -> object:
+        return by_size and (tariff.plan_id, tariff.size), [getattr(tariff.prices, name) for name in prices]
+
+    for _, group in groupby(tariffs, key=key):
+        first, *rest = group
+        yield replace(first, days=Period(first.days.start, rest[-1].days.end)) if rest else first
+
+
+def _charged_days(context: Context, tariff: Tariff) -> int:
+    free = context.facts.suspended if context.terms.proration.suspended_days == "free" else ()
+    return tariff.days.days - sum(tariff.days.days_shared(stop) for stop in free)
+
+
+def _unit_price(tariff: Tariff) -> Decimal:
+    if tariff.prices.basic is None:
+        raise Missing("prices", day=tariff.days.start)
+    return tariff.prices.basic
+
+
+def _basic_line(context: Context, tariff: Tariff) -> Line:
+    plan, prices, days = tariff.plan, tariff.prices, _charged_days(context, tariff)
+    size, unit = contract_size(context, tariff), size_unit(plan, prices)
+    per_unit = plan.basic_per == "size" and not prices.basic_by_size
+    listed = {Decimal(listed_size): price for listed_size, price in prices.basic_by_size.items()}
+    percent, factors, factor_article = power_factor(context, tariff)
+    if context.no_use and (rule := tariff.under(context.terms.no_use)):
+        factors, factor_article = {"no_use": rule.factor}, rule.article
+    measured = measured_kw(context) if tariff.is_measured else None
+    included = prices.included_kwh * tariff.days.days
+    return priced(
+        Kind.BASIC,
+        cite(
+            plan.basic_article,
+            measured.article if measured else None,
+            factor_article,
+            context.proration_article(days, context.divisor),
+            tariff.restated_under,
+        ),
+        quantity=size if per_unit and size is not None else 1,
+        unit=unit if per_unit else "",
+        price=listed[size] if size in listed else _unit_price(tariff),
+        factors=factors,
+        days=days,
+        divisor=context.divisor,
+        size=f"{plain(size)} {unit}" if listed and size else None,
+        included_kwh=shown(included, context.tier_divisor) if included else None,
+        power_factor=percent,
+        measured=measured.working if measured else None,
+        suspended_days=tariff.days.days - days or None,
+        span=span(tariff.days, context.period),
+    )
+
+
+def _backup_excess(context: Context, tariff: Tariff) -> Iterator[Line]:
+    rule = context.terms.backup.excess if context.terms.backup else None
+    prices, demand = tariff.prices, int(half_up(context.facts.usage.backup_max_kw or 0))
+    if not rule or prices.backup is None or demand <= prices.backup_kw:
+        return
+    if rule.waived_at_contract_kw and prices.backup_kw == contract_size(context, tariff):
+        return
+    regular = rule.price == "regular"
+    percent, factors, article = power_factor(context, tariff) if regular else (None, {}, None)
+    yield priced(
+        Kind.BACKUP_EXCESS,
+        cite(rule.article, article),
+        quantity=demand - prices.backup_kw,
+        unit="kW",
+        price=_unit_price(tariff) if regular else prices.backup,
+        factors=factors | {"excess": rule.factor},
+        power_factor=percent,
+        demand=demand,
+        limit=str(prices.backup_kw),
+    )

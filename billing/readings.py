@@ -1,0 +1,224 @@
+"""Recording readings."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from typing import Any, Self
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from audit.models import Event
+from audit.trail import Actor, add_history, create_with_history, event
+from billing.models import Invoice, Reading
+from contracts.calendar import ONE_DAY
+from contracts.models import Contract
+from contracts.operations.locks import lock_contracts
+from contracts.operations.results import Change, Result, only, result_of
+from contracts.refusals import Refusal
+from contracts.schedule import Unscheduled
+from contracts.terms.prices import OTHER_SEASON, SUMMER
+
+_VALUES = ("kwh", "max_kw", "power_factor", "backup_max_kw")
+_LIMITS = {"kwh": 10**9, "max_kw": 10**7, "power_factor": 100, "backup_max_kw": 10**7}
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewReading:
+    supply_point: str
+    read_on: date
+    kwh: Decimal | None = None
+    band_kwh: dict[str, Decimal] = field(default_factory=dict)
+    max_kw: Decimal | None = None
+    power_factor: Decimal | None = None
+    backup_max_kw: Decimal | None = None
+    agreed: bool = False
+    received_on: date | None = None  # today, unless it is entered later than it arrived
+
+    @classmethod
+    def from_flat(cls, values: dict[str, Any]) -> Self:
+        """From a form or a row, where a band's total is named `kwh_` and the band."""
+        bands = {name.removeprefix("kwh_"): kwh for name, kwh in values.items() if name.startswith("kwh_")}
+        return cls(
+            band_kwh=bands, **{name: value for name, value in values.items() if not name.startswith("kwh_")}
+        )
+
+
+def record_reading(*, reading: NewReading, actor: Actor, today: date) -> Change:
+    return only(record_readings(readings=[reading], actor=actor, today=today))
+
+
+@transaction.atomic
+def record_readings(*, readings: Sequence[NewReading], actor: Actor, today: date) -> list[Result]:
+    """A result for each reading. One that differs from the stored one revises it, until it is billed."""
+    batch = _Batch(readings, actor, today)
+    results = [result_of(batch.take, reading) for reading in readings]
+    batch.write()
+    return results
+
+
+class _Batch:
+    def __init__(self, readings: Sequence[NewReading], actor: Actor, today: date) -> None:
+        self._actor, self._today = actor, today
+        contracts = Contract.objects.filter(supply_point__number__in={new.supply_point for new in readings})
+        lock_contracts(contracts.values_list("pk", flat=True))
+        self._contracts: dict[str, list[Contract]] = defaultdict(list)
+        for contract in contracts.select_related("supply_point").prefetch_related(
+            "supply_point__reading_dates", "terms"
+        ):
+            self._contracts[contract.supply_point.number].append(contract)
+        stored = Reading.objects.filter(
+            supply_point__in=[own[0].supply_point_id for own in self._contracts.values()],
+            read_on__in={new.read_on for new in readings},
+        )
+        self._stored = {(row.supply_point_id, row.read_on): row for row in stored}
+        self._billed = dict(Invoice.objects.filter(reading__in=stored).values_list("reading", "number"))
+        self._added: list[tuple[Reading, Contract]] = []
+        self._revised: list[tuple[Reading, Contract]] = []
+
+    def take(self, new: NewReading) -> Change:
+        _check_values(new, self._today)
+        contract = self._contract_of(new)
+        key = (contract.supply_point_id, new.read_on)
+        stored = self._stored.get(key)
+        row = Reading(
+            supply_point_id=contract.supply_point_id,
+            first_day=stored.first_day
+            if stored and stored.pk in self._billed
+            else _first_day_read(contract, new.read_on),
+            read_on=new.read_on,
+            received_on=new.received_on or self._today,
+            band_kwh=_all_bands(contract, new),
+            agreed=new.agreed,
+            **{name: getattr(new, name) for name in _VALUES},
+        )
+        if stored is None:
+            self._added.append((row, contract))
+        elif not (changed := _differences(stored, row)):
+            return Change.UNCHANGED
+        elif stored.pk is None:
+            raise Refusal(_("This reading is given twice, with different values."), field=changed[0])
+        elif stored.pk in self._billed:
+            raise Refusal(
+                _("This reading was billed on invoice %(number)s with other values, and cannot be changed.")
+                % {"number": self._billed[stored.pk]},
+                field=changed[0],
+            )
+        else:
+            row.pk = stored.pk
+            self._revised.append((row, contract))
+        self._stored[key] = row
+        return Change.ADDED if stored is None else Change.REVISED
+
+    def write(self) -> None:
+        create_with_history(Reading, [row for row, _contract in self._added], self._actor)
+        revised = [row for row, _contract in self._revised]
+        Reading.objects.bulk_update(revised, [*_VALUES, "first_day", "received_on", "band_kwh", "agreed"])
+        add_history(Reading, revised, self._actor, update=True)
+        Event.objects.bulk_create(
+            event(
+                code,
+                row,
+                actor=self._actor,
+                today=self._today,
+                contract_id=contract.pk,
+                read_on=row.read_on,
+                kwh=row.kwh,
+            )
+            for code, rows in (("reading.recorded", self._added), ("reading.revised", self._revised))
+            for row, contract in rows
+        )
+
+    def _contract_of(self, new: NewReading) -> Contract:
+        if new.supply_point not in self._contracts:
+            raise Refusal(
+                _("No contract has the supply point %(number)s.") % {"number": new.supply_point},
+                field="supply_point",
+            )
+        last_day = new.read_on - ONE_DAY
+        for contract in self._contracts[new.supply_point]:
+            if contract.supplies_on(last_day):
+                return contract
+        raise Refusal(
+            _("This reading covers use up to %(day)s, when no contract supplied this point.")
+            % {"day": last_day},
+            field="read_on",
+        )
+
+
+def _check_values(new: NewReading, today: date) -> None:
+    if new.read_on > today:
+        raise Refusal(_("The reading day %(day)s has not come yet.") % {"day": new.read_on}, field="read_on")
+    if new.received_on and not new.read_on <= new.received_on <= today:
+        raise Refusal(_("This must be between the reading day and today."), field="received_on")
+    values = [(name, getattr(new, name), limit) for name, limit in _LIMITS.items()]
+    values += [(f"kwh_{band}", kwh, _LIMITS["kwh"]) for band, kwh in new.band_kwh.items()]
+    for name, value, limit in values:
+        if value is not None and value < 0:
+            raise Refusal(_("This cannot be negative: %(value)s.") % {"value": value}, field=name)
+        if value is not None and value > limit:
+            raise Refusal(
+                _("%(value)s is more than %(limit)s.") % {"value": value, "limit": limit}, field=name
+            )
+    # 0.97 would be rounded to 1% and nearly double the basic charge.
+    if new.power_factor is not None and new.power_factor <= 1 and new.kwh != 0:
+        raise Refusal(_("Give the power factor in percent, such as 97."), field="power_factor")
+
+
+def _first_day_read(contract: Contract, read_on: date) -> date:
+    try:
+        period = contract.supply_point.schedule.period_of(
+            read_on - ONE_DAY, contract.claimed_from, contract.last_day
+        )
+    except Unscheduled:
+        raise Refusal(
+            _("The supply point's reading schedule does not reach this day."), field="read_on"
+        ) from None
+    if period.end != read_on:
+        raise Refusal(
+            _(
+                "%(day)s is not a reading day: the period from %(start)s is read on %(expected)s. "
+                "If the reading day moved or the contract ended, record that first."
+            )
+            % {"day": read_on, "start": period.start, "expected": period.end},
+            field="read_on",
+        )
+    return period.start
+
+
+def _all_bands(contract: Contract, new: NewReading) -> dict[str, str]:
+    """Band totals as stored. The bands of a season that the period does not touch may be left out."""
+    given = set(new.band_kwh)
+    if not given:
+        return {}
+    rule = contract.terms.rules.time_of_use
+    choices = [{SUMMER, OTHER_SEASON}, *([{band.id for band in rule.bands}] if rule else [])]
+    bands = next((choice for choice in choices if given <= choice), None)
+    if bands is None:
+        raise Refusal(
+            _("Band totals must be for these: %(bands)s.")
+            % {"bands": " / ".join(", ".join(sorted(choice)) for choice in choices)},
+            field=f"kwh_{min(given)}",
+        )
+    total = sum(new.band_kwh.values())
+    if new.kwh is None and given != bands:
+        raise Refusal(_("Give the total too, or a value for every band."), field="kwh")
+    # Each band may have been rounded on its own.
+    if new.kwh is not None and abs(total - new.kwh) * 2 > len(given):
+        raise Refusal(_("The band totals add up to %(total)s kWh.") % {"total": total}, field="kwh")
+    return {band: str(new.band_kwh.get(band, 0)) for band in sorted(bands)}
+
+
+def _differences(stored: Reading, new: Reading) -> list[str]:
+    def bands(reading: Reading) -> dict[str, Decimal]:
+        return {band: Decimal(kwh) for band, kwh in reading.band_kwh.items()}
+
+    changed = [name for name in _VALUES if getattr(stored, name) != getattr(new, name)]
+    same_otherwise = (bands(stored), stored.first_day, stored.agreed) == (
+        bands(new),
+        new.first_day,
+        new.agreed,
+    )
+    return changed or ([] if same_otherwise else ["kwh"])

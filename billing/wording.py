@@ -1,0 +1,184 @@
+"""An invoice line's recorded working, put into the reader's language."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
+
+from billing.holds import window_text
+from billing.models import InvoiceLine
+from billing.rating.lines import SURCHARGE_KINDS, Kind
+from contracts.grid import Area
+from contracts.terms.prices import Prices
+from contracts.terms.schema import Terms
+from contracts.terms.values import Label
+
+_NAMES = {
+    Kind.BASIC: gettext_lazy("Basic charge"),
+    Kind.BACKUP: gettext_lazy("Backup service"),
+    Kind.ENERGY: gettext_lazy("Energy charge"),
+    Kind.EXCESS: gettext_lazy("Excess demand charge"),
+    Kind.BACKUP_EXCESS: gettext_lazy("Backup excess charge"),
+    Kind.SUBSIDY: gettext_lazy("Government subsidy"),
+    Kind.DISCOUNT: gettext_lazy("Discount"),
+    Kind.PAPERLESS: gettext_lazy("Paperless discount"),
+    Kind.SURCHARGE: gettext_lazy("Renewable energy surcharge"),
+    Kind.RELIEF: gettext_lazy("Surcharge relief"),
+}
+_SEASONS = {"summer": gettext_lazy("summer"), "other": gettext_lazy("other seasons")}
+Working = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Explained:
+    label: str
+    formula: str
+    notes: list[str]
+    amount: str
+    article: str
+    is_surcharge: bool
+
+
+def explain(line: InvoiceLine) -> Explained:
+    kind, working = Kind(line.kind), line.working
+    is_surcharge = kind in SURCHARGE_KINDS
+    return Explained(
+        label=_label(kind, working),
+        formula=_formula(working),
+        notes=[*_notes(working), *_basis(working)],
+        amount=number(int(line.amount) if is_surcharge else line.amount),
+        article=line.article or _("Government measure"),
+        is_surcharge=is_surcharge,
+    )
+
+
+def number(value: Decimal | int | str) -> str:
+    return f"{Decimal(value):,f}".replace("-", "−")
+
+
+def yen(value: Decimal | int | str) -> str:
+    return _("%(yen)s yen") % {"yen": number(value)}
+
+
+def band_names(all_terms: Iterable[Terms]) -> dict[str, str]:
+    """The seasons, and the time bands of these terms."""
+    names = {season: str(name) for season, name in _SEASONS.items()}
+    for terms in all_terms:
+        names |= {band.id: str(band.name) for band in terms.time_of_use.bands} if terms.time_of_use else {}
+    return names
+
+
+def price_list(terms: Terms, prices: Prices) -> Iterator[str]:
+    basic, energy = _NAMES[Kind.BASIC], _NAMES[Kind.ENERGY]
+    if prices.basic is not None:
+        yield f"{basic}: {yen(prices.basic)}"
+    for size, price in sorted(prices.basic_by_size.items()):
+        yield f"{basic} {size} {prices.size_unit or ''}: {yen(price)}"
+    if prices.included_kwh:
+        yield _("Covers the first %(included_kwh)s kWh.") % {"included_kwh": prices.included_kwh}
+    for tier in prices.tiers:
+        yield f"{energy} {f'≤ {tier.up_to} kWh' if tier.up_to else ''}: {yen(tier.price)}"
+    for band, price in prices.energy.items():
+        yield f"{energy} {band_names([terms]).get(band, '')}: {yen(price)}"
+    if prices.backup is not None:
+        yield f"{_NAMES[Kind.BACKUP]}: {prices.backup_kw} kW × {yen(prices.backup)}"
+    if prices.discount:
+        yield f"{_NAMES[Kind.DISCOUNT]}: {yen(prices.discount)}"
+
+
+def _label(kind: Kind, working: Working) -> str:
+    name = str(Label(**working["name"])) if "name" in working else ""
+    if kind != Kind.ENERGY:
+        label, detail = name or str(_NAMES[kind]), working.get("size", "")
+    else:
+        label, detail = str(_NAMES[kind]), name or _SEASONS.get(working.get("band", ""), "")
+    if "tier" in working:
+        detail = _("tier %(tier)d") % working
+    return _("%(label)s (%(detail)s)") % {"label": label, "detail": detail} if detail else label
+
+
+def _formula(working: Working) -> str:
+    steps = [f"{number(working['quantity'])} {working['unit']}"] if "quantity" in working else []
+    # PostgreSQL does not keep the order of a JSON object's keys.
+    factors = sorted(working.get("factors", {}).items(), reverse=True)
+    steps += [yen(working["price"]), *(factor for _name, factor in factors)]
+    if "days" in working:
+        steps.append(_("%(days)d/%(divisor)d days") % working)
+    return " × ".join(steps)
+
+
+def _notes(working: Working) -> Iterator[str]:
+    if "span" in working:
+        yield _("For %(first)s to %(last)s.") % dict(zip(("first", "last"), working["span"], strict=True))
+    if "included_kwh" in working:
+        yield _("Covers the first %(included_kwh)s kWh.") % working
+    if "above" in working and "up_to" in working:
+        yield _("Use above %(above)s kWh, up to %(up_to)s kWh.") % working
+    elif "above" in working:
+        yield _("Use above %(above)s kWh.") % working
+    elif "up_to" in working:
+        yield _("Use up to %(up_to)s kWh.") % working
+    if "limits_share" in working:
+        days, divisor = working["limits_share"]
+        yield _("The limits are prorated by %(days)d/%(divisor)d days.") % {"days": days, "divisor": divisor}
+    if "season_split" in working:
+        split = dict(zip(("kwh", "summer", "days"), working["season_split"], strict=True))
+        yield _("%(kwh)d kWh shared by days: %(summer)d of %(days)d are in summer.") % split
+    if measured := working.get("measured"):
+        yield _("This period's maximum demand is %(demand)d kW.") % measured
+        if "earlier" in measured:
+            yield _("The highest of the %(periods)d periods before is %(earlier)d kW.") % measured
+        if "agreed" in measured:
+            yield _("%(agreed)d kW was agreed after equipment was reduced.") % measured
+    if "limit" in working:
+        yield _("Maximum demand %(demand)d kW, less the contracted %(limit)s kW.") % working
+    if "power_factor" in working:
+        values = {"percent": working["power_factor"], "factor": working["factors"]["power_factor"]}
+        yield _("A power factor of %(percent)d%% gives the multiplier %(factor)s.") % values
+    if "no_use" in working.get("factors", {}):
+        yield _("No electricity was used, so the charge is reduced.")
+    if "suspended_days" in working:
+        yield _("%(suspended_days)d days of suspension are not charged.") % working
+    if "capped_from" in working:
+        yield _("The discount of %(capped_from)s yen is limited to the other charges.") % working
+    if "fiscal_year" in working:
+        yield _("The unit of fiscal %(fiscal_year)d; fractions of a yen are dropped.") % working
+
+
+def _basis(working: Working) -> Iterator[str]:
+    """How an adjustment's unit came about."""
+    basis = dict(working.get("basis", {}))
+    if "window" in basis:
+        basis["window"] = window_text(basis["window"])
+    if "area" in basis:
+        basis["area"] = Area(basis["area"]).label
+    basis["sum"] = " + ".join(f"{weight} × {number(price)}" for weight, price in basis.get("parts", ()))
+    basis |= {name: number(basis[name]) for name in ("average", "counted", "base") if name in basis}
+    match basis.get("kind"):
+        case "fuel":
+            yield _("Average fuel price for %(window)s: %(sum)s ≈ %(average)s yen.") % basis
+            if basis["counted"] != basis["average"]:
+                yield _("It is capped at %(counted)s yen.") % basis
+            yield _("Unit = (%(counted)s − %(base)s) × %(slope)s / 1,000.") % basis
+        case "spot_band":
+            yield _("Mean JEPX price of %(area)s for %(window)s: %(mean)s yen.") % basis
+            yield (
+                _("Unit = the part outside the band of %(low)s to %(high)s yen, plus %(percent)s%% tax.")
+                % basis
+            )
+        case "cost_band":
+            yield _("Procurement cost for %(window)s: %(cost)s yen.") % basis
+            yield _("Unit = the part outside the band of %(low)s to %(high)s yen.") % basis
+        case "market":
+            basis["hours"] = ", ".join(f"{start}:00–{end}:00" for start, end in basis["hours"])
+            yield _("JEPX means of %(area)s for %(window)s (%(hours)s): %(sum)s ≈ %(average)s yen.") % basis
+            yield _("Unit = (%(average)s − %(base)s) × %(factor)s.") % basis
+        case "island":
+            yield _("The grid company's unit for %(window)s.") % basis
+        case "published":
+            yield _("The published unit for the %(month)s bill.") % basis
+    if basis.get("made_up"):
+        yield _("These market prices are made up for the demo.")

@@ -1,0 +1,53 @@
+"""The `yakkan` command."""
+
+import os
+import shutil
+import sys
+import tempfile
+from contextlib import ExitStack
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+from django.core.exceptions import ImproperlyConfigured
+from django.core.management import execute_from_command_line
+
+from config.environment import DEMO_MARKER, home_folder
+
+
+def main() -> None:
+    arguments = sys.argv[1:]
+    if arguments in (["--version"], ["version"]):
+        print(version("yakkan"))
+        return
+    command = "help" if {"-h", "--help"} & set(arguments) or not arguments else arguments[0]
+    with ExitStack() as cleanup:
+        try:
+            if command == "simulate":
+                _use_scratch_home(Path(cleanup.enter_context(tempfile.TemporaryDirectory())))
+            elif command == "demo":
+                _use_scratch_home(_demo_home())
+            import_module(os.environ["DJANGO_SETTINGS_MODULE"])
+        except (ImproperlyConfigured, OSError) as error:
+            sys.exit(f"yakkan: {error}")
+        execute_from_command_line(["yakkan", *arguments])
+
+
+def _use_scratch_home(home: Path) -> None:
+    """Cuts this process off from the real database and queue before the settings are read."""
+    for name in ("DATABASE_URL", "REDIS_URL", "YAKKAN_URL"):
+        os.environ.pop(name, None)
+    os.environ.update(YAKKAN_HOME=str(home), YAKKAN_SCRATCH="1")
+
+
+def _demo_home() -> Path:
+    home = home_folder()
+    home.mkdir(mode=0o700, parents=True, exist_ok=True)
+    demo = home / "demo"
+    if (demo / DEMO_MARKER).exists():
+        shutil.rmtree(demo)
+    elif demo.exists():
+        raise ImproperlyConfigured(f"{demo} was not made by the demo. Move it, or set another YAKKAN_HOME.")
+    demo.mkdir()
+    (demo / DEMO_MARKER).write_text("`yakkan demo` deletes this folder and builds it anew.\n")
+    return demo

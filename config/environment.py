@@ -1,0 +1,62 @@
+"""What the settings take from the environment and from the home folder."""
+
+import os
+import secrets
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import dj_database_url
+from django.core.exceptions import ImproperlyConfigured
+from platformdirs import user_data_path
+
+DEMO_MARKER = "this-is-a-demo"
+
+
+def home_folder() -> Path:
+    return Path(os.environ.get("YAKKAN_HOME") or user_data_path("yakkan")).expanduser().absolute()
+
+
+def secret_key(home: Path) -> str:
+    """The configured key, or else the home folder's own, which the first caller makes."""
+    if key := os.environ.get("YAKKAN_SECRET_KEY"):
+        return key
+    path = home / "secret-key"
+    if not path.exists():
+        # Linking a finished file lets processes that start together agree on one key.
+        with tempfile.NamedTemporaryFile("w", dir=home) as draft:
+            draft.write(secrets.token_urlsafe(50))
+            draft.flush()
+            try:
+                os.link(draft.name, path)
+            except FileExistsError:
+                pass
+            except OSError:  # a file system without hard links
+                path.write_text(Path(draft.name).read_text())
+    return path.read_text().strip()
+
+
+def database(home: Path) -> dict[str, Any]:
+    if url := os.environ.get("DATABASE_URL"):
+        if not url.startswith(("postgres://", "postgresql://")):
+            raise ImproperlyConfigured("DATABASE_URL must start with postgresql://. Unset it to use SQLite.")
+        try:
+            return dict(dj_database_url.parse(url, conn_max_age=60, conn_health_checks=True))
+        except ValueError as error:
+            raise ImproperlyConfigured(f"DATABASE_URL cannot be read: {error}") from None
+    return {
+        "ENGINE": "django.db.backends.sqlite3",
+        "NAME": home / "yakkan.sqlite3",
+        "OPTIONS": {
+            # SQLite has no row locks, so each transaction takes the write lock as it begins.
+            "transaction_mode": "IMMEDIATE",
+            "timeout": 120,
+            "init_command": "PRAGMA journal_mode=WAL",
+        },
+    }
+
+
+def command_language() -> str:
+    names = ("YAKKAN_LANGUAGE", "LC_ALL", "LC_MESSAGES", "LANG")
+    chosen = next((os.environ[name] for name in names if os.environ.get(name)), "")
+    return "ja" if chosen.startswith("ja") else "en"

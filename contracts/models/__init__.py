@@ -1,0 +1,22 @@
+from contracts.models.application import Application
+from contracts.models.contract import Contract, ContractVersion, PaymentMethod, SurchargeRelief
+from contracts.models.customer import BankAccount, Customer, ReadingDate, SupplyPoint
+from contracts.models.retailer import Agent, Retailer
+from contracts.models.tariff import PriceSheet, PriceVersion, TermsEdition
+
+__all__ = [
+    "Agent",
+    "Application",
+    "BankAccount",
+    "Contract",
+    "ContractVersion",
+    "Customer",
+    "PaymentMethod",
+    "PriceSheet",
+    "PriceVersion",
+    "ReadingDate",
+    "Retailer",
+    "SupplyPoint",
+    "SurchargeRelief",
+    "TermsEdition",
+]

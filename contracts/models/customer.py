@@ -1,0 +1,84 @@
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+from simple_history.models import HistoricalRecords
+
+from audit.models import PersonalDetails
+from contracts.grid import Area, area_of
+from contracts.identifiers import validate_supply_point_number
+from contracts.models.retailer import AccountType, Retailer
+from contracts.schedule import Schedule
+
+
+class Customer(models.Model):
+    number = models.CharField(_("customer number"), max_length=20, unique=True)
+    retailer = models.ForeignKey(Retailer, models.PROTECT, verbose_name=_("retailer"))
+    details = models.ForeignKey(PersonalDetails, models.PROTECT, verbose_name=_("name"), related_name="+")
+    history = HistoricalRecords()
+
+    class Meta:
+        verbose_name = _("customer")
+        verbose_name_plural = _("customers")
+
+    def __str__(self) -> str:
+        return f"{self.number} {self.details.name}"
+
+
+class BankAccount(models.Model):
+    """A customer's account for direct debit. It keeps no history, so that it can be erased."""
+
+    bank_code = models.CharField(_("bank code"), max_length=4)
+    branch_code = models.CharField(_("branch code"), max_length=3)
+    account_type = models.PositiveSmallIntegerField(_("account type"), choices=AccountType)
+    account_number = models.CharField(_("account number"), max_length=7)
+    account_name = models.CharField(_("account holder"), max_length=100)
+
+    def __str__(self) -> str:
+        return f"{self.bank_code}-{self.branch_code} ****{self.account_number[-3:]}"
+
+
+class SupplyPoint(models.Model):
+    number = models.CharField(
+        _("supply point number"), max_length=22, unique=True, validators=[validate_supply_point_number]
+    )
+    reading_day = models.PositiveSmallIntegerField(
+        _("usual reading day"),
+        null=True,
+        blank=True,
+        validators=[MinValueValidator(1), MaxValueValidator(31)],
+    )
+    smart_meter = models.BooleanField(_("smart meter"), default=False)
+    history = HistoricalRecords()
+
+    class Meta:
+        verbose_name = _("supply point")
+        verbose_name_plural = _("supply points")
+
+    def __str__(self) -> str:
+        return self.number
+
+    @property
+    def area(self) -> Area:
+        return area_of(self.number)
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.reading_day, tuple(row.read_on for row in self.reading_dates.all()))
+
+
+class ReadingDate(models.Model):
+    """A reading day that the grid company announced in place of the usual one."""
+
+    supply_point = models.ForeignKey(
+        SupplyPoint, models.PROTECT, related_name="reading_dates", db_index=False
+    )
+    read_on = models.DateField(_("reading day"))
+
+    class Meta:
+        verbose_name = _("announced reading day")
+        verbose_name_plural = _("announced reading days")
+        ordering = ["read_on"]
+        constraints = [models.UniqueConstraint(fields=["supply_point", "read_on"], name="one_reading_date")]
+
+    def __str__(self) -> str:
+        return str(self.read_on)

@@ -1,0 +1,81 @@
+from django.core.validators import RegexValidator
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+from simple_history.models import HistoricalRecords
+
+from contracts.identifiers import digits, validate_invoice_registration
+
+
+class AccountType(models.IntegerChoices):
+    ORDINARY = 1, _("Ordinary account")
+    CURRENT = 2, _("Current account")
+
+
+class Company(models.Model):
+    legal_name = models.CharField(_("company name"), max_length=100)
+    invoice_registration = models.CharField(
+        _("invoice registration number"),
+        max_length=14,
+        validators=[validate_invoice_registration],
+        help_text=_("An invoice registration number is T and 13 digits."),
+    )
+    postal_code = models.CharField(_("postal code"), max_length=8)
+    address = models.CharField(_("address"), max_length=200)
+    phone = models.CharField(_("phone"), max_length=20)
+    email = models.EmailField(_("e-mail"), blank=True)
+    hours = models.CharField(_("opening hours"), max_length=100, blank=True)
+
+    class Meta:
+        abstract = True
+
+
+class Agent(Company):
+    """Contracts with customers in its own name (取次), so it is the one that issues their invoices."""
+
+    history = HistoricalRecords()
+
+    class Meta:
+        verbose_name = _("agent")
+        verbose_name_plural = _("agents")
+
+    def __str__(self) -> str:
+        return self.legal_name
+
+
+class Retailer(Company):
+    """A brand of a licensed retailer, with its own run of invoice numbers."""
+
+    code = models.CharField(
+        _("code"),
+        max_length=12,
+        unique=True,
+        validators=[
+            RegexValidator(r"^[A-Z][A-Z0-9]*\Z", _("Use capital letters and digits, a letter first."))
+        ],
+        help_text=_("Begins each invoice number, and cannot be changed later."),
+    )
+    name = models.CharField(_("brand name"), max_length=60)
+    licence_number = models.CharField(
+        _("retailer registration number"),
+        max_length=5,
+        validators=[RegexValidator(r"^A[0-9]{4}\Z", _("This is A and four digits."))],
+    )
+    agent = models.ForeignKey(Agent, models.PROTECT, verbose_name=_("agent"), null=True, blank=True)
+    bank_code = models.CharField(_("bank code"), max_length=4, validators=[digits(4)])
+    bank_name = models.CharField(_("bank name"), max_length=40)
+    branch_code = models.CharField(_("branch code"), max_length=3, validators=[digits(3)])
+    branch_name = models.CharField(_("branch name"), max_length=40)
+    account_type = models.PositiveSmallIntegerField(_("account type"), choices=AccountType, default=1)
+    account_number = models.CharField(_("account number"), max_length=7, validators=[digits(7)])
+    account_name = models.CharField(_("account holder"), max_length=40)
+    bank_client_code = models.CharField(
+        _("client code at the bank"), max_length=10, blank=True, validators=[digits(10)]
+    )
+    history = HistoricalRecords()
+
+    class Meta:
+        verbose_name = _("retailer")
+        verbose_name_plural = _("retailers")
+
+    def __str__(self) -> str:
+        return self.name

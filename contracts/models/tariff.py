@@ -1,0 +1,81 @@
+import hashlib
+
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+from simple_history.models import HistoricalRecords
+
+from contracts.models.retailer import Retailer
+from contracts.terms.files import parse_terms
+from contracts.terms.prices import Prices
+from contracts.terms.schema import Terms
+
+
+class TermsEdition(models.Model):
+    """An installed terms file, kept as it was written."""
+
+    slug = models.CharField(_("id"), max_length=40)
+    edition = models.DateField(_("edition"))
+    source = models.TextField(_("terms file"))
+    digest = models.CharField(max_length=64)
+
+    class Meta:
+        verbose_name = _("supply terms")
+        verbose_name_plural = _("supply terms")
+        ordering = ["slug", "edition"]
+        constraints = [models.UniqueConstraint(fields=["slug", "edition"], name="one_file_per_edition")]
+
+    def __str__(self) -> str:
+        return f"{self.slug} ({self.edition})"
+
+    @property
+    def rules(self) -> Terms:
+        return parse_terms(self.source, self.slug)
+
+    def current_digest(self) -> str:
+        return hashlib.sha256(self.source.encode()).hexdigest()
+
+
+class PriceSheet(models.Model):
+    """Prices by date for one plan: the retailer's for many contracts, or one contract's own."""
+
+    retailer = models.ForeignKey(Retailer, models.PROTECT, verbose_name=_("retailer"))
+    code = models.CharField(_("code"), max_length=40, blank=True)  # blank for one contract's own prices
+    name = models.CharField(_("name"), max_length=100, blank=True)
+    terms = models.ForeignKey(TermsEdition, models.PROTECT, verbose_name=_("supply terms"))
+    plan = models.CharField(_("plan"), max_length=40)
+    publishes_adjustment = models.BooleanField(_("publishes an adjustment unit each month"), default=False)
+    history = HistoricalRecords()
+
+    class Meta:
+        verbose_name = _("price sheet")
+        verbose_name_plural = _("price sheets")
+        constraints = [
+            models.UniqueConstraint(
+                fields=["retailer", "code"], condition=~models.Q(code=""), name="sheet_code"
+            )
+        ]
+
+    def __str__(self) -> str:
+        if not self.code:
+            return _("Contract's own prices no. %(number)s") % {"number": self.pk}
+        return f"{self.name} ({self.code})" if self.name else self.code
+
+
+class PriceVersion(models.Model):
+    sheet = models.ForeignKey(PriceSheet, models.PROTECT, related_name="versions")
+    start_date = models.DateField(_("start date"))
+    data = models.JSONField(_("prices"))
+    history = HistoricalRecords()
+
+    class Meta:
+        verbose_name = _("prices")
+        verbose_name_plural = _("prices by date")
+        ordering = ["start_date"]
+        constraints = [models.UniqueConstraint(fields=["sheet", "start_date"], name="one_price_per_day")]
+
+    def __str__(self) -> str:
+        return str(self.start_date)
+
+    @property
+    def prices(self) -> Prices:
+        return Prices.model_validate(self.data)

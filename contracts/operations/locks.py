@@ -1,0 +1,20 @@
+"""Row locks, always taken in the order of ids so that two transactions cannot deadlock on them."""
+
+from collections.abc import Iterable
+
+from contracts.models import Contract, SupplyPoint
+
+
+def lock_contracts(ids: Iterable[int]) -> list[int]:
+    rows = Contract.objects.select_for_update(no_key=True).filter(pk__in=ids)
+    return list(rows.order_by("pk").values_list("pk", flat=True))
+
+
+def locked(contract: Contract) -> Contract:
+    """The contract as it stands now; the caller's copy may be stale."""
+    return Contract.objects.select_for_update(no_key=True).get(pk=contract.pk)
+
+
+def locked_point(point: SupplyPoint) -> SupplyPoint:
+    """Taken before any of its contracts, by whatever changes who holds the point and when."""
+    return SupplyPoint.objects.select_for_update(no_key=True).get(pk=point.pk)

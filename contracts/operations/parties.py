@@ -1,0 +1,130 @@
+"""Finding or making the customers and supply points that orders name."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Max
+from django.utils.translation import gettext as _
+
+from audit.models import Event, PersonalDetails
+from audit.trail import Actor, create_with_history, event, save_with_history
+from contracts.models import BankAccount, Customer, PriceSheet, ReadingDate, Retailer, SupplyPoint
+from contracts.operations.orders import Offer, Order, check_person
+from contracts.operations.prices import create_price_sheet
+from contracts.refusals import Refusal
+
+_FIRST_NUMBER = 9_000_000_001
+
+
+class Parties:
+    """Call `check` for each order, `adopt` for each one that stands, and then `save` once."""
+
+    def __init__(self, orders: Sequence[Order], actor: Actor, today: date) -> None:
+        self._actor, self._today = actor, today
+        known = Customer.objects.filter(number__in={order.customer_number for order in orders})
+        self._customers = {row.number: row for row in known.select_related("details")}
+        points = SupplyPoint.objects.filter(number__in={order.supply_point for order in orders})
+        self.points = {row.number: row for row in points.select_for_update(no_key=True).order_by("pk")}
+        self._details: list[PersonalDetails] = []
+        self._accounts: list[BankAccount] = []
+        self._dates: list[ReadingDate] = []
+
+    def check(self, order: Order) -> None:
+        customer, point = self._customers.get(order.customer_number), self.points.get(order.supply_point)
+        if customer and customer.retailer_id != order.retailer.pk:
+            raise Refusal(_("This customer number belongs to another retailer."), field="customer_number")
+        if customer and customer.details.name.split() != order.person["name"].split():
+            raise Refusal(
+                _("Customer %(number)s is already recorded as “%(name)s”.")
+                % {"number": customer.number, "name": customer.details.name},
+                field="name",
+            )
+        if point and point.reading_day != order.schedule.usual_day:
+            raise Refusal(
+                _("This supply point is recorded with the reading day %(day)s. Change its schedule first.")
+                % {"day": point.reading_day or "-"},
+                field="reading_day",
+            )
+
+    def adopt(self, offer: Offer) -> dict[str, Any]:
+        """The fields of the order's Agreement."""
+        order = offer.order
+        number = order.customer_number or _next_customer_number()
+        if number not in self._customers:
+            self._customers[number] = Customer(
+                number=number, retailer=order.retailer, details=self._new(order.person)
+            )
+        if order.supply_point not in self.points:
+            point = self.points[order.supply_point] = SupplyPoint(
+                number=order.supply_point, reading_day=order.schedule.usual_day, smart_meter=order.smart_meter
+            )
+            self._dates += [
+                ReadingDate(supply_point=point, read_on=day) for day in set(order.schedule.announced)
+            ]
+        if order.bank_account:
+            self._accounts.append(BankAccount(**order.bank_account))
+        return {
+            "customer": self._customers[number],
+            "supply_point": self.points[order.supply_point],
+            "site": self._new(order.site),
+            "terms": offer.terms,
+            "voltage": offer.voltage.value,
+            "wanted_day": order.wanted_day,
+            "payment": order.payment.value,
+            "bank_account": self._accounts[-1] if order.bank_account else None,
+            "paperless": order.paperless,
+            "demand_history": list(order.demand_history),
+        }
+
+    def sheet_of(self, offer: Offer) -> PriceSheet | None:
+        order = offer.order
+        if order.prices is None:
+            return offer.price_sheet
+        return create_price_sheet(
+            retailer=order.retailer,
+            terms=offer.terms,
+            plan=order.plan,
+            prices=order.prices,
+            start_date=min(order.wanted_day, self._today),
+            publishes_adjustment=order.publishes_adjustment,
+            actor=self._actor,
+            today=self._today,
+        )
+
+    def save(self) -> None:
+        PersonalDetails.objects.bulk_create(self._details)
+        BankAccount.objects.bulk_create(self._accounts)
+        customers = [row for row in self._customers.values() if row.pk is None]
+        create_with_history(Customer, customers, self._actor)
+        create_with_history(SupplyPoint, [row for row in self.points.values() if row.pk is None], self._actor)
+        ReadingDate.objects.bulk_create(self._dates)
+        Event.objects.bulk_create(
+            event("customer.added", row, actor=self._actor, today=self._today) for row in customers
+        )
+
+    def _new(self, text: dict[str, str]) -> PersonalDetails:
+        self._details.append(PersonalDetails.of(**text))
+        return self._details[-1]
+
+
+@transaction.atomic
+def change_customer_details(*, customer: Customer, text: dict[str, str], actor: Actor, today: date) -> None:
+    """Mends or updates a name or an address. Issued invoices keep the details that they were sent with."""
+    check_person(text)
+    customer = Customer.objects.select_for_update(no_key=True).get(pk=customer.pk)
+    before = customer.details
+    if changed := [name for name, value in text.items() if getattr(before, name) != value]:
+        details = PersonalDetails.of(**(before.text() | text))
+        details.save()
+        customer.details = details
+        save_with_history(customer, actor)
+        event("customer.details_changed", customer, actor=actor, today=today, fields=changed).save()
+
+
+def _next_customer_number() -> str:
+    """Ten digits, so that it fits a bank file, and from a range that imported books are unlikely to use."""
+    Retailer.objects.select_for_update(no_key=True).order_by("pk").first()  # one applicant at a time
+    ours = Customer.objects.filter(number__gte=str(_FIRST_NUMBER), number__regex=r"^9[0-9]{9}$")
+    return str(int(ours.aggregate(last=Max("number"))["last"] or _FIRST_NUMBER - 1) + 1)

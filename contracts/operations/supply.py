@@ -1,0 +1,123 @@
+"""The days on which supply starts and ends."""
+
+from collections.abc import Callable
+from datetime import date
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils.translation import gettext as _
+
+from audit.models import Event
+from audit.trail import Actor, add_history, event, save_with_history
+from contracts.models import Contract
+from contracts.operations.claims import check_claim
+from contracts.operations.locks import locked, locked_point
+from contracts.refusals import Refusal
+from contracts.schedule import Unscheduled
+from contracts.terms.offers import first_day_of_switch, legal_end_date
+
+
+@transaction.atomic
+def confirm_switch(*, contract: Contract, confirmed_on: date, actor: Actor, today: date) -> date:
+    """Records the grid company's confirmation, which fixes the first day."""
+    point, contract = locked_point(contract.supply_point), locked(contract)
+    rules = contract.terms.rules
+    if contract.first_day:
+        raise Refusal(_("The first day is already fixed: %(day)s.") % {"day": contract.first_day})
+    if confirmed_on > today:
+        raise Refusal(_("This day has not come yet."), field="confirmed_on")
+    try:
+        first_day = first_day_of_switch(
+            rules,
+            point.schedule,
+            wanted=contract.wanted_day,
+            confirmed=confirmed_on,
+            smart_meter=point.smart_meter,
+        )
+    except Unscheduled:
+        raise Refusal(_("The supply point's reading schedule does not reach this day.")) from None
+    contract.first_day = first_day
+    check_claim(contract)
+    save_with_history(contract, actor)
+    contract_event(
+        "contract.switch_confirmed",
+        contract,
+        actor,
+        today,
+        rules.start.article,
+        confirmed_on=confirmed_on,
+        first_day=first_day,
+    ).save()
+    return first_day
+
+
+@transaction.atomic
+def set_last_day(*, contract: Contract, last_day: date, actor: Actor, today: date) -> None:
+    locked_point(contract.supply_point)
+    contract = locked(contract)
+    if contract.state == Contract.State.ENDED:
+        raise Refusal(_("This contract has ended."))
+    if contract.first_day is None or last_day < contract.first_day:
+        raise Refusal(
+            _("The last day cannot come before the first day is fixed and reached."), field="last_day"
+        )
+    before, contract.last_day = contract.last_day, last_day
+    check_claim(contract)
+    save_with_history(contract, actor)
+    rules = contract.terms.rules
+    contract_event(
+        "contract.last_day_fixed",
+        contract,
+        actor,
+        today,
+        rules.end.article,
+        before=before,
+        last_day=last_day,
+        legal_end_date=legal_end_date(rules, last_day),
+    ).save()
+
+
+@transaction.atomic
+def start_due_contracts(*, limit: int, actor: Actor, today: date) -> list[Contract]:
+    due = Contract.objects.filter(state=Contract.State.ACCEPTED, first_day__lte=today)
+    contracts = _move(due, Contract.start_supply, limit, actor)
+    Event.objects.bulk_create(
+        contract_event(
+            "contract.started", row, actor, today, row.terms.rules.start.article, first_day=row.first_day
+        )
+        for row in contracts
+    )
+    return contracts
+
+
+@transaction.atomic
+def end_due_contracts(*, limit: int, actor: Actor, today: date) -> list[Contract]:
+    """The last day is a day with supply, so a contract ends on the day after it."""
+    due = Contract.objects.filter(state=Contract.State.SUPPLYING, last_day__lt=today)
+    contracts = _move(due, Contract.end_supply, limit, actor)
+    Event.objects.bulk_create(
+        contract_event(
+            "contract.ended", row, actor, today, row.terms.rules.end.article, last_day=row.last_day
+        )
+        for row in contracts
+    )
+    return contracts
+
+
+def contract_event(
+    code: str, contract: Contract, actor: Actor, today: date, article: str, **data: object
+) -> Event:
+    return event(code, contract, actor=actor, today=today, contract_id=contract.pk, article=article, **data)
+
+
+def _move(
+    due: QuerySet[Contract], transition: Callable[[Contract], None], limit: int, actor: Actor
+) -> list[Contract]:
+    """Makes the transition on each row, so that its guards hold, and writes all of them at once."""
+    contracts = list(due.select_for_update(no_key=True).prefetch_related("terms").order_by("pk")[:limit])
+    for contract in contracts:
+        transition(contract)
+    if contracts:
+        Contract.objects.filter(pk__in=[row.pk for row in contracts]).update(state=contracts[0].state)
+        add_history(Contract, contracts, actor, update=True)
+    return contracts

@@ -1,0 +1,47 @@
+"""Installing terms files."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from audit.trail import Actor, event
+from contracts.models import TermsEdition
+from contracts.operations.results import Change
+from contracts.refusals import Refusal
+from contracts.terms.files import decode, parse_terms
+
+
+@transaction.atomic
+def add_terms(*, content: bytes, file_name: str, actor: Actor, today: date) -> tuple[TermsEdition, Change]:
+    source = decode(content, file_name)
+    rules = parse_terms(source, file_name)
+    key = {"slug": rules.id, "edition": rules.edition}
+    row = TermsEdition.objects.select_for_update().filter(**key).first() or TermsEdition(**key)
+    change = Change.REVISED if row.pk else Change.ADDED
+    if row.pk:
+        if row.rules == rules:
+            return row, Change.UNCHANGED
+        if row.contract_set.exists() or row.application_set.exists() or row.pricesheet_set.exists():
+            raise Refusal(
+                _("%(file)s: %(terms)s is in use and cannot be changed. Give the file a new edition date.")
+                % {"file": file_name, "terms": row}
+            )
+    row.source = source
+    row.digest = row.current_digest()
+    row.save()
+    event(f"terms.{change.value}", row, actor=actor, today=today, digest=row.digest, terms=row).save()
+    return row, change
+
+
+def edition_for(editions: Sequence[TermsEdition], slug: str, day: date) -> TermsEdition:
+    """The edition in force on the day. The earliest one also governs the days before it."""
+    own = sorted((row for row in editions if row.slug == slug), key=lambda row: row.edition)
+    if not own:
+        raise Refusal(
+            _("Unknown terms “%(terms)s”. Installed are: %(known)s.")
+            % {"terms": slug, "known": ", ".join(sorted({row.slug for row in editions}))},
+            field="terms",
+        )
+    return next((row for row in reversed(own) if row.edition <= day), own[0])

@@ -1,0 +1,178 @@
+"""The kinds of rule by which a terms file turns prices into a bill."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from django.utils.translation import gettext as _
+from pydantic import Field, StrictInt, field_validator, model_validator
+
+from contracts.calendar import Month, is_national_holiday
+from contracts.terms.adjustments import Hours
+from contracts.terms.prices import ALL_DAY, OTHER_SEASON, SUMMER
+from contracts.terms.values import (
+    Amount,
+    Article,
+    Cited,
+    Count,
+    DayOfYear,
+    Factor,
+    Label,
+    PlanRule,
+    Section,
+    Slug,
+    day_of_year,
+)
+
+Percent = Annotated[StrictInt, Field(ge=0, le=100)]
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+
+class TaxChange(Section):
+    from_bill_month: Month
+    percent: Percent
+
+
+class Restatement(Cited):
+    """The printed prices hold an older tax rate, and follow each change of the rate."""
+
+    printed_percent: Percent
+
+
+class Tax(Cited):
+    percent: Percent
+    changes: tuple[TaxChange, ...] = ()
+    restate: Restatement | None = None
+
+    @field_validator("changes")
+    @classmethod
+    def _in_order(cls, changes: tuple[TaxChange, ...]) -> tuple[TaxChange, ...]:
+        months = [change.from_bill_month for change in changes]
+        if months != sorted(set(months)):
+            raise ValueError(_("List the changes in order, one for a month."))
+        return changes
+
+    def percent_for(self, bill_month: Month) -> int:
+        in_force = [change.percent for change in self.changes if change.from_bill_month <= bill_month]
+        return in_force[-1] if in_force else self.percent
+
+
+class ProrationRule(Cited):
+    tier_limits: bool = False
+    suspended_days: Literal["charged", "free"] = "charged"
+
+
+class ByCalendarMonth(ProrationRule):
+    """First and final periods pay days / the calendar month's days, and never more than one month."""
+
+    rule: Literal["calendar_month"]
+    whole_cycles_too: bool
+
+
+class ByCycle(ProrationRule):
+    """Days / the cycle's days, or / the calendar month's where the two differ by more than the tolerance."""
+
+    rule: Literal["cycle"]
+    tolerance_days: Count
+
+
+class ByFixedDays(ProrationRule):
+    """Every period pays days / a fixed number."""
+
+    rule: Literal["fixed_days"]
+    days: Annotated[StrictInt, Field(ge=28, le=31)]
+
+
+Proration = Annotated[ByCalendarMonth | ByCycle | ByFixedDays, Field(discriminator="rule")]
+
+
+class Summer(Section):
+    first_day: DayOfYear = "07-01"
+    last_day: DayOfYear = "09-30"
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.first_day > self.last_day:
+            raise ValueError(_("first_day must not be after last_day."))
+        return self
+
+    def season_of(self, day: date) -> str:
+        return SUMMER if self.first_day <= day_of_year(day) <= self.last_day else OTHER_SEASON
+
+
+class TimeBand(Hours):
+    id: Slug
+    name: Label
+    season: Literal["summer", "other"] | None = None
+
+
+class TimeOfUse(Cited):
+    """The first band that fits a half hour takes it. The last band takes the rest, and all of an off day."""
+
+    bands: tuple[TimeBand, ...] = Field(min_length=2)
+    off_weekdays: tuple[Weekday, ...] = ()
+    off_national_holidays: bool = False
+    off_days: tuple[DayOfYear, ...] = ()
+
+    @field_validator("bands")
+    @classmethod
+    def _cover_the_day(cls, bands: tuple[TimeBand, ...]) -> tuple[TimeBand, ...]:
+        ids = {band.id for band in bands}
+        if len(ids) != len(bands) or ids & {ALL_DAY, SUMMER, OTHER_SEASON}:
+            raise ValueError(_("Each band needs an id of its own, other than all, summer and other."))
+        if (bands[-1].from_hour, bands[-1].to_hour, bands[-1].season) != (0, 24, None):
+            raise ValueError(_("The last band takes all the rest, so it has no hours and no season."))
+        return bands
+
+    def is_off(self, day: date) -> bool:
+        return (
+            WEEKDAYS[day.weekday()] in self.off_weekdays
+            or day_of_year(day) in self.off_days
+            or (self.off_national_holidays and is_national_holiday(day))
+        )
+
+
+class Demand(Cited):
+    """A measured contract kW is the highest maximum demand of the last `months` periods."""
+
+    months: Annotated[StrictInt, Field(ge=1, le=36)]
+    reduction_article: Article | None = None
+
+
+class PowerFactor(PlanRule):
+    base_percent: Percent
+
+
+class Multiplier(PlanRule):
+    factor: Factor
+
+
+class BackupExcess(Cited):
+    factor: Factor
+    price: Literal["regular", "backup"]
+    waived_at_contract_kw: bool = False
+
+
+class Backup(Cited):
+    excess: BackupExcess | None = None
+
+
+class Capacity(PlanRule):
+    name: Label
+    from_bill_month: Month
+
+
+class Paperless(PlanRule):
+    yen: Amount
+
+
+class Surcharge(Cited):
+    relief_article: Article
+    relief_from: Literal["next_may_bill", "next_april_reading"] = "next_may_bill"
+
+
+class Due(Cited):
+    days: Count
+    after: Literal["issue", "reading"]
+    debit_day: Annotated[StrictInt, Field(ge=1, le=31)] | None = None
+    rolled: bool = True

@@ -1,0 +1,134 @@
+"""The one schema of a terms file."""
+
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from typing import Annotated, Literal, Self
+
+from django.utils.translation import gettext as _
+from pydantic import Field, StrictInt, model_validator
+
+from contracts.grid import Area, Voltage
+from contracts.terms import charges
+from contracts.terms.adjustments import Adjustment, Fuel, Market, SpotBand
+from contracts.terms.prices import Prices
+from contracts.terms.values import Amount, Article, Cited, Label, PlanRule, Section, SizeUnit, Slug
+
+Size = Annotated[StrictInt, Field(gt=0)]
+
+
+class Sizes(Cited):
+    unit: SizeUnit
+    at_least: Size | None = None
+    below: Size | None = None
+    smallest_kw: Amount | None = None
+    measured_below: Size | None = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.at_least and self.below and self.at_least >= self.below:
+            raise ValueError(_("at_least must be less than below."))
+        if self.measured_below and self.unit != "kW":
+            raise ValueError(_("Only a size in kW can be measured."))
+        return self
+
+    def contains(self, size: Decimal) -> bool:
+        return size >= (self.at_least or 0) and (self.below is None or size < self.below)
+
+
+class Plan(Section):
+    name: Label
+    basic_article: Article
+    energy_article: Article
+    basic_per: Literal["size", "contract"] = "size"
+    size: Sizes
+    prices: Prices | None = None
+
+
+class Application(Cited):
+    refusal_article: Article
+    one_contract_article: Article | None = None
+
+
+class Start(Cited):
+    switch: Literal["agreed", "reading_day", "reading_day_unless_smart_meter"]
+
+
+class End(Cited):
+    legal_end_date: Literal["last_day", "day_after"]
+
+
+class NewPrices(Cited):
+    apply_from: Literal["start_date", "next_cycle"]
+
+
+class Terms(Section):
+    format: Literal[1]
+    id: Slug
+    edition: date
+    issuer: str = Field(min_length=1, max_length=100)
+    title: Label
+    scope_article: Article
+    areas: tuple[Area, ...] = Field(min_length=1)
+    voltages: tuple[Voltage, ...] = Field(min_length=1)
+    plans: dict[Slug, Plan] = Field(min_length=1)
+
+    application: Application
+    start: Start
+    end: End
+    new_prices: NewPrices
+
+    rounding: Cited
+    tax: charges.Tax
+    proration: charges.Proration
+    surcharge: charges.Surcharge
+    due: charges.Due
+    summer: charges.Summer = charges.Summer()
+    time_of_use: charges.TimeOfUse | None = None
+    demand: charges.Demand | None = None
+    power_factor: charges.PowerFactor | None = None
+    no_use: charges.Multiplier | None = None
+    excess: charges.Multiplier | None = None
+    backup: charges.Backup | None = None
+    capacity: charges.Capacity | None = None
+    paperless: charges.Paperless | None = None
+    adjustments: tuple[Adjustment, ...] = ()
+
+    def price_faults(self, plan: Plan, prices: Prices) -> Iterator[str]:
+        """Why these terms could not bill those prices."""
+        time_bands = [band.id for band in self.time_of_use.bands] if self.time_of_use else []
+        if prices.is_time_of_use and prices.bands != set(time_bands):
+            choices = " / ".join(filter(None, ["summer, other", ", ".join(time_bands)]))
+            yield _("energy must be one price, or a price for each of: %(bands)s.") % {"bands": choices}
+        if prices.backup_kw and not self.backup:
+            yield _("These terms have no backup service.")
+        if prices.basic_by_size and (plan.basic_per == "contract" or plan.size.measured_below):
+            yield _("This plan cannot have a table of basic charges by size.")
+        if plan.size.measured_below and prices.size_unit not in (None, "kW"):
+            yield _("Only a size in kW can be measured.")
+
+    def faults(self) -> Iterator[tuple[tuple[int | str, ...], str]]:
+        """Places where one section contradicts another, each with its cause."""
+        for plan_id, plan in self.plans.items():
+            if plan.size.measured_below and not self.demand:
+                yield ("plans", plan_id, "size"), _("A measured size needs the section [demand].")
+            for fault in self.price_faults(plan, plan.prices) if plan.prices else ():
+                yield ("plans", plan_id, "prices"), fault
+        sections: list[tuple[tuple[int | str, ...], object]] = [((name,), value) for name, value in self]
+        sections += [(("adjustments", index), rule) for index, rule in enumerate(self.adjustments)]
+        for where, rule in sections:
+            for plan_id in rule.plans or () if isinstance(rule, PlanRule) else ():
+                if plan_id not in self.plans:
+                    yield (*where, "plans"), _("There is no plan “%(plan)s”.") % {"plan": plan_id}
+            for key, lacking in self._lacking(rule):
+                yield (*where, key), _("There is no value for “%(key)s”.") % {"key": lacking}
+
+    def _lacking(self, rule: object) -> list[tuple[str, str]]:
+        match rule:
+            case Fuel():
+                return [("per_1000_yen", v.value) for v in self.voltages if v not in rule.per_1000_yen]
+            case Market():
+                return [("factor", v.value) for v in self.voltages if v not in rule.factor]
+            case SpotBand():
+                return [("bands", area.value) for area in self.areas if area not in rule.bands]
+        return []

@@ -1,0 +1,181 @@
+"""Admin pages that show records, and change them only through operations."""
+
+from collections.abc import Mapping
+from itertools import chain
+from typing import Any, ClassVar
+
+from django.contrib import admin, messages
+from django.contrib.auth.models import User
+from django.core.exceptions import PermissionDenied
+from django.db.models import Model
+from django.http import Http404, HttpRequest, HttpResponse, StreamingHttpResponse
+from django.shortcuts import redirect
+from django.template.response import TemplateResponse
+from django.urls import URLPattern, path, reverse
+from django.utils.html import format_html
+from django.utils.text import capfirst
+from simple_history.admin import SimpleHistoryAdmin
+
+from audit.models import Channel
+from audit.trail import Actor
+from contracts.clock import today_in_japan
+from contracts.refusals import Refusal
+from office.admin.forms.base import OperationForm
+from office.files.cells import folded
+from office.files.exports import EXPORTS, csv_lines
+
+
+def actor_of(request: HttpRequest) -> Actor:
+    assert isinstance(request.user, User)
+    return Actor(request.user.get_username(), Channel.ADMIN, request.user)
+
+
+def url_of(row: Model) -> str:
+    return reverse(f"admin:{row._meta.app_label}_{row._meta.model_name}_change", args=[row.pk])
+
+
+def link_to(row: Model) -> str:
+    return format_html('<a href="{}">{}</a>', url_of(row), row)
+
+
+class Undeletable(admin.ModelAdmin[Any]):
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+
+class RecordAdmin(Undeletable):
+    add_operation: ClassVar[type[OperationForm] | None] = None
+    operations: ClassVar[Mapping[str, type[OperationForm]]] = {}
+    export: ClassVar[str] = ""
+    change_form_template = "admin/yakkan/record.html"
+    change_list_template = "admin/yakkan/records.html"
+    show_full_result_count = False
+    list_per_page = 50
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return self.add_operation is not None and request.user.has_perm(self.add_operation.permission)
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> tuple[Any, bool]:
+        """Numbers are found however wide they were typed; names keep their exact characters."""
+        narrow = folded(search_term)
+        return super().get_search_results(request, queryset, narrow if narrow.isascii() else search_term)
+
+    def get_urls(self) -> list[URLPattern]:
+        name, guarded = f"{self.opts.app_label}_{self.opts.model_name}", self.admin_site.admin_view
+        return [
+            path("export/", guarded(self.export_view), name=f"{name}_export"),
+            path("<int:pk>/do/<slug:operation>/", guarded(self.operation_view), name=f"{name}_do"),
+            *super().get_urls(),
+        ]
+
+    def page_context(self, request: HttpRequest, row: Any) -> dict[str, Any]:
+        """More for the record's template."""
+        return {}
+
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
+    ) -> HttpResponse:
+        row, name = kwargs["obj"], f"admin:{self.opts.app_label}_{self.opts.model_name}_do"
+        context["operations"] = [
+            (form.title, reverse(name, args=[row.pk, slug]))
+            for slug, form in self.operations.items()
+            if request.user.has_perm(form.permission) and form.applies_to(row)
+        ]
+        context["title"] = capfirst(self.opts.verbose_name)
+        return super().render_change_form(request, context | self.page_context(request, row), *args, **kwargs)
+
+    def changelist_view(
+        self, request: HttpRequest, extra_context: dict[str, Any] | None = None
+    ) -> HttpResponse:
+        context = {
+            "title": capfirst(self.opts.verbose_name_plural),
+            "add_title": self.add_operation.title if self.add_operation else "",
+            "can_export": bool(self.export),
+        }
+        return super().changelist_view(request, context | (extra_context or {}))
+
+    def add_view(self, request: HttpRequest, form_url: str = "", extra_context: Any = None) -> HttpResponse:
+        if self.add_operation is None:
+            raise PermissionDenied
+        return self._operate(request, self.add_operation, None)
+
+    def operation_view(self, request: HttpRequest, pk: int, operation: str) -> HttpResponse:
+        if operation not in self.operations:
+            raise Http404
+        return self._operate(request, self.operations[operation], self.viewable(request, pk))
+
+    def export_view(self, request: HttpRequest) -> StreamingHttpResponse:
+        if not self.export:
+            raise Http404
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        # Japanese Excel reads UTF-8 only behind a byte-order mark.
+        response = StreamingHttpResponse(
+            chain(["\ufeff"], csv_lines(EXPORTS[self.export]())), content_type="text/csv; charset=utf-8"
+        )
+        response["Content-Disposition"] = f'attachment; filename="{self.export}.csv"'
+        return response
+
+    def viewable(self, request: HttpRequest, pk: int) -> Any:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        if (row := self.get_object(request, str(pk))) is None:
+            raise Http404
+        return row
+
+    def _operate(
+        self, request: HttpRequest, form_class: type[OperationForm], row: Model | None
+    ) -> HttpResponse:
+        if not request.user.has_perm(form_class.permission):
+            raise PermissionDenied
+        if request.method != "POST":
+            form = form_class(subject=row, actor=actor_of(request), today=today_in_japan())
+            form.initial.update(request.GET.dict())
+        else:
+            form = form_class(
+                request.POST, request.FILES, subject=row, actor=actor_of(request), today=today_in_japan()
+            )
+            try:
+                if form.is_valid() and (done := form.perform()):
+                    messages.success(request, done.message)
+                    target = done.record or row
+                    listing = f"admin:{self.opts.app_label}_{self.opts.model_name}_changelist"
+                    return redirect(url_of(target) if target else listing)
+            except Refusal as refusal:
+                form.show_refusal(refusal)
+        context = {
+            "title": form.title,
+            "subtitle": row,
+            "opts": self.opts,
+            "form": form,
+            "back": row and url_of(row),
+        }
+        return TemplateResponse(request, form.page, self.admin_site.each_context(request) | context)
+
+
+class WithHistory(SimpleHistoryAdmin):  # type: ignore[misc]
+    def history_form_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        """An old version can be seen, but not saved over the present one."""
+        if request.method == "POST":
+            raise PermissionDenied
+        return super().history_form_view(request, *args, **kwargs)
+
+
+class ReadOnlyInline(admin.TabularInline[Any, Any]):
+    extra = 0
+    can_delete = False
+
+    def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return True  # it is a part of the record that the user may already see
+
+    def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False

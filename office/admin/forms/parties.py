@@ -1,0 +1,78 @@
+import re
+from datetime import date
+
+from django import forms
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from audit.models import PersonalDetails
+from contracts.operations.parties import change_customer_details
+from contracts.schedule import Schedule
+from office.admin.forms.base import CellField, Done, OperationForm
+from office.files import cells
+from office.operations.schedules import change_schedule
+
+
+class PersonForm(OperationForm):
+    name = CellField(cells.text, _("name"))
+    name_kana = CellField(cells.text, _("name in kana"), required=False)
+    postal_code = CellField(cells.postal_code, _("postal code"), required=False)
+    address = CellField(cells.text, _("address"), required=False)
+    email = CellField(cells.folded, _("e-mail"), required=False)
+    phone = CellField(cells.folded, _("phone"), required=False)
+
+    def person(self) -> dict[str, str]:
+        return {name: self.cleaned_data[name] or "" for name in PersonalDetails.TEXT_FIELDS}
+
+
+class ChangeDetails(PersonForm):
+    title = _("Change name or contacts")
+    explanation = _("Invoices that are already issued keep the name and address that they were sent with.")
+    permission = "contracts.change_customer"
+
+    def prepare(self) -> None:
+        self.initial = self.subject.details.text()
+
+    def perform(self) -> Done:
+        change_customer_details(customer=self.subject, text=self.person(), actor=self.actor, today=self.today)
+        return Done(gettext("The change was recorded."))
+
+
+def _days(text: str) -> tuple[date, ...]:
+    return tuple(cells.day(part) for part in re.split(r"[\s,、]+", text) if part)
+
+
+class ChangeSchedule(OperationForm):
+    title = _("Change the reading schedule")
+    permission = "contracts.change_supplypoint"
+
+    reading_day = CellField(cells.whole("日"), _("usual reading day"), required=False)
+    reading_dates = CellField(
+        _days,
+        _("announced reading days"),
+        required=False,
+        widget=forms.Textarea({"rows": 8}),
+        help_text=_("One date a line. Each takes the place of the usual day nearest to it."),
+    )
+    smart_meter = forms.BooleanField(label=_("smart meter"), required=False)
+
+    def prepare(self) -> None:
+        point = self.subject
+        dates = "\n".join(map(str, point.schedule.announced))
+        self.initial = {
+            "reading_day": point.reading_day,
+            "reading_dates": dates,
+            "smart_meter": point.smart_meter,
+        }
+
+    def perform(self) -> Done:
+        data = self.cleaned_data
+        schedule = Schedule(data["reading_day"], data["reading_dates"] or ())
+        change_schedule(
+            point=self.subject,
+            schedule=schedule,
+            smart_meter=data["smart_meter"],
+            actor=self.actor,
+            today=self.today,
+        )
+        return Done(gettext("The change was recorded."))

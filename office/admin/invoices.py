@@ -1,0 +1,125 @@
+"""Invoices, held bills and the ledger."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.urls import URLPattern, path, reverse
+from django.utils.html import format_html
+from django.utils.translation import gettext_lazy as _
+
+from billing.holds import reason_for
+from billing.models import HeldBill, Invoice, LedgerEntry
+from billing.rating.facts import Missing
+from billing.rating.snapshot import rate_again
+from billing.wording import explain, number
+from notices.invoice import invoice_pdf
+from office.admin.base import ReadOnlyInline, RecordAdmin, link_to
+
+
+class EntryInline(ReadOnlyInline):
+    model = LedgerEntry
+    fields = ["posted_on", "account", "yen"]
+
+
+@admin.register(Invoice)
+class InvoiceAdmin(RecordAdmin):
+    change_form_template = "admin/yakkan/invoice.html"
+    export = "invoices"
+    list_display = [
+        "number",
+        "recipient_name",
+        "first_day",
+        "last_day",
+        "kwh",
+        "total_yen",
+        "issued_on",
+        "due_on",
+    ]
+    list_filter = ["retailer", "terms"]
+    list_select_related = ["recipient"]
+    date_hierarchy = "issued_on"
+    search_fields = ["number", "=customer__number", "contract__supply_point__number", "recipient__name"]
+    fields = [
+        "contract",
+        "recipient_name",
+        "terms",
+        "bill_month",
+        "first_day",
+        "last_day",
+        "reading",
+        "issued_on",
+        "payment",
+    ]
+    inlines = [EntryInline]
+
+    @admin.display(description=_("recipient"))
+    def recipient_name(self, invoice: Invoice) -> str:
+        return invoice.recipient.name
+
+    @admin.display(description=_("total"), ordering="total")
+    def total_yen(self, invoice: Invoice) -> str:
+        return number(invoice.total)
+
+    def get_urls(self) -> list[URLPattern]:
+        return [
+            path("<int:pk>/pdf/", self.admin_site.admin_view(self.pdf_view), name="billing_invoice_pdf"),
+            *super().get_urls(),
+        ]
+
+    def pdf_view(self, request: HttpRequest, pk: int) -> HttpResponse:
+        invoice = self.viewable(request, pk)
+        headers = {"Content-Disposition": f'inline; filename="{invoice.number}.pdf"'}
+        return HttpResponse(invoice_pdf(invoice), content_type="application/pdf", headers=headers)
+
+    def page_context(self, request: HttpRequest, row: Invoice) -> dict[str, Any]:
+        lines = [explain(line) for line in row.lines.all()]
+        try:
+            again: int | None = rate_again(row.terms.rules, row.inputs).amount
+        except Missing:
+            again = None
+        return {
+            "charges": [line for line in lines if not line.is_surcharge],
+            "surcharges": [line for line in lines if line.is_surcharge],
+            "subtotal": row.amount - row.surcharge,
+            "rules": row.terms.rules,
+            "agrees": again == row.amount,
+        }
+
+
+@admin.register(HeldBill)
+class HeldBillAdmin(RecordAdmin):
+    export = "held"
+    list_display = fields = ("contract_link", "reason", "billed_until", "held_since")
+    list_display_links = None
+    list_select_related = ["contract__customer__details", "contract__supply_point"]
+    search_fields = [
+        "=contract__customer__number",
+        "contract__supply_point__number",
+        "contract__customer__details__name",
+    ]
+    ordering = ["held_since"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[HeldBill]:
+        return super().get_queryset(request).filter(held_since__isnull=False)
+
+    @admin.display(description=_("contract"))
+    def contract_link(self, held: HeldBill) -> str:
+        return link_to(held.contract)
+
+    @admin.display(description=_("reason"))
+    def reason(self, held: HeldBill) -> str:
+        if held.hold_code not in ("reading", "other_period"):
+            return reason_for(held)
+        query = {"supply_point": held.contract.supply_point.number, "read_on": held.hold_details["day"]}
+        url = reverse("admin:billing_reading_add", query=query)
+        return format_html('{} <a href="{}">{}</a>', reason_for(held), url, _("Enter a reading"))
+
+
+@admin.register(LedgerEntry)
+class LedgerEntryAdmin(RecordAdmin):
+    list_display = ["voucher", "posted_on", "account", "yen", "contract"]
+    list_filter = ["account"]
+    list_select_related = ["contract__customer__details", "contract__supply_point"]
+    search_fields = ["=voucher", "=contract__customer__number"]

@@ -1,0 +1,97 @@
+"""Customers, supply points, retailers and agents."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.http import HttpRequest
+from django.utils.translation import gettext_lazy as _
+
+from billing.ledger import with_balances
+from billing.wording import number
+from contracts.clock import today_in_japan
+from contracts.models import Agent, Contract, Customer, ReadingDate, Retailer, SupplyPoint
+from office.admin.base import ReadOnlyInline, RecordAdmin, Undeletable, WithHistory, actor_of, link_to
+from office.admin.forms.parties import ChangeDetails, ChangeSchedule
+from office.operations.setup import save_company
+
+_COMPANY = ("legal_name", "invoice_registration", "postal_code", "address", "phone", "email", "hours")
+_BANK = (
+    "bank_code",
+    "bank_name",
+    "branch_code",
+    "branch_name",
+    "account_type",
+    "account_number",
+    "account_name",
+    "bank_client_code",
+)
+
+
+class ContractInline(ReadOnlyInline):
+    model = Contract
+    fields = readonly_fields = ("contract", "terms", "first_day", "last_day", "state")
+
+    @admin.display(description=_("contract"))
+    def contract(self, row: Contract) -> str:
+        return link_to(row)
+
+
+class ReadingDateInline(ReadOnlyInline):
+    model = ReadingDate
+
+
+@admin.register(Customer)
+class CustomerAdmin(WithHistory, RecordAdmin):
+    operations = {"details": ChangeDetails}
+    export = "balances"
+    list_display = ["number", "details", "retailer", "balance"]
+    list_filter = ["retailer"]
+    list_select_related = ["details", "retailer"]
+    search_fields = ["number", "details__name", "details__name_kana", "details__phone", "details__email"]
+    fields = ["number", "retailer", "details", "contacts", "balance"]
+    inlines = [ContractInline]
+
+    @admin.display(description=_("contacts"))
+    def contacts(self, customer: Customer) -> str:
+        return "\n".join(text for name, text in customer.details.text().items() if text and name != "name")
+
+    @admin.display(description=_("balance"))
+    def balance(self, customer: Customer) -> str:
+        return number(
+            with_balances(Customer.objects.filter(pk=customer.pk)).values_list("balance", flat=True)[0]
+        )
+
+
+@admin.register(SupplyPoint)
+class SupplyPointAdmin(WithHistory, RecordAdmin):
+    operations = {"schedule": ChangeSchedule}
+    list_display = fields = ("number", "area_name", "reading_day", "smart_meter")
+    search_fields = ["number"]
+    inlines = [ContractInline, ReadingDateInline]
+
+    @admin.display(description=_("area"))
+    def area_name(self, point: SupplyPoint) -> str:
+        return str(point.area.label)
+
+
+class CompanyAdmin(WithHistory, Undeletable):
+    def save_model(self, request: HttpRequest, obj: Retailer | Agent, form: Any, change: bool) -> None:
+        save_company(company=obj, changed=form.changed_data, actor=actor_of(request), today=today_in_japan())
+
+
+@admin.register(Retailer)
+class RetailerAdmin(CompanyAdmin):
+    list_display = ["name", "code", "legal_name", "licence_number", "agent"]
+    fieldsets = [
+        (None, {"fields": ["code", "name", "licence_number", "agent"]}),
+        (_("Company"), {"fields": _COMPANY}),
+        (_("Account that customers pay into"), {"fields": _BANK}),
+    ]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
+        return ["code"] if obj else []
+
+
+@admin.register(Agent)
+class AgentAdmin(CompanyAdmin):
+    list_display = ["legal_name", "invoice_registration", "phone"]

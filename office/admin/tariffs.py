@@ -1,0 +1,49 @@
+"""Terms and price sheets."""
+
+from django.contrib import admin
+from django.utils.html import format_html
+from django.utils.translation import gettext_lazy as _
+
+from billing.wording import price_list
+from contracts.models import PriceSheet, PriceVersion, TermsEdition
+from office.admin.base import ReadOnlyInline, RecordAdmin, WithHistory
+from office.admin.forms.prices import AddPriceSheet, AddTerms, RecordSheetPrices
+
+
+class PriceVersionInline(ReadOnlyInline):
+    model = PriceVersion
+    fields = readonly_fields = ("start_date", "listed")
+
+    @admin.display(description=_("prices"))
+    def listed(self, version: PriceVersion) -> str:
+        return "\n".join(price_list(version.sheet.terms.rules, version.prices))
+
+
+@admin.register(PriceSheet)
+class PriceSheetAdmin(WithHistory, RecordAdmin):
+    add_operation = AddPriceSheet
+    operations = {"prices": RecordSheetPrices}
+    list_display = ["__str__", "retailer", "terms", "plan", "publishes_adjustment"]
+    list_filter = ["terms", ("code", admin.EmptyFieldListFilter)]
+    list_select_related = ["retailer", "terms"]
+    search_fields = ["code", "name"]
+    inlines = [PriceVersionInline]
+
+
+@admin.register(TermsEdition)
+class TermsEditionAdmin(RecordAdmin):
+    add_operation = AddTerms
+    list_display = ["slug", "edition", "title", "plans"]
+    fields = ["slug", "edition", "title", "plans", "file"]
+
+    @admin.display(description=_("title"))
+    def title(self, edition: TermsEdition) -> str:
+        return f"{edition.rules.title} / {edition.rules.issuer}"
+
+    @admin.display(description=_("plans"))
+    def plans(self, edition: TermsEdition) -> str:
+        return ", ".join(f"{plan.name} ({plan_id})" for plan_id, plan in edition.rules.plans.items())
+
+    @admin.display(description=_("terms file"))
+    def file(self, edition: TermsEdition) -> str:
+        return format_html("<pre>{}</pre>", edition.source)

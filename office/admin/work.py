@@ -1,0 +1,48 @@
+"""The daily cycle and uploads."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.http import HttpRequest
+from django.utils.translation import gettext_lazy as _
+
+from office.admin.base import RecordAdmin
+from office.admin.forms.work import RunCycle, Upload
+from office.models import CycleRun, ImportedFile
+
+
+@admin.register(CycleRun)
+class CycleRunAdmin(RecordAdmin):
+    add_operation = RunCycle
+    list_display = ["business_date", "requested_by", "finished_at", "started", "ended", "invoices", "held"]
+    fields = [
+        "business_date",
+        "requested_by",
+        "started_at",
+        "progress",
+        "finished_at",
+        "started",
+        "ended",
+        "invoices",
+        "yen",
+        "held",
+    ]
+
+    @admin.display(description=_("progress"))
+    def progress(self, run: CycleRun) -> str:
+        if not run.planned:
+            return str(_("Waiting for a worker."))
+        return _("%(done)d of %(all)d chunks") % {
+            "done": run.chunks.exclude(done_by="").count(),
+            "all": run.chunks.count(),
+        }
+
+    def page_context(self, request: HttpRequest, row: CycleRun) -> dict[str, Any]:
+        return {"refresh": row.finished_at is None}
+
+
+@admin.register(ImportedFile)
+class ImportedFileAdmin(RecordAdmin):
+    add_operation = Upload
+    list_display = ["name", "kind", "imported_at", "imported_by", "added", "revised", "unchanged", "rejected"]
+    list_filter = ["kind"]

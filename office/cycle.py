@@ -1,0 +1,133 @@
+"""The daily cycle. Every step can run twice, and in several processes at once."""
+
+from collections.abc import Callable
+from datetime import date
+from itertools import islice
+
+from django.conf import settings
+from django.db import transaction
+from django.db.models import F, Sum
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from audit.models import Channel
+from audit.trail import Actor, event
+from billing.accounts import new_account
+from billing.invoicing import bill_contracts
+from billing.models import BillingAccount
+from contracts.operations.supply import end_due_contracts, start_due_contracts
+from contracts.refusals import Refusal
+from office.models import CycleChunk, CycleRun
+
+
+def request_cycle(*, day: date, actor: Actor, today: date) -> CycleRun:
+    if day > today:
+        raise Refusal(
+            _("The cycle cannot run for %(day)s: today in Japan is %(today)s.")
+            % {"day": day, "today": today},
+            field="day",
+        )
+    return CycleRun.objects.create(business_date=day, requested_by=actor.name)
+
+
+def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None = None) -> CycleRun:
+    """Returns when the run is finished.
+
+    `share` offers the chunks to workers. This process works on them too, so it never depends on a worker.
+    """
+    _start_and_end(run)
+    _plan(run)
+    pending = run.chunks.filter(done_by="").order_by("pk").values_list("pk", flat=True)
+    if share:
+        share(list(pending.all()))
+    for wait in (False, True):
+        for chunk_id in pending.all():
+            bill_chunk(chunk_id, worker="cycle", wait=wait)
+    return _finish(run)
+
+
+@transaction.atomic
+def bill_chunk(chunk_id: int, *, worker: str, wait: bool = False) -> None:
+    """Does nothing if the chunk is done, or (without `wait`) is in another process's hands."""
+    chunk = CycleChunk.objects.select_for_update(skip_locked=not wait).filter(pk=chunk_id, done_by="").first()
+    if chunk is None:
+        return
+    day = chunk.run.business_date
+    due = BillingAccount.objects.filter(pk__gte=chunk.first_id, pk__lte=chunk.last_id, look_on__lte=day)
+    billed = bill_contracts(
+        contract_ids=list(due.values_list("pk", flat=True)), actor=_actor(chunk.run), today=day
+    )
+    chunk.invoices, chunk.yen, chunk.held, chunk.done_by = (
+        billed.invoices,
+        billed.yen,
+        billed.held,
+        worker[:100],
+    )
+    chunk.save()
+
+
+def summary(run: CycleRun) -> str:
+    return _(
+        "%(day)s: %(started)d contracts started, %(ended)d ended, "
+        "%(invoices)d invoices issued for %(yen)s yen, %(held)d bills held."
+    ) % {
+        "day": run.business_date,
+        "started": run.started,
+        "ended": run.ended,
+        "invoices": run.invoices,
+        "yen": f"{run.yen:,}",
+        "held": run.held,
+    }
+
+
+def _actor(run: CycleRun) -> Actor:
+    return Actor(run.requested_by, Channel.CYCLE)
+
+
+def _start_and_end(run: CycleRun) -> None:
+    counters, size = CycleRun.objects.filter(pk=run.pk), settings.YAKKAN_CHUNK_SIZE
+    while True:
+        with transaction.atomic():
+            started = start_due_contracts(limit=size, actor=_actor(run), today=run.business_date)
+            if not started:
+                break
+            # An imported contract has its account already.
+            accounts = [new_account(contract, contract.claimed_from) for contract in started]
+            BillingAccount.objects.bulk_create(accounts, ignore_conflicts=True)
+            counters.update(started=F("started") + len(started))
+    while True:
+        with transaction.atomic():
+            ended = end_due_contracts(limit=size, actor=_actor(run), today=run.business_date)
+            if not ended:
+                break
+            counters.update(ended=F("ended") + len(ended))
+
+
+@transaction.atomic
+def _plan(run: CycleRun) -> None:
+    if not CycleRun.objects.filter(pk=run.pk, planned=False).update(planned=True):
+        return
+    due = BillingAccount.objects.filter(look_on__lte=run.business_date).order_by("pk")
+    ids, chunks = due.values_list("pk", flat=True).iterator(), []
+    while batch := list(islice(ids, settings.YAKKAN_CHUNK_SIZE)):
+        chunks.append(CycleChunk(run=run, first_id=batch[0], last_id=batch[-1]))
+    CycleChunk.objects.bulk_create(chunks)
+
+
+@transaction.atomic
+def _finish(run: CycleRun) -> CycleRun:
+    run = CycleRun.objects.select_for_update(no_key=True).get(pk=run.pk)
+    if run.finished_at is None:
+        totals = run.chunks.aggregate(**{name: Sum(name, default=0) for name in ("invoices", "yen", "held")})
+        run.invoices, run.yen, run.held = totals["invoices"], int(totals["yen"]), totals["held"]
+        run.finished_at = timezone.now()
+        run.save()
+        event(
+            "cycle.finished",
+            run,
+            actor=_actor(run),
+            today=run.business_date,
+            invoices=run.invoices,
+            held=run.held,
+        ).save()
+    return run

@@ -1,0 +1,170 @@
+"""Builds the demo's year by the same operations that staff and the daily cycle use."""
+
+import secrets
+from datetime import date, timedelta
+from decimal import Decimal
+from random import Random
+
+from django.contrib.auth.models import User
+
+from audit.models import Channel
+from audit.trail import Actor
+from billing.indices import load_published
+from billing.readings import NewReading, record_readings
+from billing.series import record_half_hours
+from contracts.calendar import ONE_DAY, Month, Period
+from contracts.grid import Area
+from contracts.models import Agent, Application, Contract, Retailer, TermsEdition
+from contracts.operations.applications import accept_application, reject_application, take_application
+from contracts.operations.orders import Order
+from contracts.operations.prices import create_price_sheet
+from contracts.operations.results import Result, only
+from contracts.refusals import Refusal
+from office.cycle import complete_cycle, request_cycle
+from office.demo.book import PROFILES, SHEET_CODE, SHEET_PRICES, Profile, make_order
+from office.demo.figures import fill_indices, make_half_hours, season
+from office.imports.run import import_files
+from office.operations.book import BookEntry, register_contracts
+from office.operations.changes import fix_last_day
+from office.operations.setup import example_retailer, install_terms, save_company
+
+ACTOR = Actor("demo", Channel.SCENARIO)
+_CYCLE_DAYS = (1, 8, 15, 22)
+
+
+def build_demo(*, contracts: int, jepx: list[tuple[str, bytes]], today: date) -> dict[str, str]:
+    """Returns the login."""
+    demo = _Demo(today)
+    demo.set_up(jepx)
+    demo.register_book(contracts)
+    demo.play_year(contracts)
+    login = {"user": "admin", "password": secrets.token_urlsafe(9)}
+    User.objects.create_superuser(login["user"], password=login["password"])
+    return login
+
+
+class _Demo:
+    def __init__(self, today: date) -> None:
+        self._today, self._start = today, Month.of(today).plus(-13).day(1)
+        self._random = Random(1)
+        self._profiles: dict[str, Profile] = {}
+        self._retailer = example_retailer(actor=ACTOR, today=self._start)
+        self._agency = self._agency_brand()
+
+    def set_up(self, jepx: list[tuple[str, bytes]]) -> None:
+        start = self._start
+        install_terms(actor=ACTOR, today=start)
+        load_published(actor=ACTOR, today=start)
+        if problems := import_files(kind="jepx", files=jepx, actor=ACTOR, today=start).problems:
+            raise Refusal(str(problems[0]))
+        sheet = create_price_sheet(
+            retailer=self._retailer,
+            terms=TermsEdition.objects.get(slug=PROFILES[1].terms),
+            plan=PROFILES[1].plan,
+            prices=SHEET_PRICES,
+            start_date=start,
+            code=SHEET_CODE,
+            name="おうちプラン",
+            publishes_adjustment=True,
+            actor=ACTOR,
+            today=start,
+        )
+        months = Period(Month.of(start).plus(-8).day(1), self._today + ONE_DAY).months()
+        fill_indices(months, sheet, self._agency, self._random, ACTOR, start)
+
+    def register_book(self, count: int) -> None:
+        entries = [
+            BookEntry(
+                order=self._order(
+                    serial, PROFILES[(serial - 1) % len(PROFILES)], self._start + timedelta(days=serial % 20)
+                )
+            )
+            for serial in range(1, count + 1)
+        ]
+        _all_taken(register_contracts(entries=entries, actor=ACTOR, today=self._start))
+        for contract in Contract.objects.select_related("supply_point"):
+            profile = self._profiles[contract.supply_point.number]
+            if not profile.monthly_kwh:
+                series = make_half_hours(
+                    Period(contract.claimed_from, self._today), profile.peak_kw, self._random
+                )
+                record_half_hours(
+                    supply_point=contract.supply_point, series=series, actor=ACTOR, today=self._start
+                )
+
+    def play_year(self, count: int) -> None:
+        """Adds a tenant who came and went, one whose last reading is late, and fresh applications."""
+        moved_in = Month.of(self._start).plus(3).day(8)
+        guest = late = None
+        for day in Period(self._start, self._today + ONE_DAY):
+            if day == moved_in:
+                guest, late = (
+                    self._accepted(count + offset, Application.Kind.MOVE_IN, day) for offset in (1, 2)
+                )
+                fix_last_day(contract=guest, last_day=Month.of(day).plus(5).day(14), actor=ACTOR, today=day)
+            if day.day in _CYCLE_DAYS or day == self._today:
+                self._read(day, skip=late if (self._today - day).days < 35 else None)
+                complete_cycle(request_cycle(day=day, actor=ACTOR, today=day))
+        today = self._today
+        self._accepted(count + 3, Application.Kind.SWITCH, today)
+        refused = self._applied(count + 4, Application.Kind.SWITCH, today)
+        reject_application(
+            application=refused, reason="お申込みの内容を確認できなかったため", actor=ACTOR, today=today
+        )
+        for offset, kind in enumerate(Application.Kind, start=5):
+            self._applied(count + offset, kind, today)
+
+    def _read(self, day: date, skip: Contract | None) -> None:
+        readings = []
+        contracts = Contract.objects.exclude(pk__in=[skip.pk] if skip else []).select_related("supply_point")
+        for contract in contracts.prefetch_related("supply_point__reading_dates"):
+            if contract.supplies_on(day - ONE_DAY):
+                period = contract.supply_point.schedule.period_of(
+                    day - ONE_DAY, contract.claimed_from, contract.last_day
+                )
+                if period.end == day:
+                    readings.append(self._reading(contract.supply_point.number, period))
+        _all_taken(record_readings(readings=readings, actor=ACTOR, today=day))
+
+    def _reading(self, supply_point: str, period: Period) -> NewReading:
+        profile, load = self._profiles[supply_point], season(period.start) * self._random.uniform(0.9, 1.05)
+        by_meter = bool(profile.monthly_kwh)
+        return NewReading(
+            supply_point=supply_point,
+            read_on=period.end,
+            kwh=Decimal(int(profile.monthly_kwh * load * period.days / 30)) if by_meter else None,
+            max_kw=Decimal(int(profile.peak_kw * load)) if profile.peak_kw and by_meter else None,
+            power_factor=Decimal(self._random.randint(92, 100)) if profile.peak_kw else None,
+        )
+
+    def _order(self, serial: int, profile: Profile, wanted_day: date) -> Order:
+        retailer = self._agency if profile.area == Area.CHUGOKU else self._retailer
+        order = make_order(serial, profile, retailer, wanted_day, self._random)
+        self._profiles[order.supply_point] = profile
+        return order
+
+    def _applied(self, serial: int, kind: Application.Kind, today: date) -> Application:
+        order = self._order(serial, PROFILES[0], today + timedelta(days=3))
+        return take_application(order=order, kind=kind, actor=ACTOR, today=today)
+
+    def _accepted(self, serial: int, kind: Application.Kind, today: date) -> Contract:
+        return accept_application(application=self._applied(serial, kind, today), actor=ACTOR, today=today)
+
+    def _agency_brand(self) -> Retailer:
+        agent = Agent(
+            legal_name="例町ケーブルテレビ株式会社",
+            invoice_registration="T9000000000000",
+            postal_code="690-0000",
+            address="島根県見本市例町4-5-6",
+            phone="0120-000-001",
+            hours="毎日 9:00〜18:00",
+        )
+        save_company(company=agent, changed=[], actor=ACTOR, today=self._start)
+        return example_retailer(
+            code="CATV", name="例町ケーブルでんき", agent=agent, actor=ACTOR, today=self._start
+        )
+
+
+def _all_taken(results: list[Result]) -> None:
+    for result in results:
+        only([result])

@@ -1,0 +1,209 @@
+"""Reading one cell as people and spreadsheets write it. Each reader raises ValueError with the cause."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from datetime import date
+from decimal import Decimal
+from typing import TypeVar
+
+from django.core.exceptions import ValidationError
+from django.utils.translation import gettext as _
+
+from contracts.calendar import YEARS, Month
+from contracts.identifiers import validate_supply_point_number
+from contracts.rounding import half_up
+
+Value = TypeVar("Value")
+
+_DASHES = dict.fromkeys(map(ord, "‐‑‒–—―−ー"), "-")
+_ERAS = {
+    "令和": 2018,
+    "令": 2018,
+    "R": 2018,
+    "平成": 1988,
+    "平": 1988,
+    "H": 1988,
+    "昭和": 1925,
+    "昭": 1925,
+    "S": 1925,
+}
+_YEAR = rf"(?:(?P<year>\d{{4}})|(?P<era>{'|'.join(_ERAS)})\.?(?P<of_era>\d\d?|元))"
+_DATE = re.compile(rf"{_YEAR}[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?(?:\(\w+\))?", re.IGNORECASE)
+_MONTH = re.compile(rf"{_YEAR}[-/.年](?P<month>\d\d?)(?:月分?|[-/.月]0?1日?)?", re.IGNORECASE)
+_TIME = re.compile(r"(.*?)[T ]+(\d\d?):(\d\d)(?::00(?:\.0+)?)?(?: ?\+09:?00)?")
+_NUMBER = re.compile(r"([-+△▲]?)[¥\\]?(-?)((?:[1-9]\d{0,2}(?:,\d{3})+|\d+)(?:\.\d*)?|\.\d+)", re.ASCII)
+_EXPONENT = re.compile(r"\d(\.\d+)?e\+?\d+", re.IGNORECASE)
+
+
+def folded(text: str) -> str:
+    """Half-width, with one kind of dash, and without the wrapping that keeps a number as text in Excel."""
+    text = unicodedata.normalize("NFKC", text).strip()
+    return re.sub(r'^="(.*)"$|^\'', r"\1", text).translate(_DASHES)
+
+
+def text(cell: str) -> str:
+    """Names keep their exact characters; only line breaks become spaces."""
+    cell = re.sub(r"^'(?=[=+\-@])", "", re.sub(r"\s*[\r\n\t]\s*", " ", cell))
+    if any(unicodedata.category(character) == "Cc" or character == "\ufffd" for character in cell):
+        raise ValueError(_("This holds a control character or a damaged character."))
+    return cell
+
+
+def code(cell: str) -> str:
+    value = folded(cell)
+    if _EXPONENT.fullmatch(value) and "+" in value:
+        raise ValueError(
+            _(
+                "Excel turned this long number into %(value)s and lost its digits. "
+                "Format the column as text and enter it again."
+            )
+            % {"value": value}
+        )
+    return value
+
+
+def slug(cell: str) -> str:
+    return folded(cell).lower()
+
+
+def supply_point(cell: str) -> str:
+    digits = re.sub(r"[-\s]", "", code(cell))
+    if re.fullmatch(r"[1-9]\d{20}", digits):
+        raise ValueError(
+            _("This has 21 digits: a spreadsheet may have dropped the first 0. Format the column as text.")
+        )
+    try:
+        validate_supply_point_number(digits)
+    except ValidationError as error:
+        raise ValueError(error.messages[0]) from None
+    return digits
+
+
+def padded(width: int) -> Callable[[str], str]:
+    """A bank's number, whose leading zeros a spreadsheet drops."""
+
+    def read(cell: str) -> str:
+        if not re.fullmatch(rf"[0-9]{{1,{width}}}", digits := folded(cell)):
+            raise ValueError(_("This must be up to %(count)d digits.") % {"count": width})
+        return digits.zfill(width)
+
+    return read
+
+
+def postal_code(cell: str) -> str:
+    match = re.fullmatch(r"〒? ?([0-9]{3})[- ]?([0-9]{4})", folded(cell))
+    if not match:
+        raise ValueError(_("A postal code has seven digits, such as 100-0001."))
+    return f"{match[1]}-{match[2]}"
+
+
+def number(*units: str) -> Callable[[str], Decimal]:
+    """Reads an exact decimal, which may end in one of the units."""
+    suffix = re.compile(rf"\s*({'|'.join(map(re.escape, units))})$", re.IGNORECASE)
+
+    def read(cell: str) -> Decimal:
+        value = folded(cell)
+        value = re.sub(r"^\((.*)\)$", r"-\1", suffix.sub("", value) if units else value)
+        match = _NUMBER.fullmatch(re.sub(r"(?<=[-△▲¥])\s+", "", value))
+        if not match or (match[1] and match[2]):
+            raise ValueError(_("“%(value)s” is not a number.") % {"value": cell})
+        whole, _point, decimals = match[3].replace(",", "").partition(".")
+        if len(whole.lstrip("0")) > 12 or len(decimals.rstrip("0")) > 4:
+            raise ValueError(_("“%(value)s” has more than 12 digits or 4 decimals.") % {"value": cell})
+        size = Decimal(f"{whole or 0}.{decimals[:4]}")
+        return -size if match[2] or match[1] not in ("", "+") else size
+
+    return read
+
+
+def whole(*units: str) -> Callable[[str], int]:
+    read_number = number(*units)
+
+    def read(cell: str) -> int:
+        value = read_number(cell)
+        if value != int(value):
+            raise ValueError(_("“%(value)s” is not a whole number.") % {"value": cell})
+        return int(value)
+
+    return read
+
+
+def size(cell: str) -> tuple[Decimal, str]:
+    """The size, and its unit if one is written."""
+    unit = next((unit for unit in ("kVA", "kW", "A") if folded(cell).lower().endswith(unit.lower())), "")
+    return number("kVA", "kW", "A")(cell), unit
+
+
+def rate(cell: str) -> Decimal:
+    value = number("%")(cell)
+    return value / 100 if folded(cell).endswith("%") else value
+
+
+def demands(cell: str) -> tuple[int, ...]:
+    value = folded(cell).strip("[]")
+    # Where something else separates the values, a comma separates thousands.
+    parts = re.split(r"[;|/、\s]+" if re.search(r"[;|/、]|\d\s+\d", value) else r"[,\s]+", value.strip())
+    if any(re.fullmatch(r"0\d+", part) for part in parts) or re.fullmatch(r"\d,\d{3}", value):
+        raise ValueError(_("Separate the demands with semicolons, such as 410;385;402."))
+    return tuple(int(half_up(number("kW")(part))) for part in parts if part)
+
+
+def day(cell: str) -> date:
+    value = folded(cell)
+    if (timed := _TIME.fullmatch(value)) and int(timed[2]) == int(timed[3]) == 0:
+        value = timed[1]
+    value = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", value.replace(" ", ""))
+    if match := _DATE.fullmatch(value):
+        try:
+            if (year := _year(match)) in YEARS:
+                return date(year, int(match["month"]), int(match["day"]))
+        except ValueError:
+            pass
+    raise ValueError(
+        _("“%(value)s” is not a date. Write the year first and in full, like 2025-06-08.") % {"value": cell}
+    )
+
+
+def month(cell: str) -> Month:
+    value = re.sub(r"[T ]00:00(:00)?$", "", folded(cell)).replace(" ", "")
+    match = _MONTH.fullmatch(re.sub(r"^(\d{4})(\d\d)(01)?$", r"\1-\2", value))
+    return Month.parse(f"{_year(match)}-{match['month']}" if match else cell)
+
+
+def half_hour(cell: str) -> tuple[date, int]:
+    """The day and the slot (from 0) that begins at this Japanese time."""
+    match = _TIME.fullmatch(folded(cell))
+    if not match or int(match[2]) > 23 or match[3] not in ("00", "30"):
+        raise ValueError(
+            _("“%(value)s” is not the start of a half hour in Japanese time, like 2025-06-08 13:30.")
+            % {"value": cell}
+        )
+    return day(match[1]), int(match[2]) * 2 + int(match[3]) // 30
+
+
+def choice(options: Mapping[Value, str]) -> Callable[[str], Value]:
+    """`options` gives the spellings of each value, separated by spaces."""
+    by_spelling = {folded(word): value for value, words in options.items() for word in words.split()}
+
+    def read(cell: str) -> Value:
+        spelling = re.sub(r"[-\s]", "_", slug(cell)) if cell.isascii() else slug(cell)
+        if spelling not in by_spelling:
+            choices = ", ".join(words.split()[0] for words in options.values())
+            raise ValueError(
+                _("“%(value)s” is not one of: %(choices)s.") % {"value": cell, "choices": choices}
+            )
+        return by_spelling[spelling]
+
+    return read
+
+
+yes_or_no = choice(
+    {True: "yes y true 1 はい あり 有 ○ 〇 する 希望", False: "no n false 0 いいえ なし 無 × しない"}
+)
+
+
+def _year(match: re.Match[str]) -> int:
+    if match["year"]:
+        return int(match["year"])
+    return _ERAS[match["era"].upper()] + int(match["of_era"].replace("元", "1"))

@@ -1,0 +1,157 @@
+"""Finding a table's header in a file, and reading its rows by column."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import islice, zip_longest
+from typing import Any
+
+from django.utils.translation import gettext as _
+
+from office.files.cells import folded
+from office.files.sheets import Row, Unreadable, readings_of
+
+_HEADER_WITHIN = 30
+_BRACKETS = re.compile(r"[(\[【〔](.*?)[)\]】〕]")
+_SCALED_UNIT = re.compile(r"\b(?:[mg]?wh|[mg]?w)\b|千|万|銭", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    read: Callable[[str], Any]
+    headings: str = ""  # other headings, separated by spaces
+    required: bool = False
+    may_be_blank: bool = False  # for a required column; any other always may
+
+
+@dataclass
+class Record:
+    row: int
+    cells: list[str]
+    values: dict[str, Any] = field(default_factory=dict)  # blank cells are left out
+    faults: list[tuple[str, str]] = field(default_factory=list)  # column and reason
+
+
+class Table:
+    def __init__(self, content: bytes, columns: Sequence[Column]) -> None:
+        self._by_heading = {
+            _key(word): column for column in columns for word in (column.name, *column.headings.split())
+        }
+        self._rows, self.header_row, self.header = self._find_header(content, columns)
+        self._columns = [self._column(heading) for heading in self.header]
+        self._check_header(columns)
+
+    @property
+    def unknown_headings(self) -> list[str]:
+        return [
+            heading
+            for heading, column in zip(self.header, self._columns, strict=True)
+            if heading and not column
+        ]
+
+    def heading_of(self, name: str) -> str:
+        """The column as the file calls it, with our name for it if that differs."""
+        found = (
+            heading
+            for heading, column in zip(self.header, self._columns, strict=True)
+            if column and column.name == name
+        )
+        heading = next(found, name)
+        return name if heading == name else f"{heading} ({name})"
+
+    def __iter__(self) -> Iterator[Record]:
+        for number, cells in self._rows():
+            if number > self.header_row and any(cells) and cells != self.header:
+                yield self._record(number, cells)
+
+    def _record(self, number: int, cells: list[str]) -> Record:
+        record = Record(number, cells)
+        named = max(position for position, heading in enumerate(self.header, start=1) if heading)
+        if any(cells[named:]):
+            record.faults.append(
+                ("", _("The row has more cells than the header. Is a comma not inside quotes?"))
+            )
+            return record
+        for column, cell in zip_longest(self._columns, cells, fillvalue=""):
+            if not isinstance(column, Column):
+                continue
+            if cell:
+                try:
+                    record.values[column.name] = column.read(str(cell))
+                except ValueError as error:
+                    record.faults.append((column.name, str(error)))
+            elif column.required and not column.may_be_blank:
+                record.faults.append((column.name, _("This is blank, and it is needed.")))
+        return record
+
+    def _column(self, heading: str) -> Column | None:
+        text = folded(heading)
+        inner = [self._by_heading.get(_key(note)) for note in _BRACKETS.findall(text)]
+        outer = _BRACKETS.sub("", text)
+        # 使用量(夏季) is a column of its own; in 使用量(kWh) the brackets are only a note.
+        both = (self._by_heading.get(_key(outer + note)) for note in _BRACKETS.findall(text))
+        return (
+            next(filter(None, both), None)
+            or self._by_heading.get(_key(outer))
+            or (inner[0] if inner and not outer else None)
+        )
+
+    def _find_header(
+        self, content: bytes, columns: Sequence[Column]
+    ) -> tuple[Callable[[], Iterator[Row]], int, list[str]]:
+        required = {column.name for column in columns if column.required}
+        candidates = []
+        for rows in readings_of(content):
+            head: list[Row] = []
+            with suppress(Unreadable):  # another delimiter may read it
+                head.extend(islice(rows(), _HEADER_WITHIN))
+            scored = [(self._score(cells, required), -number, cells) for number, cells in head]
+            if scored and (best := max(scored))[0] > (0, 0):
+                candidates.append((best, rows))
+        if not candidates:
+            raise Unreadable(
+                _("No header row was found. The columns needed are: %(names)s.") % {"names": _needed(columns)}
+            )
+        if sum(best[0][0] == len(required) for best, _rows in candidates) > 1:
+            raise Unreadable(_("More than one sheet holds such a table. Save each as a file of its own."))
+        (_score, number, cells), rows = max(candidates, key=lambda candidate: candidate[0][0])
+        return rows, -number, cells
+
+    def _score(self, cells: list[str], required: set[str]) -> tuple[int, int]:
+        names = {column.name for cell in cells if len(cell) < 100 and (column := self._column(cell))}
+        return len(names & required), len(names)
+
+    def _check_header(self, columns: Sequence[Column]) -> None:
+        seen: set[str] = set()
+        for heading, column in zip(self.header, self._columns, strict=True):
+            if column is None:
+                continue
+            if column.name in seen:
+                raise Unreadable(
+                    _("Two columns both mean %(name)s. Remove one.") % {"name": column.name},
+                    self.header_row,
+                    heading,
+                )
+            if any(_SCALED_UNIT.search(note) for note in _BRACKETS.findall(folded(heading))):
+                raise Unreadable(
+                    _("Values must be in kWh, kW and yen, not in this unit."), self.header_row, heading
+                )
+            seen.add(column.name)
+        if lacking := [column for column in columns if column.required and column.name not in seen]:
+            raise Unreadable(
+                _("These columns are missing: %(names)s.") % {"names": _needed(lacking)}, self.header_row
+            )
+
+
+def _key(heading: str) -> str:
+    return re.sub(r"[\s_\-・*※]", "", folded(heading)).casefold()
+
+
+def _needed(columns: Sequence[Column]) -> str:
+    return ", ".join(
+        f"{column.name} ({column.headings.split()[0]})" if column.headings else column.name
+        for column in columns
+        if column.required
+    )

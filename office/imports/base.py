@@ -1,0 +1,90 @@
+"""What each kind of import provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from datetime import date
+from typing import Any, ClassVar
+
+from django.utils.translation import gettext as _
+
+from audit.trail import Actor
+from contracts.models import Retailer, TermsEdition
+from contracts.operations.results import Item, Result
+from contracts.refusals import Refusal
+from office.files import cells
+from office.files.tables import Column
+
+Values = dict[str, Any]
+
+SUPPLY_POINT = Column(
+    "supply_point", cells.supply_point, "供給地点特定番号 供給地点番号 供給地点 地点番号", required=True
+)
+RETAILER = Column("retailer", cells.text, "小売電気事業者 事業者 ブランド")
+
+
+class Importer(ABC):
+    """One is made for each import, and is given the rows in batches."""
+
+    permission: ClassVar[str]
+    batch_size: ClassVar[int] = 2000
+    warns_of_unknown_columns: ClassVar[bool] = True
+
+    def __init__(self, actor: Actor, today: date) -> None:
+        self.actor, self.today = actor, today
+        self.warnings: list[str] = []
+        self._retailers = list(Retailer.objects.all())
+
+    @abstractmethod
+    def columns(self) -> Sequence[Column]: ...
+
+    @abstractmethod
+    def load(self, rows: Sequence[Values]) -> list[Result]:
+        """A result for each row, in order."""
+
+    def identity(self, row: Values) -> Hashable | None:
+        """What a row is about, where two different rows about one thing would contradict each other."""
+        return None
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def retailer_of(self, row: Values) -> Retailer:
+        wanted = row.get("retailer")
+        if not self._retailers:
+            raise Refusal(
+                _("There is no retailer yet. Add one in the admin, or run “yakkan init --example”."),
+                field="retailer",
+            )
+        found = [
+            retailer
+            for retailer in self._retailers
+            if wanted is None or cells.folded(wanted).upper() == retailer.code or wanted == retailer.name
+        ]
+        if len(found) != 1:
+            codes = ", ".join(retailer.code for retailer in self._retailers)
+            raise Refusal(_("Name one of these retailers: %(codes)s.") % {"codes": codes}, field="retailer")
+        return found[0]
+
+
+def band_headings() -> dict[str, list[str]]:
+    """The seasons, and the time bands of all installed terms, each with its Japanese names."""
+    bands = {"summer": ["夏季"], "other": ["その他季", "他季"]}
+    for edition in TermsEdition.objects.all():
+        for band in edition.rules.time_of_use.bands if edition.rules.time_of_use else ():
+            bands.setdefault(band.id, []).append(band.name.ja.replace(" ", ""))
+    return bands
+
+
+def in_bulk(
+    rows: Sequence[Values], build: Callable[[Values], Item], record: Callable[[list[Item]], list[Result]]
+) -> list[Result]:
+    """Records an item for each row that gives one, and lines the results up with the rows."""
+    built: list[Item | Refusal] = []
+    for row in rows:
+        try:
+            built.append(build(row))
+        except Refusal as refusal:
+            built.append(refusal)
+    results = iter(record([item for item in built if not isinstance(item, Refusal)]))
+    return [item if isinstance(item, Refusal) else next(results) for item in built]

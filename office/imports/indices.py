@@ -1,0 +1,221 @@
+"""Published figures: one small table each, and JEPX's own file."""
+
+from collections.abc import Hashable, Sequence
+from functools import lru_cache
+from typing import ClassVar
+
+from django.utils.translation import gettext as _
+
+from billing import models
+from billing.indices import record_index
+from billing.models.indices import Index
+from billing.series import record_spot_prices, spot_sen
+from contracts.calendar import SLOTS_PER_DAY, Month
+from contracts.grid import SPOT_AREAS, Area
+from contracts.models import PriceSheet
+from contracts.operations.results import Change, Result, result_of
+from contracts.refusals import Refusal
+from office.files import cells
+from office.files.tables import Column
+from office.imports.base import RETAILER, Importer, Values
+
+_AREA_NAMES = dict(
+    zip(Area, ["北海道", "東北", "東京", "中部", "北陸", "関西", "中国", "四国", "九州", "沖縄"], strict=True)
+)
+_PRICE = cells.number("円", "円/kWh", "円/kW")
+_SOURCE = Column("source", cells.text, "出典 出所")
+_WINDOW = Column("window", cells.month, "算定期間開始月 算定期間 開始月 window_first", required=True)
+_BILL_MONTH = Column("bill_month", cells.month, "請求月 料金月 適用月 検針月", required=True)
+_UNIT = Column("unit", _PRICE, "単価 賦課金単価 調整単価 yen_per_kwh yen_per_kw", required=True)
+_FIRST_SURCHARGE_BILL = Month(2012, 8)
+
+
+class IndexImporter(Importer):
+    model: ClassVar[type[Index]]
+    own_columns: ClassVar[tuple[Column, ...]]
+
+    def columns(self) -> Sequence[Column]:
+        return [*self.own_columns, _SOURCE]
+
+    def identity(self, row: Values) -> Hashable:
+        return tuple(row.get(name) for name in (*self.model.KEY, "retailer"))
+
+    def load(self, rows: Sequence[Values]) -> list[Result]:
+        results = [result_of(self._record, row) for row in rows]
+        if Change.REVISED in results:
+            self.warn(_revised_warning())
+        return results
+
+    def fields(self, row: Values) -> Values:
+        return row | {"retailer": self.retailer_of(row)} if "retailer" in self.model.KEY else row
+
+    def _record(self, row: Values) -> Change:
+        return record_index(entry=self.model(**self.fields(row)), actor=self.actor, today=self.today)
+
+
+class SurchargeImporter(IndexImporter):
+    permission = "billing.add_surchargeunit"
+    model = models.SurchargeUnit
+    own_columns = (
+        Column("fiscal_year", cells.whole("年度"), "年度", required=True),
+        _UNIT,
+        Column("first_bill_month", cells.month, "適用開始月"),
+        Column("last_bill_month", cells.month, "適用終了月"),
+    )
+
+    def fields(self, row: Values) -> Values:
+        may = Month(row["fiscal_year"], 5)
+        months = {
+            "first_bill_month": (may, max(may, _FIRST_SURCHARGE_BILL)),
+            "last_bill_month": (may.plus(11),),
+        }
+        for name, allowed in months.items():
+            if name in row and row[name] not in allowed:
+                raise Refusal(
+                    _("A fiscal year's unit runs from its May bill to the next April bill."), field=name
+                )
+        return {name: value for name, value in row.items() if name not in months}
+
+
+class SubsidyImporter(IndexImporter):
+    permission = "billing.add_subsidyunit"
+    model = models.SubsidyUnit
+    own_columns = (
+        _BILL_MONTH,
+        Column("low", _PRICE, "低圧 low_voltage", required=True),
+        Column("high", _PRICE, "高圧 high_voltage", required=True),
+    )
+
+
+class FuelImporter(IndexImporter):
+    permission = "billing.add_fuelprices"
+    model = models.FuelPrices
+    own_columns = (
+        _WINDOW,
+        Column("crude", _PRICE, "原油 原油価格 平均原油価格 crude_yen_kl", required=True),
+        Column("lng", _PRICE, "LNG価格 平均LNG価格 液化天然ガス lng_yen_t", required=True),
+        Column("coal", _PRICE, "石炭 石炭価格 平均石炭価格 coal_yen_t", required=True),
+    )
+
+
+class IslandImporter(IndexImporter):
+    permission = "billing.add_islandunit"
+    model = models.IslandUnit
+    own_columns = (
+        _WINDOW,
+        Column(
+            "area",
+            cells.choice({area: f"{area} {name}" for area, name in _AREA_NAMES.items()}),
+            "エリア",
+            required=True,
+        ),
+        _UNIT,
+    )
+
+
+class ProcurementImporter(IndexImporter):
+    permission = "billing.add_procurementcost"
+    model = models.ProcurementCost
+    own_columns = (
+        _WINDOW,
+        Column("cost", _PRICE, "電源調達費単価 調達単価", required=True),
+        Column("low", _PRICE, "最低値", required=True),
+        Column("high", _PRICE, "最高値", required=True),
+        RETAILER,
+    )
+
+
+class CapacityImporter(IndexImporter):
+    permission = "billing.add_capacityunit"
+    model = models.CapacityUnit
+    own_columns = (Column("first_bill_month", cells.month, "適用開始月", required=True), _UNIT, RETAILER)
+
+
+class AdjustmentImporter(IndexImporter):
+    permission = "billing.add_publishedunit"
+    model = models.PublishedUnit
+    own_columns = (
+        Column("sheet", cells.code, "料金表 price_sheet", required=True),
+        _BILL_MONTH,
+        _UNIT,
+        RETAILER,
+    )
+
+    def fields(self, row: Values) -> Values:
+        sheets = PriceSheet.objects.filter(
+            retailer=self.retailer_of(row), code=row["sheet"], publishes_adjustment=True
+        )
+        if not (sheet := sheets.first()):
+            raise Refusal(_("No price sheet with this code publishes an adjustment unit."), field="sheet")
+        return {name: value for name, value in row.items() if name != "retailer"} | {"sheet": sheet}
+
+
+def _slot(cell: str) -> int:
+    slot = cells.whole()(cell)
+    if not 1 <= slot <= SLOTS_PER_DAY:
+        raise ValueError(_("A slot is numbered from 1 to 48."))
+    return slot - 1
+
+
+class JepxImporter(Importer):
+    """Both layouts: the area prices are found by their headings, and the rest is not needed."""
+
+    permission = "billing.add_spotmonth"
+    batch_size = 20_000
+    warns_of_unknown_columns = False
+
+    def columns(self) -> Sequence[Column]:
+        return [
+            Column("date", cells.day, "受渡日 年月日", required=True),
+            Column("slot", _slot, "時刻コード", required=True),
+            *(
+                Column(
+                    area.value,
+                    _spot_price,
+                    f"エリアプライス{_AREA_NAMES[area]}",
+                    required=True,
+                    may_be_blank=True,
+                )
+                for area in SPOT_AREAS
+            ),
+        ]
+
+    def identity(self, row: Values) -> Hashable:
+        return row["date"], row["slot"]
+
+    def load(self, rows: Sequence[Values]) -> list[Result]:
+        results: dict[Hashable, Change] = dict.fromkeys(map(self.identity, rows), Change.UNCHANGED)
+        for area in SPOT_AREAS:
+            series = {(row["date"], row["slot"]): row[area] for row in rows if area in row}
+            for key, change in record_spot_prices(
+                area=area, series=series, actor=self.actor, today=self.today
+            ).items():
+                if (
+                    isinstance(change, Change)
+                    and change != Change.UNCHANGED
+                    and results[key] != Change.REVISED
+                ):
+                    results[key] = change
+            if blank := [row["date"] for row in rows if area not in row]:
+                self.warn(
+                    _(
+                        "%(area)s has %(count)d blank prices from %(first)s to %(last)s. "
+                        "Bills that need them will be held."
+                    )
+                    % {"area": area.label, "count": len(blank), "first": min(blank), "last": max(blank)}
+                )
+        if Change.REVISED in results.values():
+            self.warn(_revised_warning())
+        return [results[self.identity(row)] for row in rows]
+
+
+@lru_cache(maxsize=10_000)
+def _spot_price(cell: str) -> int:
+    sen = spot_sen(_PRICE(cell))
+    if sen == 0:
+        raise ValueError(_("A spot price is never below 0.01. Leave a missing one blank."))
+    return sen
+
+
+def _revised_warning() -> str:
+    return _("Some figures were revised. Invoices that are already issued keep the old ones.")

@@ -1,0 +1,99 @@
+"""Readings and half-hour values."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from datetime import date
+
+from django.utils.translation import gettext as _
+
+from billing.models import HalfHourMonth
+from billing.readings import NewReading, record_readings
+from billing.series import record_half_hours, watt_hours
+from contracts.models import SupplyPoint
+from contracts.operations.results import Result
+from contracts.refusals import Refusal
+from office.files import cells
+from office.files.tables import Column
+from office.imports.base import SUPPLY_POINT, Importer, Values, band_headings, in_bulk
+
+_KWH = cells.number("kWh")
+_KW = cells.number("kW")
+_USE = "使用量 使用電力量 ご使用量 電力量 電気使用量"
+
+
+class ReadingsImporter(Importer):
+    permission = "billing.add_reading"
+
+    def columns(self) -> Sequence[Column]:
+        return [
+            SUPPLY_POINT,
+            Column("read_on", cells.day, "検針日 今回検針日 計量日", required=True),
+            Column("kwh", _KWH, _USE, required=True, may_be_blank=True),
+            Column("max_kw", _KW, "最大需要電力 最大デマンド デマンド"),
+            Column("power_factor", cells.number("%"), "力率"),
+            Column("backup_max_kw", _KW, "予備最大需要電力"),
+            Column("received_on", cells.day, "受領日"),
+            Column("agreed", cells.yes_or_no, "協定 協議値"),
+            *(
+                Column(f"kwh_{band}", _KWH, " ".join(f"使用量{name} {name}使用量" for name in names))
+                for band, names in band_headings().items()
+            ),
+        ]
+
+    def identity(self, row: Values) -> Hashable:
+        return row["supply_point"], row["read_on"]
+
+    def load(self, rows: Sequence[Values]) -> list[Result]:
+        blank = {row["supply_point"] for row in rows if "kwh" not in row}
+        stored = HalfHourMonth.objects.filter(supply_point__number__in=blank)
+        with_half_hours = set(stored.values_list("supply_point__number", flat=True))
+
+        def build(row: Values) -> NewReading:
+            reading = NewReading.from_flat(row)
+            if not ("kwh" in row or reading.band_kwh or row["supply_point"] in with_half_hours):
+                raise Refusal(
+                    _("The use is blank, and this point has no half-hour values to take it from."),
+                    field="kwh",
+                )
+            return reading
+
+        return in_bulk(
+            rows, build, lambda new: record_readings(readings=new, actor=self.actor, today=self.today)
+        )
+
+
+class HalfHoursImporter(Importer):
+    permission = "billing.add_halfhourmonth"
+    batch_size = 20_000
+
+    def columns(self) -> Sequence[Column]:
+        return [SUPPLY_POINT, *half_hour_columns()]
+
+    def identity(self, row: Values) -> Hashable:
+        return row["supply_point"], row["start"]
+
+    def load(self, rows: Sequence[Values]) -> list[Result]:
+        by_point: dict[str, dict[tuple[date, int], int]] = defaultdict(dict)
+        for row in rows:
+            by_point[row["supply_point"]][row["start"]] = row["kwh"]
+        changes = {
+            point.number: record_half_hours(
+                supply_point=point, series=by_point[point.number], actor=self.actor, today=self.today
+            )
+            for point in SupplyPoint.objects.filter(number__in=by_point).order_by("pk")
+        }
+        return [
+            changes[number][row["start"]]
+            if (number := row["supply_point"]) in changes
+            else Refusal(
+                _("No contract has the supply point %(number)s.") % {"number": number}, field="supply_point"
+            )
+            for row in rows
+        ]
+
+
+def half_hour_columns() -> list[Column]:
+    return [
+        Column("start", cells.half_hour, "開始日時 開始時刻 日時", required=True),
+        Column("kwh", lambda cell: watt_hours(_KWH(cell)), _USE, required=True),
+    ]

@@ -1,0 +1,36 @@
+from typing import Any
+
+from django.contrib.auth.models import User
+from django.core.management import CommandParser, call_command
+from django.db import connection
+from django.utils.translation import gettext as _
+
+from billing.indices import load_published
+from contracts.clock import today_in_japan
+from contracts.models import TermsEdition
+from office.management.base import YakkanCommand
+from office.operations.setup import example_retailer, install_terms
+
+
+class Command(YakkanCommand):
+    help = "Creates or upgrades the database, and loads the shipped terms, surcharge and subsidy."
+    needs_database = False
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("--example", action="store_true", help="also add a made-up retailer")
+
+    def handle(self, *_args: Any, example: bool, **_options: Any) -> None:
+        actor, today = self.actor, today_in_japan()
+        call_command("migrate", verbosity=0)
+        for refusal in install_terms(actor=actor, today=today):
+            self.note(str(refusal))
+        load_published(actor=actor, today=today)
+        self.stdout.write(_("The database is ready: %(name)s") % {"name": connection.settings_dict["NAME"]})
+        self.stdout.write(_("Terms: %(terms)s") % {"terms": ", ".join(map(str, TermsEdition.objects.all()))})
+        if example:
+            retailer = example_retailer(actor=actor, today=today)
+            self.stdout.write(
+                _("Made-up retailer: %(name)s (%(code)s)") % {"name": retailer, "code": retailer.code}
+            )
+        if not User.objects.exists():
+            self.stdout.write(_("For the admin, run “yakkan createsuperuser” and then “yakkan serve”."))

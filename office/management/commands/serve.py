@@ -1,0 +1,23 @@
+from typing import Any
+
+from django.core.management import CommandParser
+from django.utils.translation import gettext as _
+
+from office.management.base import YakkanCommand
+from office.management.server import add_port_argument, listen
+
+
+class Command(YakkanCommand):
+    help = "Serves the admin, static files included."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        add_port_argument(parser)
+        parser.add_argument(
+            "--host", default="127.0.0.1", help="the address to listen on (default: loopback)"
+        )
+
+    def handle(self, *_args: Any, host: str, port: int, **_options: Any) -> None:
+        server = listen(host, port)
+        self.stdout.write(_("Admin: %(url)s") % {"url": server.admin_url})
+        self.stdout.flush()
+        server.run()

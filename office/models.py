@@ -1,0 +1,65 @@
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+
+class CycleRun(models.Model):
+    """One run of the daily cycle. Its progress lives here, so any process can take it up."""
+
+    business_date = models.DateField(_("business day"))
+    scheduled = models.BooleanField(_("started by the schedule"), default=False)
+    requested_by = models.CharField(_("requested by"), max_length=150)
+    started_at = models.DateTimeField(_("started at"), default=timezone.now)
+    planned = models.BooleanField(default=False)
+    finished_at = models.DateTimeField(_("finished at"), null=True)
+    started = models.PositiveIntegerField(_("contracts started"), default=0)
+    ended = models.PositiveIntegerField(_("contracts ended"), default=0)
+    invoices = models.PositiveIntegerField(_("invoices issued"), default=0)
+    yen = models.BigIntegerField(_("yen billed"), default=0)
+    held = models.PositiveIntegerField(_("bills held"), default=0)
+
+    class Meta:
+        verbose_name = _("daily cycle")
+        verbose_name_plural = _("daily cycles")
+        constraints = [
+            models.UniqueConstraint(
+                fields=["business_date"], condition=models.Q(scheduled=True), name="one_a_day"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return str(self.business_date)
+
+
+class CycleChunk(models.Model):
+    """The contracts of a run, between two ids, that are billed in one transaction."""
+
+    run = models.ForeignKey(CycleRun, models.CASCADE, related_name="chunks")
+    first_id = models.BigIntegerField()
+    last_id = models.BigIntegerField()
+    done_by = models.CharField(max_length=100, blank=True)
+    invoices = models.PositiveIntegerField(default=0)
+    yen = models.BigIntegerField(default=0)
+    held = models.PositiveIntegerField(default=0)
+
+    def __str__(self) -> str:
+        return f"{self.first_id}–{self.last_id}"
+
+
+class ImportedFile(models.Model):
+    kind = models.CharField(_("kind"), max_length=20)
+    name = models.CharField(_("file"), max_length=255)
+    digest = models.CharField("SHA-256", max_length=64)
+    imported_at = models.DateTimeField(_("imported at"), default=timezone.now)
+    imported_by = models.CharField(_("imported by"), max_length=150)
+    added = models.PositiveIntegerField(_("rows added"))
+    revised = models.PositiveIntegerField(_("rows revised"))
+    unchanged = models.PositiveIntegerField(_("rows already in"))
+    rejected = models.PositiveIntegerField(_("rows rejected"))
+
+    class Meta:
+        verbose_name = _("imported file")
+        verbose_name_plural = _("imported files")
+
+    def __str__(self) -> str:
+        return self.name

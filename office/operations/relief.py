@@ -1,0 +1,72 @@
+"""Relief from the renewable surcharge, for certified sites."""
+
+from datetime import date
+from decimal import Decimal
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from audit.trail import Actor, save_with_history
+from billing.rating.relief import first_relieved_month
+from contracts.grid import Voltage
+from contracts.models import Contract, SurchargeRelief
+from contracts.operations.locks import locked
+from contracts.operations.supply import contract_event
+from contracts.refusals import Refusal
+from contracts.schedule import Unscheduled
+
+
+def check_relief_rate(rate: Decimal, *, field: str) -> None:
+    if not 0 < rate <= 1:
+        raise Refusal(_("A relief rate is above 0 and at most 1, such as 0.8."), field=field)
+
+
+@transaction.atomic
+def grant_relief(
+    *, contract: Contract, rate: Decimal, told_on: date | None, actor: Actor, today: date
+) -> None:
+    """`told_on` is the day the customer told the retailer. Without it the rate covers every bill."""
+    check_relief_rate(rate, field="rate")
+    contract = locked(contract)
+    rule, month = contract.terms.rules.surcharge, None
+    if told_on:
+        try:
+            month = first_relieved_month(
+                rule, contract.supply_point.schedule, Voltage(contract.voltage), told_on
+            )
+        except Unscheduled:
+            raise Refusal(
+                _("The supply point's reading schedule does not reach this day."), field="told_on"
+            ) from None
+        if contract.invoices.filter(bill_month__range=(month, month.plus(11))).exists():
+            raise Refusal(
+                _("The relief would start with the %(month)s bill, and bills of that year are issued.")
+                % {"month": month},
+                field="told_on",
+            )
+    save_with_history(SurchargeRelief(contract=contract, rate=rate, first_bill_month=month), actor)
+    contract_event(
+        "contract.relief_granted",
+        contract,
+        actor,
+        today,
+        rule.relief_article,
+        rate=rate,
+        told_on=told_on,
+        first_bill=month,
+    ).save()
+
+
+@transaction.atomic
+def revoke_relief(*, contract: Contract, revoked_on: date, actor: Actor, today: date) -> None:
+    contract = locked(contract)
+    standing = list(contract.reliefs.filter(revoked_on=None))
+    if not standing:
+        raise Refusal(_("This contract has no relief to revoke."))
+    if contract.invoices.filter(first_day__gt=revoked_on).exists():
+        raise Refusal(_("Periods after this day are already billed."), field="revoked_on")
+    for relief in standing:
+        relief.revoked_on = revoked_on
+        save_with_history(relief, actor)
+    article = contract.terms.rules.surcharge.relief_article
+    contract_event("contract.relief_revoked", contract, actor, today, article, revoked_on=revoked_on).save()

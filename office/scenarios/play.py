@@ -1,0 +1,181 @@
+"""Playing a scenario through the operations that staff and the cycle use. It holds no rule of its own."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cache
+from pathlib import Path
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from audit.models import Channel
+from audit.trail import Actor
+from billing.indices import record_index
+from billing.models import PublishedUnit
+from billing.readings import NewReading, record_reading
+from billing.segments import version_on
+from billing.series import Series, record_half_hours
+from contracts.calendar import ONE_DAY, Period
+from contracts.grid import made_up_number
+from contracts.models import Application, Contract, Retailer
+from contracts.operations.applications import accept_application, reject_application, take_application
+from contracts.operations.orders import Order
+from contracts.operations.results import only
+from contracts.operations.supply import confirm_switch
+from contracts.refusals import Refusal
+from contracts.rounding import half_up
+from contracts.schedule import Schedule
+from office.cycle import complete_cycle, request_cycle
+from office.operations.book import BookEntry, register_contracts
+from office.operations.changes import change_subscription
+from office.operations.relief import grant_relief
+from office.scenarios.schema import Apply, Decide, Read, Resize, Scenario, Step, Story
+from office.scenarios.setting import read_half_hours, set_up
+
+ACTOR = Actor("scenario", Channel.SCENARIO)
+
+
+@dataclass
+class Player:
+    """One contract's story as it unfolds."""
+
+    story: Story
+    serial: int
+    retailer: Retailer
+    half_hours: Callable[[str], Series]
+    refused: list[dict[str, str]] = field(default_factory=list)
+
+    @property
+    def supply_point(self) -> str:
+        return made_up_number(self.story.area, self.serial)
+
+    @property
+    def application(self) -> Application | None:
+        return Application.objects.filter(supply_point__number=self.supply_point).last()
+
+    @property
+    def contract(self) -> Contract | None:
+        return Contract.objects.filter(supply_point__number=self.supply_point).last()
+
+    def begin(self, today: date) -> None:
+        if self.story.half_hours:
+            self.half_hours(self.story.half_hours)  # a bad file stops the play before it starts
+        if self.story.first_day:
+            entry = BookEntry(order=self._order(self.story.first_day), last_day=self.story.last_day)
+            only(register_contracts(entries=[entry], actor=ACTOR, today=today))
+            self._furnish(today)
+
+    def act(self, step: Step) -> None:
+        try:
+            with transaction.atomic():
+                self._do(step, step.date)
+        except Refusal as refusal:
+            self.refused.append({"date": str(step.date), "do": step.do, "reason": str(refusal)})
+
+    def _do(self, step: Step, today: date) -> None:
+        match step:
+            case Apply():
+                take_application(order=self._order(step.wanted), kind=step.kind, actor=ACTOR, today=today)
+            case Decide(do="accept"):
+                accept_application(application=self._the_application(), actor=ACTOR, today=today)
+                self._furnish(today)
+            case Decide(do="reject"):
+                reject_application(
+                    application=self._the_application(), reason="scenario", actor=ACTOR, today=today
+                )
+            case Decide():
+                confirm_switch(contract=self._the_contract(), confirmed_on=today, actor=ACTOR, today=today)
+            case Read():
+                values = step.model_dump(exclude={"date", "do", "read_on"})
+                reading = NewReading(supply_point=self.supply_point, read_on=step.read_on or today, **values)
+                record_reading(reading=reading, actor=ACTOR, today=today)
+            case Resize():
+                contract = self._the_contract()
+                current = version_on(list(contract.versions.all()), step.start)
+                change_subscription(
+                    contract=contract,
+                    start_date=step.start,
+                    plan=current.plan,
+                    size=step.size,
+                    price_sheet=current.price_sheet,
+                    actor=ACTOR,
+                    today=today,
+                )
+
+    def _order(self, wanted_day: date) -> Order:
+        story = self.story
+        return Order(
+            retailer=self.retailer,
+            customer_number=str(self.serial),
+            person={"name": story.id},
+            supply_point=self.supply_point,
+            schedule=Schedule(story.reading_day, story.reading_days),
+            smart_meter=story.smart_meter,
+            terms=story.terms,
+            plan=story.plan,
+            wanted_day=wanted_day,
+            size=story.size,
+            voltage=story.voltage,
+            prices=story.prices.without_adjustment() if story.prices else None,
+            publishes_adjustment=bool(story.prices and story.prices.adjustment is not None),
+            payment=story.payment,
+            paperless=story.paperless,
+            demand_history=tuple(int(half_up(kw)) for kw in story.demand_history),
+        )
+
+    def _furnish(self, today: date) -> None:
+        """Records what needs the contract to exist."""
+        story, contract = self.story, self._the_contract()
+        if story.relief_rate:
+            grant_relief(contract=contract, rate=story.relief_rate, told_on=None, actor=ACTOR, today=today)
+        if story.half_hours:
+            series = self.half_hours(story.half_hours)
+            record_half_hours(supply_point=contract.supply_point, series=series, actor=ACTOR, today=today)
+        if story.prices and story.prices.adjustment and (sheet := contract.versions.all()[0].price_sheet):
+            for month, unit in story.prices.adjustment.items():
+                record_index(
+                    entry=PublishedUnit(sheet=sheet, bill_month=month, unit=unit), actor=ACTOR, today=today
+                )
+
+    def _the_application(self) -> Application:
+        if application := self.application:
+            return application
+        raise Refusal(_("No application was taken."))
+
+    def _the_contract(self) -> Contract:
+        if contract := self.contract:
+            return contract
+        raise Refusal(_("There is no contract."))
+
+
+def play(scenario: Scenario, path: Path) -> list[Player]:
+    days = [
+        day
+        for story in scenario.contracts
+        for day in (story.first_day, *(step.date for step in story.events))
+        if day
+    ]
+    start = min([*days, scenario.until])
+    retailer = set_up(scenario, path.parent, ACTOR, start)
+    half_hours = cache(lambda name: read_half_hours(path.parent / name))
+    players = [
+        Player(story, serial, retailer, half_hours)
+        for serial, story in enumerate(scenario.contracts, start=1)
+    ]
+    steps: dict[date, list[tuple[Player, Step]]] = defaultdict(list)
+    for player in players:
+        try:
+            player.begin(start)
+        except Refusal as refusal:
+            raise Refusal(
+                ", ".join(filter(None, [str(path), player.story.id, refusal.field])) + f": {refusal}"
+            ) from None
+        for step in player.story.events:
+            steps[step.date].append((player, step))
+    for day in Period(start, scenario.until + ONE_DAY):
+        for player, step in steps[day]:
+            player.act(step)
+        complete_cycle(request_cycle(day=day, actor=ACTOR, today=day))
+    return players

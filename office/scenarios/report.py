@@ -1,0 +1,67 @@
+"""What became of each contract of a scenario."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.utils.translation import gettext as _
+from tabulate import tabulate
+
+from billing.holds import reason_for
+from billing.ledger import account_total
+from billing.models import Account, BillingAccount, Invoice
+from billing.wording import explain
+from office.scenarios.play import Player
+
+Report = dict[str, dict[str, Any]]
+
+
+def report_of(players: list[Player]) -> Report:
+    return {player.story.id: _outcome(player) for player in players}
+
+
+def as_tables(report: Report) -> Iterator[str]:
+    headers = [_("first day"), _("last day"), "kWh", _("amount"), _("tax included"), _("due on")]
+    for name, outcome in report.items():
+        yield f"{name}: {outcome['state']} ({outcome['first_day'] or '…'} – {outcome['last_day'] or '…'})"
+        rows = [
+            [bill[key] for key in ("first_day", "last_day", "kwh", "amount", "tax", "due")]
+            for bill in outcome["bills"]
+        ]
+        if rows:
+            yield tabulate(rows, headers, intfmt=",")
+        if outcome["held"]:
+            yield _("Held: %(reason)s") % {"reason": outcome["held"]}
+        for refused in outcome["refused"]:
+            yield _("Refused: %(do)s on %(date)s. %(reason)s") % refused
+        yield ""
+
+
+def _outcome(player: Player) -> dict[str, Any]:
+    contract, application = player.contract, player.application
+    held = BillingAccount.objects.filter(contract=contract, held_since__isnull=False).first()
+    invoices = Invoice.objects.filter(contract=contract).order_by("first_day").prefetch_related("lines")
+    return {
+        "state": str(contract.state if contract else application.state if application else "none"),
+        "first_day": str(contract.first_day) if contract and contract.first_day else None,
+        "last_day": str(contract.last_day) if contract and contract.last_day else None,
+        "bills": [_bill(invoice) for invoice in invoices],
+        "held": reason_for(held) if held else None,
+        "balance": account_total(contract, Account.RECEIVABLE) if contract else 0,
+        "refused": player.refused,
+    }
+
+
+def _bill(invoice: Invoice) -> dict[str, Any]:
+    lines = [(line, explain(line)) for line in invoice.lines.all()]
+    return {
+        "first_day": str(invoice.first_day),
+        "last_day": str(invoice.last_day),
+        "kwh": invoice.kwh,
+        "amount": invoice.amount,
+        "tax": invoice.tax,
+        "due": str(invoice.due_on),
+        "lines": [
+            {"label": words.label, "working": words.formula, "yen": str(line.amount), "article": line.article}
+            for line, words in lines
+        ],
+    }

@@ -1,0 +1,77 @@
+"""What a scenario's scratch database holds before the first day: terms, a retailer and indices."""
+
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+
+from django.utils.translation import gettext as _
+
+from audit.trail import Actor
+from billing import models
+from billing.indices import record_index
+from billing.models.indices import Index
+from contracts.grid import Area
+from contracts.models import Retailer
+from contracts.operations.terms import add_terms
+from contracts.refusals import Refusal
+from office.files.disk import read_file
+from office.files.sheets import Unreadable
+from office.files.tables import Table
+from office.imports.run import Problem, import_files
+from office.imports.usage import half_hour_columns
+from office.operations.setup import example_retailer, install_terms
+from office.scenarios.schema import Indices, Scenario
+
+_PROBLEMS_SHOWN = 20
+
+
+def set_up(scenario: Scenario, folder: Path, actor: Actor, today: date) -> Retailer:
+    install_terms(actor=actor, today=today)
+    for name in scenario.terms:
+        add_terms(content=read_file(folder / name), file_name=name, actor=actor, today=today)
+    retailer = example_retailer(actor=actor, today=today)
+    for entry in _entries(scenario.indices, retailer, {story.area for story in scenario.contracts}):
+        try:
+            record_index(entry=entry, actor=actor, today=today)
+        except Refusal as refusal:
+            raise Refusal(f"{entry._meta.verbose_name} {entry}: {refusal}") from None
+    files = [(name, read_file(folder / name)) for name in scenario.indices.jepx]
+    _refuse(import_files(kind="jepx", files=files, actor=actor, today=today).problems)
+    return retailer
+
+
+def read_half_hours(path: Path) -> dict[tuple[date, int], int]:
+    series: dict[tuple[date, int], int] = {}
+    problems = []
+    try:
+        for record in Table(read_file(path), half_hour_columns()):
+            if (
+                not record.faults
+                and series.setdefault(record.values["start"], record.values["kwh"]) != record.values["kwh"]
+            ):
+                record.faults.append(("kwh", _("This reading is given twice, with different values.")))
+            problems += [Problem(str(path), record.row, column, why) for column, why in record.faults]
+    except Unreadable as error:
+        problems.append(Problem(str(path), error.row, error.column, error.reason))
+    _refuse(problems)
+    return series
+
+
+def _refuse(problems: list[Problem]) -> None:
+    if problems:
+        raise Refusal("\n".join(map(str, problems[:_PROBLEMS_SHOWN])))
+
+
+def _entries(indices: Indices, retailer: Retailer, areas: set[Area]) -> Iterator[Index]:
+    for year, unit in indices.surcharge.items():
+        yield models.SurchargeUnit(fiscal_year=year, unit=unit)
+    for month, subsidy in indices.subsidy.items():
+        yield models.SubsidyUnit(bill_month=month, **dict(subsidy))
+    for month, fuel in indices.fuel.items():
+        yield models.FuelPrices(window=month, **dict(fuel))
+    for month, unit in indices.island.items():
+        yield from (models.IslandUnit(window=month, area=area, unit=unit) for area in areas)
+    for month, cost in indices.procurement.items():
+        yield models.ProcurementCost(window=month, retailer=retailer, **dict(cost))
+    for month, unit in indices.capacity.items():
+        yield models.CapacityUnit(first_bill_month=month, retailer=retailer, unit=unit)

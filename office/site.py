@@ -1,0 +1,62 @@
+"""The admin site: its first page, and the order of its menu."""
+
+from typing import Any
+
+from django.apps import apps
+from django.conf import settings
+from django.contrib.admin import AdminSite
+from django.http import HttpRequest
+from django.template.response import TemplateResponse
+from django.urls import reverse
+from django.utils.translation import gettext_lazy as _
+from django_stubs_ext import StrOrPromise
+
+_APP_ORDER = ("office", "contracts", "billing", "audit", "auth")
+_SHORTCUTS = (
+    (_("Take an application"), "contracts_application_add", "contracts.add_application"),
+    (_("Enter a reading"), "billing_reading_add", "billing.add_reading"),
+    (_("Upload a file"), "office_importedfile_add", "office.add_importedfile"),
+    (_("Run the daily cycle"), "office_cyclerun_add", "office.add_cyclerun"),
+)
+_QUEUES: tuple[tuple[StrOrPromise, str, dict[str, str]], ...] = (
+    (_("Applications to decide"), "contracts.application", {"state__exact": "applied"}),
+    (_("Contracts awaiting supply"), "contracts.contract", {"state__exact": "accepted"}),
+    (_("Held bills"), "billing.heldbill", {}),
+)
+
+
+class BackOffice(AdminSite):
+    site_header = site_title = _("Yakkan")
+    index_title = _("Contracts and billing")
+    site_url = None
+    index_template = "admin/yakkan/index.html"
+
+    def each_context(self, request: HttpRequest) -> dict[str, Any]:
+        return super().each_context(request) | {"is_demo": settings.YAKKAN_IS_DEMO}
+
+    def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[Any]:
+        """Models stand in the order of their registration, which is the order of the work."""
+        registered = list(self._registry)
+        listed = super().get_app_list(request, app_label)
+        for app in listed:
+            app["models"].sort(key=lambda entry: registered.index(entry["model"]))
+        return sorted(listed, key=lambda app: (*_APP_ORDER, app["app_label"]).index(app["app_label"]))
+
+    def index(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> TemplateResponse:
+        queues = []
+        for label, name, filters in _QUEUES:
+            listing = self.get_model_admin(apps.get_model(name))
+            if listing.has_view_permission(request):
+                url = reverse(f"admin:{name.replace('.', '_')}_changelist", query=filters)
+                queues.append((label, url, listing.get_queryset(request).filter(**filters).count()))
+        runs = apps.get_model("office.cyclerun").objects.exclude(finished_at=None)
+        context = {
+            "shortcuts": [
+                (label, reverse(f"admin:{name}"))
+                for label, name, right in _SHORTCUTS
+                if request.user.has_perm(right)
+            ],
+            "queues": queues,
+            "last_run": runs.order_by("pk").last(),
+        }
+        return super().index(request, context | (extra_context or {}))
