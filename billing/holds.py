@@ -29,7 +29,7 @@ _REASONS = {
 
 
 def window_text(first: str) -> str:
-    return f"{first}–{Month.parse(first).plus(2)}"
+    return _("%(first)s to %(last)s") % {"first": first, "last": Month.parse(first).plus(2)}
 
 
 def reason_for(account: BillingAccount) -> str:

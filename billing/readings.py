@@ -12,7 +12,7 @@ from django.utils.translation import gettext as _
 
 from audit.models import Event
 from audit.trail import Actor, add_history, create_with_history, event
-from billing.models import Invoice, Reading
+from billing.models import HalfHourMonth, Invoice, Reading
 from contracts.calendar import ONE_DAY
 from contracts.models import Contract
 from contracts.operations.locks import lock_contracts
@@ -75,12 +75,19 @@ class _Batch:
         )
         self._stored = {(row.supply_point_id, row.read_on): row for row in stored}
         self._billed = dict(Invoice.objects.filter(reading__in=stored).values_list("reading", "number"))
+        blank = [new.supply_point for new in readings if new.kwh is None]
+        half_hours = HalfHourMonth.objects.filter(supply_point__number__in=blank)
+        self._with_half_hours = set(half_hours.values_list("supply_point", flat=True))
         self._added: list[tuple[Reading, Contract]] = []
         self._revised: list[tuple[Reading, Contract]] = []
 
     def take(self, new: NewReading) -> Change:
         _check_values(new, self._today)
         contract = self._contract_of(new)
+        if new.kwh is None and not new.band_kwh and contract.supply_point_id not in self._with_half_hours:
+            raise Refusal(
+                _("The use is blank, and this point has no half-hour values to take it from."), field="kwh"
+            )
         key = (contract.supply_point_id, new.read_on)
         stored = self._stored.get(key)
         row = Reading(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
-from billing.rating.facts import Missing, Segment
+from billing.rating.facts import Segment
 from contracts.calendar import Period
 from contracts.models import ContractVersion, PriceSheet
 from contracts.terms.prices import Prices
@@ -50,8 +50,6 @@ def segments_of(
         for part in days.cut_at({entry.start_date for entry in dated}) if splits_cycles else [days]:
             day = part.start if splits_cycles else met_on
             in_force = [entry.prices for entry in dated if entry.start_date <= day]
-            if not in_force and terms.plans[version.plan].prices is None:
-                raise Missing("prices", day=day)
             segments.append(
                 Segment(part, version.plan, version.size, in_force[-1] if in_force else None, publisher)
             )

@@ -1,5 +1,6 @@
 """The `yakkan` command."""
 
+import io
 import os
 import shutil
 import sys
@@ -17,6 +18,9 @@ from config.environment import DEMO_MARKER, home_folder
 
 def main() -> None:
     arguments = sys.argv[1:]
+    # A file or a pipe gets UTF-8 whatever the locale, which may have no way to write a customer's name.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     if arguments in (["--version"], ["version"]):
         print(version("yakkan"))
         return

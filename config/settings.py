@@ -92,7 +92,7 @@ WHITENOISE_USE_FINDERS = True
 REDIS_URL = os.environ.get("REDIS_URL", "")
 if REDIS_URL:
     CACHES = {"default": {"BACKEND": "django.core.cache.backends.redis.RedisCache", "LOCATION": REDIS_URL}}
-CELERY_BROKER_URL = REDIS_URL or "memory://"
+CELERY_BROKER_URL = REDIS_URL or "memory://localhost/"
 CELERY_TASK_ALWAYS_EAGER = not REDIS_URL
 CELERY_TASK_EAGER_PROPAGATES = True
 CELERY_TASK_ACKS_LATE = True
@@ -101,8 +101,13 @@ CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BEAT_SCHEDULE_FILENAME = str(YAKKAN_HOME / "beat-schedule")
 # A plain interval, since the database decides whether today's cycle has run.
+_beat_seconds = int(os.environ.get("YAKKAN_BEAT_SECONDS") or 300)
 CELERY_BEAT_SCHEDULE = {
-    "daily-cycle": {"task": "office.tasks.keep_cycle_going", "schedule": 300, "options": {"expires": 290}}
+    "daily-cycle": {
+        "task": "office.tasks.keep_cycle_going",
+        "schedule": _beat_seconds,
+        "options": {"expires": _beat_seconds},
+    }
 }
 
 LOGGING = {

@@ -33,7 +33,7 @@ _DATE = re.compile(rf"{_YEAR}[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?(
 _MONTH = re.compile(rf"{_YEAR}[-/.年](?P<month>\d\d?)(?:月分?|[-/.月]0?1日?)?", re.IGNORECASE)
 _TIME = re.compile(r"(.*?)[T ]+(\d\d?):(\d\d)(?::00(?:\.0+)?)?(?: ?\+09:?00)?")
 _NUMBER = re.compile(r"([-+△▲]?)[¥\\]?(-?)((?:[1-9]\d{0,2}(?:,\d{3})+|\d+)(?:\.\d*)?|\.\d+)", re.ASCII)
-_EXPONENT = re.compile(r"\d(\.\d+)?e\+?\d+", re.IGNORECASE)
+_EXPONENT = re.compile(r"\d(\.\d+)?e[-+]\d+", re.IGNORECASE)
 
 
 def folded(text: str) -> str:
@@ -105,6 +105,11 @@ def number(*units: str) -> Callable[[str], Decimal]:
     def read(cell: str) -> Decimal:
         value = folded(cell)
         value = re.sub(r"^\((.*)\)$", r"-\1", suffix.sub("", value) if units else value)
+        if _EXPONENT.fullmatch(value):
+            raise ValueError(
+                _("A spreadsheet may have rounded “%(value)s”. Save it with all its digits.")
+                % {"value": cell}
+            )
         match = _NUMBER.fullmatch(re.sub(r"(?<=[-△▲¥])\s+", "", value))
         if not match or (match[1] and match[2]):
             raise ValueError(_("“%(value)s” is not a number.") % {"value": cell})

@@ -134,7 +134,7 @@ class Table:
                     self.header_row,
                     heading,
                 )
-            if any(_SCALED_UNIT.search(note) for note in _BRACKETS.findall(folded(heading))):
+            if any(_SCALED_UNIT.search(note.replace(" ", "")) for note in _BRACKETS.findall(folded(heading))):
                 raise Unreadable(
                     _("Values must be in kWh, kW and yen, not in this unit."), self.header_row, heading
                 )

@@ -1,7 +1,7 @@
 """What each kind of import provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from datetime import date
 from typing import Any, ClassVar
 
@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 
 from audit.trail import Actor
 from contracts.models import Retailer, TermsEdition
-from contracts.operations.results import Item, Result
+from contracts.operations.results import Result
 from contracts.refusals import Refusal
 from office.files import cells
 from office.files.tables import Column
@@ -74,17 +74,3 @@ def band_headings() -> dict[str, list[str]]:
         for band in edition.rules.time_of_use.bands if edition.rules.time_of_use else ():
             bands.setdefault(band.id, []).append(band.name.ja.replace(" ", ""))
     return bands
-
-
-def in_bulk(
-    rows: Sequence[Values], build: Callable[[Values], Item], record: Callable[[list[Item]], list[Result]]
-) -> list[Result]:
-    """Records an item for each row that gives one, and lines the results up with the rows."""
-    built: list[Item | Refusal] = []
-    for row in rows:
-        try:
-            built.append(build(row))
-        except Refusal as refusal:
-            built.append(refusal)
-    results = iter(record([item for item in built if not isinstance(item, Refusal)]))
-    return [item if isinstance(item, Refusal) else next(results) for item in built]

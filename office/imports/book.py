@@ -17,7 +17,7 @@ from contracts.terms.schema import Plan
 from contracts.terms.values import describe
 from office.files import cells
 from office.files.tables import Column
-from office.imports.base import RETAILER, SUPPLY_POINT, Importer, Values, band_headings, in_bulk
+from office.imports.base import RETAILER, SUPPLY_POINT, Importer, Values, band_headings
 from office.operations.book import BANK_FIELDS, BookEntry, register_contracts
 
 _YEN = cells.whole("円")
@@ -85,11 +85,15 @@ class ContractsImporter(Importer):
         return [*_COLUMNS, *by_band]
 
     def load(self, rows: Sequence[Values]) -> list[Result]:
-        return in_bulk(
-            rows,
-            self._entry,
-            lambda entries: register_contracts(entries=entries, actor=self.actor, today=self.today),
-        )
+        built: list[BookEntry | Refusal] = []
+        for row in rows:
+            try:
+                built.append(self._entry(row))
+            except Refusal as refusal:
+                built.append(refusal)
+        entries = [entry for entry in built if isinstance(entry, BookEntry)]
+        results = iter(register_contracts(entries=entries, actor=self.actor, today=self.today))
+        return [entry if isinstance(entry, Refusal) else next(results) for entry in built]
 
     @cached_property
     def _plans(self) -> dict[tuple[str, str], tuple[str, Plan]]:

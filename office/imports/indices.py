@@ -1,6 +1,7 @@
 """Published figures: one small table each, and JEPX's own file."""
 
 from collections.abc import Hashable, Sequence
+from decimal import Decimal
 from functools import lru_cache
 from typing import ClassVar
 
@@ -87,14 +88,23 @@ class SubsidyImporter(IndexImporter):
     )
 
 
+def _fuel_price(cell: str) -> Decimal:
+    price = _PRICE(cell)
+    if price < 1000:
+        raise ValueError(
+            _("This is too low for a price in yen per kl or t. Is the point a thousands separator?")
+        )
+    return price
+
+
 class FuelImporter(IndexImporter):
     permission = "billing.add_fuelprices"
     model = models.FuelPrices
     own_columns = (
         _WINDOW,
-        Column("crude", _PRICE, "原油 原油価格 平均原油価格 crude_yen_kl", required=True),
-        Column("lng", _PRICE, "LNG価格 平均LNG価格 液化天然ガス lng_yen_t", required=True),
-        Column("coal", _PRICE, "石炭 石炭価格 平均石炭価格 coal_yen_t", required=True),
+        Column("crude", _fuel_price, "原油 原油価格 平均原油価格 crude_yen_kl", required=True),
+        Column("lng", _fuel_price, "LNG価格 平均LNG価格 液化天然ガス lng_yen_t", required=True),
+        Column("coal", _fuel_price, "石炭 石炭価格 平均石炭価格 coal_yen_t", required=True),
     )
 
 

@@ -6,7 +6,6 @@ from datetime import date
 
 from django.utils.translation import gettext as _
 
-from billing.models import HalfHourMonth
 from billing.readings import NewReading, record_readings
 from billing.series import record_half_hours, watt_hours
 from contracts.models import SupplyPoint
@@ -14,7 +13,7 @@ from contracts.operations.results import Result
 from contracts.refusals import Refusal
 from office.files import cells
 from office.files.tables import Column
-from office.imports.base import SUPPLY_POINT, Importer, Values, band_headings, in_bulk
+from office.imports.base import SUPPLY_POINT, Importer, Values, band_headings
 
 _KWH = cells.number("kWh")
 _KW = cells.number("kW")
@@ -44,22 +43,8 @@ class ReadingsImporter(Importer):
         return row["supply_point"], row["read_on"]
 
     def load(self, rows: Sequence[Values]) -> list[Result]:
-        blank = {row["supply_point"] for row in rows if "kwh" not in row}
-        stored = HalfHourMonth.objects.filter(supply_point__number__in=blank)
-        with_half_hours = set(stored.values_list("supply_point__number", flat=True))
-
-        def build(row: Values) -> NewReading:
-            reading = NewReading.from_flat(row)
-            if not ("kwh" in row or reading.band_kwh or row["supply_point"] in with_half_hours):
-                raise Refusal(
-                    _("The use is blank, and this point has no half-hour values to take it from."),
-                    field="kwh",
-                )
-            return reading
-
-        return in_bulk(
-            rows, build, lambda new: record_readings(readings=new, actor=self.actor, today=self.today)
-        )
+        readings = [NewReading.from_flat(row) for row in rows]
+        return record_readings(readings=readings, actor=self.actor, today=self.today)
 
 
 class HalfHoursImporter(Importer):

@@ -20,6 +20,7 @@ from contracts.operations.prices import add_price_version, create_price_sheet
 from contracts.operations.supply import contract_event, set_last_day
 from contracts.refusals import Refusal
 from contracts.schedule import Unscheduled
+from contracts.terms.charges import ByCalendarMonth
 from contracts.terms.offers import offered_size, plan_of
 from contracts.terms.prices import Prices
 
@@ -28,7 +29,10 @@ from contracts.terms.prices import Prices
 def fix_last_day(*, contract: Contract, last_day: date, actor: Actor, today: date) -> None:
     """An end that both sides have agreed, with no fees."""
     set_last_day(contract=contract, last_day=last_day, actor=actor, today=today)
-    check_unbilled([contract], last_day + ONE_DAY, field="last_day")
+    # Where even a whole final cycle is prorated, a billed period cannot become the final one.
+    rule = contract.terms.rules.proration
+    rerated = isinstance(rule, ByCalendarMonth) and rule.whole_cycles_too
+    check_unbilled([contract], last_day if rerated else last_day + ONE_DAY, field="last_day")
     look_again([contract])
 
 

@@ -1,5 +1,6 @@
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import Any
 
 from django import forms
 from django.utils.translation import gettext
@@ -22,15 +23,12 @@ from office.operations.changes import record_sheet_prices
 _PRICE = cells.number("円")
 
 
-def plan_choices() -> list[tuple[str, list[tuple[str, str]]]]:
-    latest = {edition.slug: edition.rules for edition in TermsEdition.objects.all()}
-    return [
-        (
-            f"{rules.title} ({slug})",
-            [(f"{slug}/{plan_id}", f"{plan.name} ({slug})") for plan_id, plan in rules.plans.items()],
-        )
-        for slug, rules in latest.items()
-    ]
+def plan_choices() -> list[tuple[str, Any]]:
+    choices: list[tuple[str, Any]] = [("", "---------")]
+    for slug, rules in {edition.slug: edition.rules for edition in TermsEdition.objects.all()}.items():
+        plans = [(f"{slug}/{plan_id}", f"{plan.name} ({slug})") for plan_id, plan in rules.plans.items()]
+        choices.append((f"{rules.title} ({slug})", plans))
+    return choices
 
 
 def _pairs(text: str) -> list[tuple[int | None, Decimal]]:
