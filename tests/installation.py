@@ -1,0 +1,42 @@
+"""The real command, in a process and a home folder of its own."""
+
+import csv
+import io
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+MANAGE = Path(__file__).parent.parent / "manage.py"
+
+
+class Installation:
+    def __init__(self, folder):
+        self.folder = folder
+        self.environment = {name: value for name, value in os.environ.items() if name != "DATABASE_URL"}
+        self.environment["YAKKAN_HOME"] = str(folder / "home")
+
+    def start(self, *arguments, output=subprocess.PIPE, **environment):
+        return subprocess.Popen(
+            [sys.executable, MANAGE, *map(str, arguments)],
+            cwd=self.folder,
+            env=self.environment | environment,
+            stdout=output,
+            stderr=output,
+            encoding="utf-8",
+        )
+
+    def run(self, *arguments, status=0, **environment):
+        with self.start(*arguments, **environment) as process:
+            stdout, stderr = process.communicate(timeout=200)
+        assert "Traceback" not in stderr, stderr
+        assert process.returncode == status, stdout + stderr
+        return subprocess.CompletedProcess(arguments, status, stdout, stderr)
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return name
+
+    def exported(self, kind):
+        return list(csv.DictReader(io.StringIO(self.run("export", kind).stdout)))

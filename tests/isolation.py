@@ -1,0 +1,24 @@
+"""Loaded before Django's settings, so that tests never reach a real installation."""
+
+import atexit
+import os
+import shutil
+import tempfile
+from urllib.parse import urlsplit
+
+for name in [name for name in os.environ if name.startswith("YAKKAN_") and name != "YAKKAN_TEST_POSTGRES"]:
+    del os.environ[name]
+os.environ.pop("DATABASE_URL", None)
+os.environ.pop("REDIS_URL", None)
+os.environ["YAKKAN_HOME"] = tempfile.mkdtemp(prefix="yakkan-tests-")
+os.environ["YAKKAN_LANGUAGE"] = "en"
+atexit.register(shutil.rmtree, os.environ["YAKKAN_HOME"], ignore_errors=True)
+
+
+def postgres_url(database):
+    server = urlsplit(os.environ["YAKKAN_TEST_POSTGRES"])
+    return f"{server.scheme}://{server.netloc}/{database}?{server.query}"
+
+
+if os.environ.get("YAKKAN_TEST_POSTGRES"):
+    os.environ["DATABASE_URL"] = postgres_url(f"yakkan_{os.getpid()}")

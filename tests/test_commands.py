@@ -1,0 +1,105 @@
+"""The commands as an operator runs them: real processes, and a real SQLite file."""
+
+import json
+import re
+from pathlib import Path
+from urllib.request import urlopen
+
+from tests.desk import jepx_file, window_days
+
+EXAMPLES = Path(__file__).parent.parent / "docs/examples"
+
+
+def test_the_main_job_gives_exact_bills_once_in_any_time_zone(installation):
+    run = installation.run
+    assert "yakkan init" in run("daily", status=1).stderr
+    run("init", "--example")
+    run("init", "--example")
+    run("import", "contracts", EXAMPLES / "contracts.csv", "--dry-run")
+    assert installation.exported("balances") == []
+    run("import", "contracts", EXAMPLES / "contracts.csv")
+    run("import", "readings", EXAMPLES / "readings.csv")
+    assert "3 bills held" in run("daily", "--date", "2025-06-09", TZ="America/Los_Angeles").stdout
+    run(
+        "import",
+        "jepx",
+        installation.write("spot.csv", jepx_file(window_days("2024-10"), lambda *_: "13.00")),
+    )
+    assert "3 invoices issued" in run("daily", "--date", "2025-06-09", TZ="Pacific/Kiritimati").stdout
+    assert "0 invoices issued" in run("daily", "--date", "2025-06-09", TZ="UTC").stdout
+    assert run("export", "invoices").stdout.splitlines() == [
+        "number,customer_number,supply_point,issued,first_day,last_day,kwh,amount,tax,total,due",
+        # 1,373 + 2,976 + 172 × 31.40 + 1,162
+        "EX-00000001,1001,0300000000000000000001,2025-06-09,2025-05-08,2025-06-07,292,10911,991,10911,2025-07-09",
+        # 8 × 343 × 16/31 + 2,976 + 30 × 31.40 + 597
+        "EX-00000002,1002,0600000000000000000002,2025-06-09,2025-05-20,2025-06-04,150,5931,539,5931,2025-07-09",
+        # 5 × 1,346 + 410 × (18.80 + 1.10, as 13.00 is above Kyushu's band) + 1,631
+        "EX-00000003,1003,0900000000000000000003,2025-06-09,2025-05-02,2025-06-01,410,16520,1501,16520,2025-07-09",
+    ]
+    assert "3 invoices" in run("verify").stdout
+    assert "1001,見本 太郎,10911" in run("export", "balances", LC_ALL="C", PYTHONUTF8="0").stdout
+    run("pdf", "EX-00000001")
+    assert (installation.folder / "EX-00000001.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_refusals_are_messages(installation):
+    run = installation.run
+    assert "sixth (2025-01-01)" in run("terms", "check", Path(__file__).parent / "data/sixth.toml").stdout
+    typo = installation.write(
+        "mine.toml", run("terms", "show", "iwami-hv").stdout.replace("debit_day", "debit_dy")
+    )
+    assert re.search(
+        r"mine.toml, line \d+, column 1, due.debit_dy: Unknown key",
+        run("terms", "check", typo, status=1).stderr,
+    )
+    run("init", "--example")
+    assert "cannot run for 2098-01-01" in run("daily", "--date", "2098-01-01", status=1).stderr
+    assert "nothing.csv cannot be read" in run("import", "readings", "nothing.csv", status=1).stderr
+    book = installation.write(
+        "book.csv", (EXAMPLES / "contracts.csv").read_text("utf-8").replace("lighting-c", "lighting-z")
+    )
+    assert "book.csv, row 3, column plan" in run("import", "contracts", book, status=1).stderr
+    assert (
+        "3行目, 列 plan: 料金プラン"
+        in run("import", "contracts", book, status=1, YAKKAN_LANGUAGE="ja").stderr
+    )
+    assert "book.rejected.csv" in run("import", "contracts", book, "--partial").stdout
+    assert "lighting-z" in (installation.folder / "book.rejected.csv").read_text("utf-8-sig")
+    assert "postgresql://" in run("verify", status=1, DATABASE_URL="mysql://x").stderr
+
+
+def test_simulate_plays_on_a_scratch_database(installation):
+    untouched = {"DATABASE_URL": "not a database"}
+    report = json.loads(
+        installation.run("simulate", EXAMPLES / "scenario.yaml", "--json", **untouched).stdout
+    )["contracts"]
+    assert not (installation.folder / "home").exists()
+    # 4 × 316.24 × 19/31 = 775.29, + 120 × 18.37 + 30 × 23.97 − 150 × 1.20; 150 × 3.98
+    assert [(bill["first_day"], bill["amount"]) for bill in report["family"]["bills"]] == [
+        ("2025-05-20", 3518 + 597)
+    ]
+    assert report["family"]["held"] == "The reading of 2025-07-08 is missing."
+    assert (report["too-small"]["state"], report["too-small"]["refused"][0]["do"]) == ("none", "apply")
+    assert re.search(
+        r"2025-05-20 +2025-06-07 +150 +4,115", installation.run("simulate", EXAMPLES / "scenario.yaml").stdout
+    )
+    typo = installation.write(
+        "typo.yaml", (EXAMPLES / "scenario.yaml").read_text("utf-8").replace("kwh: 150", "kwhh: 150")
+    )
+    assert re.search(
+        r"typo.yaml, line \d+, column \d+, .*kwhh: Unknown key",
+        installation.run("simulate", typo, status=1).stderr,
+    )
+
+
+def test_the_demo_serves_its_own_database_with_static_files(installation):
+    with installation.start("demo", "--contracts", 5, "--port", 0, DATABASE_URL="not a database") as demo:
+        try:
+            url = next(line for line in demo.stdout if line.startswith("Admin")).split()[1]
+            assert b"yakkan/admin.css" in urlopen(url, timeout=60).read()
+            assert b".queues" in urlopen(url.replace("admin/", "static/yakkan/admin.css"), timeout=60).read()
+        finally:
+            demo.terminate()
+    home = installation.folder / "home"
+    assert not (home / "yakkan.sqlite3").exists()
+    assert "in order" in installation.run("verify", YAKKAN_HOME=str(home / "demo")).stdout
