@@ -49,6 +49,11 @@ def save_with_history(row: Model, actor: Actor) -> None:
     row.save()
 
 
+def delete_with_history(row: Model, actor: Actor) -> None:
+    row._history_user = actor.user  # type: ignore[attr-defined]
+    row.delete()
+
+
 def create_with_history(model: type[Row], rows: Sequence[Row], actor: Actor) -> None:
     model._default_manager.bulk_create(rows)
     add_history(model, rows, actor, update=False)

@@ -136,13 +136,16 @@ class Drafter:
             period=period,
             segments=segments,
             usage=usage_of(terms, reading, segments, self._half_hours[contract.supply_point_id]),
+            usual_day=contract.supply_point.reading_day,
             is_first=period.start == contract.first_day,
             is_final=period.last_day == contract.last_day,
             earlier_demands=tuple(demands[-terms.demand.months :]) if terms.demand else (),
             reduced_kw=reduction.reduced_kw if reduction else None,
             periods_since_reduction=sum(day > reduced_on for day, _ in billed) if reduced_on else 0,
             paperless=contract.paperless,
-            relief_rate=_relief_rate(contract, cycle, bill_month(cycle, voltage)),
+            relief_rate=_relief_rate(
+                contract, cycle, bill_month(cycle, voltage, contract.supply_point.reading_day)
+            ),
         )
 
 

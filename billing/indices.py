@@ -7,7 +7,7 @@ from pathlib import Path
 
 from django.db import transaction
 
-from audit.trail import Actor, event, save_with_history
+from audit.trail import Actor, delete_with_history, event, save_with_history
 from billing.models import SubsidyUnit, SurchargeUnit
 from billing.models.indices import Index
 from contracts.calendar import Month
@@ -38,8 +38,7 @@ def remove_index(*, entry: Index, actor: Actor, today: date) -> None:
     """For an entry made by mistake. Bills that need the figure are held again."""
     key = {name: getattr(entry, name) for name in entry.KEY}
     event("index.removed", entry, actor=actor, today=today, key=key, before=_values(entry)).save()
-    entry._history_user = actor.user  # type: ignore[attr-defined]
-    entry.delete()
+    delete_with_history(entry, actor)
 
 
 def load_published(*, actor: Actor, today: date) -> int:

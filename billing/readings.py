@@ -101,6 +101,8 @@ class _Batch:
             agreed=new.agreed,
             **{name: getattr(new, name) for name in _VALUES},
         )
+        if stored and stored.first_day == row.first_day:
+            _keep_omitted(stored, row)
         if stored is None:
             self._added.append((row, contract))
         elif not (changed := _differences(stored, row)):
@@ -216,6 +218,16 @@ def _all_bands(contract: Contract, new: NewReading) -> dict[str, str]:
     if new.kwh is not None and abs(total - new.kwh) * 2 > len(given):
         raise Refusal(_("The band totals add up to %(total)s kWh.") % {"total": total}, field="kwh")
     return {band: str(new.band_kwh.get(band, 0)) for band in sorted(bands)}
+
+
+def _keep_omitted(stored: Reading, new: Reading) -> None:
+    """A file that lacks a column says nothing about it, so it erases nothing."""
+    for name in _VALUES:
+        if getattr(new, name) is None and not (name == "kwh" and new.band_kwh):
+            setattr(new, name, getattr(stored, name))
+    if new.kwh == stored.kwh:
+        new.band_kwh = new.band_kwh or stored.band_kwh
+        new.agreed |= stored.agreed
 
 
 def _differences(stored: Reading, new: Reading) -> list[str]:

@@ -56,6 +56,13 @@ def database(home: Path) -> dict[str, Any]:
     }
 
 
+def whole_number(name: str, *, default: int) -> int:
+    text = os.environ.get(name) or str(default)
+    if not text.isdecimal() or int(text) < 1:
+        raise ImproperlyConfigured(f"{name} must be a whole number above 0, not {text!r}.")
+    return int(text)
+
+
 def command_language() -> str:
     names = ("YAKKAN_LANGUAGE", "LC_ALL", "LC_MESSAGES", "LANG")
     chosen = next((os.environ[name] for name in names if os.environ.get(name)), "")

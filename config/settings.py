@@ -101,7 +101,7 @@ CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BEAT_SCHEDULE_FILENAME = str(YAKKAN_HOME / "beat-schedule")
 # A plain interval, since the database decides whether today's cycle has run.
-_beat_seconds = int(os.environ.get("YAKKAN_BEAT_SECONDS") or 300)
+_beat_seconds = environment.whole_number("YAKKAN_BEAT_SECONDS", default=300)
 CELERY_BEAT_SCHEDULE = {
     "daily-cycle": {
         "task": "office.tasks.keep_cycle_going",

@@ -123,6 +123,10 @@ def test_setting_up_prices_terms_and_figures_needs_no_shell(staff, retailer):
         size="5",
         price_sheet=PriceSheet.objects.get().pk,
     )
+    do(staff, contract, "takeover", demand_history="3;4")
+    assert "cannot be blank" in do(staff, contract, "payment", payment="debit", bank_code="1")
+    do(staff, contract, "payment", payment="debit")
+    assert Contract.objects.values_list("payment", "demand_history").get() == ("debit", [3, 4])
     do(staff, contract, "relief", rate="50%")
     do(staff, contract, "end", last_day="2025-07-09")
     do(staff, contract.supply_point, "schedule", reading_day="8", reading_dates="2025/7/10")
@@ -198,7 +202,13 @@ def test_every_page_of_the_demo_opens_in_both_languages(client, db):
             for html in pages
             for link in re.findall(r'href="(/admin/[^"]*/(?:add|history|do/[\w-]+)/[^"]*)"', html)
         }
+        histories = [page(client, link) for link in links if link.endswith("history/")]
+        versions = {
+            link for html in histories for link in re.findall(r'href="(/admin/[^"]*/history/\d+/)"', html)
+        }
         assert len(links) > 30
+        assert len(versions) > 10
+        links |= versions
         assert [link for link in links if heading not in page(client, link) and "_popup" not in link] == []
     assert {client.get(url, {"q": "１０"}).status_code for url in urls} == {200}
     assert "0600000000000000000004" in page(client, "/admin/contracts/contract/?q=１０００００04")

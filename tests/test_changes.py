@@ -2,7 +2,7 @@ from decimal import Decimal
 
 import pytest
 
-from billing.models import ProcurementCost, PublishedUnit
+from billing.models import ProcurementCost, PublishedUnit, Reading
 from contracts.models import TermsEdition
 from contracts.operations.prices import create_price_sheet
 from contracts.operations.results import Change
@@ -14,10 +14,24 @@ from office.operations.changes import (
     fix_last_day,
     record_contract_prices,
     record_sheet_prices,
+    withdraw_change,
 )
 from office.operations.relief import grant_relief, revoke_relief
 from office.operations.schedules import change_schedule
-from tests.desk import HIGH_VOLTAGE, NOW, SHEET_PLAN, amounts, cycle, day, held, index, read, register, spot
+from tests.desk import (
+    ACTOR,
+    HIGH_VOLTAGE,
+    NOW,
+    SHEET_PLAN,
+    amounts,
+    cycle,
+    day,
+    held,
+    index,
+    read,
+    register,
+    spot,
+)
 
 pytestmark = pytest.mark.usefixtures("retailer")
 
@@ -172,3 +186,44 @@ def test_a_billed_period_becomes_the_final_one_only_where_its_bill_stays_the_sam
     fix_last_day(contract=unchanged, last_day=day("2025-06-07"), **NOW)
     run = cycle("2025-07-08")
     assert (run.ended, run.invoices, held(unchanged)) == (1, 0, None)
+
+
+def test_earlier_prices_can_be_recorded_after_later_ones():
+    contract = register(**SHEET_PLAN | {"prices": None})
+    for start, energy in (("2025-06-08", 30), ("2025-05-08", 20)):
+        record_contract_prices(
+            contract=contract, prices=Prices(basic=300, energy=energy), start_date=day(start), **NOW
+        )
+    bill_months(contract, "2025-06-08", "2025-07-08")
+    assert amounts(contract) == [3598, 4598]
+
+
+def test_a_mistyped_change_can_be_withdrawn():
+    contract = register()
+    change = {"contract": contract, "plan": "lighting-b", "size": Decimal(60), "price_sheet": None, **NOW}
+    change_subscription(start_date=day("2052-07-01"), **change)
+    with pytest.raises(Refusal, match="A later change"):
+        change_subscription(start_date=day("2025-07-01"), **change)
+    withdraw_change(contract=contract, start_date=day("2052-07-01"), **NOW)
+    change_subscription(start_date=day("2025-07-01"), **change)
+    assert [version.start_date for version in contract.versions.all()] == [None, day("2025-07-01")]
+
+
+def test_a_wrong_last_day_can_be_mended_until_the_final_bill():
+    contract = register(**SHEET_PLAN)
+    fix_last_day(contract=contract, last_day=day("2025-06-03"), **NOW)
+    cycle("2025-06-05")
+    fix_last_day(contract=contract, last_day=day("2025-06-07"), actor=ACTOR, today=day("2025-06-05"))
+    bill_months(contract, "2025-06-08")
+    states = [row.state for row in contract.history.order_by("history_id")]
+    assert (states[-3:], amounts(contract)) == (["ended", "supplying", "ended"], [3598])
+    with pytest.raises(Refusal, match="final bill is issued"):
+        fix_last_day(contract=contract, last_day=day("2025-06-30"), **NOW)
+
+
+def test_a_reading_that_leaves_values_out_erases_none():
+    contract = register(**HIGH_VOLTAGE)
+    read(contract, "2025-06-01", 100)
+    assert read(contract, "2025-06-01", 100, max_kw=30, power_factor=90) == Change.REVISED
+    assert read(contract, "2025-06-01", 100) == Change.UNCHANGED
+    assert Reading.objects.values_list("max_kw", "power_factor").get() == (30, 90)

@@ -65,6 +65,7 @@ def test_refusals_are_messages(installation):
     )
     assert "book.rejected.csv" in run("import", "contracts", book, "--partial").stdout
     assert "lighting-z" in (installation.folder / "book.rejected.csv").read_text("utf-8-sig")
+    assert "whole number" in run("verify", status=1, YAKKAN_BEAT_SECONDS="x").stderr
     assert "postgresql://" in run("verify", status=1, DATABASE_URL="mysql://x").stderr
 
 

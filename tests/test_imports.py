@@ -125,7 +125,7 @@ def test_an_import_never_changes_a_contract(retailer):
 def test_partial_takes_the_good_rows_and_keeps_the_others_to_mend(retailer):
     report = load("contracts", f"{HEADER},memo\n{ROW.replace(',40', ',45')},x\n{SECOND},y\n", partial=True)
     assert not report.refused
-    assert report.warnings == ["in.csv: These columns are unknown and were ignored: memo."]
+    assert "in.csv: These columns are unknown and were ignored: memo." in report.warnings
     assert [contract.customer.number for contract in Contract.objects.all()] == ["C2"]
     mended = "".join(csv_lines(report.files[0].rejected)).replace(",45,", ",40,")
     assert load("contracts", mended).files[0].counts == {Change.ADDED: 1}
@@ -312,3 +312,25 @@ def test_an_ambiguous_number_is_refused(cell):
 )
 def test_demand_history(cell, values):
     assert cells.demands(cell) == values
+
+
+def test_a_forgotten_billed_until_can_be_added_until_the_first_invoice(retailer):
+    book = f"{HEADER},basic_price,energy_price,billed_until\n"
+    book += f"{POINT},1,甲,kyuden-next-lv,custom,8,2023-04-08,4,300,20,"
+    assert "billed from their first day" in load("contracts", book).warnings[0]
+    contract = Contract.objects.get()
+    read(contract, "2025-06-08", 100)
+    assert cycle("2025-06-09").held == 1
+    assert load("contracts", book + "2025-05-07").files[0].counts == {Change.REVISED: 1}
+    cycle("2025-06-09")
+    assert (amounts(contract), held(contract)) == ([3598], None)
+    assert load("contracts", book).files[0].counts == {Change.UNCHANGED: 1}
+    assert "the first invoice" in problems(load("contracts", book + "2025-04-07"))
+
+
+def test_moved_reading_days_come_by_file(retailer):
+    contract = register()
+    days = f"supply_point,read_on\n{POINT},2025-06-06\n{POINT},2025-07-08\n"
+    assert load("reading-days", days).files[0].counts == {Change.ADDED: 1, Change.UNCHANGED: 1}
+    assert read(contract, "2025-06-06", 100) == Change.ADDED
+    assert "row 4, column read_on" in problems(load("reading-days", f"{days}{POINT},2025-06-07\n"))

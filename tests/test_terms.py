@@ -147,3 +147,5 @@ def test_terms_can_be_mended_until_they_are_used_and_then_need_a_new_edition(ret
         for serial, first in enumerate(first_days, start=2)
     ]
     assert editions == [day("2025-01-01"), day("2025-01-01"), day("2025-10-01")]
+    taken_over = register(9, {"billed_until": day("2025-10-07")}, **home, wanted_day=day("2024-01-08"))
+    assert taken_over.terms.edition == day("2025-10-01")

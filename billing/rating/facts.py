@@ -1,6 +1,7 @@
 """What goes into rating one period. An invoice keeps these as its inputs."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from decimal import Decimal
 
 from contracts.calendar import Month, Period
@@ -54,6 +55,7 @@ class Facts:
     period: Period
     segments: tuple[Segment, ...]
     usage: Usage
+    usual_day: int | None = None  # the supply point's usual reading day
     is_first: bool = False
     is_final: bool = False
     earlier_demands: tuple[int, ...] = ()  # oldest first
@@ -65,9 +67,11 @@ class Facts:
 
     @property
     def bill_month(self) -> Month:
-        return bill_month(self.cycle, self.voltage)
+        return bill_month(self.cycle, self.voltage, self.usual_day)
 
 
-def bill_month(cycle: Period, voltage: Voltage) -> Month:
-    by_month_of_use = voltage != Voltage.LOW and cycle.end.day == 1
-    return Month.of(cycle.last_day if by_month_of_use else cycle.end)
+def bill_month(cycle: Period, voltage: Voltage, usual_day: int | None) -> Month:
+    if voltage != Voltage.LOW and (usual_day or cycle.end.day) == 1:
+        # The month of use. The middle of the cycle finds it even when a reading day has moved.
+        return Month.of(cycle.start + timedelta(days=cycle.days // 2))
+    return Month.of(cycle.end)

@@ -135,6 +135,10 @@ class Contract(FSMModelMixin, Agreement):
     def end_supply(self) -> None:
         pass
 
+    @transition(state, State.ENDED, State.SUPPLYING.value)
+    def reopen(self) -> None:
+        """For a contract that ended on a last day recorded in error."""
+
 
 class ContractVersion(Subscription):
     """The plan, size and prices from a day on. The first version has no start date of its own."""

@@ -40,7 +40,7 @@ class PriceSheet(models.Model):
 
     retailer = models.ForeignKey(Retailer, models.PROTECT, verbose_name=_("retailer"))
     code = models.CharField(_("code"), max_length=40, blank=True)  # blank for one contract's own prices
-    name = models.CharField(_("name"), max_length=100, blank=True)
+    name = models.CharField(_("title"), max_length=100, blank=True)
     terms = models.ForeignKey(TermsEdition, models.PROTECT, verbose_name=_("supply terms"))
     plan = models.CharField(_("plan"), max_length=40)
     publishes_adjustment = models.BooleanField(_("publishes an adjustment unit each month"), default=False)

@@ -66,9 +66,9 @@ class Catalogue:
             (row.retailer_id, row.code): row for row in sheets.prefetch_related("versions", "terms")
         }
 
-    def offer_for(self, order: Order) -> Offer:
+    def offer_for(self, order: Order, *, billed_from: date | None = None) -> Offer:
         _check_particulars(order)
-        terms = edition_for(self._editions, order.terms, order.wanted_day)
+        terms = edition_for(self._editions, order.terms, billed_from or order.wanted_day)
         plan, voltage = plan_of(terms.rules, order.plan), order.voltage or terms.rules.voltages[0]
         check_site(terms.rules, area_of(order.supply_point), voltage)
         sheet = self._sheet(order)
@@ -128,6 +128,11 @@ def check_schedule(schedule: Schedule) -> None:
         )
 
 
+def check_demand_history(demands: Sequence[int]) -> None:
+    if any(not 0 <= kw < 10**7 for kw in demands):
+        raise Refusal(_("A maximum demand is between 0 and 9,999,999 kW."), field="demand_history")
+
+
 def check_person(text: dict[str, str]) -> None:
     if not text.get("name", "").strip():
         raise Refusal(_("The customer's name is needed."), field="name")
@@ -143,8 +148,7 @@ def _check_particulars(order: Order) -> None:
         raise Refusal(
             _("A customer number has up to 20 letters, digits and hyphens."), field="customer_number"
         )
-    if any(not 0 <= kw < 10**7 for kw in order.demand_history):
-        raise Refusal(_("A maximum demand is between 0 and 9,999,999 kW."), field="demand_history")
+    check_demand_history(order.demand_history)
     if order.size is not None and order.size >= 10**7:
         raise Refusal(
             _("%(value)s is more than %(limit)s.") % {"value": order.size, "limit": 10**7 - 1}, field="size"

@@ -52,17 +52,18 @@ def confirm_switch(*, contract: Contract, confirmed_on: date, actor: Actor, toda
 
 
 @transaction.atomic
-def set_last_day(*, contract: Contract, last_day: date, actor: Actor, today: date) -> None:
+def set_last_day(*, contract: Contract, last_day: date, actor: Actor, today: date) -> date | None:
+    """Returns the last day that it replaces."""
     locked_point(contract.supply_point)
     contract = locked(contract)
-    if contract.state == Contract.State.ENDED:
-        raise Refusal(_("This contract has ended."))
     if contract.first_day is None or last_day < contract.first_day:
         raise Refusal(
             _("The last day cannot come before the first day is fixed and reached."), field="last_day"
         )
     before, contract.last_day = contract.last_day, last_day
     check_claim(contract)
+    if contract.state == Contract.State.ENDED and last_day >= today:
+        contract.reopen()
     save_with_history(contract, actor)
     rules = contract.terms.rules
     contract_event(
@@ -75,6 +76,7 @@ def set_last_day(*, contract: Contract, last_day: date, actor: Actor, today: dat
         last_day=last_day,
         legal_end_date=legal_end_date(rules, last_day),
     ).save()
+    return before
 
 
 @transaction.atomic

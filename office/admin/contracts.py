@@ -104,6 +104,9 @@ class ContractAdmin(AgreementAdmin):
     operations = {
         "confirm-switch": contracts.ConfirmSwitch,
         "subscription": contracts.ChangeSubscription,
+        "withdraw": contracts.WithdrawChange,
+        "payment": contracts.ChangePayment,
+        "takeover": contracts.CorrectTakeover,
         "prices": contracts.RecordContractPrices,
         "relief": contracts.GrantRelief,
         "revoke-relief": contracts.RevokeRelief,

@@ -27,16 +27,7 @@ class EntryInline(ReadOnlyInline):
 class InvoiceAdmin(RecordAdmin):
     change_form_template = "admin/yakkan/invoice.html"
     export = "invoices"
-    list_display = [
-        "number",
-        "recipient_name",
-        "first_day",
-        "last_day",
-        "kwh",
-        "total_yen",
-        "issued_on",
-        "due_on",
-    ]
+    list_display = ["number", "recipient_name", "bill_month", "kwh", "total_yen", "due_on"]
     list_filter = ["retailer", "terms"]
     list_select_related = ["recipient"]
     date_hierarchy = "issued_on"

@@ -31,6 +31,7 @@ _VOLTAGES = {
     Voltage.HIGH: "high 高圧",
     Voltage.EXTRA_HIGH: "extra_high 特別高圧 特高",
 }
+_TWO_CYCLES_DAYS = 62
 _CONTACT = ("postal_code", "address", "email", "phone")
 _COLUMNS = (
     SUPPLY_POINT,
@@ -111,6 +112,13 @@ class ContractsImporter(Importer):
         prices, contact = _own_prices(row), {name: row[name] for name in _CONTACT if name in row}
         if plan and not (plan.prices or prices or "price_sheet" in row):
             self.warn(_("Some contracts have no prices. Their bills will be held until prices are recorded."))
+        if "billed_until" not in row and (self.today - row["first_day"]).days > _TWO_CYCLES_DAYS:
+            self.warn(
+                _(
+                    "Contracts without billed_until are billed from their first day, "
+                    "which for some is long past."
+                )
+            )
         order = Order(
             retailer=self.retailer_of(row),
             customer_number=row["customer_number"],

@@ -22,6 +22,7 @@ from office.models import ImportedFile
 IMPORTERS: dict[str, type[Importer]] = {
     "contracts": book.ContractsImporter,
     "readings": usage.ReadingsImporter,
+    "reading-days": usage.ReadingDaysImporter,
     "half-hours": usage.HalfHoursImporter,
     "jepx": indices.JepxImporter,
     "surcharge": indices.SurchargeImporter,

@@ -9,11 +9,13 @@ from django.utils.translation import gettext as _
 from billing.readings import NewReading, record_readings
 from billing.series import record_half_hours, watt_hours
 from contracts.models import SupplyPoint
-from contracts.operations.results import Result
+from contracts.operations.results import Change, Result, result_of
 from contracts.refusals import Refusal
+from contracts.schedule import Schedule
 from office.files import cells
 from office.files.tables import Column
 from office.imports.base import SUPPLY_POINT, Importer, Values, band_headings
+from office.operations.schedules import change_schedule
 
 _KWH = cells.number("kWh")
 _KW = cells.number("kW")
@@ -47,6 +49,32 @@ class ReadingsImporter(Importer):
         return record_readings(readings=readings, actor=self.actor, today=self.today)
 
 
+class ReadingDaysImporter(Importer):
+    permission = "contracts.change_supplypoint"
+
+    def columns(self) -> Sequence[Column]:
+        return [SUPPLY_POINT, Column("read_on", cells.day, "検針日 検針予定日 次回検針日", required=True)]
+
+    def load(self, rows: Sequence[Values]) -> list[Result]:
+        return [result_of(self._announce, row) for row in rows]
+
+    def _announce(self, row: Values) -> Change:
+        point = SupplyPoint.objects.filter(number=row["supply_point"]).first()
+        if point is None:
+            raise _unknown_point(row["supply_point"])
+        schedule = point.schedule
+        if schedule.has(row["read_on"]):
+            return Change.UNCHANGED
+        moved = Schedule(schedule.usual_day, (*schedule.announced, row["read_on"]))
+        try:
+            change_schedule(
+                point=point, schedule=moved, smart_meter=point.smart_meter, actor=self.actor, today=self.today
+            )
+        except Refusal as refusal:
+            raise Refusal(refusal.reason, field="read_on") from None
+        return Change.ADDED
+
+
 class HalfHoursImporter(Importer):
     permission = "billing.add_halfhourmonth"
     batch_size = 20_000
@@ -70,9 +98,7 @@ class HalfHoursImporter(Importer):
         return [
             changes[number][row["start"]]
             if (number := row["supply_point"]) in changes
-            else Refusal(
-                _("No contract has the supply point %(number)s.") % {"number": number}, field="supply_point"
-            )
+            else _unknown_point(number)
             for row in rows
         ]
 
@@ -82,3 +108,9 @@ def half_hour_columns() -> list[Column]:
         Column("start", cells.half_hour, "開始日時 開始時刻 日時", required=True),
         Column("kwh", lambda cell: watt_hours(_KWH(cell)), _USE, required=True),
     ]
+
+
+def _unknown_point(number: str) -> Refusal:
+    return Refusal(
+        _("No contract has the supply point %(number)s.") % {"number": number}, field="supply_point"
+    )

@@ -23,8 +23,8 @@ from contracts.operations.parties import Parties
 from contracts.operations.results import Change, Result, result_of
 from contracts.operations.supply import contract_event
 from contracts.refusals import Refusal
-from contracts.schedule import Unscheduled
 from office.operations.relief import check_relief_rate
+from office.operations.takeover import check_billed_until, correct_takeover
 
 BANK_FIELDS = ("bank_code", "branch_code", "account_type", "account_number", "account_name")
 
@@ -71,7 +71,7 @@ class _Book:
 
     def take(self, entry: BookEntry) -> Change:
         order = entry.order
-        offer = self._catalogue.offer_for(order)
+        offer = self._catalogue.offer_for(order, billed_from=entry.billed_from)
         _check_entry(entry, self._today)
         key, given = (order.supply_point, order.wanted_day, order.customer_number), _given(entry, offer)
         if key not in self._particulars:
@@ -80,8 +80,7 @@ class _Book:
             )
         self._parties.check(order)
         if key in self._particulars:
-            _check_same(self._particulars[key], given)
-            return Change.UNCHANGED
+            return self._again(entry, self._particulars[key], given)
         contract = Contract(**self._parties.adopt(offer), first_day=order.wanted_day, last_day=entry.last_day)
         if order.wanted_day < self._today:
             contract.start_supply()
@@ -91,6 +90,26 @@ class _Book:
         self._on_point[order.supply_point].append(contract)
         self._particulars[key] = given
         return Change.ADDED
+
+    def _again(self, entry: BookEntry, known: dict[str, Any], given: dict[str, Any]) -> Change:
+        differing = _differing(known, given)
+        if not differing:
+            return Change.UNCHANGED
+        fixed = [name for name in differing if name not in ("billed_until", "demand_history")]
+        if fixed or "contract" not in known:
+            raise Refusal(
+                _("This supply point's live contract is already recorded with another value."),
+                field=(fixed or differing)[0],
+            )
+        known |= {name: given[name] for name in differing}
+        correct_takeover(
+            contract=known["contract"],
+            billed_until=known["billed_until"],
+            demand_history=tuple(known["demand_history"]),
+            actor=self._actor,
+            today=self._today,
+        )
+        return Change.REVISED
 
     def write(self) -> None:
         actor, today, new = self._actor, self._today, self._new
@@ -127,45 +146,22 @@ class _Book:
 
 
 def _check_entry(entry: BookEntry, today: date) -> None:
-    first_day, day = entry.order.wanted_day, entry.billed_from
+    first_day = entry.order.wanted_day
     if entry.last_day and entry.last_day < first_day:
         raise Refusal(_("This is before the first day."), field="last_day")
     if entry.deposit < 0:
         raise Refusal(_("This cannot be negative: %(value)s.") % {"value": entry.deposit}, field="deposit")
     if entry.relief_rate:
         check_relief_rate(entry.relief_rate, field="relief_rate")
-    if day == first_day:
-        return
-    if not first_day < day <= min(today, entry.last_day + ONE_DAY if entry.last_day else today):
-        raise Refusal(_("This must be a past day on which the contract supplied."), field="billed_until")
-    try:
-        period = entry.order.schedule.period_of(day - ONE_DAY, first_day, entry.last_day)
-    except Unscheduled:
-        raise Refusal(
-            _("The supply point's reading schedule does not reach this day."), field="billed_until"
-        ) from None
-    if period.end != day:
-        raise Refusal(
-            _(
-                "This must be a period's last day, "
-                "which is the day before a reading day: %(before)s or %(after)s."
-            )
-            % {"before": period.start - ONE_DAY, "after": period.last_day},
-            field="billed_until",
-        )
+    check_billed_until(entry.billed_until, first_day, entry.last_day, entry.order.schedule, today)
 
 
-def _check_same(known: dict[str, Any], given: dict[str, Any]) -> None:
-    for name, value in given.items():
-        # A file may leave out what was added to the contract later.
-        if value != known[name] and (value or name in ("size", "opening_balance", "deposit")):
-            raise Refusal(
-                _(
-                    "This supply point's live contract is already recorded with another value. "
-                    "An import never changes one."
-                ),
-                field=name,
-            )
+def _differing(known: dict[str, Any], given: dict[str, Any]) -> list[str]:
+    """A file may leave out what was added to the contract later."""
+    counts_when_blank = ("size", "opening_balance", "deposit")
+    return [
+        name for name, value in given.items() if value != known[name] and (value or name in counts_when_blank)
+    ]
 
 
 def _given(entry: BookEntry, offer: Offer) -> dict[str, Any]:
@@ -181,7 +177,7 @@ def _given(entry: BookEntry, offer: Offer) -> dict[str, Any]:
         "paperless": order.paperless,
         "demand_history": list(order.demand_history),
         "last_day": entry.last_day,
-        "billed_until": entry.billed_from,
+        "billed_until": entry.billed_until,
         "opening_balance": entry.opening_balance,
         "deposit": entry.deposit,
         "relief_rate": entry.relief_rate,
@@ -206,7 +202,8 @@ def _stored(contract: Contract, opening: dict[tuple[int, str], int]) -> dict[str
         "paperless": contract.paperless,
         "demand_history": contract.demand_history,
         "last_day": contract.last_day,
-        "billed_until": account.billed_from if account else contract.first_day,
+        "billed_until": account.billed_from - ONE_DAY if account else None,
+        "contract": contract,
         "opening_balance": opening.get((contract.pk, Account.RECEIVABLE), 0),
         "deposit": -opening.get((contract.pk, Account.DEPOSITS), 0),
         "relief_rate": next((relief.rate for relief in contract.reliefs.all()), None),

@@ -7,7 +7,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
-from audit.trail import Actor, save_with_history
+from audit.trail import Actor, delete_with_history, save_with_history
 from billing.accounts import check_unbilled, look_again
 from billing.models import Invoice
 from billing.segments import version_on
@@ -27,8 +27,10 @@ from contracts.terms.prices import Prices
 
 @transaction.atomic
 def fix_last_day(*, contract: Contract, last_day: date, actor: Actor, today: date) -> None:
-    """An end that both sides have agreed, with no fees."""
-    set_last_day(contract=contract, last_day=last_day, actor=actor, today=today)
+    """An end that both sides have agreed, with no fees. It can be mended until the final bill."""
+    before = set_last_day(contract=contract, last_day=last_day, actor=actor, today=today)
+    if before and contract.invoices.filter(last_day=before).exists():
+        raise Refusal(_("The final bill is issued, so the last day cannot be changed."))
     # Where even a whole final cycle is prorated, a billed period cannot become the final one.
     rule = contract.terms.rules.proration
     rerated = isinstance(rule, ByCalendarMonth) and rule.whole_cycles_too
@@ -93,6 +95,18 @@ def change_subscription(
 
 
 @transaction.atomic
+def withdraw_change(*, contract: Contract, start_date: date, actor: Actor, today: date) -> None:
+    """Takes back a change of plan or size that no bill has used."""
+    contract = locked(contract)
+    version = contract.versions.filter(start_date=start_date).first()
+    if version is None:
+        raise Refusal(_("No change is recorded for this day."), field="start_date")
+    check_unbilled([contract], start_date, field="start_date")
+    delete_with_history(version, actor)
+    contract_event("contract.change_withdrawn", contract, actor, today, "", start_date=start_date).save()
+
+
+@transaction.atomic
 def record_sheet_prices(
     *, sheet: PriceSheet, prices: Prices, start_date: date, actor: Actor, today: date
 ) -> None:
@@ -127,36 +141,47 @@ def record_contract_prices(
             raise Refusal(
                 _("The supply point's reading schedule does not reach this day."), field="start_date"
             ) from None
-    current = version_on(list(contract.versions.all()), day)
-    sheet = current.price_sheet
-    if sheet and not sheet.code:
-        record_sheet_prices(sheet=sheet, prices=prices, start_date=start_date, actor=actor, today=today)
-        return
-    if sheet and sheet.publishes_adjustment:
+    versions = list(contract.versions.all())
+    current = version_on(versions, day)
+    before = current.price_sheet
+    if before and before.code and before.publishes_adjustment:
         raise Refusal(
             _(
                 "This contract takes its adjustment units from its price sheet. "
                 "Move it to another sheet instead."
             )
         )
-    own = create_price_sheet(
-        retailer=contract.customer.retailer,
-        terms=contract.terms,
-        plan=current.plan,
-        prices=prices,
-        start_date=start_date,
-        actor=actor,
-        today=today,
-    )
-    change_subscription(
-        contract=contract,
-        start_date=day,
-        plan=current.plan,
-        size=current.size,
-        price_sheet=own,
-        actor=actor,
-        today=today,
-    )
+    onward = [row for row in versions[versions.index(current) :] if row.plan == current.plan]
+    own = next((row.price_sheet for row in onward if row.price_sheet and not row.price_sheet.code), None)
+    if own is None:
+        own = create_price_sheet(
+            retailer=contract.customer.retailer,
+            terms=contract.terms,
+            plan=current.plan,
+            prices=prices,
+            start_date=start_date,
+            actor=actor,
+            today=today,
+        )
+    else:
+        record_sheet_prices(sheet=own, prices=prices, start_date=start_date, actor=actor, today=today)
+    if own == before:
+        return
+    check_unbilled([contract], day, field="start_date")
+    if day > (current.start_date or contract.claimed_from):
+        onward[0] = ContractVersion(
+            contract=contract, start_date=day, plan=current.plan, size=current.size, price_sheet=before
+        )
+    plan = contract.terms.rules.plans[current.plan]
+    for version in onward:
+        if version.price_sheet == before:
+            offered_size(plan, prices, Voltage(contract.voltage), version.size)
+            version.price_sheet = own
+            save_with_history(version, actor)
+    article = contract.terms.rules.new_prices.article
+    contract_event(
+        "contract.own_prices", contract, actor, today, article, start_date=day, sheet=own.pk
+    ).save()
 
 
 def _check_prices_unbilled(contracts: QuerySet[Contract], apply_from: str, start_date: date) -> None:

@@ -27,6 +27,18 @@ def test_a_site_read_on_the_first_is_billed_by_its_month_of_use():
 
 
 @pytest.mark.parametrize(
+    ("first", "last", "usual_day", "month"),
+    [
+        ("2025-04-01", "2025-05-01", 1, 4),
+        ("2025-04-30", "2025-05-29", 1, 5),
+        ("2025-04-02", "2025-04-30", 2, 5),
+    ],
+)
+def test_a_moved_reading_day_does_not_move_the_bill_month(first, last, usual_day, month):
+    assert site(period=days(first, last), usual_day=usual_day).bill_month == Month(2025, month)
+
+
+@pytest.mark.parametrize(
     ("pf", "basic"), [(85, "600000.00"), (100, "510000.00"), (78, "642000.00"), ("92.5", "552000.00")]
 )
 def test_power_factor(pf, basic):

@@ -6,18 +6,16 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.grid import Voltage
 from contracts.models import Application, PaymentMethod, PriceSheet, Retailer
-from contracts.models.retailer import AccountType
 from contracts.operations.applications import accept_application, reject_application, take_application
 from contracts.operations.orders import Order, check_sheet
 from contracts.schedule import Schedule
 from office.admin.forms.base import CellField, Done, OperationForm, day_field
-from office.admin.forms.parties import PersonForm
+from office.admin.forms.parties import PaymentForm, PersonForm
 from office.admin.forms.prices import plan_choices
 from office.files import cells
-from office.operations.book import BANK_FIELDS
 
 
-class TakeApplication(PersonForm):
+class TakeApplication(PersonForm, PaymentForm):
     title = _("Take an application")
     permission = "contracts.add_application"
     field_order = ["retailer", "kind", "customer_number"]
@@ -60,15 +58,9 @@ class TakeApplication(PersonForm):
         required=False,
         help_text=_("Oldest first, such as 410;385;402."),
     )
-    paperless = forms.BooleanField(label=_("paperless"), required=False)
-    payment = forms.ChoiceField(label=_("payment method"), choices=PaymentMethod)
-    bank_code = CellField(cells.padded(4), _("bank code"), required=False)
-    branch_code = CellField(cells.padded(3), _("branch code"), required=False)
-    account_type = forms.TypedChoiceField(
-        label=_("account type"), required=False, coerce=int, choices=[("", "---------"), *AccountType.choices]
-    )
-    account_number = CellField(cells.padded(7), _("account number"), required=False)
-    account_name = CellField(cells.text, _("account holder"), required=False)
+
+    def prepare(self) -> None:
+        self.order_fields([name for name in self.fields if name not in PaymentForm.base_fields])
 
     def perform(self) -> Done:
         data, person = self.cleaned_data, self.person()
@@ -94,7 +86,7 @@ class TakeApplication(PersonForm):
             voltage=Voltage(data["voltage"]) if data["voltage"] else None,
             price_sheet=sheet.code if sheet else "",
             payment=PaymentMethod(data["payment"]),
-            bank_account={name: data[name] for name in BANK_FIELDS if data[name]},
+            bank_account=self.bank_account(),
             paperless=data["paperless"],
             demand_history=data["demand_history"] or (),
         )

@@ -7,14 +7,22 @@ from django.db.models import Q
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from contracts.models import Contract, PriceSheet
+from contracts.models import Contract, PaymentMethod, PriceSheet
 from contracts.operations.orders import sheet_prices
+from contracts.operations.payment import change_payment
 from contracts.operations.supply import confirm_switch
 from office.admin.forms.base import CellField, Done, OperationForm, day_field, number_field
+from office.admin.forms.parties import PaymentForm
 from office.admin.forms.prices import PricesForm
 from office.files import cells
-from office.operations.changes import change_subscription, fix_last_day, record_contract_prices
+from office.operations.changes import (
+    change_subscription,
+    fix_last_day,
+    record_contract_prices,
+    withdraw_change,
+)
 from office.operations.relief import grant_relief, revoke_relief
+from office.operations.takeover import correct_takeover
 
 
 class ContractForm(OperationForm):
@@ -58,7 +66,8 @@ class FixLastDay(ContractForm):
 
     @classmethod
     def applies_to(cls, subject: Any) -> bool:
-        return super().applies_to(subject) and subject.first_day is not None
+        billed = subject.last_day and subject.invoices.filter(last_day=subject.last_day).exists()
+        return subject.first_day is not None and not billed
 
     def perform(self) -> Done:
         return self.recorded(fix_last_day)
@@ -91,6 +100,70 @@ class ChangeSubscription(ContractForm):
 
     def perform(self) -> Done:
         return self.recorded(change_subscription)
+
+
+class WithdrawChange(ContractForm):
+    title = _("Withdraw a change of plan or size")
+
+    start_date = day_field(_("start date"))
+
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        day = subject.versions.last().start_date
+        return day is not None and not subject.invoices.filter(last_day__gte=day).exists()
+
+    def prepare(self) -> None:
+        self.initial = {"start_date": self.subject.versions.last().start_date}
+
+    def perform(self) -> Done:
+        return self.recorded(withdraw_change)
+
+
+class ChangePayment(PaymentForm, ContractForm):
+    title = _("Change payment or paperless")
+    explanation = _("This applies to invoices issued from now on. Leave the bank account blank to keep it.")
+
+    def prepare(self) -> None:
+        self.initial = {"payment": self.subject.payment, "paperless": self.subject.paperless}
+
+    def perform(self) -> Done:
+        change_payment(
+            contract=self.subject,
+            payment=PaymentMethod(self.cleaned_data["payment"]),
+            paperless=self.cleaned_data["paperless"],
+            bank_account=self.bank_account(),
+            actor=self.actor,
+            today=self.today,
+        )
+        return Done(gettext("The change was recorded."))
+
+
+class CorrectTakeover(ContractForm):
+    title = _("Record what the old system billed")
+
+    billed_until = day_field(_("billed until"), required=False)
+    demand_history = CellField(
+        cells.demands,
+        _("earlier maximum demands (kW)"),
+        required=False,
+        help_text=_("Oldest first, such as 410;385;402."),
+    )
+
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        return subject.first_day is not None and not subject.invoices.exists()
+
+    def prepare(self) -> None:
+        contract, account = self.subject, getattr(self.subject, "account", None)
+        self.initial = {"demand_history": ";".join(map(str, contract.demand_history))}
+        if account and account.billed_from != contract.first_day:
+            self.initial["billed_until"] = account.billed_until
+
+    def clean_demand_history(self) -> tuple[int, ...]:
+        return self.cleaned_data["demand_history"] or ()
+
+    def perform(self) -> Done:
+        return self.recorded(correct_takeover)
 
 
 class RecordContractPrices(PricesForm):

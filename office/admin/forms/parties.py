@@ -6,10 +6,13 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from audit.models import PersonalDetails
+from contracts.models import PaymentMethod
+from contracts.models.retailer import AccountType
 from contracts.operations.parties import change_customer_details
 from contracts.schedule import Schedule
 from office.admin.forms.base import CellField, Done, OperationForm
 from office.files import cells
+from office.operations.book import BANK_FIELDS
 from office.operations.schedules import change_schedule
 
 
@@ -23,6 +26,21 @@ class PersonForm(OperationForm):
 
     def person(self) -> dict[str, str]:
         return {name: self.cleaned_data[name] or "" for name in PersonalDetails.TEXT_FIELDS}
+
+
+class PaymentForm(OperationForm):
+    paperless = forms.BooleanField(label=_("paperless"), required=False)
+    payment = forms.ChoiceField(label=_("payment method"), choices=PaymentMethod)
+    bank_code = CellField(cells.padded(4), _("bank code"), required=False)
+    branch_code = CellField(cells.padded(3), _("branch code"), required=False)
+    account_type = forms.TypedChoiceField(
+        label=_("account type"), required=False, coerce=int, choices=[("", "---------"), *AccountType.choices]
+    )
+    account_number = CellField(cells.padded(7), _("account number"), required=False)
+    account_name = CellField(cells.text, _("account holder"), required=False)
+
+    def bank_account(self) -> dict[str, str | int]:
+        return {name: self.cleaned_data[name] for name in BANK_FIELDS if self.cleaned_data[name]}
 
 
 class ChangeDetails(PersonForm):

@@ -109,7 +109,7 @@ class AddPriceSheet(PricesForm):
         cells.code, _("code"), max_length=40, help_text=_("Imported contracts name the sheet by this.")
     )
     name = CellField(
-        cells.text, _("name"), max_length=100, help_text=_("Invoices print this as the plan's name.")
+        cells.text, _("title"), max_length=100, help_text=_("Invoices print this as the plan's name.")
     )
     plan = forms.ChoiceField(label=_("plan"), choices=plan_choices)
     publishes_adjustment = forms.BooleanField(

@@ -20,6 +20,7 @@ from office.tasks import start_in_background
 _KINDS = {
     "contracts": _("Contracts already in supply"),
     "readings": _("readings"),
+    "reading-days": _("announced reading days"),
     "half-hours": _("half-hour values"),
     "jepx": _("JEPX spot prices"),
     "surcharge": _("renewable surcharge units"),

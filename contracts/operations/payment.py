@@ -1,0 +1,42 @@
+"""How a customer pays and gets invoices."""
+
+from datetime import date
+
+from django.db import transaction
+
+from audit.trail import Actor, save_with_history
+from contracts.models import BankAccount, Contract, PaymentMethod
+from contracts.operations.locks import locked
+from contracts.operations.supply import contract_event
+from contracts.refusals import check_fields
+
+
+@transaction.atomic
+def change_payment(
+    *,
+    contract: Contract,
+    payment: PaymentMethod,
+    paperless: bool,
+    bank_account: dict[str, str | int],
+    actor: Actor,
+    today: date,
+) -> None:
+    """Applies to invoices issued from now on. Without a new bank account, the recorded one stays."""
+    contract = locked(contract)
+    if bank_account:
+        account = BankAccount(**bank_account)
+        check_fields(account)
+        account.save()
+        contract.bank_account = account
+    contract.payment, contract.paperless = payment.value, paperless
+    save_with_history(contract, actor)
+    contract_event(
+        "contract.payment_changed",
+        contract,
+        actor,
+        today,
+        "",
+        payment=payment.value,
+        paperless=paperless,
+        new_account=bool(bank_account),
+    ).save()

@@ -1,0 +1,74 @@
+"""Where billing takes over from an earlier system."""
+
+from datetime import date
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from audit.trail import Actor, save_with_history
+from billing.accounts import new_account
+from contracts.calendar import ONE_DAY
+from contracts.models import Contract
+from contracts.operations.locks import locked
+from contracts.operations.orders import check_demand_history
+from contracts.operations.supply import contract_event
+from contracts.refusals import Refusal
+from contracts.schedule import Schedule, Unscheduled
+
+
+@transaction.atomic
+def correct_takeover(
+    *,
+    contract: Contract,
+    billed_until: date | None,
+    demand_history: tuple[int, ...],
+    actor: Actor,
+    today: date,
+) -> None:
+    """Mends what a book said of the time before Yakkan. The first invoice settles it for good."""
+    contract = locked(contract)
+    if contract.first_day is None or contract.invoices.exists():
+        raise Refusal(
+            _("This can be changed only between fixing the first day and the first invoice."),
+            field="billed_until",
+        )
+    check_demand_history(demand_history)
+    check_billed_until(
+        billed_until, contract.first_day, contract.last_day, contract.supply_point.schedule, today
+    )
+    new_account(contract, billed_until + ONE_DAY if billed_until else contract.first_day).save()
+    contract.demand_history = list(demand_history)
+    save_with_history(contract, actor)
+    contract_event(
+        "contract.takeover_corrected",
+        contract,
+        actor,
+        today,
+        "",
+        billed_until=billed_until,
+        demand_history=demand_history,
+    ).save()
+
+
+def check_billed_until(
+    day: date | None, first_day: date, last_day: date | None, schedule: Schedule, today: date
+) -> None:
+    if day in (None, first_day - ONE_DAY):
+        return
+    if not (day and first_day <= day < today and day <= (last_day or day)):
+        raise Refusal(_("This must be a past day on which the contract supplied."), field="billed_until")
+    try:
+        period = schedule.period_of(day, first_day, last_day)
+    except Unscheduled:
+        raise Refusal(
+            _("The supply point's reading schedule does not reach this day."), field="billed_until"
+        ) from None
+    if period.last_day != day:
+        raise Refusal(
+            _(
+                "This must be a period's last day, "
+                "which is the day before a reading day: %(before)s or %(after)s."
+            )
+            % {"before": period.start - ONE_DAY, "after": period.last_day},
+            field="billed_until",
+        )
