@@ -100,6 +100,17 @@ class Period:
         return self.cut_at({month.day(1) for month in self.months()})
 
 
+def months_after(day: date, months: int) -> date:
+    """The same day number, or that month's last day if it has none."""
+    return Month.of(day).plus(months).day(day.day)
+
+
+def year_from(day: date) -> Period:
+    """To the day before the anniversary; from 29 February, to 28 February."""
+    anniversary = months_after(day, 12)
+    return Period(day, anniversary if anniversary.day == day.day else anniversary + ONE_DAY)
+
+
 @cache
 def _national_holidays(year: int) -> frozenset[date]:
     return frozenset(holidays.country_holidays("JP", years=year))

@@ -15,6 +15,7 @@ from audit.trail import Actor, event
 from billing.accounts import new_account
 from billing.invoicing import bill_contracts
 from billing.models import BillingAccount
+from contracts.operations.renewal import open_terms, settle_due_terms
 from contracts.operations.supply import end_due_contracts, start_due_contracts
 from contracts.refusals import Refusal
 from office.models import CycleChunk, CycleRun
@@ -36,6 +37,8 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
     `share` offers the chunks to workers. This process works on them too, so it never depends on a worker.
     """
     _start_and_end(run)
+    while settle_due_terms(limit=settings.YAKKAN_CHUNK_SIZE, actor=_actor(run), today=run.business_date):
+        pass
     _plan(run)
     pending = run.chunks.filter(done_by="").order_by("pk").values_list("pk", flat=True)
     if share:
@@ -94,6 +97,7 @@ def _start_and_end(run: CycleRun) -> None:
             # An imported contract has its account already.
             accounts = [new_account(contract, contract.claimed_from) for contract in started]
             BillingAccount.objects.bulk_create(accounts, ignore_conflicts=True)
+            open_terms([(contract, contract.claimed_from) for contract in started], _actor(run))
             counters.update(started=F("started") + len(started))
     while True:
         with transaction.atomic():

@@ -15,7 +15,7 @@ from billing.models import BillingAccount, Invoice, InvoiceCounter, LedgerEntry
 from billing.rating.lines import SURCHARGE_KINDS
 from billing.rating.tax import tax_inside
 from contracts.calendar import ONE_DAY
-from contracts.models import Application, Contract, Retailer, TermsEdition
+from contracts.models import Application, Contract, ContractTerm, Ending, Retailer, TermsEdition
 
 _CHUNK = 1000
 
@@ -107,7 +107,7 @@ def _events() -> Iterator[str]:
 
 
 def _states() -> Iterator[str]:
-    for model in (Application, Contract):
+    for model in (Application, Contract, ContractTerm, Ending):
         latest = model.history.filter(id=OuterRef("pk")).order_by("-history_id").values("state")[:1]
         rows = model.objects.annotate(recorded=Subquery(latest))
         for pk, state, recorded in rows.values_list("pk", "state", "recorded").iterator():

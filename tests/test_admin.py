@@ -128,6 +128,14 @@ def test_setting_up_prices_terms_and_figures_needs_no_shell(staff, retailer):
     do(staff, contract, "payment", payment="debit")
     assert Contract.objects.values_list("payment", "demand_history").get() == ("debit", [3, 4])
     do(staff, contract, "relief", rate="50%")
+    assert "The last day to decline was 2026-02-28" in do(
+        staff, contract, "decline", received_on="2026-03-01"
+    )
+    assert "is 2098-01-31" in do(staff, contract, "notice", received_on="2025-06-01", last_day="2098-01-31")
+    assert "Withdrawn" in do(staff, contract, "withdraw-ending")
+    assert "is 2025-08-31" in do(
+        staff, contract, "switch-out", received_on="2025-06-01", last_day="2025-08-31"
+    )
     do(staff, contract, "end", last_day="2025-07-09")
     do(staff, contract.supply_point, "schedule", reading_day="8", reading_dates="2025/7/10")
     do(staff, contract.customer, "details", name="改名 花子")

@@ -11,11 +11,11 @@ from contracts.schedule import Schedule
 from contracts.terms.prices import Prices
 from office.operations.changes import (
     change_subscription,
-    fix_last_day,
     record_contract_prices,
     record_sheet_prices,
     withdraw_change,
 )
+from office.operations.endings import fix_last_day
 from office.operations.relief import grant_relief, revoke_relief
 from office.operations.schedules import change_schedule
 from tests.desk import (

@@ -10,7 +10,7 @@ from contracts.operations.applications import accept_application, reject_applica
 from contracts.operations.supply import confirm_switch
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
-from office.operations.changes import fix_last_day
+from office.operations.endings import fix_last_day
 from tests.desk import HIGH_VOLTAGE, NOW, SHEET_PLAN, amounts, cycle, day, order, read, register
 
 pytestmark = pytest.mark.usefixtures("retailer")

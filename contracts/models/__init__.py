@@ -1,6 +1,7 @@
 from contracts.models.application import Application
 from contracts.models.contract import Contract, ContractVersion, PaymentMethod, SurchargeRelief
 from contracts.models.customer import BankAccount, Customer, ReadingDate, SupplyPoint
+from contracts.models.lifecycle import ContractTerm, Ending
 from contracts.models.retailer import Agent, Retailer
 from contracts.models.tariff import PriceSheet, PriceVersion, TermsEdition
 
@@ -9,8 +10,10 @@ __all__ = [
     "Application",
     "BankAccount",
     "Contract",
+    "ContractTerm",
     "ContractVersion",
     "Customer",
+    "Ending",
     "PaymentMethod",
     "PriceSheet",
     "PriceVersion",

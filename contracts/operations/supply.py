@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 
 from audit.models import Event
 from audit.trail import Actor, add_history, event, save_with_history
-from contracts.models import Contract
+from contracts.models import Contract, Ending
 from contracts.operations.claims import check_claim
 from contracts.operations.locks import locked, locked_point
 from contracts.refusals import Refusal
@@ -51,32 +51,37 @@ def confirm_switch(*, contract: Contract, confirmed_on: date, actor: Actor, toda
     return first_day
 
 
-@transaction.atomic
-def set_last_day(*, contract: Contract, last_day: date, actor: Actor, today: date) -> date | None:
-    """Returns the last day that it replaces."""
-    locked_point(contract.supply_point)
-    contract = locked(contract)
-    if contract.first_day is None or last_day < contract.first_day:
+def set_last_day(*, contract: Contract, ending: Ending | None, actor: Actor, today: date) -> None:
+    """Without an ending, the last day is withdrawn. The caller holds the locks of point and contract."""
+    last_day, rules = ending.last_day if ending else None, contract.terms.rules
+    if contract.first_day is None or (last_day and last_day < contract.first_day):
         raise Refusal(
             _("The last day cannot come before the first day is fixed and reached."), field="last_day"
         )
     before, contract.last_day = contract.last_day, last_day
     check_claim(contract)
-    if contract.state == Contract.State.ENDED and last_day >= today:
+    if contract.state == Contract.State.ENDED and (last_day or today) >= today:
         contract.reopen()
     save_with_history(contract, actor)
-    rules = contract.terms.rules
+    for standing in contract.endings.filter(state=Ending.State.STANDING):
+        (standing.replace if ending else standing.withdraw)()
+        save_with_history(standing, actor)
+    if ending is None:
+        contract_event("contract.ending_withdrawn", contract, actor, today, "", before=before).save()
+        return
+    ending.contract = contract
+    save_with_history(ending, actor)
     contract_event(
         "contract.last_day_fixed",
         contract,
         actor,
         today,
-        rules.end.article,
+        ending.article,
+        ground=ending.ground,
         before=before,
         last_day=last_day,
-        legal_end_date=legal_end_date(rules, last_day),
+        legal_end_date=legal_end_date(rules, ending.last_day),
     ).save()
-    return before
 
 
 @transaction.atomic

@@ -55,7 +55,7 @@ def _schema_faults(error: ValidationError) -> Iterator[tuple[Location, str]]:
     for problem in error.errors():
         where = problem["loc"]
         # Pydantic puts the chosen kind of rule into the path, but the file has no such key.
-        tag = {"proration": 1, "adjustments": 2}.get(str(where[0]) if where else "", len(where))
+        tag = {"proration": 1, "leaving": 1, "adjustments": 2}.get(str(where[0]) if where else "", len(where))
         yield (*where[:tag], *where[tag + 1 :]), cause_of(problem)
 
 

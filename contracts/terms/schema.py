@@ -11,6 +11,7 @@ from pydantic import Field, StrictInt, model_validator
 from contracts.grid import Area, Voltage
 from contracts.terms import charges
 from contracts.terms.adjustments import Adjustment, Fuel, Market, SpotBand
+from contracts.terms.lifecycle import Leaving, Term
 from contracts.terms.prices import Prices
 from contracts.terms.values import Amount, Article, Cited, Label, PlanRule, Section, SizeUnit, Slug
 
@@ -75,6 +76,8 @@ class Terms(Section):
 
     application: Application
     start: Start
+    term: Term | None = None
+    leaving: Leaving
     end: End
     new_prices: NewPrices
 

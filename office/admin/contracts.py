@@ -13,12 +13,12 @@ from billing.holds import reason_for
 from billing.ledger import account_total
 from billing.models import Account, BillingAccount
 from billing.wording import yen
-from contracts.models import Application, Contract, ContractVersion, SurchargeRelief
+from contracts.models import Application, Contract, ContractTerm, ContractVersion, Ending, SurchargeRelief
 from contracts.operations.orders import sheet_prices
 from contracts.rounding import plain
 from contracts.terms.offers import legal_end_date, size_unit
 from office.admin.base import ReadOnlyInline, RecordAdmin, WithHistory
-from office.admin.forms import applications, contracts
+from office.admin.forms import applications, contracts, endings
 
 _SEARCH = [
     "=customer__number",
@@ -98,6 +98,16 @@ class ReliefInline(ReadOnlyInline):
     fields = ["rate", "first_bill_month", "revoked_on"]
 
 
+class TermInline(ReadOnlyInline):
+    model = ContractTerm
+    fields = ["first_day", "last_day", "decline_by", "state"]
+
+
+class EndingInline(ReadOnlyInline):
+    model = Ending
+    fields = ["ground", "received_on", "last_day", "article", "state"]
+
+
 @admin.register(Contract)
 class ContractAdmin(AgreementAdmin):
     change_form_template = "admin/yakkan/contract.html"
@@ -110,14 +120,20 @@ class ContractAdmin(AgreementAdmin):
         "prices": contracts.RecordContractPrices,
         "relief": contracts.GrantRelief,
         "revoke-relief": contracts.RevokeRelief,
-        "end": contracts.FixLastDay,
+        "term": endings.AgreeTerm,
+        "decline": endings.DeclineRenewal,
+        "notice": endings.TakeNotice,
+        "switch-out": endings.SwitchOut,
+        "end": endings.FixLastDay,
+        "withdraw-ending": endings.WithdrawEnding,
     }
     list_display = ["customer", "supply_point", "terms", "first_day", "last_day", "state"]
     fields = ["state", "balance", "first_day", "last_day", "legal_end", "concluded_on", *_AGREEMENT]
     history_list_display = ["state", "first_day", "last_day"]
 
     def get_inlines(self, request: HttpRequest, obj: Any) -> list[Any]:
-        return [VersionInline, ReliefInline] if obj and obj.reliefs.exists() else [VersionInline]
+        inlines: list[Any] = [VersionInline, TermInline, EndingInline, ReliefInline]
+        return [inline for inline in inlines if inline.model.objects.filter(contract=obj).exists()]
 
     @admin.display(description=_("balance"))
     def balance(self, contract: Contract) -> str:

@@ -25,7 +25,7 @@ from office.demo.book import PROFILES, SHEET_CODE, SHEET_PRICES, Profile, make_o
 from office.demo.figures import fill_indices, make_half_hours, season
 from office.imports.run import import_files
 from office.operations.book import BookEntry, register_contracts
-from office.operations.changes import fix_last_day
+from office.operations.endings import fix_last_day
 from office.operations.setup import example_retailer, install_terms, save_company
 
 ACTOR = Actor("demo", Channel.SCENARIO)

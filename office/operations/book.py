@@ -20,6 +20,7 @@ from contracts.models import Contract, ContractVersion, SurchargeRelief
 from contracts.operations.claims import check_point_is_free
 from contracts.operations.orders import Catalogue, Offer, Order
 from contracts.operations.parties import Parties
+from contracts.operations.renewal import open_terms
 from contracts.operations.results import Change, Result, result_of
 from contracts.operations.supply import contract_event
 from contracts.refusals import Refusal
@@ -121,6 +122,7 @@ class _Book:
             SurchargeRelief(contract=row, rate=entry.relief_rate) for row, entry in rows if entry.relief_rate
         ]
         create_with_history(SurchargeRelief, reliefs, actor)
+        open_terms([(row, entry.billed_from) for row, entry in rows], actor)
         BillingAccount.objects.bulk_create(new_account(row, entry.billed_from) for row, entry in rows)
         LedgerEntry.objects.bulk_create(
             posting

@@ -8,7 +8,7 @@ from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, delete_with_history, save_with_history
-from billing.accounts import check_unbilled, look_again
+from billing.accounts import check_unbilled
 from billing.models import Invoice
 from billing.segments import version_on
 from contracts.calendar import ONE_DAY
@@ -17,25 +17,11 @@ from contracts.models import Contract, ContractVersion, PriceSheet
 from contracts.operations.locks import lock_contracts, locked
 from contracts.operations.orders import check_sheet, sheet_prices
 from contracts.operations.prices import add_price_version, create_price_sheet
-from contracts.operations.supply import contract_event, set_last_day
+from contracts.operations.supply import contract_event
 from contracts.refusals import Refusal
 from contracts.schedule import Unscheduled
-from contracts.terms.charges import ByCalendarMonth
 from contracts.terms.offers import offered_size, plan_of
 from contracts.terms.prices import Prices
-
-
-@transaction.atomic
-def fix_last_day(*, contract: Contract, last_day: date, actor: Actor, today: date) -> None:
-    """An end that both sides have agreed, with no fees. It can be mended until the final bill."""
-    before = set_last_day(contract=contract, last_day=last_day, actor=actor, today=today)
-    if before and contract.invoices.filter(last_day=before).exists():
-        raise Refusal(_("The final bill is issued, so the last day cannot be changed."))
-    # Where even a whole final cycle is prorated, a billed period cannot become the final one.
-    rule = contract.terms.rules.proration
-    rerated = isinstance(rule, ByCalendarMonth) and rule.whole_cycles_too
-    check_unbilled([contract], last_day if rerated else last_day + ONE_DAY, field="last_day")
-    look_again([contract])
 
 
 @transaction.atomic

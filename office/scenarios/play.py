@@ -30,8 +30,9 @@ from contracts.schedule import Schedule
 from office.cycle import complete_cycle, request_cycle
 from office.operations.book import BookEntry, register_contracts
 from office.operations.changes import change_subscription
+from office.operations.endings import decline_renewal, record_switch_out, take_notice, withdraw_ending
 from office.operations.relief import grant_relief
-from office.scenarios.schema import Apply, Decide, Read, Resize, Scenario, Step, Story
+from office.scenarios.schema import Apply, Decide, Read, Resize, Scenario, Step, Story, SwitchOut, Terminate
 from office.scenarios.setting import read_half_hours, set_up
 
 ACTOR = Actor("scenario", Channel.SCENARIO)
@@ -84,6 +85,16 @@ class Player:
             case Decide(do="reject"):
                 reject_application(
                     application=self._the_application(), reason="scenario", actor=ACTOR, today=today
+                )
+            case Decide(do="decline_renewal"):
+                decline_renewal(contract=self._the_contract(), received_on=today, actor=ACTOR, today=today)
+            case Decide(do="withdraw_notice"):
+                withdraw_ending(contract=self._the_contract(), actor=ACTOR, today=today)
+            case Terminate() | SwitchOut():
+                operation = take_notice if isinstance(step, Terminate) else record_switch_out
+                values = step.model_dump(exclude={"date", "do"})
+                operation(
+                    contract=self._the_contract(), received_on=today, actor=ACTOR, today=today, **values
                 )
             case Decide():
                 confirm_switch(contract=self._the_contract(), confirmed_on=today, actor=ACTOR, today=today)

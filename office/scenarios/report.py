@@ -1,6 +1,7 @@
 """What became of each contract of a scenario."""
 
 from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
 from django.utils.translation import gettext as _
@@ -10,13 +11,14 @@ from billing.holds import reason_for
 from billing.ledger import account_total
 from billing.models import Account, BillingAccount, Invoice
 from billing.wording import explain
+from contracts.operations.renewal import term_on
 from office.scenarios.play import Player
 
 Report = dict[str, dict[str, Any]]
 
 
-def report_of(players: list[Player]) -> Report:
-    return {player.story.id: _outcome(player) for player in players}
+def report_of(players: list[Player], until: date) -> Report:
+    return {player.story.id: _outcome(player, until) for player in players}
 
 
 def as_tables(report: Report) -> Iterator[str]:
@@ -36,14 +38,16 @@ def as_tables(report: Report) -> Iterator[str]:
         yield ""
 
 
-def _outcome(player: Player) -> dict[str, Any]:
+def _outcome(player: Player, until: date) -> dict[str, Any]:
     contract, application = player.contract, player.application
     held = BillingAccount.objects.filter(contract=contract, held_since__isnull=False).first()
     invoices = Invoice.objects.filter(contract=contract).order_by("first_day").prefetch_related("lines")
+    term = term_on(contract, until) if contract else None
     return {
         "state": str(contract.state if contract else application.state if application else "none"),
         "first_day": str(contract.first_day) if contract and contract.first_day else None,
         "last_day": str(contract.last_day) if contract and contract.last_day else None,
+        "term_last_day": str(term.last_day) if term else None,
         "bills": [_bill(invoice) for invoice in invoices],
         "held": reason_for(held) if held else None,
         "balance": account_total(contract, Account.RECEIVABLE) if contract else 0,

@@ -34,7 +34,7 @@ class Apply(Dated):
 
 
 class Decide(Dated):
-    do: Literal["accept", "reject", "switch_confirmed"]
+    do: Literal["accept", "reject", "switch_confirmed", "decline_renewal", "withdraw_notice"]
 
 
 class Read(Dated):
@@ -54,7 +54,18 @@ class Resize(Dated):
     start: Day
 
 
-Step = Annotated[Apply | Decide | Read | Resize, Field(discriminator="do")]
+class Terminate(Dated):
+    do: Literal["terminate"]
+    last_day: Day | None = None
+    agreed: bool = False
+
+
+class SwitchOut(Dated):
+    do: Literal["switch_out"]
+    last_day: Day
+
+
+Step = Annotated[Apply | Decide | Read | Resize | Terminate | SwitchOut, Field(discriminator="do")]
 
 
 class StoryPrices(Prices):

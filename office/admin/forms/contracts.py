@@ -15,12 +15,7 @@ from office.admin.forms.base import CellField, Done, OperationForm, day_field, n
 from office.admin.forms.parties import PaymentForm
 from office.admin.forms.prices import PricesForm
 from office.files import cells
-from office.operations.changes import (
-    change_subscription,
-    fix_last_day,
-    record_contract_prices,
-    withdraw_change,
-)
+from office.operations.changes import change_subscription, record_contract_prices, withdraw_change
 from office.operations.relief import grant_relief, revoke_relief
 from office.operations.takeover import correct_takeover
 
@@ -54,23 +49,6 @@ class ConfirmSwitch(ContractForm):
     def perform(self) -> Done:
         day = confirm_switch(contract=self.subject, actor=self.actor, today=self.today, **self.cleaned_data)
         return Done(gettext("Supply starts on %(day)s.") % {"day": day})
-
-
-class FixLastDay(ContractForm):
-    title = _("Record an agreed end")
-    explanation = _(
-        "The last day is a day with supply. The final bill follows the reading of the day after it."
-    )
-
-    last_day = day_field(_("last day"))
-
-    @classmethod
-    def applies_to(cls, subject: Any) -> bool:
-        billed = subject.last_day and subject.invoices.filter(last_day=subject.last_day).exists()
-        return subject.first_day is not None and not billed
-
-    def perform(self) -> Done:
-        return self.recorded(fix_last_day)
 
 
 class ChangeSubscription(ContractForm):

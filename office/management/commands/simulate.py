@@ -24,7 +24,7 @@ class Command(YakkanCommand):
     def handle(self, *_args: Any, path: Path, as_json: bool, **_options: Any) -> None:
         scenario = parse_scenario(read_file(path), path)
         self.migrate_scratch_database()
-        report = report_of(play(scenario, path))
+        report = report_of(play(scenario, path), scenario.until)
         self.stdout.write(
             json.dumps({"contracts": report}, indent=1) if as_json else "\n".join(as_tables(report))
         )

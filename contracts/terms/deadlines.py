@@ -1,0 +1,90 @@
+"""A contract's terms and the last days that a notice allows, as functions of plain dates."""
+
+from datetime import date
+from itertools import count
+
+from django.utils.translation import gettext as _
+
+from contracts.calendar import ONE_DAY, Month, Period, months_after, year_from
+from contracts.refusals import Refusal
+from contracts.terms.lifecycle import AnyDay, MonthEnd, MonthsNotice, Term
+from contracts.terms.schema import Terms
+
+
+def first_term(rule: Term, first_day: date) -> Period:
+    if rule.first == "to_31_march":
+        return Period(first_day, date(first_day.year + (first_day.month > 3), 4, 1))
+    return year_from(first_day)
+
+
+def term_reaching(known: Period, day: date) -> Period:
+    """`known`, or the renewal of it in which the day lies."""
+    while known.end <= day:
+        known = year_from(known.end)
+    return known
+
+
+def decline_by(rule: Term, term: Period) -> date:
+    return months_after(term.last_day, -rule.decline_months)
+
+
+def earliest_last_day(terms: Terms, *, first_day: date, received: date, not_before: date = date.min) -> date:
+    """The first day from `not_before` on that a notice received on that day can name."""
+    rule, start = terms.leaving, max(first_day, not_before)
+    match rule:
+        case AnyDay():
+            return max(start, received if terms.end.legal_end_date == "last_day" else received - ONE_DAY)
+        case MonthEnd():
+            return max(start, Month.of(received).plus(rule.months).period.last_day)
+        case MonthsNotice():
+            # Searched, because short months and the end of the first year both make the rule jump.
+            days = (max(start, received) + ONE_DAY * offset for offset in count())
+            return next(day for day in days if received <= months_after(day, -_months(rule, first_day, day)))
+
+
+def customers_last_day(
+    terms: Terms, *, first_day: date, received: date, wanted: date | None, agreed: bool
+) -> date:
+    rule = terms.leaving
+    earliest = earliest_last_day(terms, first_day=first_day, received=received, not_before=wanted or date.min)
+    if wanted is None or isinstance(rule, AnyDay):
+        return earliest
+    if earliest != wanted and not (agreed and isinstance(rule, MonthEnd)):
+        raise _too_soon(earliest, rule.article)
+    return wanted
+
+
+def reported_last_day(terms: Terms, *, first_day: date, received: date, reported: date) -> date:
+    """A switch-out counts as the customer's notice, and no notice period can stand against it."""
+    if isinstance(terms.leaving, AnyDay):
+        return earliest_last_day(terms, first_day=first_day, received=received, not_before=reported)
+    return reported
+
+
+def retailers_last_day(
+    terms: Terms, *, first_day: date, received: date, wanted: date | None, agreed: bool
+) -> date:
+    """`received` is the day the customer got the notice, and `agreed` is the customer's written consent."""
+    rule = terms.leaving.retailer
+    if rule is None:
+        raise Refusal(
+            _("These terms do not let the retailer leave by notice."), article=terms.leaving.article
+        )
+    if rule.needs_consent and not agreed:
+        raise Refusal(_("This needs the customer's written consent."), field="agreed", article=rule.article)
+    not_before = max(wanted or date.min, year_from(first_day).end if rule.after_first_year else date.min)
+    earliest = earliest_last_day(terms, first_day=first_day, received=received, not_before=not_before)
+    if wanted not in (None, earliest):
+        raise _too_soon(earliest, rule.article)
+    return earliest
+
+
+def _months(rule: MonthsNotice, first_day: date, last_day: date) -> int:
+    if rule.first_year_months is not None and last_day in year_from(first_day):
+        return rule.first_year_months
+    return rule.months
+
+
+def _too_soon(earliest: date, article: str) -> Refusal:
+    reason = _("The notice is too short for that day. The earliest last day from it is %(day)s.")
+    return Refusal(reason % {"day": earliest}, field="last_day", article=article)
