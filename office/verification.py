@@ -65,7 +65,7 @@ def _invoices() -> Iterator[str]:
         if (amount, amount, surcharge) != (invoice.amount, invoice.total, invoice.surcharge * 100):
             yield _("Invoice %(number)s: the lines do not add up to its amount.") % named
         if invoice.tax != tax_inside(invoice.amount, invoice.tax_percent):
-            yield _("Invoice %(number)s: the tax is not the tax inside its amount.") % named
+            yield _("Invoice %(number)s: its tax differs from the tax worked out from its amount.") % named
         posted: dict[str, int] = defaultdict(int)
         for entry in invoice.entries.all():
             posted[entry.account] += entry.yen if entry.contract_id == invoice.contract_id else 0

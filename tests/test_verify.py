@@ -58,7 +58,7 @@ def test_sound_books_pass_until_a_guard_is_dropped():
             ["UPDATE billing_invoice SET total = 1 WHERE serial = 2"],
             ["EX-00000002: the lines do not add up", "EX-00000002: the ledger", "EX-00000002: no event"],
         ),
-        (["UPDATE billing_invoice SET tax = 1 WHERE serial = 2"], ["EX-00000002: the tax"]),
+        (["UPDATE billing_invoice SET tax = 1 WHERE serial = 2"], ["EX-00000002: its tax differs"]),
         (
             [f"DELETE FROM billing_invoiceline WHERE invoice_id = {SECOND} AND position = 1"],
             ["EX-00000002: the lines"],

@@ -55,9 +55,7 @@ def set_last_day(*, contract: Contract, ending: Ending | None, actor: Actor, tod
     """Without an ending, the last day is withdrawn. The caller holds the locks of point and contract."""
     last_day, rules = ending.last_day if ending else None, contract.terms.rules
     if contract.first_day is None or (last_day and last_day < contract.first_day):
-        raise Refusal(
-            _("The last day cannot come before the first day is fixed and reached."), field="last_day"
-        )
+        raise Refusal(_("A last day needs a fixed first day, and cannot come before it."), field="last_day")
     before, contract.last_day = contract.last_day, last_day
     check_claim(contract)
     if contract.state == Contract.State.ENDED and (last_day or today) >= today:

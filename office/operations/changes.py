@@ -58,7 +58,10 @@ def change_subscription(
         0 < reduced_kw < (measured or 0) and day and rules.demand and rules.demand.reduction_article
     ):
         raise Refusal(
-            _("A reduced kW is only for a measured contract in supply, under terms that provide for it."),
+            _(
+                "A reduced kW must be in the measured range, "
+                "for a measured contract in supply whose terms allow it."
+            ),
             field="reduced_kw",
         )
     version = contract.versions.filter(start_date=day).first() or ContractVersion(

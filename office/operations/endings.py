@@ -109,7 +109,7 @@ def _locked(contract: Contract) -> Contract:
 def _noticed(contract: Contract, received_on: date, today: date) -> Contract:
     contract = _locked(contract)
     if contract.first_day is None:
-        raise Refusal(_("The last day cannot come before the first day is fixed and reached."))
+        raise Refusal(_("A last day needs a fixed first day, and cannot come before it."))
     if contract.last_day and contract.last_day < min(received_on, today):
         raise Refusal(_("This contract has ended."))
     if received_on > today:
