@@ -14,12 +14,14 @@ from billing.rating.due import due_date
 from billing.rating.facts import Facts, Missing, bill_month
 from billing.rating.lines import Bill
 from billing.rating.relief import is_relieved
-from billing.segments import Sheets, segments_of
+from billing.segments import segments_of
 from billing.usage import usage_of
 from contracts.calendar import ONE_DAY, Month, Period
 from contracts.grid import Voltage
-from contracts.models import Contract, PaymentMethod
+from contracts.models import Contract, PaymentMethod, TermsEdition
+from contracts.pricing import PriceBook, edition_on
 from contracts.schedule import Unscheduled
+from contracts.terms.schema import Terms
 
 logger = logging.getLogger(__name__)
 
@@ -27,6 +29,7 @@ logger = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Draft:
     contract: Contract
+    edition: TermsEdition
     reading: Reading
     facts: Facts
     bill: Bill
@@ -47,7 +50,7 @@ class Drafter:
     def __init__(self, accounts: list[BillingAccount], today: date) -> None:
         self._accounts = accounts
         self._today = today
-        self._sheets = Sheets()
+        self._book = PriceBook()
         self._indices: dict[int, StoredIndices] = {}
         self._readings: dict[tuple[int, date], Reading] = {}
         self._half_hours: dict[int, dict[Month, HalfHourMonth]] = defaultdict(dict)
@@ -89,7 +92,7 @@ class Drafter:
         """Fills `drafts`, and returns the day on which the next period closes."""
         contract, day = account.contract, account.billed_until + ONE_DAY
         schedule = contract.supply_point.schedule
-        while contract.supplies_on(day):
+        while contract.supplies_on(day) and not contract.free_of_charge:
             period = schedule.period_of(day, day, contract.last_day)
             if period.end > self._today:
                 return period.end
@@ -102,8 +105,9 @@ class Drafter:
         reading = self._readings.get((contract.supply_point_id, period.end))
         if reading is None or reading.first_day != period.start:
             raise Missing("reading" if reading is None else "other_period", day=period.end)
-        facts = self._facts(contract, cycle, period, reading)
-        retailer_id, terms = contract.customer.retailer_id, contract.terms.rules
+        edition = edition_on(contract, period.start)
+        retailer_id, terms = contract.customer.retailer_id, edition.rules
+        facts = self._facts(terms, contract, cycle, period, reading)
         bill = rate(terms, facts, self._indices.setdefault(retailer_id, StoredIndices(retailer_id)))
         due_on = due_date(
             terms.due,
@@ -114,15 +118,13 @@ class Drafter:
             kwh_agreed=reading.agreed,
             by_debit=contract.payment == PaymentMethod.DEBIT,
         )
-        return Draft(contract, reading, facts, bill, due_on)
+        return Draft(contract, edition, reading, facts, bill, due_on)
 
-    def _facts(self, contract: Contract, cycle: Period, period: Period, reading: Reading) -> Facts:
-        terms, voltage, versions = (
-            contract.terms.rules,
-            Voltage(contract.voltage),
-            list(contract.versions.all()),
-        )
-        segments = segments_of(terms, versions, self._sheets, period)
+    def _facts(
+        self, terms: Terms, contract: Contract, cycle: Period, period: Period, reading: Reading
+    ) -> Facts:
+        voltage, versions = Voltage(contract.voltage), list(contract.versions.all())
+        segments = segments_of(terms, contract, self._book, period)
         billed = self._demands[contract.pk] if terms.demand else []
         demands = [*contract.demand_history, *(kw for _, kw in billed)]
         # A reduction counts from the period after the one in which it was made.

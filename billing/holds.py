@@ -12,6 +12,7 @@ _REASONS = {
     "other_period": _("The reading of %(day)s was recorded for another period. Enter it again."),
     "schedule": _("The reading schedule does not cover %(day)s."),
     "prices": _("The contract has no prices for its size on %(day)s."),
+    "repricing": _("The change of prices from %(day)s is not settled yet. The next cycle settles it."),
     "max_kw": _("The reading has no maximum demand, and there are no half-hour values to take it from."),
     "power_factor": _("The reading has no power factor."),
     "bands": _("Time-of-use prices need half-hour values or band totals."),

@@ -7,7 +7,6 @@ from datetime import date
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Prefetch
 
 from audit.models import Event
 from audit.trail import Actor, event
@@ -15,9 +14,9 @@ from billing.drafts import Draft, Drafter, Outcome
 from billing.ledger import invoice_entries
 from billing.models import BillingAccount, Invoice, InvoiceCounter, InvoiceLine, Issuer, LedgerEntry
 from billing.rating.snapshot import inputs_of
-from billing.segments import version_on
-from contracts.models import Contract, ContractVersion, Retailer
+from contracts.models import Retailer
 from contracts.operations.locks import lock_contracts
+from contracts.pricing import pricing_prefetches, version_on
 
 _COMPANY_FIELDS = ("legal_name", "invoice_registration", "postal_code", "address", "phone", "email", "hours")
 _BANK_FIELDS = ("bank_name", "branch_name", "account_type", "account_number", "account_name")
@@ -25,9 +24,9 @@ _BANK_FIELDS = ("bank_name", "branch_name", "account_type", "account_number", "a
 
 @dataclass(frozen=True)
 class Billed:
-    invoices: int
-    yen: int
+    issued: list[tuple[Invoice, Draft]]
     held: int
+    hold_changed: list[int]  # contracts that were held, released, or held for something else
 
 
 @transaction.atomic
@@ -36,16 +35,16 @@ def bill_contracts(*, contract_ids: Sequence[int], actor: Actor, today: date) ->
     lock_contracts(contract_ids)
     accounts = list(
         BillingAccount.objects.filter(pk__in=contract_ids, look_on__lte=today)
-        .select_related("contract__customer", "contract__supply_point")
+        .select_related("contract__customer__details", "contract__supply_point")
         .prefetch_related(
-            "contract__terms",
             "contract__reliefs",
             "contract__supply_point__reading_dates",
-            Prefetch("contract__versions", ContractVersion.objects.prefetch_related("price_sheet__versions")),
+            *pricing_prefetches("contract__"),
         )
         .order_by("pk")
     )
     outcomes = list(Drafter(accounts, today).outcomes())
+    holds = {account.pk: (account.hold_code, account.hold_details) for account in accounts}
     events = _move_accounts(outcomes, actor, today)
     drafts = [draft for outcome in outcomes for draft in outcome.drafts]
     invoices = [_invoice(draft, today) for draft in drafts]
@@ -66,7 +65,8 @@ def bill_contracts(*, contract_ids: Sequence[int], actor: Actor, today: date) ->
     LedgerEntry.objects.bulk_create(entry for invoice in invoices for entry in invoice_entries(invoice))
     Event.objects.bulk_create([*events, *(_issued(invoice, actor, today) for invoice in invoices)])
     held = sum(outcome.hold is not None for outcome in outcomes)
-    return Billed(len(invoices), sum(invoice.total for invoice in invoices), held)
+    changed = [row.pk for row in accounts if holds[row.pk] != (row.hold_code, row.hold_details)]
+    return Billed(list(zip(invoices, drafts, strict=True)), held, changed)
 
 
 def _invoice(draft: Draft, today: date) -> Invoice:
@@ -76,7 +76,7 @@ def _invoice(draft: Draft, today: date) -> Invoice:
         contract_id=contract.pk,
         customer_id=contract.customer_id,
         reading_id=draft.reading.pk,
-        terms_id=contract.terms_id,
+        terms_id=draft.edition.pk,
         recipient_id=contract.customer.details_id,
         site_id=contract.site_id,
         issued_on=today,
@@ -85,7 +85,7 @@ def _invoice(draft: Draft, today: date) -> Invoice:
         bill_month=bill.bill_month,
         first_day=period.start,
         last_day=period.last_day,
-        plan_name=_plan_name(contract, period.last_day),
+        plan_name=_plan_name(draft, period.last_day),
         kwh=bill.kwh,
         max_kw=bill.max_kw,
         contract_kw=bill.contract_kw,
@@ -98,11 +98,11 @@ def _invoice(draft: Draft, today: date) -> Invoice:
     )
 
 
-def _plan_name(contract: Contract, day: date) -> dict[str, str]:
-    version = version_on(list(contract.versions.all()), day)
+def _plan_name(draft: Draft, day: date) -> dict[str, str]:
+    version = version_on(list(draft.contract.versions.all()), day)
     if version.price_sheet and version.price_sheet.name:
         return dict.fromkeys(("ja", "en"), version.price_sheet.name)
-    return contract.terms.rules.plans[version.plan].name.model_dump()
+    return draft.edition.rules.plans[version.plan].name.model_dump()
 
 
 def _number(invoices: list[Invoice]) -> None:

@@ -6,7 +6,7 @@ from typing import TypedDict
 from django.db.models import Q, QuerySet, Sum
 from django_stubs_ext import WithAnnotations
 
-from billing.models import Account, Invoice, LedgerEntry
+from billing.models import Account, Invoice, LedgerEntry, Reversal
 from billing.rating.tax import tax_inside
 from contracts.models import Contract, Customer
 
@@ -32,6 +32,12 @@ def invoice_entries(invoice: Invoice) -> list[LedgerEntry]:
     )
 
 
+def reversal_entries(reversal: Reversal) -> list[LedgerEntry]:
+    invoice = reversal.invoice
+    postings = {account: -yen for account, yen in invoice_postings(invoice).items()}
+    return _entries(reversal.voucher, reversal.reversed_on, invoice.contract_id, postings, invoice.pk)
+
+
 def opening_voucher(contract_id: int) -> str:
     return f"opening-{contract_id}"
 
@@ -48,6 +54,13 @@ def opening_entries(contract: Contract, *, balance: int, deposit: int, day: date
 def account_total(contract: Contract, account: Account) -> int:
     total: int = contract.entries.filter(account=account).aggregate(total=Sum("yen", default=0))["total"]
     return total
+
+
+def overdue_yen(contract: Contract, today: date) -> int:
+    """What is owed, less the invoices whose day has not passed."""
+    open_invoices = contract.invoices.filter(due_on__gte=today, reversal=None)
+    not_due: int = open_invoices.aggregate(total=Sum("total", default=0))["total"]
+    return max(0, account_total(contract, Account.RECEIVABLE) - not_due)
 
 
 def with_balances(customers: QuerySet[Customer]) -> "QuerySet[WithAnnotations[Customer, Balance]]":

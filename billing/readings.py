@@ -18,7 +18,7 @@ from contracts.models import Contract
 from contracts.operations.locks import lock_contracts
 from contracts.operations.results import Change, Result, only, result_of
 from contracts.refusals import Refusal
-from contracts.schedule import Unscheduled
+from contracts.schedule import refusing_gaps
 from contracts.terms.prices import OTHER_SEASON, SUMMER
 
 _VALUES = ("kwh", "max_kw", "power_factor", "backup_max_kw")
@@ -177,14 +177,10 @@ def _check_values(new: NewReading, today: date) -> None:
 
 
 def _first_day_read(contract: Contract, read_on: date) -> date:
-    try:
+    with refusing_gaps("read_on"):
         period = contract.supply_point.schedule.period_of(
             read_on - ONE_DAY, contract.claimed_from, contract.last_day
         )
-    except Unscheduled:
-        raise Refusal(
-            _("The supply point's reading schedule does not reach this day."), field="read_on"
-        ) from None
     if period.end != read_on:
         raise Refusal(
             _(

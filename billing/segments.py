@@ -2,60 +2,44 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import NamedTuple
 
-from billing.rating.facts import Segment
-from contracts.calendar import Period
-from contracts.models import ContractVersion, PriceSheet
+from billing.rating.facts import Missing, Segment
+from billing.rating.tax import restated_prices
+from contracts.calendar import Month, Period
+from contracts.models import Contract, ContractVersion, Repricing
+from contracts.pricing import DatedPrices, PriceBook, prices_in_force, version_on
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Terms
 
 
-class DatedPrices(NamedTuple):
-    start_date: date
-    prices: Prices
-
-
-class Sheets:
-    """Price sheets' versions, parsed once for all the contracts that share them."""
-
-    def __init__(self) -> None:
-        self._parsed: dict[int, list[DatedPrices]] = {}
-
-    def versions(self, sheet: PriceSheet) -> list[DatedPrices]:
-        if sheet.pk not in self._parsed:
-            self._parsed[sheet.pk] = [DatedPrices(row.start_date, row.prices) for row in sheet.versions.all()]
-        return self._parsed[sheet.pk]
-
-
-def version_on(versions: Sequence[ContractVersion], day: date) -> ContractVersion:
-    return [version for version in versions if (version.start_date or date.min) <= day][-1]
-
-
-def segments_of(
-    terms: Terms, versions: Sequence[ContractVersion], sheets: Sheets, period: Period
-) -> tuple[Segment, ...]:
-    splits_cycles = terms.new_prices.apply_from == "start_date"
+def segments_of(terms: Terms, contract: Contract, book: PriceBook, period: Period) -> tuple[Segment, ...]:
+    for row in contract.repricings.all():
+        if row.state == Repricing.State.PENDING and row.change.start_date < period.end:
+            raise Missing("repricing", day=row.change.start_date)
+    versions, splits_cycles = list(contract.versions.all()), terms.new_prices.apply_from == "start_date"
     segments = []
     for days in period.cut_at({version.start_date for version in versions if version.start_date}):
         version = version_on(versions, days.start)
-        sheet = version.price_sheet
-        if sheet is None:
-            segments.append(Segment(days, version.plan, version.size))
-            continue
-        dated = sheets.versions(sheet)
-        publisher = str(sheet.pk) if sheet.publishes_adjustment else ""
-        # Where prices wait for the next cycle, those of the day on which this one met the sheet hold.
-        met_on = _first_use(versions, sheet, period)
+        sheet, dated = version.price_sheet, book.dated(contract, version)
+        publisher = str(sheet.pk) if sheet and sheet.publishes_adjustment else ""
+        # Where prices wait for the next cycle, those of the day on which this one met them hold.
+        met_on = _first_use(versions, version, period)
         for part in days.cut_at({entry.start_date for entry in dated}) if splits_cycles else [days]:
-            day = part.start if splits_cycles else met_on
-            in_force = [entry.prices for entry in dated if entry.start_date <= day]
-            segments.append(
-                Segment(part, version.plan, version.size, in_force[-1] if in_force else None, publisher)
-            )
+            prices = prices_in_force(dated, part.start if splits_cycles else met_on)
+            segments.append(Segment(part, version.plan, version.size, prices, publisher))
     return tuple(segments)
 
 
-def _first_use(versions: Sequence[ContractVersion], sheet: PriceSheet, period: Period) -> date:
-    days = [period.start, *(version.start_date for version in versions if version.start_date)]
-    return min(day for day in days if day in period and version_on(versions, day).price_sheet_id == sheet.pk)
+def quoted_prices(terms: Terms, plan: str, dated: Sequence[DatedPrices], day: date) -> Prices | None:
+    """The prices of a day as a customer is told them, printed ones at that time's tax rate."""
+    printed = terms.plans[plan].prices
+    percent = terms.tax.percent_for(Month.of(day).plus(1))
+    return prices_in_force(dated, day) or (printed and restated_prices(printed, terms.tax, percent))
+
+
+def _first_use(versions: Sequence[ContractVersion], version: ContractVersion, period: Period) -> date:
+    def scope(row: ContractVersion) -> object:
+        return row.price_sheet_id or row.plan
+
+    days = [period.start, *(row.start_date for row in versions if row.start_date)]
+    return min(day for day in days if day in period and scope(version_on(versions, day)) == scope(version))

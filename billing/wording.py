@@ -12,8 +12,9 @@ from billing.holds import window_text
 from billing.models import InvoiceLine
 from billing.rating.lines import SURCHARGE_KINDS, Kind
 from contracts.grid import Area
-from contracts.terms.prices import Prices
-from contracts.terms.schema import Terms
+from contracts.terms.offers import size_unit
+from contracts.terms.prices import ALL_DAY, Prices
+from contracts.terms.schema import Plan, Terms
 from contracts.terms.values import Label
 
 _NAMES = {
@@ -71,22 +72,45 @@ def band_names(all_terms: Iterable[Terms]) -> dict[str, str]:
     return names
 
 
-def price_list(terms: Terms, prices: Prices) -> Iterator[str]:
-    basic, energy = _NAMES[Kind.BASIC], _NAMES[Kind.ENERGY]
+def price_rows(terms: Terms, plan: Plan, prices: Prices) -> list[list[str]]:
+    """Each price with what it is for."""
+    basic, energy, unit = _NAMES[Kind.BASIC], _NAMES[Kind.ENERGY], size_unit(plan, prices)
+    rows: list[tuple[object, str, Decimal]] = []
     if prices.basic is not None:
-        yield f"{basic}: {yen(prices.basic)}"
-    for size, price in sorted(prices.basic_by_size.items()):
-        yield f"{basic} {size} {prices.size_unit or ''}: {yen(price)}"
-    if prices.included_kwh:
-        yield _("Covers the first %(included_kwh)s kWh.") % {"included_kwh": prices.included_kwh}
+        per = _("for each %(unit)s") % {"unit": unit} if plan.basic_per == "size" else _("for each contract")
+        included = (
+            _(", with the first %(kwh)d kWh") % {"kwh": prices.included_kwh} if prices.included_kwh else ""
+        )
+        rows.append((basic, per + included, prices.basic))
+    rows += [(basic, f"{size} {unit}", price) for size, price in sorted(prices.basic_by_size.items())]
+    per_kwh, above = _("for each %(unit)s") % {"unit": "kWh"}, prices.included_kwh
     for tier in prices.tiers:
-        yield f"{energy} {f'≤ {tier.up_to} kWh' if tier.up_to else ''}: {yen(tier.price)}"
-    for band, price in prices.energy.items():
-        yield f"{energy} {band_names([terms]).get(band, '')}: {yen(price)}"
+        span = f"{above}–{tier.up_to} kWh" if tier.up_to else _("above %(kwh)d kWh") % {"kwh": above}
+        rows.append((f"{energy} {span}", per_kwh, tier.price))
+        above = tier.up_to or above
+    names = band_names([terms])
+    for band in (ALL_DAY, *names):
+        if band in prices.energy:
+            rows.append((f"{energy} {names.get(band, '')}".strip(), per_kwh, prices.energy[band]))
     if prices.backup is not None:
-        yield f"{_NAMES[Kind.BACKUP]}: {prices.backup_kw} kW × {yen(prices.backup)}"
+        rows.append(
+            (
+                f"{_NAMES[Kind.BACKUP]} {prices.backup_kw} kW",
+                _("for each %(unit)s") % {"unit": "kW"},
+                prices.backup,
+            )
+        )
     if prices.discount:
-        yield f"{_NAMES[Kind.DISCOUNT]}: {yen(prices.discount)}"
+        rows.append((_NAMES[Kind.DISCOUNT], _("for each contract"), prices.discount))
+    return [
+        [_("%(label)s (%(detail)s)") % {"label": label, "detail": detail}, yen(price)]
+        for label, detail, price in rows
+    ]
+
+
+def price_comparison(terms: Terms, plan: Plan, old: Prices, new: Prices) -> list[list[str]]:
+    before, after = ({row[0]: row[1] for row in price_rows(terms, plan, each)} for each in (old, new))
+    return [[label, before.get(label, "―"), after.get(label, "―")] for label in before | after]
 
 
 def _label(kind: Kind, working: Working) -> str:

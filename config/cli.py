@@ -38,8 +38,8 @@ def main() -> None:
 
 
 def _use_scratch_home(home: Path) -> None:
-    """Cuts this process off from the real database and queue before the settings are read."""
-    for name in ("DATABASE_URL", "REDIS_URL", "YAKKAN_URL"):
+    """Cuts this process off from the real database, queue and mail server before the settings are read."""
+    for name in ("DATABASE_URL", "REDIS_URL", "EMAIL_URL", "YAKKAN_URL"):
         os.environ.pop(name, None)
     os.environ.update(YAKKAN_HOME=str(home), YAKKAN_SCRATCH="1")
 

@@ -3,14 +3,21 @@
 import os
 import secrets
 import tempfile
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
 import dj_database_url
 from django.core.exceptions import ImproperlyConfigured
 from platformdirs import user_data_path
 
 DEMO_MARKER = "this-is-a-demo"
+_MAIL_SCHEMES = {
+    "smtp": ("", 25),
+    **dict.fromkeys(("smtp+tls", "submission"), ("starttls", 587)),
+    **dict.fromkeys(("smtps", "smtp+ssl"), ("ssl", 465)),
+}
 
 
 def home_folder() -> Path:
@@ -54,6 +61,33 @@ def database(home: Path) -> dict[str, Any]:
             "init_command": "PRAGMA journal_mode=WAL",
         },
     }
+
+
+@dataclass(frozen=True)
+class MailServer:
+    host: str
+    port: int
+    security: str = ""  # "starttls" or "ssl"
+    user: str = ""
+    password: str = field(default="", repr=False)
+
+
+def mail_server() -> MailServer | None:
+    if not (url := os.environ.get("EMAIL_URL")):
+        return None
+    try:
+        parts = urlsplit(url)
+        security, usual_port = _MAIL_SCHEMES[parts.scheme]
+        port = parts.port or usual_port
+    except (KeyError, ValueError):
+        parts = None
+    if not (parts and parts.hostname) or parts.query:
+        raise ImproperlyConfigured(
+            "EMAIL_URL must be like smtp://host:25, smtp+tls://user:password@host:587 or smtps://host:465."
+        )
+    return MailServer(
+        parts.hostname, port, security, unquote(parts.username or ""), unquote(parts.password or "")
+    )
 
 
 def whole_number(name: str, *, default: int) -> int:

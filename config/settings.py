@@ -23,6 +23,10 @@ YAKKAN_IS_SCRATCH = os.environ.get("YAKKAN_SCRATCH") == "1"
 YAKKAN_COMMAND_LANGUAGE = environment.command_language()
 YAKKAN_CHUNK_SIZE = 1000
 YAKKAN_CYCLE_HOUR = 6
+# The demo's made-up customers never get real mail.
+YAKKAN_MAIL_SERVER = None if YAKKAN_IS_DEMO else environment.mail_server()
+YAKKAN_MAIL_FROM = os.environ.get("YAKKAN_MAIL_FROM", "")
+YAKKAN_POST_DAYS = environment.whole_number("YAKKAN_POST_DAYS", default=3)
 
 _public = urlsplit(os.environ.get("YAKKAN_URL", ""))
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *filter(None, [_public.hostname])]
@@ -33,6 +37,7 @@ INSTALLED_APPS = [
     "audit",
     "contracts",
     "billing",
+    "notices",
     "office",
     "office.apps.BackOfficeConfig",
     "django.contrib.auth",
@@ -107,7 +112,12 @@ CELERY_BEAT_SCHEDULE = {
         "task": "office.tasks.keep_cycle_going",
         "schedule": _beat_seconds,
         "options": {"expires": _beat_seconds},
-    }
+    },
+    "mail": {
+        "task": "office.tasks.send_mail",
+        "schedule": _beat_seconds,
+        "options": {"expires": _beat_seconds},
+    },
 }
 
 LOGGING = {

@@ -125,6 +125,12 @@ def is_bank_holiday(day: date) -> bool:
     return day.weekday() >= 5 or year_end or is_national_holiday(day)
 
 
+def business_days_after(day: date, count: int) -> date:
+    for _step in range(count):
+        day = roll(day + ONE_DAY)
+    return day
+
+
 def roll(day: date) -> date:
     """The day itself if banks are open, or else the next day on which they are."""
     while is_bank_holiday(day):

@@ -1,5 +1,10 @@
+from datetime import date
+from typing import Any
+
 from django.core.exceptions import ValidationError
 from django.db.models import Model
+from django.utils.translation import gettext as _
+from django_fsm import can_proceed
 
 
 class Refusal(Exception):
@@ -13,6 +18,18 @@ class Refusal(Exception):
         self.reason = reason
         self.field = field
         self.article = article
+
+
+def check_not_future(day: date, today: date, field: str) -> None:
+    if day > today:
+        raise Refusal(_("This day has not come yet."), field=field)
+
+
+def check_transition(move: Any) -> None:
+    """Refuses a state machine's move that its present state does not allow."""
+    if not can_proceed(move):
+        state = move.__self__.get_state_display()
+        raise Refusal(_("This cannot be done in the state “%(state)s”.") % {"state": state})
 
 
 def check_fields(row: Model, *, skip: tuple[str, ...] = ()) -> None:

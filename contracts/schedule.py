@@ -1,10 +1,15 @@
 """A supply point's reading days, and the cycles and periods that they make."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
+from django.utils.translation import gettext as _
+
 from contracts.calendar import ONE_DAY, Month, Period
+from contracts.refusals import Refusal
 
 # Two reading days closer than this are one reading, entered twice.
 MIN_CYCLE_DAYS = 10
@@ -16,6 +21,16 @@ class Unscheduled(Exception):
     def __init__(self, day: date) -> None:
         super().__init__(day)
         self.day = day
+
+
+@contextmanager
+def refusing_gaps(field: str = "") -> Iterator[None]:
+    try:
+        yield
+    except Unscheduled:
+        raise Refusal(
+            _("The supply point's reading schedule does not reach this day."), field=field
+        ) from None
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,6 @@
 """The qualified invoice (適格請求書), made from the invoice's own records alone."""
 
 from dataclasses import asdict
-from datetime import date
 from typing import Any
 
 from django.conf import settings
@@ -12,17 +11,18 @@ from billing.rating.snapshot import facts_in
 from billing.wording import explain, number
 from contracts.rounding import plain
 from contracts.terms.offers import legal_end_date, size_unit
+from notices.documents.blocks import addressee, day_text
 from notices.pdf import render_pdf
 
 _CHART_BILLS = 13
 
 
 def invoice_pdf(invoice: Invoice) -> bytes:
-    with translation.override("ja"):
-        return render_pdf("invoice", _data(invoice), dated=invoice.issued_on)
+    return render_pdf("documents", {"parts": [{"invoice": invoice_data(invoice)}]}, dated=invoice.issued_on)
 
 
-def _data(invoice: Invoice) -> dict[str, Any]:
+@translation.override("ja")
+def invoice_data(invoice: Invoice) -> dict[str, Any]:
     terms, facts = invoice.terms.rules, facts_in(invoice.inputs)
     segment = facts.segments[-1]
     plan = terms.plans[segment.plan]
@@ -32,7 +32,7 @@ def _data(invoice: Invoice) -> dict[str, Any]:
         "number": invoice.number,
         "sample": settings.YAKKAN_IS_DEMO,
         "issuer": invoice.issuer.data,
-        "recipient": invoice.recipient.text(),
+        "recipient": invoice.recipient.text() | {"addressee": addressee(invoice.recipient.name)},
         "customer_number": invoice.customer.number,
         "supply_point": invoice.contract.supply_point.number,
         "site": invoice.site.address,
@@ -41,13 +41,13 @@ def _data(invoice: Invoice) -> dict[str, Any]:
         "max_kw": None if invoice.max_kw is None else number(invoice.max_kw),
         "kwh": number(invoice.kwh),
         "bill_month": f"{invoice.bill_month.year}年{invoice.bill_month.number}月分",
-        "issued": _day(invoice.issued_on),
-        "due": _day(invoice.due_on),
-        "first_day": _day(invoice.first_day),
-        "last_day": _day(invoice.last_day),
+        "issued": day_text(invoice.issued_on),
+        "due": day_text(invoice.due_on),
+        "first_day": day_text(invoice.first_day),
+        "last_day": day_text(invoice.last_day),
         "days": facts.period.days,
-        "read_on": _day(facts.period.end),
-        "ended": _day(legal_end_date(terms, invoice.last_day)) if facts.is_final else None,
+        "read_on": day_text(facts.period.end),
+        "ended": day_text(legal_end_date(terms, invoice.last_day)) if facts.is_final else None,
         "by_debit": invoice.payment == "debit",
         "lines": [asdict(explain(line)) for line in invoice.lines.all()],
         "subtotal": number(invoice.amount - invoice.surcharge),
@@ -55,7 +55,7 @@ def _data(invoice: Invoice) -> dict[str, Any]:
         "total": number(invoice.total),
         "tax_percent": invoice.tax_percent,
         "tax": number(invoice.tax),
-        "terms": f"{terms.title.ja}（{_day(terms.edition)}実施）",
+        "terms": f"{terms.title.ja}（{day_text(terms.edition)}実施）",
         "rounding_article": terms.rounding.article,
         "due_article": terms.due.article,
         "history": [
@@ -63,7 +63,3 @@ def _data(invoice: Invoice) -> dict[str, Any]:
             for month, kwh in reversed(earlier.values_list("bill_month", "kwh")[:_CHART_BILLS])
         ],
     }
-
-
-def _day(day: date) -> str:
-    return f"{day.year}年{day.month}月{day.day}日"

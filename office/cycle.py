@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from datetime import date
-from itertools import islice
 
 from django.conf import settings
 from django.db import transaction
@@ -15,10 +14,19 @@ from audit.trail import Actor, event
 from billing.accounts import new_account
 from billing.invoicing import bill_contracts
 from billing.models import BillingAccount
-from contracts.operations.renewal import open_terms, settle_due_terms
+from contracts.chunks import chunked
+from contracts.operations.renewal import open_terms
 from contracts.operations.supply import end_due_contracts, start_due_contracts
 from contracts.refusals import Refusal
+from notices.deadlines import refresh_deadlines
+from notices.mail import send_mail
+from notices.post import presume_delivered
+from notices.reminders import remind
+from notices.renewals import renew_due_terms
 from office.models import CycleChunk, CycleRun
+from office.operations.after_billing import follow_up
+from office.operations.repricings import settle_due_repricings, start_due_changes
+from office.operations.terminations import enact_due_terminations
 
 
 def request_cycle(*, day: date, actor: Actor, today: date) -> CycleRun:
@@ -36,9 +44,16 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
 
     `share` offers the chunks to workers. This process works on them too, so it never depends on a worker.
     """
-    _start_and_end(run)
-    while settle_due_terms(limit=settings.YAKKAN_CHUNK_SIZE, actor=_actor(run), today=run.business_date):
-        pass
+    actor, today = _actor(run), run.business_date
+    # Deliveries come first, because what takes effect today depends on them.
+    _until_done(presume_delivered, run)
+    _start(run)
+    _until_done(settle_due_repricings, run)
+    start_due_changes(actor=actor, today=today)
+    enact_due_terminations(actor=actor, today=today)
+    _until_done(remind, run)
+    _end(run)
+    _until_done(renew_due_terms, run)
     _plan(run)
     pending = run.chunks.filter(done_by="").order_by("pk").values_list("pk", flat=True)
     if share:
@@ -46,7 +61,8 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
     for wait in (False, True):
         for chunk_id in pending.all():
             bill_chunk(chunk_id, worker="cycle", wait=wait)
-    return _finish(run)
+    sent = send_mail(actor=actor, today=today, hurry=True)
+    return _finish(run, sent.delivered)
 
 
 @transaction.atomic
@@ -60,19 +76,16 @@ def bill_chunk(chunk_id: int, *, worker: str, wait: bool = False) -> None:
     billed = bill_contracts(
         contract_ids=list(due.values_list("pk", flat=True)), actor=_actor(chunk.run), today=day
     )
-    chunk.invoices, chunk.yen, chunk.held, chunk.done_by = (
-        billed.invoices,
-        billed.yen,
-        billed.held,
-        worker[:100],
-    )
+    follow_up(billed, day)
+    chunk.invoices, chunk.yen = len(billed.issued), sum(invoice.total for invoice, _draft in billed.issued)
+    chunk.held, chunk.done_by = billed.held, worker[:100]
     chunk.save()
 
 
 def summary(run: CycleRun) -> str:
     return _(
         "%(day)s: %(started)d contracts started, %(ended)d ended, "
-        "%(invoices)d invoices issued for %(yen)s yen, %(held)d bills held."
+        "%(invoices)d invoices issued for %(yen)s yen, %(held)d bills held, %(mailed)d mails delivered."
     ) % {
         "day": run.business_date,
         "started": run.started,
@@ -80,6 +93,7 @@ def summary(run: CycleRun) -> str:
         "invoices": run.invoices,
         "yen": f"{run.yen:,}",
         "held": run.held,
+        "mailed": run.mailed,
     }
 
 
@@ -87,7 +101,12 @@ def _actor(run: CycleRun) -> Actor:
     return Actor(run.requested_by, Channel.CYCLE)
 
 
-def _start_and_end(run: CycleRun) -> None:
+def _until_done(step: Callable[..., int], run: CycleRun) -> None:
+    while step(limit=settings.YAKKAN_CHUNK_SIZE, actor=_actor(run), today=run.business_date):
+        pass
+
+
+def _start(run: CycleRun) -> None:
     counters, size = CycleRun.objects.filter(pk=run.pk), settings.YAKKAN_CHUNK_SIZE
     while True:
         with transaction.atomic():
@@ -98,7 +117,12 @@ def _start_and_end(run: CycleRun) -> None:
             accounts = [new_account(contract, contract.claimed_from) for contract in started]
             BillingAccount.objects.bulk_create(accounts, ignore_conflicts=True)
             open_terms([(contract, contract.claimed_from) for contract in started], _actor(run))
+            refresh_deadlines([contract.pk for contract in started], run.business_date)
             counters.update(started=F("started") + len(started))
+
+
+def _end(run: CycleRun) -> None:
+    counters, size = CycleRun.objects.filter(pk=run.pk), settings.YAKKAN_CHUNK_SIZE
     while True:
         with transaction.atomic():
             ended = end_due_contracts(limit=size, actor=_actor(run), today=run.business_date)
@@ -112,19 +136,17 @@ def _plan(run: CycleRun) -> None:
     if not CycleRun.objects.filter(pk=run.pk, planned=False).update(planned=True):
         return
     due = BillingAccount.objects.filter(look_on__lte=run.business_date).order_by("pk")
-    ids, chunks = due.values_list("pk", flat=True).iterator(), []
-    while batch := list(islice(ids, settings.YAKKAN_CHUNK_SIZE)):
-        chunks.append(CycleChunk(run=run, first_id=batch[0], last_id=batch[-1]))
-    CycleChunk.objects.bulk_create(chunks)
+    batches = chunked(due.values_list("pk", flat=True).iterator())
+    CycleChunk.objects.bulk_create([CycleChunk(run=run, first_id=ids[0], last_id=ids[-1]) for ids in batches])
 
 
 @transaction.atomic
-def _finish(run: CycleRun) -> CycleRun:
+def _finish(run: CycleRun, mailed: int) -> CycleRun:
     run = CycleRun.objects.select_for_update(no_key=True).get(pk=run.pk)
     if run.finished_at is None:
         totals = run.chunks.aggregate(**{name: Sum(name, default=0) for name in ("invoices", "yen", "held")})
         run.invoices, run.yen, run.held = totals["invoices"], int(totals["yen"]), totals["held"]
-        run.finished_at = timezone.now()
+        run.mailed, run.finished_at = mailed, timezone.now()
         run.save()
         event(
             "cycle.finished",

@@ -17,6 +17,7 @@ class CycleRun(models.Model):
     invoices = models.PositiveIntegerField(_("invoices issued"), default=0)
     yen = models.BigIntegerField(_("yen billed"), default=0)
     held = models.PositiveIntegerField(_("bills held"), default=0)
+    mailed = models.PositiveIntegerField(_("mails delivered"), default=0)
 
     class Meta:
         verbose_name = _("daily cycle")

@@ -11,17 +11,45 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
-_APP_ORDER = ("office", "contracts", "billing", "audit", "auth")
+_APP_ORDER = ("office", "contracts", "notices", "billing", "audit", "auth")
 _SHORTCUTS = (
     (_("Take an application"), "contracts_application_add", "contracts.add_application"),
     (_("Enter a reading"), "billing_reading_add", "billing.add_reading"),
     (_("Upload a file"), "office_importedfile_add", "office.add_importedfile"),
+    (_("Make a print batch"), "notices_printbatch_add", "notices.add_printbatch"),
     (_("Run the daily cycle"), "office_cyclerun_add", "office.add_cyclerun"),
 )
-_QUEUES: tuple[tuple[StrOrPromise, str, dict[str, str]], ...] = (
-    (_("Applications to decide"), "contracts.application", {"state__exact": "applied"}),
-    (_("Contracts awaiting supply"), "contracts.contract", {"state__exact": "accepted"}),
-    (_("Held bills"), "billing.heldbill", {}),
+# Each with its list, the list's query, and the same as a filter.
+_QUEUES: tuple[tuple[StrOrPromise, str, dict[str, str], dict[str, Any]], ...] = (
+    (_("Tasks for staff"), "notices.stafftask", {}, {"done_on": None}),
+    (_("Applications to decide"), "contracts.application", {"state__exact": "applied"}, {"state": "applied"}),
+    (
+        _("Open requests to the grid company"),
+        "contracts.gridrequest",
+        {},
+        {"state__in": ("to_lodge", "lodged", "refused", "to_cancel")},
+    ),
+    (_("Changes announced"), "contracts.pricechange", {"state__exact": "announced"}, {"state": "announced"}),
+    (
+        _("Letters to print"),
+        "notices.notice",
+        {"progress": "post"},
+        {"deliveries__state": "queued", "deliveries__channel": "post"},
+    ),
+    (_("Batches to post"), "notices.printbatch", {"state__exact": "printed"}, {"state": "printed"}),
+    (
+        _("Mail waiting"),
+        "notices.notice",
+        {"progress": "email"},
+        {"deliveries__state": "queued", "deliveries__channel": "email"},
+    ),
+    (
+        _("Deadlines coming up"),
+        "notices.deadline",
+        {"reminded_on__isnull": "False"},
+        {"is_open": True, "reminded_on__isnull": False},
+    ),
+    (_("Held bills"), "billing.heldbill", {}, {}),
 )
 
 
@@ -44,10 +72,10 @@ class BackOffice(AdminSite):
 
     def index(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> TemplateResponse:
         queues = []
-        for label, name, filters in _QUEUES:
+        for label, name, query, filters in _QUEUES:
             listing = self.get_model_admin(apps.get_model(name))
             if listing.has_view_permission(request):
-                url = reverse(f"admin:{name.replace('.', '_')}_changelist", query=filters)
+                url = reverse(f"admin:{name.replace('.', '_')}_changelist", query=query)
                 queues.append((label, url, listing.get_queryset(request).filter(**filters).count()))
         runs = apps.get_model("office.cyclerun").objects.exclude(finished_at=None)
         context = {

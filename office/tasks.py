@@ -7,11 +7,17 @@ from celery import Task, shared_task
 from django.conf import settings
 from kombu.exceptions import OperationalError
 
+from audit.models import Channel
+from audit.trail import Actor
 from contracts.clock import now_in_japan
+from notices import mail
+from notices.transport import Outage
 from office import cycle
 from office.models import CycleRun
 
 logger = logging.getLogger(__name__)
+
+_MAILS_WITHOUT_WORKER = 50
 
 
 @shared_task
@@ -37,6 +43,28 @@ def bill_chunk(task: "Task[Any, None]", chunk_id: int) -> None:
     cycle.bill_chunk(chunk_id, worker=task.request.hostname or "worker")
 
 
+@shared_task(autoretry_for=(Outage,), retry_backoff=15, retry_backoff_max=120, max_retries=4)
+def send_mail() -> None:
+    """Retries soon after an outage.
+
+    Beat starts it too, so mail outlasts the retries and the loss of Redis.
+    """
+    if outage := _send_mail().outage:
+        raise Outage(outage)
+
+
+def send_in_background() -> None:
+    """Without Redis a few mails go here and now, and more wait for the daily cycle."""
+    waiting = mail.waiting_mail()[: _MAILS_WITHOUT_WORKER + 1].count()
+    if waiting and settings.REDIS_URL:
+        try:
+            send_mail.delay()
+        except OperationalError as error:
+            logger.warning("Redis cannot be reached (%s); beat will send the mail.", error)
+    elif 0 < waiting <= _MAILS_WITHOUT_WORKER:
+        _send_mail()
+
+
 def complete_with_workers(run: CycleRun) -> CycleRun:
     return cycle.complete_cycle(run, share=_share if settings.REDIS_URL else None)
 
@@ -55,3 +83,7 @@ def _share(chunk_ids: list[int]) -> None:
             bill_chunk.delay(chunk_id)
     except OperationalError as error:
         logger.warning("Redis cannot be reached (%s); billing in this process alone.", error)
+
+
+def _send_mail() -> mail.Sent:
+    return mail.send_mail(actor=Actor("mailer", Channel.CYCLE), today=now_in_japan().date())

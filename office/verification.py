@@ -15,13 +15,25 @@ from billing.models import BillingAccount, Invoice, InvoiceCounter, LedgerEntry
 from billing.rating.lines import SURCHARGE_KINDS
 from billing.rating.tax import tax_inside
 from contracts.calendar import ONE_DAY
-from contracts.models import Application, Contract, ContractTerm, Ending, Retailer, TermsEdition
+from contracts.models import (
+    Application,
+    Contract,
+    ContractTerm,
+    Ending,
+    GridRequest,
+    PriceChange,
+    Repricing,
+    Retailer,
+    Termination,
+    TermsEdition,
+)
+from notices.models import Delivery, KeptText, Kind, Notice
 
 _CHUNK = 1000
 
 
 def breaches() -> Iterator[str]:
-    for check in (_guards, _numbers, _invoices, _vouchers, _periods, _events, _states, _digests):
+    for check in (_guards, _numbers, _invoices, _vouchers, _periods, _events, _states, _notices, _digests):
         yield from check()
 
 
@@ -57,7 +69,7 @@ def _numbers() -> Iterator[str]:
 
 
 def _invoices() -> Iterator[str]:
-    invoices = Invoice.objects.defer("inputs").prefetch_related("lines", "entries").order_by("pk")
+    invoices = Invoice.objects.defer("inputs").prefetch_related("lines", "entries", "reversal").order_by("pk")
     for invoice in invoices.iterator(_CHUNK):
         lines, named = invoice.lines.all(), {"number": invoice.number}
         surcharge = sum(line.sen for line in lines if line.kind in SURCHARGE_KINDS)
@@ -67,9 +79,14 @@ def _invoices() -> Iterator[str]:
         if invoice.tax != tax_inside(invoice.amount, invoice.tax_percent):
             yield _("Invoice %(number)s: its tax differs from the tax worked out from its amount.") % named
         posted: dict[str, int] = defaultdict(int)
+        left: dict[str, int] = defaultdict(int)
         for entry in invoice.entries.all():
-            posted[entry.account] += entry.yen if entry.contract_id == invoice.contract_id else 0
-        if posted != invoice_postings(invoice):
+            own = entry.yen if entry.contract_id == invoice.contract_id else 0
+            left[entry.account] += own
+            if entry.voucher == invoice.number:
+                posted[entry.account] += own
+        standing = dict.fromkeys(posted, 0) if hasattr(invoice, "reversal") else posted
+        if posted != invoice_postings(invoice) or left != standing:
             yield _("Invoice %(number)s: the ledger does not hold what it billed.") % named
 
 
@@ -107,13 +124,29 @@ def _events() -> Iterator[str]:
 
 
 def _states() -> Iterator[str]:
-    for model in (Application, Contract, ContractTerm, Ending):
+    for model in (Application, Contract, ContractTerm, Ending, GridRequest, PriceChange, Termination):
         latest = model.history.filter(id=OuterRef("pk")).order_by("-history_id").values("state")[:1]
         rows = model.objects.annotate(recorded=Subquery(latest))
         for pk, state, recorded in rows.values_list("pk", "state", "recorded").iterator():
             if state != recorded:
                 values = {"record": model._meta.verbose_name, "id": pk}
                 yield _("The state of %(record)s %(id)d was changed without history.") % values
+
+
+def _notices() -> Iterator[str]:
+    in_time = Notice.objects.filter(
+        kind=Kind.PRICE_CHANGE, subject_id=OuterRef("pk"), delivered_on__lte=OuterRef("deliver_by")
+    )
+    for row in Repricing.objects.filter(~Exists(in_time), state=Repricing.State.APPLIED):
+        values = {"contract": row.contract_id, "day": row.change.start_date}
+        yield (
+            _("Contract %(contract)d: the change from %(day)s was applied without a notice in time.") % values
+        )
+    standing = Delivery.objects.filter(notice=OuterRef("pk"), state=Delivery.State.DELIVERED)
+    for pk in Notice.objects.filter(~Exists(standing), delivered_on__isnull=False).values_list(
+        "pk", flat=True
+    ):
+        yield _("Notice no. %(id)d counts as delivered, and no delivery shows it.") % {"id": pk}
 
 
 def _digests() -> Iterator[str]:
@@ -123,3 +156,6 @@ def _digests() -> Iterator[str]:
     for details in PersonalDetails.objects.iterator():
         if details.digest != details.current_digest():
             yield _("Personal details no. %(id)d were altered.") % {"id": details.pk}
+    for text in KeptText.objects.iterator(100):
+        if text.digest != text.current_digest():
+            yield _("The kept text no. %(id)d was altered.") % {"id": text.pk}

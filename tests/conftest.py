@@ -6,6 +6,7 @@ from billing.indices import load_published
 from office.operations.setup import example_retailer, install_terms
 from tests.desk import ACTOR, TODAY
 from tests.installation import Installation
+from tests.smtp import MailServer
 
 settings.register_profile(
     "seeded",
@@ -36,3 +37,23 @@ def retailer(db):
 @pytest.fixture
 def installation(tmp_path):
     return Installation(tmp_path)
+
+
+@pytest.fixture
+def rehearsal(retailer, settings, tmp_path):
+    """As in a scenario: mail is delivered on the cycle's day, unless its address is under .invalid."""
+    settings.YAKKAN_IS_SCRATCH, settings.YAKKAN_HOME = True, tmp_path
+
+
+@pytest.fixture
+def staff(admin_client, settings):
+    admin_client.cookies[settings.LANGUAGE_COOKIE_NAME] = "en"
+    return admin_client
+
+
+@pytest.fixture
+def smtp():
+    server = MailServer()
+    server.start()
+    yield server
+    server.stop()

@@ -11,16 +11,20 @@ from billing.indices import record_index
 from billing.models import BillingAccount
 from billing.readings import NewReading, record_reading
 from billing.series import record_spot_prices
-from contracts.calendar import Month, Period
+from contracts.calendar import ONE_DAY, Month, Period
 from contracts.grid import Area, made_up_number
-from contracts.models import Contract, Retailer
+from contracts.models import Application, Contract, Retailer
 from contracts.operations.orders import Order
 from contracts.operations.results import only
 from contracts.schedule import Schedule
 from contracts.terms.prices import Prices
+from notices.documents.rendering import document_of
+from notices.models import Notice, StaffTask
 from office.cycle import complete_cycle, request_cycle
 from office.imports.run import import_files
+from office.operations.applications import REQUIRED_CONSENTS, Sale, accept_application, take_application
 from office.operations.book import BookEntry, register_contracts
+from office.operations.price_changes import announce_change, approve_change, draft_contract_prices
 
 ACTOR = Actor("tester", Channel.COMMAND)
 TODAY = date(2026, 6, 30)
@@ -33,6 +37,8 @@ SHEET_PLAN = {
     "size": Decimal(4),
     "prices": Prices(basic=300, energy=20),
 }
+IWAMI = {"terms": "iwami-hv", "area": Area.CHUGOKU}
+KANSAI = {"area": Area.KANSAI, "terms": "erex-kinki-lv"}
 HIGH_VOLTAGE = {
     "terms": "furunavi-hv",
     "plan": "custom",
@@ -40,6 +46,13 @@ HIGH_VOLTAGE = {
     "prices": Prices(basic=1000, energy=20),
     "schedule": Schedule(1),
     "wanted_day": day("2025-05-01"),
+}
+UNDER = {
+    "A": {},
+    "B": SHEET_PLAN,
+    "C": HIGH_VOLTAGE,
+    "D": KANSAI | {"size": Decimal(6)},
+    "E": HIGH_VOLTAGE | IWAMI,
 }
 
 
@@ -62,6 +75,68 @@ def order(serial=1, area=Area.TOKYO, **changes):
 def register(serial=1, entry=None, **changes):
     only(register_contracts(entries=[BookEntry(order=order(serial, **changes), **entry or {})], **NOW))
     return Contract.objects.latest("pk")
+
+
+def on(today):
+    return {"actor": ACTOR, "today": day(today)}
+
+
+def reachable(serial=1, bounces=False, entry=None, **changes):
+    """A contract since 8 May 2025 whose customer takes notices by e-mail."""
+    email = f"c{serial}@mail.{'invalid' if bounces else 'example'}"
+    person = {
+        "name": f"見本 {serial}郎",
+        "email": email,
+        "postal_code": "100-0001",
+        "address": "東京都見本町1-1",
+    }
+    row = BookEntry(
+        order=order(serial, **{"person": person} | changes), **{"electronic": True} | (entry or {})
+    )
+    only(register_contracts(entries=[row], actor=ACTOR, today=row.order.wanted_day))
+    return Contract.objects.latest("pk")
+
+
+def apply(today="2025-04-02", kind=Application.Kind.MOVE_IN, serial=1, sale=None, **changes):
+    sale = Sale(**{"consents": REQUIRED_CONSENTS, "handed_over": True} | (sale or {}))
+    return take_application(order=order(serial, **changes), kind=kind, sale=sale, **on(today))
+
+
+def accept(application, today="2025-04-03", **values):
+    return accept_application(application=application, **values, **on(today))
+
+
+def fresh(row):
+    return type(row).objects.get(pk=row.pk)
+
+
+def cycles(first, last):
+    for each in Period(day(first), day(last) + ONE_DAY):
+        complete_cycle(request_cycle(day=each, actor=ACTOR, today=each))
+
+
+def told(kind, contract=None):
+    """The text of the latest notice of a kind."""
+    notices = Notice.objects.filter(kind=kind, **{"contract": contract} if contract else {})
+    return document_of(notices.latest("pk")).as_text("")
+
+
+def open_tasks():
+    return list(StaffTask.objects.filter(done_on=None).values_list("kind", flat=True))
+
+
+def announce(change, today="2025-06-01"):
+    approve_change(change=change, **on(today))
+    announce_change(change=change, **on(today))
+    cycle(today)
+    return change
+
+
+def for_contract(contract, start, today="2025-06-01", parts=None, **options):
+    parts = parts or {"energy": 25}
+    return draft_contract_prices(
+        contract=contract, parts=parts, start_date=day(start), explanation="改定", **options, **on(today)
+    )
 
 
 def read(contract, read_on, kwh=None, **values):

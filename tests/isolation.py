@@ -10,6 +10,7 @@ for name in [name for name in os.environ if name.startswith("YAKKAN_") and name 
     del os.environ[name]
 os.environ.pop("DATABASE_URL", None)
 os.environ.pop("REDIS_URL", None)
+os.environ.pop("EMAIL_URL", None)
 os.environ["YAKKAN_HOME"] = tempfile.mkdtemp(prefix="yakkan-tests-")
 os.environ["YAKKAN_LANGUAGE"] = "en"
 atexit.register(shutil.rmtree, os.environ["YAKKAN_HOME"], ignore_errors=True)

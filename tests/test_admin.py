@@ -2,7 +2,6 @@ import re
 from html import unescape
 from pathlib import Path
 
-import pytest
 from babel.messages.pofile import read_po
 from django.conf import settings
 from django.contrib import admin
@@ -13,10 +12,12 @@ from django.urls import reverse
 
 from audit.models import Event
 from billing.models import FuelPrices, Invoice
-from contracts.models import Application, Contract, Customer, PriceSheet, Retailer, TermsEdition
+from contracts.models import Application, Contract, Customer, GridRequest, PriceSheet, Retailer, TermsEdition
+from notices.models import Deadline
 from office.admin.base import url_of
 from office.demo.build import build_demo
 from tests.desk import SHEET_PLAN, amounts, cycle, day, jepx_file, read, register, window_days
+from tests.pages import do, page
 
 POINT = "0300000000000000000001"
 APPLICATION = {
@@ -28,23 +29,11 @@ APPLICATION = {
     "plan": "renewable-trade-lv/lighting-b",
     "size": "40",
     "payment": "transfer",
+    "channel": "counter",
+    "consent_terms": "on",
+    "consent_antisocial": "on",
+    "handed_over": "on",
 }
-
-
-@pytest.fixture
-def staff(admin_client):
-    admin_client.cookies[settings.LANGUAGE_COOKIE_NAME] = "en"
-    return admin_client
-
-
-def page(client, url, data=None):
-    response = client.get(url) if data is None else client.post(url, data, follow=True)
-    assert response.status_code == 200, url
-    return response.content.decode()
-
-
-def do(client, row, operation, **data):
-    return page(client, url_of(row).replace("change/", f"do/{operation}/"), data)
 
 
 def test_from_an_application_to_an_explained_invoice(staff, retailer):
@@ -180,12 +169,16 @@ def test_no_form_edits_a_record_and_each_operation_needs_its_right(
     assert {client.get(f"/admin/{path}/").status_code for path in closed} == {403}
 
 
-def test_every_page_of_the_demo_opens_in_both_languages(client, db):
+def test_every_page_of_the_demo_opens_in_both_languages(client, db, settings, tmp_path):
+    settings.YAKKAN_IS_SCRATCH, settings.YAKKAN_HOME = True, tmp_path
     client.force_login(_demo_admin())
     assert set(Invoice.objects.values_list("terms__slug", flat=True)) == set(
         TermsEdition.objects.values_list("slug", flat=True)
     )
-    assert Contract.objects.first().invoices.count() >= 12
+    assert Contract.objects.get(customer__number="10000002").invoices.count() >= 12
+    assert GridRequest.objects.filter(kind="switch", state="lodged").exists()
+    coming = Deadline.objects.filter(is_open=True, due_on__range=("2026-09-11", "2026-11-30"))
+    assert {"decline", "opt_out"} <= set(coming.values_list("kind", flat=True))
     urls = {
         "/admin/",
         *(url_of(contract.invoices.last()) for contract in Contract.objects.filter(state="supplying")),

@@ -9,10 +9,9 @@ from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
 from contracts.terms.prices import Prices
+from office.operations.agreed_prices import record_contract_prices, record_sheet_prices
 from office.operations.changes import (
     change_subscription,
-    record_contract_prices,
-    record_sheet_prices,
     withdraw_change,
 )
 from office.operations.endings import fix_last_day
@@ -64,7 +63,7 @@ def test_a_price_sheet_is_versioned_by_date_and_publishes_its_units(retailer):
     index(PublishedUnit, sheet=sheet, bill_month="2025-07", unit=0)
     cycle("2025-07-09")
     assert amounts(contract) == [3498, 4598]  # the new price waits for the next cycle
-    with pytest.raises(Refusal, match="already billed"):
+    with pytest.raises(Refusal, match="need a notice"):
         record_sheet_prices(
             sheet=sheet, prices=Prices(basic=1, energy=1), start_date=day("2025-06-08"), **NOW
         )
@@ -75,6 +74,7 @@ def test_a_contracts_own_prices_replace_the_printed_ones_from_the_next_cycle():
     spot("2025-01", 12)
     contract = register()
     record_contract_prices(
+        agreed=True,
         contract=contract,
         prices=Prices(basic_by_size={40: 1000}, energy=10),
         start_date=day("2025-05-09"),
@@ -90,10 +90,18 @@ def test_high_voltage_prices_apply_from_their_own_day_and_release_a_held_bill(re
     bill_months(contract, "2025-06-01", max_kw=31, power_factor=85)
     assert held(contract) == "The contract has no prices for its size on 2025-05-01."
     record_contract_prices(
-        contract=contract, prices=Prices(basic=1000, energy=20), start_date=day("2025-05-01"), **NOW
+        agreed=True,
+        contract=contract,
+        prices=Prices(basic=1000, energy=20),
+        start_date=day("2025-05-01"),
+        **NOW,
     )
     record_contract_prices(
-        contract=contract, prices=Prices(basic=2000, energy=20), start_date=day("2025-05-22"), **NOW
+        agreed=True,
+        contract=contract,
+        prices=Prices(basic=2000, energy=20),
+        start_date=day("2025-05-22"),
+        **NOW,
     )
     cycle("2025-06-02")
     assert amounts(contract) == [21_000 + 20_000 + 2000 + 398]
@@ -192,7 +200,11 @@ def test_earlier_prices_can_be_recorded_after_later_ones():
     contract = register(**SHEET_PLAN | {"prices": None})
     for start, energy in (("2025-06-08", 30), ("2025-05-08", 20)):
         record_contract_prices(
-            contract=contract, prices=Prices(basic=300, energy=energy), start_date=day(start), **NOW
+            agreed=True,
+            contract=contract,
+            prices=Prices(basic=300, energy=energy),
+            start_date=day(start),
+            **NOW,
         )
     bill_months(contract, "2025-06-08", "2025-07-08")
     assert amounts(contract) == [3598, 4598]

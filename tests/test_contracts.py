@@ -5,20 +5,25 @@ from django.db import IntegrityError, transaction
 
 from audit.models import Event
 from contracts.grid import Area, Voltage
-from contracts.models import Application, Contract, Customer
-from contracts.operations.applications import accept_application, reject_application, take_application
-from contracts.operations.supply import confirm_switch
+from contracts.models import Contract, Customer
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
+from office.operations.applications import accept_application, reject_application
 from office.operations.endings import fix_last_day
-from tests.desk import HIGH_VOLTAGE, NOW, SHEET_PLAN, amounts, cycle, day, order, read, register
+from tests.desk import (
+    HIGH_VOLTAGE,
+    KANSAI,
+    NOW,
+    SHEET_PLAN,
+    amounts,
+    apply,
+    cycle,
+    day,
+    read,
+    register,
+)
 
 pytestmark = pytest.mark.usefixtures("retailer")
-KANSAI = {"area": Area.KANSAI, "terms": "erex-kinki-lv"}
-
-
-def apply(kind=Application.Kind.MOVE_IN, serial=1, **changes):
-    return take_application(order=order(serial, **changes), kind=kind, **NOW)
 
 
 def state(contract):
@@ -45,7 +50,9 @@ def test_the_straight_path_leaves_history_and_events():
         "supplying",
         "ended",
     ]
-    events = Event.objects.filter(contract_id=contract.pk).order_by("pk")
+    events = (
+        Event.objects.filter(contract_id=contract.pk).exclude(code__regex="^(notice|deadline)").order_by("pk")
+    )
     assert [(event.code, event.article) for event in events] == [
         ("application.accepted", "第6条、第7条(1)"),
         ("contract.last_day_fixed", "第30条"),
@@ -69,27 +76,6 @@ def test_a_decision_is_made_once_even_from_a_stale_copy():
 def test_a_state_cannot_be_assigned():
     with pytest.raises(AttributeError):
         register().state = "ended"
-
-
-@pytest.mark.parametrize(
-    ("changes", "confirmed", "first_day"),
-    [
-        ({}, "2025-04-14", "2025-05-08"),
-        ({}, "2025-05-08", "2025-06-08"),
-        (SHEET_PLAN, "2025-04-14", "2025-04-20"),
-        ({**KANSAI, "size": Decimal(6)}, "2025-04-14", "2025-05-08"),
-        ({**KANSAI, "size": Decimal(6), "smart_meter": True}, "2025-04-14", "2025-04-20"),
-    ],
-)
-def test_a_switch_starts_only_once_it_is_confirmed(changes, confirmed, first_day):
-    contract = accept_application(
-        application=apply(Application.Kind.SWITCH, wanted_day=day("2025-04-20"), **changes), **NOW
-    )
-    cycle("2025-07-01")
-    assert state(contract) == "accepted"
-    assert confirm_switch(contract=contract, confirmed_on=day(confirmed), **NOW) == day(first_day)
-    cycle("2025-07-01")
-    assert state(contract) == "supplying"
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,6 @@ from audit.models import Event
 from contracts.calendar import year_from
 from contracts.grid import Area
 from contracts.models import Contract
-from contracts.operations.renewal import agree_term
 from contracts.refusals import Refusal
 from contracts.terms.deadlines import (
     customers_last_day,
@@ -20,6 +19,7 @@ from contracts.terms.deadlines import (
     term_reaching,
 )
 from office.operations.endings import (
+    agree_term,
     decline_renewal,
     fix_last_day,
     record_switch_out,

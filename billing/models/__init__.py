@@ -9,7 +9,7 @@ from billing.models.indices import (
     SubsidyUnit,
     SurchargeUnit,
 )
-from billing.models.invoice import Invoice, InvoiceCounter, InvoiceLine, Issuer
+from billing.models.invoice import Invoice, InvoiceCounter, InvoiceLine, Issuer, Reversal
 from billing.models.ledger import Account, LedgerEntry
 from billing.models.readings import HalfHourMonth, Reading
 
@@ -29,6 +29,7 @@ __all__ = [
     "ProcurementCost",
     "PublishedUnit",
     "Reading",
+    "Reversal",
     "SpotMonth",
     "SubsidyUnit",
     "SurchargeUnit",

@@ -93,3 +93,24 @@ class InvoiceLine(AppendOnly):
     @property
     def amount(self) -> Decimal:
         return Decimal(self.sen).scaleb(-2)
+
+
+class Reversal(AppendOnly):
+    """Takes a whole invoice back. The invoice stays as it was issued."""
+
+    invoice = models.OneToOneField(
+        Invoice, models.PROTECT, verbose_name=_("invoice"), related_name="reversal"
+    )
+    reversed_on = models.DateField(_("reversed on"))
+    article = models.CharField(_("article"), max_length=40)
+
+    class Meta:
+        verbose_name = _("reversal")
+        verbose_name_plural = _("reversals")
+
+    def __str__(self) -> str:
+        return self.voucher
+
+    @property
+    def voucher(self) -> str:
+        return f"{self.invoice.number}-R"

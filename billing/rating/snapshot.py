@@ -1,5 +1,6 @@
 """A bill's inputs as plain data, from which it can be rated again."""
 
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -7,8 +8,9 @@ from pydantic import TypeAdapter
 
 from billing.rating.bill import rate
 from billing.rating.facts import Facts, Missing
-from billing.rating.indices import IndexKey, Values
+from billing.rating.indices import IndexKey, Lookup, Values
 from billing.rating.lines import Bill
+from contracts.terms.prices import Prices
 from contracts.terms.schema import Terms
 
 _FACTS = TypeAdapter(Facts)
@@ -26,9 +28,28 @@ def facts_in(inputs: dict[str, Any]) -> Facts:
 
 
 def rate_again(terms: Terms, inputs: dict[str, Any]) -> Bill:
-    def recorded(key: IndexKey) -> Values:
+    def lacking(key: IndexKey) -> Values:
+        raise Missing(key.kind, month=key.month, scope=key.scope)
+
+    return rate(terms, facts_in(inputs), _recorded(inputs, lacking))
+
+
+def rate_at(terms: Terms, inputs: dict[str, Any], plan: str, prices: Prices | None, others: Lookup) -> Bill:
+    """The same use at other prices. `others` answers for figures that the bill did not need."""
+    facts = facts_in(inputs)
+    by_half_hours = len(facts.usage.parts) > 1
+    if prices is None or any(segment.plan != plan for segment in facts.segments):
+        raise Missing("prices", day=facts.period.start)
+    if by_half_hours and any(part.kwh.keys() != prices.bands for part in facts.usage.parts):
+        raise Missing("bands")
+    segments = tuple(replace(segment, prices=prices) for segment in facts.segments)
+    return rate(terms, replace(facts, segments=segments), _recorded(inputs, others))
+
+
+def _recorded(inputs: dict[str, Any], others: Lookup) -> Lookup:
+    def lookup(key: IndexKey) -> Values:
         if str(key) not in inputs["indices"]:
-            raise Missing(key.kind, month=key.month, scope=key.scope)
+            return others(key)
         return {name: Decimal(value) for name, value in inputs["indices"][str(key)].items()}
 
-    return rate(terms, facts_in(inputs), recorded)
+    return lookup

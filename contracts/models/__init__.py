@@ -1,25 +1,32 @@
-from contracts.models.application import Application
+from contracts.models.application import Application, Consent
 from contracts.models.contract import Contract, ContractVersion, PaymentMethod, SurchargeRelief
 from contracts.models.customer import BankAccount, Customer, ReadingDate, SupplyPoint
-from contracts.models.lifecycle import ContractTerm, Ending
+from contracts.models.lifecycle import ContractTerm, Ending, Termination
+from contracts.models.repricing import PriceChange, Repricing
 from contracts.models.retailer import Agent, Retailer
+from contracts.models.switching import GridRequest
 from contracts.models.tariff import PriceSheet, PriceVersion, TermsEdition
 
 __all__ = [
     "Agent",
     "Application",
     "BankAccount",
+    "Consent",
     "Contract",
     "ContractTerm",
     "ContractVersion",
     "Customer",
     "Ending",
+    "GridRequest",
     "PaymentMethod",
+    "PriceChange",
     "PriceSheet",
     "PriceVersion",
     "ReadingDate",
+    "Repricing",
     "Retailer",
     "SupplyPoint",
     "SurchargeRelief",
+    "Termination",
     "TermsEdition",
 ]

@@ -18,6 +18,7 @@ CREATE TRIGGER one_live_contract_{verb} BEFORE {verb} ON contracts_contract
 WHEN EXISTS (
     SELECT 1 FROM contracts_contract other
     WHERE other.supply_point_id = NEW.supply_point_id AND other.id IS NOT NEW.id
+    AND other.state <> 'cancelled' AND NEW.state <> 'cancelled'
     AND coalesce(other.first_day, other.wanted_day) <= coalesce(NEW.last_day, '9999')
     AND coalesce(NEW.first_day, NEW.wanted_day) <= coalesce(other.last_day, '9999')
 )
@@ -28,7 +29,7 @@ _POSTGRESQL_NO_OVERLAP = """
 ALTER TABLE contracts_contract ADD CONSTRAINT one_live_contract EXCLUDE USING gist (
     int8range(supply_point_id, supply_point_id, '[]') WITH &&,
     daterange(coalesce(first_day, wanted_day), last_day, '[]') WITH &&
-)
+) WHERE (state <> 'cancelled')
 """
 
 
@@ -83,11 +84,13 @@ class Contract(FSMModelMixin, Agreement):
         ACCEPTED = "accepted", _("Awaiting supply")
         SUPPLYING = "supplying", _("Supplying")
         ENDED = "ended", _("Ended")
+        CANCELLED = "cancelled", _("Cancelled before supply")
 
     state = FSMField(_("state"), choices=State.choices, default=State.ACCEPTED.value, protected=True)
     concluded_on = models.DateField(_("contract date"), null=True, blank=True)  # unknown in an imported book
     first_day = models.DateField(_("first day"), null=True, blank=True)  # unknown until a switch is confirmed
     last_day = models.DateField(_("last day"), null=True, blank=True)
+    free_of_charge = models.BooleanField(_("free of charge after cooling-off"), default=False)
     history = HistoricalRecords()
 
     class Meta:
@@ -124,12 +127,20 @@ class Contract(FSMModelMixin, Agreement):
         """From when no other contract may hold the supply point."""
         return self.first_day or self.wanted_day
 
+    @property
+    def is_live(self) -> bool:
+        return self.state not in (self.State.ENDED, self.State.CANCELLED)
+
     def supplies_on(self, day: date) -> bool:
         return self.first_day is not None and self.first_day <= day <= (self.last_day or date.max)
 
     @transition(state, State.ACCEPTED, State.SUPPLYING.value, conditions=[_has_first_day])
     def start_supply(self) -> None:
         pass
+
+    @transition(state, State.ACCEPTED, State.CANCELLED.value)
+    def cancel(self) -> None:
+        self.first_day = self.last_day = None
 
     @transition(state, State.SUPPLYING, State.ENDED.value, conditions=[_has_last_day])
     def end_supply(self) -> None:

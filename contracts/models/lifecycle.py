@@ -1,4 +1,4 @@
-from datetime import date
+from datetime import date, timedelta
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
@@ -72,6 +72,29 @@ class Ending(FSMModelMixin, models.Model):
         CUSTOMER = "customer_notice", _("Customer's notice")
         SWITCH_OUT = "switch_out", _("Switch to another retailer")
         RETAILER = "retailer_notice", _("Retailer's notice")
+        RETAILER_DECLINED = "retailer_declined", _("Renewal declined by the retailer")
+        OPT_OUT = "opt_out", _("New prices or terms not accepted")
+        COOLING_OFF = "cooling_off", _("Cooling-off")
+        ANTISOCIAL = "antisocial", _("Ties to anti-social forces")
+        FORCE_MAJEURE = "force_majeure", _("Force majeure")
+        ABANDONED = "abandoned", _("Abandoned site")
+        INSOLVENCY = "insolvency", _("Customer's insolvency")
+        BREACH = "breach", _("Customer's breach")
+        EXCESS = "excess", _("No agreement on the contract kW after an excess")
+        RETAILER_BREACH = "retailer_breach", _("Retailer's breach")
+        RETAILER_INSOLVENCY = "retailer_insolvency", _("Retailer's insolvency")
+
+    # No fee follows from these.
+    FREE = (
+        Ground.AGREED,
+        Ground.RETAILER,
+        Ground.RETAILER_DECLINED,
+        Ground.OPT_OUT,
+        Ground.COOLING_OFF,
+        Ground.FORCE_MAJEURE,
+        Ground.RETAILER_BREACH,
+        Ground.RETAILER_INSOLVENCY,
+    )
 
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="endings")
     state = FSMField(_("state"), choices=State.choices, default=State.STANDING.value, protected=True)
@@ -101,4 +124,46 @@ class Ending(FSMModelMixin, models.Model):
 
     @transition(state, State.STANDING, State.WITHDRAWN.value)
     def withdraw(self) -> None:
+        pass
+
+
+class Termination(FSMModelMixin, models.Model):
+    """The retailer's notice to end a contract for a cause. Its days count from delivery."""
+
+    class State(models.TextChoices):
+        GIVEN = "given", _("Notice given")
+        EFFECTIVE = "effective", _("In effect")
+        VOID = "void", _("Void")
+
+    contract = models.ForeignKey(Contract, models.PROTECT, related_name="terminations")
+    state = FSMField(_("state"), choices=State.choices, default=State.GIVEN.value, protected=True)
+    ground = models.CharField(_("ground"), max_length=20, choices=Ending.Ground)
+    given_on = models.DateField(_("issued on"))
+    named_day = models.DateField(_("last day named"))
+    notice_days = models.PositiveSmallIntegerField(_("days of notice"))
+    article = models.CharField(_("article"), max_length=40)
+    history = HistoricalRecords()
+
+    class Meta:
+        verbose_name = _("notice of termination")
+        verbose_name_plural = _("notices of termination")
+        ordering = ["pk"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["contract"], condition=models.Q(state="given"), name="one_termination"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.get_ground_display()} {self.named_day}"
+
+    def last_day_if_delivered(self, day: date) -> date:
+        return max(self.named_day, day + timedelta(days=self.notice_days))
+
+    @transition(state, State.GIVEN, State.EFFECTIVE.value)
+    def take_effect(self) -> None:
+        pass
+
+    @transition(state, [State.GIVEN, State.EFFECTIVE], State.VOID.value)
+    def void(self) -> None:
         pass

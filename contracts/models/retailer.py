@@ -19,6 +19,12 @@ class Company(models.Model):
         validators=[validate_invoice_registration],
         help_text=_("An invoice registration number is T and 13 digits."),
     )
+    representative = models.CharField(
+        _("representative"),
+        max_length=100,
+        blank=True,
+        help_text=_("Needed for door-to-door and telephone sales."),
+    )
     postal_code = models.CharField(_("postal code"), max_length=8)
     address = models.CharField(_("address"), max_length=200)
     phone = models.CharField(_("phone"), max_length=20)
@@ -30,7 +36,7 @@ class Company(models.Model):
 
 
 class Agent(Company):
-    """Contracts with customers in its own name (取次), so it is the one that issues their invoices."""
+    """A retailer's own agent contracts in its own name (取次) and issues the invoices; others only sell."""
 
     history = HistoricalRecords()
 
@@ -61,6 +67,13 @@ class Retailer(Company):
         validators=[RegexValidator(r"^A[0-9]{4}\Z", _("This is A and four digits."))],
     )
     agent = models.ForeignKey(Agent, models.PROTECT, verbose_name=_("agent"), null=True, blank=True)
+    power_source = models.TextField(
+        _("claim about the power source"),
+        blank=True,
+        max_length=1000,
+        help_text=_("Any claim made in selling, with its basis. The documents before contract print it."),
+    )
+
     bank_code = models.CharField(_("bank code"), max_length=4, validators=[digits(4)])
     bank_name = models.CharField(_("bank name"), max_length=40)
     branch_code = models.CharField(_("branch code"), max_length=3, validators=[digits(3)])

@@ -14,6 +14,8 @@ def check_point_is_free(
     terms: Terms, first_day: date, last_day: date | None, others: Iterable[Contract]
 ) -> None:
     for other in others:
+        if other.state == Contract.State.CANCELLED:
+            continue
         if other.claimed_from <= (last_day or date.max) and first_day <= (other.last_day or date.max):
             raise Refusal(
                 _("This supply point already has a live contract (customer %(customer)s, from %(day)s).")

@@ -18,3 +18,8 @@ def locked(contract: Contract) -> Contract:
 def locked_point(point: SupplyPoint) -> SupplyPoint:
     """Taken before any of its contracts, by whatever changes who holds the point and when."""
     return SupplyPoint.objects.select_for_update(no_key=True).get(pk=point.pk)
+
+
+def locked_with_point(contract: Contract) -> Contract:
+    locked_point(contract.supply_point)
+    return locked(contract)

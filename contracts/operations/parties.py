@@ -123,6 +123,24 @@ def change_customer_details(*, customer: Customer, text: dict[str, str], actor: 
         event("customer.details_changed", customer, actor=actor, today=today, fields=changed).save()
 
 
+def find_or_add_customer(
+    *, retailer: Retailer, number: str, person: dict[str, str], actor: Actor, today: date
+) -> Customer:
+    """With a number, that customer; without one, a new customer."""
+    if number:
+        customer = Customer.objects.filter(number=number, retailer=retailer).first()
+        if customer is None:
+            raise Refusal(_("This retailer has no customer with this number."), field="customer_number")
+        return customer
+    check_person(person)
+    details = PersonalDetails.of(**person)
+    details.save()
+    customer = Customer(number=_next_customer_number(), retailer=retailer, details=details)
+    save_with_history(customer, actor)
+    event("customer.added", customer, actor=actor, today=today).save()
+    return customer
+
+
 def _next_customer_number() -> str:
     """Ten digits, so that it fits a bank file, and from a range that imported books are unlikely to use."""
     Retailer.objects.select_for_update(no_key=True).order_by("pk").first()  # one applicant at a time

@@ -6,6 +6,7 @@ from django.db import transaction
 
 from audit.trail import Actor, save_with_history
 from contracts.models import BankAccount, Contract, PaymentMethod
+from contracts.operations.consents import check_paperless, standing_consents
 from contracts.operations.locks import locked
 from contracts.operations.supply import contract_event
 from contracts.refusals import check_fields
@@ -23,6 +24,8 @@ def change_payment(
 ) -> None:
     """Applies to invoices issued from now on. Without a new bank account, the recorded one stays."""
     contract = locked(contract)
+    if paperless:
+        check_paperless(standing_consents([contract.customer_id])[contract.customer_id])
     if bank_account:
         account = BankAccount(**bank_account)
         check_fields(account)

@@ -27,6 +27,12 @@ def term_on(contract: Contract, day: date) -> Period | None:
     return term_reaching(known.days if known else first_term(rule, contract.first_day), day)
 
 
+def last_day_to_decline(contract: Contract, rule: Term, days: Period) -> date:
+    """The recorded one, which a late reminder may have moved, or else that of the terms."""
+    stored = contract.contract_terms.filter(first_day=days.start).first()
+    return stored.decline_by if stored else decline_by(rule, days)
+
+
 def open_terms(contracts: Sequence[tuple[Contract, date]], actor: Actor) -> None:
     """Gives each contract that has none the term of its day. The caller holds the contracts' locks."""
     stored = ContractTerm.objects.filter(contract__in=[contract for contract, _day in contracts])
@@ -45,7 +51,10 @@ def open_terms(contracts: Sequence[tuple[Contract, date]], actor: Actor) -> None
 
 @transaction.atomic
 def settle_due_terms(*, limit: int, actor: Actor, today: date) -> list[ContractTerm]:
-    """Renews the terms that have run out, and closes those whose contract has. Repeat until none is left."""
+    """Renews the terms that have run out, and closes those whose contract has. Repeat until none is left.
+
+    Returns the terms that it settled.
+    """
     due = ContractTerm.objects.filter(settle_on__lte=today)
     ids = lock_contracts(list(due.order_by("contract").values_list("contract", flat=True)[:limit]))
     terms = list(due.filter(contract__in=ids).select_related("contract").prefetch_related("contract__terms"))
@@ -82,15 +91,20 @@ def follow_last_day(contract: Contract, *, declined: bool, actor: Actor) -> None
         save_with_history(term, actor)
 
 
-@transaction.atomic
-def agree_term(*, contract: Contract, last_day: date, actor: Actor, today: date) -> None:
-    """Sets the end of the current term, under terms that leave its length to the contract."""
-    contract = locked(contract)
+def check_term_is_agreed(contract: Contract) -> Term:
     rule = contract.terms.rules.term
     if rule is None or rule.first != "agreed":
         raise Refusal(
             _("These terms fix the length of a term themselves."), article=rule.article if rule else ""
         )
+    return rule
+
+
+@transaction.atomic
+def set_term(*, contract: Contract, last_day: date, actor: Actor, today: date) -> None:
+    """Sets the end of the current term, under terms that leave its length to the contract."""
+    contract = locked(contract)
+    rule = check_term_is_agreed(contract)
     if contract.first_day:
         open_terms([(contract, contract.first_day)], actor)
     term = contract.contract_terms.last()

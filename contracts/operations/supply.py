@@ -11,44 +11,15 @@ from audit.models import Event
 from audit.trail import Actor, add_history, event, save_with_history
 from contracts.models import Contract, Ending
 from contracts.operations.claims import check_claim
-from contracts.operations.locks import locked, locked_point
 from contracts.refusals import Refusal
-from contracts.schedule import Unscheduled
-from contracts.terms.offers import first_day_of_switch, legal_end_date
+from contracts.terms.offers import legal_end_date
 
 
-@transaction.atomic
-def confirm_switch(*, contract: Contract, confirmed_on: date, actor: Actor, today: date) -> date:
-    """Records the grid company's confirmation, which fixes the first day."""
-    point, contract = locked_point(contract.supply_point), locked(contract)
-    rules = contract.terms.rules
-    if contract.first_day:
-        raise Refusal(_("The first day is already fixed: %(day)s.") % {"day": contract.first_day})
-    if confirmed_on > today:
-        raise Refusal(_("This day has not come yet."), field="confirmed_on")
-    try:
-        first_day = first_day_of_switch(
-            rules,
-            point.schedule,
-            wanted=contract.wanted_day,
-            confirmed=confirmed_on,
-            smart_meter=point.smart_meter,
-        )
-    except Unscheduled:
-        raise Refusal(_("The supply point's reading schedule does not reach this day.")) from None
-    contract.first_day = first_day
-    check_claim(contract)
-    save_with_history(contract, actor)
-    contract_event(
-        "contract.switch_confirmed",
-        contract,
-        actor,
-        today,
-        rules.start.article,
-        confirmed_on=confirmed_on,
-        first_day=first_day,
-    ).save()
-    return first_day
+def check_live(contract: Contract) -> None:
+    if contract.state == Contract.State.CANCELLED:
+        raise Refusal(_("This contract was cancelled."))
+    if contract.state == Contract.State.ENDED:
+        raise Refusal(_("This contract has ended."))
 
 
 def set_last_day(*, contract: Contract, ending: Ending | None, actor: Actor, today: date) -> None:

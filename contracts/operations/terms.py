@@ -7,7 +7,7 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, event
-from contracts.models import TermsEdition
+from contracts.models import Repricing, TermsEdition
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from contracts.terms.files import decode, parse_terms
@@ -23,7 +23,8 @@ def add_terms(*, content: bytes, file_name: str, actor: Actor, today: date) -> t
     if row.pk:
         if row.rules == rules:
             return row, Change.UNCHANGED
-        if row.contract_set.exists() or row.application_set.exists() or row.pricesheet_set.exists():
+        users = (row.contract_set, row.application_set, row.pricesheet_set, row.pricechange_set)
+        if any(user.exists() for user in users) or Repricing.objects.filter(old_terms=row).exists():
             raise Refusal(
                 _("%(file)s: %(terms)s is in use and cannot be changed. Give the file a new edition date.")
                 % {"file": file_name, "terms": row}

@@ -1,13 +1,13 @@
 """A contract's terms and the last days that a notice allows, as functions of plain dates."""
 
-from datetime import date
+from datetime import date, timedelta
 from itertools import count
 
 from django.utils.translation import gettext as _
 
 from contracts.calendar import ONE_DAY, Month, Period, months_after, year_from
 from contracts.refusals import Refusal
-from contracts.terms.lifecycle import AnyDay, MonthEnd, MonthsNotice, Term
+from contracts.terms.lifecycle import AnyDay, Cause, MonthEnd, MonthsNotice, Term
 from contracts.terms.schema import Terms
 
 
@@ -77,6 +77,35 @@ def retailers_last_day(
     if wanted not in (None, earliest):
         raise _too_soon(earliest, rule.article)
     return earliest
+
+
+def last_day_for_cause(
+    terms: Terms, name: str, *, today: date, wanted: date | None, demanded: date | None
+) -> tuple[Cause, date]:
+    """The cause's rule, and the last day that a notice given today can name."""
+    cause = next((rule for key, rule in terms.causes.items() if key == name), None)
+    if cause is None:
+        raise Refusal(
+            _("These terms have no such ground for ending."), field="ground", article=terms.end.article
+        )
+    if cause.demand_days is not None:
+        if demanded is None:
+            raise Refusal(
+                _("This ground needs a written demand first."), field="demanded_on", article=cause.article
+            )
+        if today < (unmet := demanded + timedelta(days=cause.demand_days + 1)):
+            raise Refusal(
+                _("The demand is still running. This ground can be used from %(day)s.") % {"day": unmet},
+                field="demanded_on",
+                article=cause.article,
+            )
+    earliest = today + timedelta(days=cause.notice_days)
+    if name == "abandoned" and not cause.notice_days:
+        # The site was left before anyone knew, so the day on which that became evident may be past.
+        return cause, wanted or (today if terms.end.legal_end_date == "last_day" else today - ONE_DAY)
+    if wanted and wanted < earliest:
+        raise _too_soon(earliest, cause.article)
+    return cause, wanted or earliest
 
 
 def _months(rule: MonthsNotice, first_day: date, last_day: date) -> int:

@@ -18,6 +18,7 @@ from contracts.terms.values import cause_of, key_path
 MAX_BYTES = 1_000_000
 Location = tuple[int | str, ...]
 
+_TAGS = {("proration",): 1, ("leaving",): 1, ("adjustments",): 2, ("new_prices", "opt_out"): 2}
 _KEY = r"""[\w."' -]+?"""
 _HEADER = re.compile(rf"\s*(\[\[?)\s*({_KEY})\s*\]")
 _ASSIGNMENT = re.compile(rf"\s*({_KEY})\s*=")
@@ -55,7 +56,7 @@ def _schema_faults(error: ValidationError) -> Iterator[tuple[Location, str]]:
     for problem in error.errors():
         where = problem["loc"]
         # Pydantic puts the chosen kind of rule into the path, but the file has no such key.
-        tag = {"proration": 1, "leaving": 1, "adjustments": 2}.get(str(where[0]) if where else "", len(where))
+        tag = next((depth for key, depth in _TAGS.items() if where[: len(key)] == key), len(where))
         yield (*where[:tag], *where[tag + 1 :]), cause_of(problem)
 
 

@@ -1,12 +1,47 @@
-"""The kinds of rule by which a terms file sets a contract's term and the ways out of it."""
+"""The kinds of rule by which a terms file sets a contract's start, its term, its changes and its end."""
 
 from typing import Annotated, Literal
 
 from pydantic import Field, StrictInt
 
-from contracts.terms.values import Cited
+from contracts.terms.values import Article, Cited, Count, Section
 
 Months = Annotated[StrictInt, Field(ge=0, le=12)]
+
+
+class Application(Cited):
+    refusal_article: Article
+    one_contract_article: Article | None = None
+    antisocial_article: Article | None = None
+
+
+class LeadTime(Section):
+    """From the day on which both retailers' requests match: business days, and then calendar days."""
+
+    business_days: Count
+    with_meter_work: Count
+    calendar_days: Count = 0
+
+
+class LeadTimes(Section):
+    """The defaults are those that the Chugoku grid company publishes."""
+
+    low: LeadTime = LeadTime(business_days=1, with_meter_work=8, calendar_days=2)
+    high: LeadTime = LeadTime(business_days=8, with_meter_work=20)
+    large: LeadTime = LeadTime(business_days=10, with_meter_work=30)  # also all extra-high voltage
+    large_from_kw: Count = 500
+    back_dating_days: Count = 31
+
+
+class Start(Cited):
+    switch: Literal["agreed", "reading_day", "reading_day_unless_smart_meter"]
+    new_day_article: Article | None = None
+    lead_times: LeadTimes = LeadTimes()
+
+
+class End(Cited):
+    legal_end_date: Literal["last_day", "day_after"]
+    waits_article: Article | None = None  # the end waits while disconnection is impossible
 
 
 class Term(Cited):
@@ -14,6 +49,7 @@ class Term(Cited):
 
     first: Literal["year", "to_31_march", "agreed"]  # an agreed one is a year until another is recorded
     decline_months: Months
+    retailer_may_decline: bool = False
 
 
 class RetailerNotice(Cited):
@@ -45,3 +81,67 @@ class MonthEnd(LeavingRule):
 
 
 Leaving = Annotated[AnyDay | MonthsNotice | MonthEnd, Field(discriminator="rule")]
+
+
+class OptOutBefore(Cited):
+    """By so long before the start. The day before the start is then the last day."""
+
+    rule: Literal["before_start"]
+    months: Months = 0
+    days: Count = 0
+    retailer_too: bool = False
+
+
+class OptOutAnyTime(Cited):
+    """The customer names the last day."""
+
+    rule: Literal["any_time"]
+
+
+class NewPrices(Cited):
+    apply_from: Literal["start_date", "next_cycle"]
+    notice_days: Count = 14  # from delivery to the last day to opt out
+    opt_out: Annotated[OptOutBefore | OptOutAnyTime, Field(discriminator="rule")] | None = None
+    incumbent_article: Article | None = None  # energy prices may follow the incumbent's on notice alone
+
+
+class Revision(Cited):
+    """What a customer may do about a new edition that leaves the prices as they are."""
+
+    answer: Literal["none", "leave", "object"] = "none"
+
+
+class SizeChange(Cited):
+    """Each limit gives way to an agreement."""
+
+    notice_months: Months = 0
+    whole_months: bool = False
+    lowering_waits_a_year: bool = False
+    raise_after_excess_article: Article | None = None
+
+
+class Cause(Cited):
+    notice_days: Count = 0  # from the delivery of the retailer's notice to the last day
+    demand_days: Count | None = None  # a written demand must have gone unmet for so long
+
+
+CauseName = Literal[
+    "antisocial",
+    "force_majeure",
+    "abandoned",
+    "insolvency",
+    "breach",
+    "excess",
+    "retailer_breach",
+    "retailer_insolvency",
+]
+
+
+class Reminders(Section):
+    """Days before each deadline."""
+
+    start: Count = 3
+    decline: Count = 30
+    opt_out: Count = 7
+    staff: Count = 3
+    reading_wait: Count = 7  # after a reading day, by when its reading should have come

@@ -9,7 +9,6 @@ from contracts.calendar import ONE_DAY
 from contracts.grid import Area, Voltage
 from contracts.refusals import Refusal
 from contracts.rounding import half_up, plain
-from contracts.schedule import Schedule
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Plan, Terms
 
@@ -77,16 +76,6 @@ def offered_size(plan: Plan, prices: Prices | None, voltage: Voltage, size: Deci
             % {"size": plain(size), "unit": unit, "offered": offered}
         )
     return rounded
-
-
-def first_day_of_switch(
-    terms: Terms, schedule: Schedule, *, wanted: date, confirmed: date, smart_meter: bool
-) -> date:
-    """Always after the day of the grid company's confirmation, and never before the wanted day."""
-    earliest = max(wanted, confirmed + ONE_DAY)
-    if terms.start.switch == "agreed" or (terms.start.switch != "reading_day" and smart_meter):
-        return earliest
-    return schedule.next_after(earliest - ONE_DAY)
 
 
 def legal_end_date(terms: Terms, last_day: date) -> date:

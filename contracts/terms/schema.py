@@ -9,9 +9,9 @@ from django.utils.translation import gettext as _
 from pydantic import Field, StrictInt, model_validator
 
 from contracts.grid import Area, Voltage
-from contracts.terms import charges
+from contracts.terms import charges, lifecycle
 from contracts.terms.adjustments import Adjustment, Fuel, Market, SpotBand
-from contracts.terms.lifecycle import Leaving, Term
+from contracts.terms.disclosure import Disclosure
 from contracts.terms.prices import Prices
 from contracts.terms.values import Amount, Article, Cited, Label, PlanRule, Section, SizeUnit, Slug
 
@@ -46,23 +46,6 @@ class Plan(Section):
     prices: Prices | None = None
 
 
-class Application(Cited):
-    refusal_article: Article
-    one_contract_article: Article | None = None
-
-
-class Start(Cited):
-    switch: Literal["agreed", "reading_day", "reading_day_unless_smart_meter"]
-
-
-class End(Cited):
-    legal_end_date: Literal["last_day", "day_after"]
-
-
-class NewPrices(Cited):
-    apply_from: Literal["start_date", "next_cycle"]
-
-
 class Terms(Section):
     format: Literal[1]
     id: Slug
@@ -74,12 +57,19 @@ class Terms(Section):
     voltages: tuple[Voltage, ...] = Field(min_length=1)
     plans: dict[Slug, Plan] = Field(min_length=1)
 
-    application: Application
-    start: Start
-    term: Term | None = None
-    leaving: Leaving
-    end: End
-    new_prices: NewPrices
+    application: lifecycle.Application
+    start: lifecycle.Start
+    term: lifecycle.Term | None = None
+    leaving: lifecycle.Leaving
+    causes: dict[lifecycle.CauseName, lifecycle.Cause] = {}
+    end: lifecycle.End
+    new_prices: lifecycle.NewPrices
+    revision: lifecycle.Revision
+    size_change: lifecycle.SizeChange
+    name_change: Cited | None = None
+    curtailment: Cited
+    reminders: lifecycle.Reminders = lifecycle.Reminders()
+    disclosure: Disclosure
 
     rounding: Cited
     tax: charges.Tax

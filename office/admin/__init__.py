@@ -1,5 +1,31 @@
 # isort: skip_file
 # The order of these imports is the order of the menu.
-from office.admin import work, contracts, parties, tariffs, invoices, readings, indices, trail
+from office.admin import (
+    work,
+    contracts,
+    switching,
+    price_changes,
+    parties,
+    tariffs,
+    notices,
+    deadlines,
+    invoices,
+    readings,
+    indices,
+    trail,
+)
 
-__all__ = ["contracts", "indices", "invoices", "parties", "readings", "tariffs", "trail", "work"]
+__all__ = [
+    "contracts",
+    "deadlines",
+    "indices",
+    "invoices",
+    "notices",
+    "parties",
+    "price_changes",
+    "readings",
+    "switching",
+    "tariffs",
+    "trail",
+    "work",
+]

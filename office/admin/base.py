@@ -1,19 +1,20 @@
 """Admin pages that show records, and change them only through operations."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import Any, ClassVar
 
 from django.contrib import admin, messages
 from django.contrib.auth.models import User
 from django.core.exceptions import PermissionDenied
-from django.db.models import Model
+from django.db.models import Model, Q
 from django.http import Http404, HttpRequest, HttpResponse, StreamingHttpResponse
 from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html
 from django.utils.text import capfirst
+from django.utils.translation import gettext_lazy as _
 from simple_history.admin import SimpleHistoryAdmin
 
 from audit.models import Channel
@@ -23,6 +24,13 @@ from contracts.refusals import Refusal
 from office.admin.forms.base import OperationForm
 from office.files.cells import folded
 from office.files.exports import EXPORTS, csv_lines
+from office.tasks import send_in_background
+
+CONTRACT_SEARCH = [
+    "=contract__customer__number",
+    "contract__supply_point__number",
+    "contract__customer__details__name",
+]
 
 
 def actor_of(request: HttpRequest) -> Actor:
@@ -36,6 +44,18 @@ def url_of(row: Model) -> str:
 
 def link_to(row: Model) -> str:
     return format_html('<a href="{}">{}</a>', url_of(row), row)
+
+
+def download(content: bytes, content_type: str, name: str) -> HttpResponse:
+    how = "inline" if content_type == "application/pdf" else "attachment"
+    return HttpResponse(
+        content, content_type=content_type, headers={"Content-Disposition": f'{how}; filename="{name}"'}
+    )
+
+
+def _is_only_late(refusal: Refusal) -> bool:
+    """Too late for a notice of today, while one that arrived in time can still be recorded."""
+    return refusal.field in ("received_on", "dispatched_on")
 
 
 class Undeletable(admin.ModelAdmin[Any]):
@@ -83,11 +103,14 @@ class RecordAdmin(Undeletable):
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> HttpResponse:
         row, name = kwargs["obj"], f"admin:{self.opts.app_label}_{self.opts.model_name}_do"
-        context["operations"] = [
-            (form.title, reverse(name, args=[row.pk, slug]))
-            for slug, form in self.operations.items()
-            if request.user.has_perm(form.permission) and form.applies_to(row)
-        ]
+        today, context["operations"], context["hindered"] = today_in_japan(), [], []
+        for slug, form in self.operations.items():
+            if request.user.has_perm(form.permission):
+                url, refusal = reverse(name, args=[row.pk, slug]), form.hindrance(row, today)
+                if refusal is None:
+                    context["operations"].append((form.title, url))
+                else:
+                    context["hindered"].append((form.title, refusal, _is_only_late(refusal) and url))
         context["title"] = capfirst(self.opts.verbose_name)
         return super().render_change_form(request, context | self.page_context(request, row), *args, **kwargs)
 
@@ -135,21 +158,26 @@ class RecordAdmin(Undeletable):
     ) -> HttpResponse:
         if not request.user.has_perm(form_class.permission):
             raise PermissionDenied
+        refusal = row and form_class.hindrance(row, today_in_japan())
+        if row and refusal and not _is_only_late(refusal):
+            messages.error(request, str(refusal))
+            return redirect(url_of(row))
         if request.method != "POST":
             form = form_class(subject=row, actor=actor_of(request), today=today_in_japan())
-            form.initial.update(request.GET.dict())
+            form.start_from(request.GET.dict())
         else:
             form = form_class(
                 request.POST, request.FILES, subject=row, actor=actor_of(request), today=today_in_japan()
             )
             try:
                 if form.is_valid() and (done := form.perform()):
+                    send_in_background()
                     messages.success(request, done.message)
                     target = done.record or row
                     listing = f"admin:{self.opts.app_label}_{self.opts.model_name}_changelist"
                     return redirect(url_of(target) if target else listing)
-            except Refusal as refusal:
-                form.show_refusal(refusal)
+            except Refusal as refused:
+                form.show_refusal(refused)
         context = {
             "title": form.title,
             "subtitle": row,
@@ -183,3 +211,33 @@ class ReadOnlyInline(admin.TabularInline[Any, Any]):
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
+
+
+class LinkedInline(ReadOnlyInline):
+    readonly_fields = ["link"]
+
+    @admin.display(description="")
+    def link(self, row: Model) -> str:
+        return link_to(row)
+
+
+class OpenFilter(admin.SimpleListFilter):
+    """A list of work shows what is open, unless all is asked for."""
+
+    title = _("state")
+    parameter_name = "show"
+    is_open: ClassVar[Q]
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        return [("all", _("All"))]
+
+    def choices(self, changelist: Any) -> Iterator[Any]:
+        unfiltered, *rest = super().choices(changelist)
+        return iter([{**unfiltered, "display": _("Still open")}, *rest])
+
+    def queryset(self, request: HttpRequest, queryset: Any) -> Any:
+        return queryset if self.value() == "all" else queryset.filter(self.is_open)
+
+
+def open_filter(is_open: Q) -> type[OpenFilter]:
+    return type("OpenFilter", (OpenFilter,), {"is_open": is_open})

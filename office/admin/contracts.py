@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.contrib import admin
+from django.db.models import Q
 from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.formats import localize
@@ -13,12 +14,27 @@ from billing.holds import reason_for
 from billing.ledger import account_total
 from billing.models import Account, BillingAccount
 from billing.wording import yen
-from contracts.models import Application, Contract, ContractTerm, ContractVersion, Ending, SurchargeRelief
+from contracts.clock import today_in_japan
+from contracts.models import (
+    Application,
+    Contract,
+    ContractTerm,
+    ContractVersion,
+    Ending,
+    GridRequest,
+    Repricing,
+    SurchargeRelief,
+    Termination,
+)
 from contracts.operations.orders import sheet_prices
 from contracts.rounding import plain
 from contracts.terms.offers import legal_end_date, size_unit
-from office.admin.base import ReadOnlyInline, RecordAdmin, WithHistory
-from office.admin.forms import applications, contracts, endings
+from notices.deadlines import cooling_off_until
+from notices.models import Notice
+from office.admin.base import LinkedInline, ReadOnlyInline, RecordAdmin, WithHistory, link_to
+from office.admin.forms import applications, contracts, decisions, endings, price_changes, switching
+from office.admin.inlines import ConsentInline, notices_for
+from office.operations.screening import findings
 
 _SEARCH = [
     "=customer__number",
@@ -61,7 +77,15 @@ class AgreementAdmin(WithHistory, RecordAdmin):
 @admin.register(Application)
 class ApplicationAdmin(AgreementAdmin):
     add_operation = applications.TakeApplication
-    operations = {"accept": applications.Accept, "reject": applications.Reject}
+    operations = {
+        "accept": decisions.Accept,
+        "reject": decisions.Reject,
+        "withdraw": decisions.Withdraw,
+        "cool-off": decisions.CoolOff,
+        "cooling-off-notice": decisions.RestartCoolingOff,
+    }
+    change_form_template = "admin/yakkan/application.html"
+    inlines = [ConsentInline]
     list_display = ["customer", "supply_point", "kind", "terms", "applied_on", "wanted_day", "state"]
     fields = [
         "state",
@@ -70,10 +94,32 @@ class ApplicationAdmin(AgreementAdmin):
         "plan_and_size",
         "price_sheet",
         *_AGREEMENT,
+        "channel",
+        "agent",
+        "agent_role",
+        "salesperson",
+        "for_business",
+        "cooling_off",
+        "moved_from",
         "decided_on",
         "rejection_reason",
+        "screening_note",
         "contract",
     ]
+
+    @admin.display(description=_("Last day to cool off"))
+    def cooling_off(self, application: Application) -> object:
+        if not application.may_cool_off:
+            return "-"
+        return localize(cooling_off_until(application)) or _(
+            "The period has not begun: no document is delivered."
+        )
+
+    def page_context(self, request: HttpRequest, row: Application) -> dict[str, Any]:
+        return {
+            "findings": findings(row, today_in_japan()) if row.state == Application.State.APPLIED else (),
+            "notices": notices_for(request, row.notices.all()),
+        }
 
     @admin.display(description=_("plan and size"))
     def plan_and_size(self, application: Application) -> str:
@@ -108,36 +154,84 @@ class EndingInline(ReadOnlyInline):
     fields = ["ground", "received_on", "last_day", "article", "state"]
 
 
+class TerminationInline(ReadOnlyInline):
+    model = Termination
+    fields = ["ground", "given_on", "named_day", "notice_days", "article", "state"]
+
+
+class RequestInline(LinkedInline):
+    model = GridRequest
+    fields = ["link", "day", "lodge_by", "state"]
+
+
+class RepricingInline(LinkedInline):
+    model = Repricing
+    fields = ["link", "right", "deliver_by", "answer_by", "state"]
+
+
 @admin.register(Contract)
 class ContractAdmin(AgreementAdmin):
     change_form_template = "admin/yakkan/contract.html"
     operations = {
-        "confirm-switch": contracts.ConfirmSwitch,
+        "confirm-switch": switching.ConfirmSwitch,
+        "first-day": switching.AgreeFirstDay,
+        "cancel": switching.Cancel,
+        "cool-off": decisions.CoolOff,
         "subscription": contracts.ChangeSubscription,
         "withdraw": contracts.WithdrawChange,
+        "raise": contracts.RaiseToDemand,
         "payment": contracts.ChangePayment,
+        "name": contracts.ChangeName,
         "takeover": contracts.CorrectTakeover,
         "prices": contracts.RecordContractPrices,
+        "price-change": price_changes.DraftContractPrices,
+        "opt-out": price_changes.OptOut,
+        "object": price_changes.Object,
         "relief": contracts.GrantRelief,
         "revoke-relief": contracts.RevokeRelief,
         "term": endings.AgreeTerm,
         "decline": endings.DeclineRenewal,
         "notice": endings.TakeNotice,
+        "move": applications.MoveHouse,
         "switch-out": endings.SwitchOut,
         "end": endings.FixLastDay,
+        "postpone": endings.PostponeEnding,
         "withdraw-ending": endings.WithdrawEnding,
+        "cause": endings.EndForCause,
+        "void-termination": endings.VoidTermination,
     }
     list_display = ["customer", "supply_point", "terms", "first_day", "last_day", "state"]
-    fields = ["state", "balance", "first_day", "last_day", "legal_end", "concluded_on", *_AGREEMENT]
+    fields = [
+        "state",
+        "balance",
+        "first_day",
+        "last_day",
+        "legal_end",
+        "concluded_on",
+        "applied_by",
+        *_AGREEMENT,
+    ]
     history_list_display = ["state", "first_day", "last_day"]
 
     def get_inlines(self, request: HttpRequest, obj: Any) -> list[Any]:
-        inlines: list[Any] = [VersionInline, TermInline, EndingInline, ReliefInline]
+        inlines: list[Any] = [
+            VersionInline,
+            RequestInline,
+            TermInline,
+            RepricingInline,
+            TerminationInline,
+            EndingInline,
+            ReliefInline,
+        ]
         return [inline for inline in inlines if inline.model.objects.filter(contract=obj).exists()]
 
     @admin.display(description=_("balance"))
     def balance(self, contract: Contract) -> str:
         return yen(account_total(contract, Account.RECEIVABLE))
+
+    @admin.display(description=_("application"))
+    def applied_by(self, contract: Contract) -> str:
+        return link_to(contract.application) if hasattr(contract, "application") else "-"
 
     @admin.display(description=_("legal end date"))
     def legal_end(self, contract: Contract) -> object:
@@ -147,6 +241,11 @@ class ContractAdmin(AgreementAdmin):
         held = BillingAccount.objects.filter(contract=row, held_since__isnull=False).first()
         may = request.user.has_perm
         return {
+            "deadlines": row.deadlines.filter(is_open=True),
+            "tasks": row.tasks.filter(done_on=None),
+            "notices": notices_for(
+                request, Notice.objects.filter(Q(contract=row) | Q(application__contract=row))
+            ),
             "held": held and reason_for(held),
             "reading_url": may("billing.add_reading")
             and reverse("admin:billing_reading_add", query={"supply_point": row.supply_point.number}),

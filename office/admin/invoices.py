@@ -15,7 +15,7 @@ from billing.rating.facts import Missing
 from billing.rating.snapshot import rate_again
 from billing.wording import explain, number
 from notices.invoice import invoice_pdf
-from office.admin.base import ReadOnlyInline, RecordAdmin, link_to
+from office.admin.base import CONTRACT_SEARCH, ReadOnlyInline, RecordAdmin, download, link_to
 
 
 class EntryInline(ReadOnlyInline):
@@ -61,8 +61,7 @@ class InvoiceAdmin(RecordAdmin):
 
     def pdf_view(self, request: HttpRequest, pk: int) -> HttpResponse:
         invoice = self.viewable(request, pk)
-        headers = {"Content-Disposition": f'inline; filename="{invoice.number}.pdf"'}
-        return HttpResponse(invoice_pdf(invoice), content_type="application/pdf", headers=headers)
+        return download(invoice_pdf(invoice), "application/pdf", f"{invoice.number}.pdf")
 
     def page_context(self, request: HttpRequest, row: Invoice) -> dict[str, Any]:
         lines = [explain(line) for line in row.lines.all()]
@@ -75,6 +74,7 @@ class InvoiceAdmin(RecordAdmin):
             "surcharges": [line for line in lines if line.is_surcharge],
             "subtotal": row.amount - row.surcharge,
             "rules": row.terms.rules,
+            "reversal": getattr(row, "reversal", None),
             "agrees": again == row.amount,
         }
 
@@ -85,11 +85,7 @@ class HeldBillAdmin(RecordAdmin):
     list_display = fields = ("contract_link", "reason", "billed_until", "held_since")
     list_display_links = None
     list_select_related = ["contract__customer__details", "contract__supply_point"]
-    search_fields = [
-        "=contract__customer__number",
-        "contract__supply_point__number",
-        "contract__customer__details__name",
-    ]
+    search_fields = CONTRACT_SEARCH
     ordering = ["held_since"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[HeldBill]:

@@ -11,10 +11,20 @@ from billing.wording import number
 from contracts.clock import today_in_japan
 from contracts.models import Agent, Contract, Customer, ReadingDate, Retailer, SupplyPoint
 from office.admin.base import ReadOnlyInline, RecordAdmin, Undeletable, WithHistory, actor_of, link_to
-from office.admin.forms.parties import ChangeDetails, ChangeSchedule
+from office.admin.forms.parties import ChangeConsents, ChangeDetails, ChangeSchedule
+from office.admin.inlines import ConsentInline
 from office.operations.setup import save_company
 
-_COMPANY = ("legal_name", "invoice_registration", "postal_code", "address", "phone", "email", "hours")
+_COMPANY = (
+    "legal_name",
+    "representative",
+    "invoice_registration",
+    "postal_code",
+    "address",
+    "phone",
+    "email",
+    "hours",
+)
 _BANK = (
     "bank_code",
     "bank_name",
@@ -42,14 +52,14 @@ class ReadingDateInline(ReadOnlyInline):
 
 @admin.register(Customer)
 class CustomerAdmin(WithHistory, RecordAdmin):
-    operations = {"details": ChangeDetails}
+    operations = {"details": ChangeDetails, "consents": ChangeConsents}
     export = "balances"
     list_display = ["number", "details", "retailer", "balance"]
     list_filter = ["retailer"]
     list_select_related = ["details", "retailer"]
     search_fields = ["number", "details__name", "details__name_kana", "details__phone", "details__email"]
     fields = ["number", "retailer", "details", "contacts", "balance"]
-    inlines = [ContractInline]
+    inlines = [ContractInline, ConsentInline]
 
     @admin.display(description=_("contacts"))
     def contacts(self, customer: Customer) -> str:
@@ -83,7 +93,7 @@ class CompanyAdmin(WithHistory, Undeletable):
 class RetailerAdmin(CompanyAdmin):
     list_display = ["name", "code", "legal_name", "licence_number", "agent"]
     fieldsets = [
-        (None, {"fields": ["code", "name", "licence_number", "agent"]}),
+        (None, {"fields": ["code", "name", "licence_number", "agent", "power_source"]}),
         (_("Company"), {"fields": _COMPANY}),
         (_("Account that customers pay into"), {"fields": _BANK}),
     ]

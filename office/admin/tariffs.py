@@ -4,9 +4,10 @@ from django.contrib import admin
 from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
-from billing.wording import price_list
-from contracts.models import PriceSheet, PriceVersion, TermsEdition
-from office.admin.base import ReadOnlyInline, RecordAdmin, WithHistory
+from billing.wording import price_rows
+from contracts.models import PriceChange, PriceSheet, PriceVersion, TermsEdition
+from office.admin.base import LinkedInline, ReadOnlyInline, RecordAdmin, WithHistory
+from office.admin.forms.price_changes import DraftRevision, DraftSheetPrices
 from office.admin.forms.prices import AddPriceSheet, AddTerms, RecordSheetPrices
 
 
@@ -16,23 +17,30 @@ class PriceVersionInline(ReadOnlyInline):
 
     @admin.display(description=_("prices"))
     def listed(self, version: PriceVersion) -> str:
-        return "\n".join(price_list(version.sheet.terms.rules, version.prices))
+        rules = version.sheet.terms.rules
+        return "\n".join(map(": ".join, price_rows(rules, rules.plans[version.sheet.plan], version.prices)))
+
+
+class ChangeInline(LinkedInline):
+    model = PriceChange
+    fields = ["link", "start_date", "state"]
 
 
 @admin.register(PriceSheet)
 class PriceSheetAdmin(WithHistory, RecordAdmin):
     add_operation = AddPriceSheet
-    operations = {"prices": RecordSheetPrices}
+    operations = {"price-change": DraftSheetPrices, "prices": RecordSheetPrices}
     list_display = ["__str__", "retailer", "terms", "plan", "publishes_adjustment"]
     list_filter = ["terms", ("code", admin.EmptyFieldListFilter)]
     list_select_related = ["retailer", "terms"]
     search_fields = ["code", "name"]
-    inlines = [PriceVersionInline]
+    inlines = [PriceVersionInline, ChangeInline]
 
 
 @admin.register(TermsEdition)
 class TermsEditionAdmin(RecordAdmin):
     add_operation = AddTerms
+    operations = {"revision": DraftRevision}
     list_display = ["slug", "edition", "title", "plans"]
     fields = ["slug", "edition", "title", "plans", "file"]
 

@@ -26,6 +26,7 @@ class CycleRunAdmin(RecordAdmin):
         "invoices",
         "yen",
         "held",
+        "mailed",
     ]
 
     @admin.display(description=_("progress"))

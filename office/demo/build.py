@@ -12,21 +12,32 @@ from audit.trail import Actor
 from billing.indices import load_published
 from billing.readings import NewReading, record_readings
 from billing.series import record_half_hours
-from contracts.calendar import ONE_DAY, Month, Period
+from contracts.calendar import ONE_DAY, Month, Period, months_after
 from contracts.grid import Area
-from contracts.models import Agent, Application, Contract, Retailer, TermsEdition
-from contracts.operations.applications import accept_application, reject_application, take_application
+from contracts.models import Agent, Application, Consent, Contract, GridRequest, Retailer, TermsEdition
 from contracts.operations.orders import Order
 from contracts.operations.prices import create_price_sheet
 from contracts.operations.results import Result, only
 from contracts.refusals import Refusal
+from notices.models import Deadline
+from notices.post import waiting_for_print
+from notices.receipts import record_receipt
 from office.cycle import complete_cycle, request_cycle
 from office.demo.book import PROFILES, SHEET_CODE, SHEET_PRICES, Profile, make_order
 from office.demo.figures import fill_indices, make_half_hours, season
 from office.imports.run import import_files
+from office.operations.applications import (
+    REQUIRED_CONSENTS,
+    Sale,
+    accept_application,
+    reject_application,
+    take_application,
+)
 from office.operations.book import BookEntry, register_contracts
 from office.operations.endings import fix_last_day
+from office.operations.price_changes import announce_change, approve_change, draft_plan_prices
 from office.operations.setup import example_retailer, install_terms, save_company
+from office.operations.switching import confirm_request, lodge_request
 
 ACTOR = Actor("demo", Channel.SCENARIO)
 _CYCLE_DAYS = (1, 8, 15, 22)
@@ -75,9 +86,8 @@ class _Demo:
     def register_book(self, count: int) -> None:
         entries = [
             BookEntry(
-                order=self._order(
-                    serial, PROFILES[(serial - 1) % len(PROFILES)], self._start + timedelta(days=serial % 20)
-                )
+                order=self._order(serial, PROFILES[(serial - 1) % len(PROFILES)], self._first_day(serial)),
+                electronic=serial % 4 != 0,
             )
             for serial in range(1, count + 1)
         ]
@@ -93,7 +103,7 @@ class _Demo:
                 )
 
     def play_year(self, count: int) -> None:
-        """Adds a tenant who came and went, one whose last reading is late, and fresh applications."""
+        """Adds a tenant who came and went, a late reading, new prices, a switch and applications."""
         moved_in = Month.of(self._start).plus(3).day(8)
         guest = late = None
         for day in Period(self._start, self._today + ONE_DAY):
@@ -102,17 +112,50 @@ class _Demo:
                     self._accepted(count + offset, Application.Kind.MOVE_IN, day) for offset in (1, 2)
                 )
                 fix_last_day(contract=guest, last_day=Month.of(day).plus(5).day(14), actor=ACTOR, today=day)
-            if day.day in _CYCLE_DAYS or day == self._today:
+            if day == self._today:
+                self._change_prices(day)
+                switch = self._accepted(count + 3, Application.Kind.SWITCH, day, Application.Channel.DOOR)
+                lodge_request(request=switch.requests.get(), lodged_on=day, actor=ACTOR, today=day)
+            if day.day in _CYCLE_DAYS or day == self._today or Deadline.objects.filter(look_on=day).exists():
                 self._read(day, skip=late if (self._today - day).days < 35 else None)
                 complete_cycle(request_cycle(day=day, actor=ACTOR, today=day))
+                if (self._today - day).days > 7:
+                    self._hand_over_letters(day)
+                    for request in GridRequest.objects.filter(state=GridRequest.State.TO_LODGE):
+                        confirm_request(request=request, confirmed_on=day, actor=ACTOR, today=day)
         today = self._today
-        self._accepted(count + 3, Application.Kind.SWITCH, today)
         refused = self._applied(count + 4, Application.Kind.SWITCH, today)
         reject_application(
             application=refused, reason="お申込みの内容を確認できなかったため", actor=ACTOR, today=today
         )
         for offset, kind in enumerate(Application.Kind, start=5):
             self._applied(count + offset, kind, today)
+
+    def _first_day(self, serial: int) -> date:
+        """The first contract's last day to decline renewal is about three weeks away."""
+        if serial == 1:
+            return months_after(self._today + timedelta(days=21), -11)
+        return self._start + timedelta(days=serial % 20)
+
+    def _hand_over_letters(self, day: date) -> None:
+        """Print batches are dated by the clock, so the past year's letters count as handed over."""
+        for delivery in waiting_for_print().select_related("notice"):
+            record_receipt(notice=delivery.notice, received_on=day, actor=ACTOR, today=day)
+
+    def _change_prices(self, day: date) -> None:
+        profile = PROFILES[0]
+        change = draft_plan_prices(
+            retailer=self._retailer,
+            terms=profile.terms,
+            plan=profile.plan,
+            parts={"tiers": [[120, "25.60"], [310, "32.45"], [None, "36.90"]]},
+            start_date=Month.of(day).plus(3).day(1),
+            explanation="託送料金の改定と電源の調達費用の上昇により、電力量料金の単価を改定いたします。",
+            actor=ACTOR,
+            today=day,
+        )
+        approve_change(change=change, actor=ACTOR, today=day)
+        announce_change(change=change, actor=ACTOR, today=day)
 
     def _read(self, day: date, skip: Contract | None) -> None:
         readings = []
@@ -143,16 +186,37 @@ class _Demo:
         self._profiles[order.supply_point] = profile
         return order
 
-    def _applied(self, serial: int, kind: Application.Kind, today: date) -> Application:
+    def _applied(
+        self,
+        serial: int,
+        kind: Application.Kind,
+        today: date,
+        channel: Application.Channel = Application.Channel.COUNTER,
+    ) -> Application:
         order = self._order(serial, PROFILES[0], today + timedelta(days=3))
-        return take_application(order=order, kind=kind, actor=ACTOR, today=today)
+        sale = Sale(
+            consents=REQUIRED_CONSENTS | {Consent.Kind.ELECTRONIC},
+            channel=channel,
+            salesperson="例田 営一",
+            handed_over=True,
+        )
+        return take_application(order=order, kind=kind, sale=sale, actor=ACTOR, today=today)
 
-    def _accepted(self, serial: int, kind: Application.Kind, today: date) -> Contract:
-        return accept_application(application=self._applied(serial, kind, today), actor=ACTOR, today=today)
+    def _accepted(
+        self,
+        serial: int,
+        kind: Application.Kind,
+        today: date,
+        channel: Application.Channel = Application.Channel.COUNTER,
+    ) -> Contract:
+        return accept_application(
+            application=self._applied(serial, kind, today, channel), actor=ACTOR, today=today
+        )
 
     def _agency_brand(self) -> Retailer:
         agent = Agent(
             legal_name="例町ケーブルテレビ株式会社",
+            representative="代表取締役 例町 二郎",
             invoice_registration="T9000000000000",
             postal_code="690-0000",
             address="島根県見本市例町4-5-6",

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from billing.holds import reason_for
 from billing.ledger import with_balances
 from billing.models import BillingAccount, Invoice
-from contracts.models import Customer
+from contracts.models import Customer, GridRequest
 
 Rows = Iterator[Sequence[object]]
 
@@ -58,4 +58,33 @@ def held() -> Rows:
         yield account.contract.supply_point.number, reason_for(account)
 
 
-EXPORTS: dict[str, Callable[[], Rows]] = {"invoices": invoices, "balances": balances, "held": held}
+def switches() -> Rows:
+    """With empty columns for the answers, so that the same file can be imported."""
+    columns = {
+        "request": "pk",
+        "supply_point": "contract__supply_point__number",
+        "kind": "kind",
+        "state": "state",
+        "asked_day": "day",
+        "lodge_by": "lodge_by",
+        "meter_work": "meter_work",
+        "by_hand": "by_hand",
+        "customer_number": "contract__customer__number",
+        "name": "contract__customer__details__name",
+        "name_kana": "contract__customer__details__name_kana",
+        "phone": "contract__customer__details__phone",
+        "address": "contract__site__address",
+    }
+    answers = ("answer", "date", "day", "reason")
+    yield [*columns, *answers]
+    requests = GridRequest.objects.filter(state__in=GridRequest.OPEN).order_by("lodge_by", "pk")
+    for row in requests.values_list(*columns.values()).iterator():
+        yield [*(int(cell) if isinstance(cell, bool) else cell for cell in row), *("" for _name in answers)]
+
+
+EXPORTS: dict[str, Callable[[], Rows]] = {
+    "invoices": invoices,
+    "balances": balances,
+    "held": held,
+    "switches": switches,
+}

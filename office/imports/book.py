@@ -50,6 +50,7 @@ _COLUMNS = (
     RETAILER,
     Column("price_sheet", cells.code, "料金表 単価表"),
     Column("paperless", cells.yes_or_no, "ペーパーレス Web明細"),
+    Column("electronic", cells.yes_or_no, "電子交付 電子交付の承諾 電磁的交付"),
     Column("payment", cells.choice(_PAYMENTS), "支払方法 お支払方法 支払い方法 お支払い方法"),
     Column("bank_code", cells.padded(4), "銀行コード 金融機関コード 銀行番号"),
     Column("branch_code", cells.padded(3), "支店コード 支店番号 店番"),
@@ -137,7 +138,9 @@ class ContractsImporter(Importer):
         )
         return BookEntry(
             order=order,
-            **_given(row, "last_day", "billed_until", "opening_balance", "deposit", "relief_rate"),
+            **_given(
+                row, "last_day", "billed_until", "opening_balance", "deposit", "relief_rate", "electronic"
+            ),
         )
 
 

@@ -15,12 +15,13 @@ from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from office.files.sheets import Unreadable
 from office.files.tables import Record, Table
-from office.imports import book, indices, usage
+from office.imports import book, indices, switches, usage
 from office.imports.base import Importer
 from office.models import ImportedFile
 
 IMPORTERS: dict[str, type[Importer]] = {
     "contracts": book.ContractsImporter,
+    "switches": switches.SwitchesImporter,
     "readings": usage.ReadingsImporter,
     "reading-days": usage.ReadingDaysImporter,
     "half-hours": usage.HalfHoursImporter,

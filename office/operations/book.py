@@ -16,17 +16,20 @@ from billing.accounts import new_account
 from billing.ledger import opening_entries, opening_voucher
 from billing.models import Account, BillingAccount, LedgerEntry
 from contracts.calendar import ONE_DAY
-from contracts.models import Contract, ContractVersion, SurchargeRelief
+from contracts.models import Consent, Contract, ContractVersion, PaymentMethod, SurchargeRelief
 from contracts.operations.claims import check_point_is_free
+from contracts.operations.consents import consent_rows
 from contracts.operations.orders import Catalogue, Offer, Order
 from contracts.operations.parties import Parties
 from contracts.operations.renewal import open_terms
 from contracts.operations.results import Change, Result, result_of
 from contracts.operations.supply import contract_event
 from contracts.refusals import Refusal
+from notices.deadlines import refresh_deadlines
 from office.operations.relief import check_relief_rate
 from office.operations.takeover import check_billed_until, correct_takeover
 
+Key = tuple[str, date | None, str]  # supply point, first day and customer
 BANK_FIELDS = ("bank_code", "branch_code", "account_type", "account_number", "account_name")
 
 
@@ -38,6 +41,7 @@ class BookEntry:
     opening_balance: int = 0
     deposit: int = 0
     relief_rate: Decimal | None = None
+    electronic: bool = False  # the customer agreed to documents by e-mail; paperless implies it
 
     @property
     def billed_from(self) -> date:
@@ -58,7 +62,8 @@ class _Book:
         self._catalogue, self._parties = Catalogue(orders), Parties(orders, actor, today)
         self._new: list[tuple[Contract, ContractVersion, BookEntry]] = []
         self._on_point: dict[str, list[Contract]] = defaultdict(list)
-        self._particulars: dict[tuple[str, date | None, str], dict[str, Any]] = {}
+        self._stored: dict[Key, Contract] = {}
+        self._particulars: dict[Key, dict[str, Any]] = {}
         stored = (
             Contract.objects.filter(supply_point__in=self._parties.points.values())
             .select_related("customer", "supply_point", "site", "account", "bank_account")
@@ -68,7 +73,8 @@ class _Book:
         yen = {(entry.contract_id, entry.account): entry.yen for entry in opening}
         for row in stored:
             self._on_point[row.supply_point.number].append(row)
-            self._particulars[row.supply_point.number, row.first_day, row.customer.number] = _stored(row, yen)
+            key = (row.supply_point.number, row.first_day, row.customer.number)
+            self._stored[key], self._particulars[key] = row, _stored(row, yen)
 
     def take(self, entry: BookEntry) -> Change:
         order = entry.order
@@ -81,7 +87,7 @@ class _Book:
             )
         self._parties.check(order)
         if key in self._particulars:
-            return self._again(entry, self._particulars[key], given)
+            return self._again(key, given)
         contract = Contract(**self._parties.adopt(offer), first_day=order.wanted_day, last_day=entry.last_day)
         if order.wanted_day < self._today:
             contract.start_supply()
@@ -92,24 +98,26 @@ class _Book:
         self._particulars[key] = given
         return Change.ADDED
 
-    def _again(self, entry: BookEntry, known: dict[str, Any], given: dict[str, Any]) -> Change:
+    def _again(self, key: Key, given: dict[str, Any]) -> Change:
+        known = self._particulars[key]
         differing = _differing(known, given)
         if not differing:
             return Change.UNCHANGED
         fixed = [name for name in differing if name not in ("billed_until", "demand_history")]
-        if fixed or "contract" not in known:
+        if fixed or key not in self._stored:
             raise Refusal(
                 _("This supply point's live contract is already recorded with another value."),
                 field=(fixed or differing)[0],
             )
-        known |= {name: given[name] for name in differing}
+        known = known | {name: given[name] for name in differing}
         correct_takeover(
-            contract=known["contract"],
+            contract=self._stored[key],
             billed_until=known["billed_until"],
             demand_history=tuple(known["demand_history"]),
             actor=self._actor,
             today=self._today,
         )
+        self._particulars[key] = known
         return Change.REVISED
 
     def write(self) -> None:
@@ -145,6 +153,20 @@ class _Book:
             )
             for row, entry in rows
         )
+        consenting = {row.customer for row, entry in rows if entry.electronic or entry.order.paperless}
+        # A book cannot bring back a consent that the customer has withdrawn here.
+        known = set(
+            Consent.objects.filter(customer__in=consenting, kind=Consent.Kind.ELECTRONIC).values_list(
+                "customer", flat=True
+            )
+        )
+        Consent.objects.bulk_create(
+            consent
+            for customer in sorted(consenting, key=lambda row: row.pk)
+            if customer.pk not in known
+            for consent in consent_rows(customer, [Consent.Kind.ELECTRONIC], actor)
+        )
+        refresh_deadlines([row.pk for row, _entry in rows], today)
 
 
 def _check_entry(entry: BookEntry, today: date) -> None:
@@ -175,7 +197,7 @@ def _given(entry: BookEntry, offer: Offer) -> dict[str, Any]:
         "voltage": offer.voltage.value,
         "price_sheet": order.price_sheet,
         "prices": order.prices,
-        "payment": order.payment.value,
+        "payment": order.payment.value if order.payment != PaymentMethod.TRANSFER else "",  # the default
         "paperless": order.paperless,
         "demand_history": list(order.demand_history),
         "last_day": entry.last_day,
@@ -205,7 +227,6 @@ def _stored(contract: Contract, opening: dict[tuple[int, str], int]) -> dict[str
         "demand_history": contract.demand_history,
         "last_day": contract.last_day,
         "billed_until": account.billed_from - ONE_DAY if account else None,
-        "contract": contract,
         "opening_balance": opening.get((contract.pk, Account.RECEIVABLE), 0),
         "deposit": -opening.get((contract.pk, Account.DEPOSITS), 0),
         "relief_rate": next((relief.rate for relief in contract.reliefs.all()), None),

@@ -2,26 +2,27 @@
 
 from datetime import date
 from decimal import Decimal
+from itertools import pairwise
 
 from django.db import transaction
-from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, delete_with_history, save_with_history
 from billing.accounts import check_unbilled
-from billing.models import Invoice
-from billing.segments import version_on
-from contracts.calendar import ONE_DAY
+from billing.models import Reading
 from contracts.grid import Voltage
 from contracts.models import Contract, ContractVersion, PriceSheet
-from contracts.operations.locks import lock_contracts, locked
+from contracts.operations.locks import locked
 from contracts.operations.orders import check_sheet, sheet_prices
-from contracts.operations.prices import add_price_version, create_price_sheet
-from contracts.operations.supply import contract_event
-from contracts.refusals import Refusal
-from contracts.schedule import Unscheduled
+from contracts.operations.supply import check_live, contract_event
+from contracts.refusals import Refusal, check_not_future
+from contracts.rounding import half_up
+from contracts.schedule import refusing_gaps
 from contracts.terms.offers import offered_size, plan_of
-from contracts.terms.prices import Prices
+from contracts.terms.resizing import check_size_notice
+from notices.documents import letters
+from notices.models import StaffTask
+from notices.outbox import issue, particulars
 
 
 @transaction.atomic
@@ -33,11 +34,17 @@ def change_subscription(
     size: Decimal | None,
     price_sheet: PriceSheet | None,
     reduced_kw: int | None = None,
+    asked_on: date | None = None,
     actor: Actor,
     today: date,
 ) -> None:
-    """The plan, size and price sheet from a day on. A change inside a cycle splits its bill."""
+    """The plan, size and price sheet from a day on. A change inside a cycle splits its bill.
+
+    Give `asked_on` for a customer's request that must keep the terms' notice, and none for an agreed change.
+    """
     contract = locked(contract)
+    if contract.state == Contract.State.CANCELLED:
+        check_live(contract)
     rules = contract.terms.rules
     check_unbilled([contract], start_date, field="start_date")
     if start_date > (contract.last_day or date.max):
@@ -52,6 +59,14 @@ def change_subscription(
         check_sheet(price_sheet, contract.customer.retailer_id, rules.id, plan)
     prices = sheet_prices(price_sheet, start_date) or offered.prices
     size = offered_size(offered, prices, Voltage(contract.voltage), size)
+    if asked_on:
+        check_not_future(asked_on, today, "asked_on")
+        lowers_since = _lowers_since(contract, start_date, size, reduced_kw)
+        with refusing_gaps("start_date"):
+            schedule = contract.supply_point.schedule
+            check_size_notice(
+                rules.size_change, schedule, received=asked_on, start=start_date, lowers_since=lowers_since
+            )
     day = start_date if start_date > contract.claimed_from else None
     measured = size is None and offered.size.measured_below
     if reduced_kw is not None and not (
@@ -80,7 +95,60 @@ def change_subscription(
         size=size,
         price_sheet=version.price_sheet_id,
         reduced_kw=reduced_kw,
+        asked_on=asked_on,
     ).save()
+    reviewed = (StaffTask.Kind.EXCESS, StaffTask.Kind.NEGOTIATE_KW)
+    contract.tasks.filter(kind__in=reviewed if size else (), done_on=None).update(done_on=today)
+    issue(
+        [letters.subscription_changed(particulars(contract, start_date), rules.size_change.article)],
+        actor,
+        today,
+    )
+
+
+def excess_to_follow(contract: Contract) -> tuple[Reading, Decimal]:
+    """The latest reading and its demand, where the terms let the retailer raise the size to that."""
+    check_live(contract)
+    rule, version = contract.terms.rules.size_change, list(contract.versions.all())[-1]
+    if rule.raise_after_excess_article is None:
+        raise Refusal(_("Under these terms the contract kW changes only by agreement."), article=rule.article)
+    invoice = contract.invoices.order_by("first_day").last()
+    demand = invoice and (invoice.max_kw or half_up(invoice.reading.max_kw or 0))
+    in_amperes = contract.terms.rules.plans[version.plan].size.unit == "A"
+    if not (invoice and demand and version.size and demand > version.size) or in_amperes:
+        raise Refusal(
+            _("The latest bill shows no demand above the contract kW."),
+            article=rule.raise_after_excess_article,
+        )
+    return invoice.reading, Decimal(demand)
+
+
+@transaction.atomic
+def raise_to_demand(*, contract: Contract, actor: Actor, today: date) -> None:
+    """From the month after the excess."""
+    contract = locked(contract)
+    (reading, demand), version = excess_to_follow(contract), list(contract.versions.all())[-1]
+    change_subscription(
+        contract=contract,
+        start_date=reading.read_on,
+        plan=version.plan,
+        size=demand,
+        price_sheet=version.price_sheet,
+        actor=actor,
+        today=today,
+    )
+
+
+def _lowers_since(
+    contract: Contract, start_date: date, size: Decimal | None, reduced_kw: int | None
+) -> date | None:
+    versions = [row for row in contract.versions.all() if (row.start_date or date.min) < start_date]
+    if reduced_kw is None and (size or 0) >= (versions[-1].size or 0):
+        return None
+    raised = [
+        later.start_date for before, later in pairwise(versions) if (later.size or 0) > (before.size or 0)
+    ]
+    return (raised[-1] if raised else None) or contract.claimed_from
 
 
 @transaction.atomic
@@ -93,88 +161,4 @@ def withdraw_change(*, contract: Contract, start_date: date, actor: Actor, today
     check_unbilled([contract], start_date, field="start_date")
     delete_with_history(version, actor)
     contract_event("contract.change_withdrawn", contract, actor, today, "", start_date=start_date).save()
-
-
-@transaction.atomic
-def record_sheet_prices(
-    *, sheet: PriceSheet, prices: Prices, start_date: date, actor: Actor, today: date
-) -> None:
-    """New prices for every contract on the sheet."""
-    users = Contract.objects.filter(versions__price_sheet=sheet)
-    lock_contracts(users.values_list("pk", flat=True))
-    _check_prices_unbilled(users, sheet.terms.rules.new_prices.apply_from, start_date)
-    if prices.basic_by_size:
-        sizes = set(
-            ContractVersion.objects.filter(price_sheet=sheet).values_list("size", flat=True).distinct()
-        )
-        if lacking := sorted(size for size in sizes if size is not None and size not in prices.basic_by_size):
-            raise Refusal(
-                _("Contracts on this sheet have the size %(size)s, which these prices lack.")
-                % {"size": lacking[0]},
-                field="basic_by_size",
-            )
-    add_price_version(sheet=sheet, prices=prices, start_date=start_date, actor=actor, today=today)
-
-
-@transaction.atomic
-def record_contract_prices(
-    *, contract: Contract, prices: Prices, start_date: date, actor: Actor, today: date
-) -> None:
-    """Prices for this contract alone."""
-    contract = locked(contract)
-    day = start_date
-    if contract.terms.rules.new_prices.apply_from == "next_cycle" and day > contract.claimed_from:
-        try:
-            day = contract.supply_point.schedule.next_after(day - ONE_DAY)
-        except Unscheduled:
-            raise Refusal(
-                _("The supply point's reading schedule does not reach this day."), field="start_date"
-            ) from None
-    versions = list(contract.versions.all())
-    current = version_on(versions, day)
-    before = current.price_sheet
-    if before and before.code and before.publishes_adjustment:
-        raise Refusal(
-            _(
-                "This contract takes its adjustment units from its price sheet. "
-                "Move it to another sheet instead."
-            )
-        )
-    onward = [row for row in versions[versions.index(current) :] if row.plan == current.plan]
-    own = next((row.price_sheet for row in onward if row.price_sheet and not row.price_sheet.code), None)
-    if own is None:
-        own = create_price_sheet(
-            retailer=contract.customer.retailer,
-            terms=contract.terms,
-            plan=current.plan,
-            prices=prices,
-            start_date=start_date,
-            actor=actor,
-            today=today,
-        )
-    else:
-        record_sheet_prices(sheet=own, prices=prices, start_date=start_date, actor=actor, today=today)
-    if own == before:
-        return
-    check_unbilled([contract], day, field="start_date")
-    if day > (current.start_date or contract.claimed_from):
-        onward[0] = ContractVersion(
-            contract=contract, start_date=day, plan=current.plan, size=current.size, price_sheet=before
-        )
-    plan = contract.terms.rules.plans[current.plan]
-    for version in onward:
-        if version.price_sheet == before:
-            offered_size(plan, prices, Voltage(contract.voltage), version.size)
-            version.price_sheet = own
-            save_with_history(version, actor)
-    article = contract.terms.rules.new_prices.article
-    contract_event(
-        "contract.own_prices", contract, actor, today, article, start_date=day, sheet=own.pk
-    ).save()
-
-
-def _check_prices_unbilled(contracts: QuerySet[Contract], apply_from: str, start_date: date) -> None:
-    if apply_from == "start_date":
-        check_unbilled(contracts, start_date, field="start_date")
-    elif Invoice.objects.filter(contract__in=contracts, first_day__gte=start_date).exists():
-        raise Refusal(_("Periods after this day are already billed."), field="start_date")
+    issue([letters.change_withdrawn(particulars(contract, today), start_date)], actor, today)

@@ -13,7 +13,7 @@ from contracts.models import Contract, SurchargeRelief
 from contracts.operations.locks import locked
 from contracts.operations.supply import contract_event
 from contracts.refusals import Refusal
-from contracts.schedule import Unscheduled
+from contracts.schedule import refusing_gaps
 
 
 def check_relief_rate(rate: Decimal, *, field: str) -> None:
@@ -30,14 +30,10 @@ def grant_relief(
     contract = locked(contract)
     rule, month = contract.terms.rules.surcharge, None
     if told_on:
-        try:
+        with refusing_gaps("told_on"):
             month = first_relieved_month(
                 rule, contract.supply_point.schedule, Voltage(contract.voltage), told_on
             )
-        except Unscheduled:
-            raise Refusal(
-                _("The supply point's reading schedule does not reach this day."), field="told_on"
-            ) from None
         if contract.invoices.filter(bill_month__range=(month, month.plus(11))).exists():
             raise Refusal(
                 _("The relief would start with the %(month)s bill, and bills of that year are issued.")
@@ -57,12 +53,17 @@ def grant_relief(
     ).save()
 
 
-@transaction.atomic
-def revoke_relief(*, contract: Contract, revoked_on: date, actor: Actor, today: date) -> None:
-    contract = locked(contract)
+def standing_reliefs(contract: Contract) -> list[SurchargeRelief]:
     standing = list(contract.reliefs.filter(revoked_on=None))
     if not standing:
         raise Refusal(_("This contract has no relief to revoke."))
+    return standing
+
+
+@transaction.atomic
+def revoke_relief(*, contract: Contract, revoked_on: date, actor: Actor, today: date) -> None:
+    contract = locked(contract)
+    standing = standing_reliefs(contract)
     if contract.invoices.filter(first_day__gt=revoked_on).exists():
         raise Refusal(_("Periods after this day are already billed."), field="revoked_on")
     for relief in standing:

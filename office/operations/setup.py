@@ -47,6 +47,7 @@ def example_retailer(
         code=code,
         name=name,
         legal_name="みほん電力株式会社",
+        representative="代表取締役 見本 一",
         licence_number="A0000",
         invoice_registration="T7123456789012",
         postal_code="100-0000",

@@ -5,15 +5,26 @@ from datetime import date
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from audit.trail import Actor, save_with_history
+from audit.trail import Actor, delete_with_history, save_with_history
 from billing.accounts import new_account
 from contracts.calendar import ONE_DAY
 from contracts.models import Contract
 from contracts.operations.locks import locked
 from contracts.operations.orders import check_demand_history
+from contracts.operations.renewal import open_terms
 from contracts.operations.supply import contract_event
 from contracts.refusals import Refusal
-from contracts.schedule import Schedule, Unscheduled
+from contracts.schedule import Schedule, refusing_gaps
+from notices.deadlines import refresh_deadlines
+
+
+def check_not_taken_over(contract: Contract) -> date:
+    if contract.first_day is None or contract.invoices.exists():
+        raise Refusal(
+            _("This can be changed only between fixing the first day and the first invoice."),
+            field="billed_until",
+        )
+    return contract.first_day
 
 
 @transaction.atomic
@@ -27,16 +38,17 @@ def correct_takeover(
 ) -> None:
     """Mends what a book said of the time before Yakkan. The first invoice settles it for good."""
     contract = locked(contract)
-    if contract.first_day is None or contract.invoices.exists():
-        raise Refusal(
-            _("This can be changed only between fixing the first day and the first invoice."),
-            field="billed_until",
-        )
+    first_day = check_not_taken_over(contract)
     check_demand_history(demand_history)
-    check_billed_until(
-        billed_until, contract.first_day, contract.last_day, contract.supply_point.schedule, today
-    )
-    new_account(contract, billed_until + ONE_DAY if billed_until else contract.first_day).save()
+    check_billed_until(billed_until, first_day, contract.last_day, contract.supply_point.schedule, today)
+    billed_from = billed_until + ONE_DAY if billed_until else first_day
+    new_account(contract, billed_from).save()
+    # Years that the old system billed were renewed there too.
+    if (term := contract.contract_terms.last()) and term.last_day < billed_from:
+        for old in contract.contract_terms.all():
+            delete_with_history(old, actor)
+        open_terms([(contract, billed_from)], actor)
+        refresh_deadlines([contract.pk], today)
     contract.demand_history = list(demand_history)
     save_with_history(contract, actor)
     contract_event(
@@ -57,12 +69,8 @@ def check_billed_until(
         return
     if not (day and first_day <= day < today and day <= (last_day or day)):
         raise Refusal(_("This must be a past day on which the contract supplied."), field="billed_until")
-    try:
+    with refusing_gaps("billed_until"):
         period = schedule.period_of(day, first_day, last_day)
-    except Unscheduled:
-        raise Refusal(
-            _("The supply point's reading schedule does not reach this day."), field="billed_until"
-        ) from None
     if period.last_day != day:
         raise Refusal(
             _(

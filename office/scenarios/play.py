@@ -15,27 +15,52 @@ from audit.trail import Actor
 from billing.indices import record_index
 from billing.models import PublishedUnit
 from billing.readings import NewReading, record_reading
-from billing.segments import version_on
 from billing.series import Series, record_half_hours
 from contracts.calendar import ONE_DAY, Period
 from contracts.grid import made_up_number
-from contracts.models import Application, Contract, Retailer
-from contracts.operations.applications import accept_application, reject_application, take_application
+from contracts.models import Application, Consent, Contract, Retailer
 from contracts.operations.orders import Order
 from contracts.operations.results import only
-from contracts.operations.supply import confirm_switch
+from contracts.pricing import version_on
 from contracts.refusals import Refusal
 from contracts.rounding import half_up
 from contracts.schedule import Schedule
 from office.cycle import complete_cycle, request_cycle
+from office.operations.applications import (
+    REQUIRED_CONSENTS,
+    Sale,
+    accept_application,
+    reject_application,
+    take_application,
+    withdraw_application,
+)
 from office.operations.book import BookEntry, register_contracts
+from office.operations.cancelling import cancel_contract, cool_off
 from office.operations.changes import change_subscription
 from office.operations.endings import decline_renewal, record_switch_out, take_notice, withdraw_ending
+from office.operations.price_changes import announce_change, approve_change, draft_contract_prices
 from office.operations.relief import grant_relief
-from office.scenarios.schema import Apply, Decide, Read, Resize, Scenario, Step, Story, SwitchOut, Terminate
+from office.operations.repricings import opt_out
+from office.operations.switching import confirm_switch
+from office.operations.terminations import end_for_cause
+from office.scenarios.schema import (
+    AnnouncePrices,
+    Apply,
+    Decide,
+    EndForCause,
+    Leave,
+    Read,
+    Resize,
+    Scenario,
+    Step,
+    Story,
+    SwitchOut,
+    Terminate,
+)
 from office.scenarios.setting import read_half_hours, set_up
 
 ACTOR = Actor("scenario", Channel.SCENARIO)
+_CONSENTS = REQUIRED_CONSENTS | {Consent.Kind.ELECTRONIC, Consent.Kind.ELECTRONIC_SALE}
 
 
 @dataclass
@@ -64,7 +89,9 @@ class Player:
         if self.story.half_hours:
             self.half_hours(self.story.half_hours)  # a bad file stops the play before it starts
         if self.story.first_day:
-            entry = BookEntry(order=self._order(self.story.first_day), last_day=self.story.last_day)
+            entry = BookEntry(
+                order=self._order(self.story.first_day), last_day=self.story.last_day, electronic=True
+            )
             only(register_contracts(entries=[entry], actor=ACTOR, today=today))
             self._furnish(today)
 
@@ -78,14 +105,55 @@ class Player:
     def _do(self, step: Step, today: date) -> None:
         match step:
             case Apply():
-                take_application(order=self._order(step.wanted), kind=step.kind, actor=ACTOR, today=today)
+                sale = Sale(consents=_CONSENTS, channel=step.channel, salesperson="scenario")
+                take_application(
+                    order=self._order(step.wanted), kind=step.kind, sale=sale, actor=ACTOR, today=today
+                )
             case Decide(do="accept"):
-                accept_application(application=self._the_application(), actor=ACTOR, today=today)
+                accept_application(
+                    application=self._the_application(), despite="scenario", actor=ACTOR, today=today
+                )
                 self._furnish(today)
             case Decide(do="reject"):
                 reject_application(
                     application=self._the_application(), reason="scenario", actor=ACTOR, today=today
                 )
+            case Decide(do="withdraw_application"):
+                withdraw_application(application=self._the_application(), actor=ACTOR, today=today)
+            case Decide(do="cancel"):
+                cancel_contract(contract=self._the_contract(), actor=ACTOR, today=today)
+            case Leave(do="cool_off"):
+                application = self._the_application()
+                cool_off(
+                    application=application,
+                    dispatched_on=today,
+                    last_day=step.last_day,
+                    actor=ACTOR,
+                    today=today,
+                )
+            case Leave():
+                opt_out(
+                    contract=self._the_contract(),
+                    received_on=today,
+                    last_day=step.last_day,
+                    actor=ACTOR,
+                    today=today,
+                )
+            case EndForCause():
+                values = step.model_dump(exclude={"date", "do"})
+                end_for_cause(contract=self._the_contract(), actor=ACTOR, today=today, **values)
+            case AnnouncePrices():
+                change = draft_contract_prices(
+                    contract=self._the_contract(),
+                    parts=step.prices,
+                    follows_incumbent=step.follows_incumbent,
+                    start_date=step.start,
+                    explanation="scenario",
+                    actor=ACTOR,
+                    today=today,
+                )
+                approve_change(change=change, actor=ACTOR, today=today)
+                announce_change(change=change, actor=ACTOR, today=today)
             case Decide(do="decline_renewal"):
                 decline_renewal(contract=self._the_contract(), received_on=today, actor=ACTOR, today=today)
             case Decide(do="withdraw_notice"):
@@ -120,7 +188,10 @@ class Player:
         return Order(
             retailer=self.retailer,
             customer_number=str(self.serial),
-            person={"name": story.id},
+            person={
+                "name": story.id,
+                "email": f"{self.serial}@scenario.{'invalid' if story.mail else 'example'}",
+            },
             supply_point=self.supply_point,
             schedule=Schedule(story.reading_day, story.reading_days),
             smart_meter=story.smart_meter,

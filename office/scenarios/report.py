@@ -12,6 +12,7 @@ from billing.ledger import account_total
 from billing.models import Account, BillingAccount, Invoice
 from billing.wording import explain
 from contracts.operations.renewal import term_on
+from notices.models import Kind, Notice
 from office.scenarios.play import Player
 
 Report = dict[str, dict[str, Any]]
@@ -42,6 +43,7 @@ def _outcome(player: Player, until: date) -> dict[str, Any]:
     contract, application = player.contract, player.application
     held = BillingAccount.objects.filter(contract=contract, held_since__isnull=False).first()
     invoices = Invoice.objects.filter(contract=contract).order_by("first_day").prefetch_related("lines")
+    notices = Notice.objects.filter(customer__number=str(player.serial)).exclude(kind=Kind.INVOICE)
     term = term_on(contract, until) if contract else None
     return {
         "state": str(contract.state if contract else application.state if application else "none"),
@@ -51,6 +53,13 @@ def _outcome(player: Player, until: date) -> dict[str, Any]:
         "bills": [_bill(invoice) for invoice in invoices],
         "held": reason_for(held) if held else None,
         "balance": account_total(contract, Account.RECEIVABLE) if contract else 0,
+        "extras": {},
+        "notices": [
+            {"kind": kind, "issued": str(issued), "delivered": delivered and str(delivered)}
+            for kind, issued, delivered in notices.order_by("pk").values_list(
+                "kind", "issued_on", "delivered_on"
+            )
+        ],
         "refused": player.refused,
     }
 

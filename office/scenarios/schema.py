@@ -14,6 +14,7 @@ from contracts.calendar import YEARS, Month
 from contracts.grid import Area, Voltage
 from contracts.models import Application, PaymentMethod
 from contracts.refusals import Refusal
+from contracts.terms.lifecycle import CauseName
 from contracts.terms.prices import Prices
 from contracts.terms.values import Amount, Section, Signed, cause_of, key_path
 
@@ -31,10 +32,19 @@ class Apply(Dated):
     do: Literal["apply"]
     kind: Application.Kind
     wanted: Day
+    channel: Application.Channel = Application.Channel.COUNTER
 
 
 class Decide(Dated):
-    do: Literal["accept", "reject", "switch_confirmed", "decline_renewal", "withdraw_notice"]
+    do: Literal[
+        "accept",
+        "reject",
+        "switch_confirmed",
+        "decline_renewal",
+        "withdraw_notice",
+        "withdraw_application",
+        "cancel",
+    ]
 
 
 class Read(Dated):
@@ -65,7 +75,29 @@ class SwitchOut(Dated):
     last_day: Day
 
 
-Step = Annotated[Apply | Decide | Read | Resize | Terminate | SwitchOut, Field(discriminator="do")]
+class AnnouncePrices(Dated):
+    do: Literal["announce_prices"]
+    start: Day
+    prices: dict[str, Any] = Field(min_length=1)
+    follows_incumbent: bool = False
+
+
+class Leave(Dated):
+    do: Literal["opt_out", "cool_off"]
+    last_day: Day | None = None
+
+
+class EndForCause(Dated):
+    do: Literal["end_for_cause"]
+    ground: CauseName
+    last_day: Day | None = None
+    demanded_on: Day | None = None
+
+
+Step = Annotated[
+    Apply | Decide | Read | Resize | Terminate | SwitchOut | AnnouncePrices | Leave | EndForCause,
+    Field(discriminator="do"),
+]
 
 
 class StoryPrices(Prices):
@@ -93,11 +125,11 @@ class Story(Section, coerce_numbers_to_str=True):
     relief_rate: Amount | None = None
     half_hours: str | None = None
     prices: StoryPrices | None = None
+    mail: Literal["bounces"] | None = None
     events: tuple[Step, ...] = ()
     # Part of the format, and no bill depends on them.
     site_since: Day | None = None
     expected_monthly: int | None = None
-    mail: Literal["bounces"] | None = None
 
     @model_validator(mode="after")
     def _last_day_needs_first(self) -> Self:

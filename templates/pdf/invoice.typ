@@ -1,152 +1,130 @@
-// A qualified invoice on A4. The address sits where a 長3 window envelope shows it.
-#let d = json(bytes(sys.inputs.data))
-#let issuer = d.issuer
-#let ink = rgb("#17415f")
-#let tint = rgb("#edf3f7")
-#let grey = luma(85)
-#let hair = 0.4pt + luma(175)
+// A qualified invoice.
+#import "paper.typ": *
 
-#set document(title: "電気料金請求書 " + d.number, author: issuer.legal_name)
-#set text(font: "Noto Sans JP", size: 9pt, lang: "ja", cjk-latin-spacing: none, top-edge: 0.8em, bottom-edge: -0.1em)
-#set par(leading: 0.45em, spacing: 0.5em)
-#set page(
-  paper: "a4",
-  margin: (x: 18mm, top: 13mm, bottom: 17mm),
-  background: if d.sample { rotate(-30deg, text(130pt, fill: luma(240))[見本]) },
-  footer: context text(7.5pt, fill: grey)[
-    #issuer.brand　請求書番号 #d.number #h(1fr) #counter(page).display("1 / 1", both: true)
-  ],
-)
 #let small(body) = text(7.5pt, fill: grey, body)
-#let heading(body) = block(above: 4.5mm, below: 1.8mm, sticky: true, text(10pt, fill: ink, body))
-#let postal(code) = if code != "" [〒#code]
 
-#grid(
-  columns: (92mm, 1fr),
-  column-gutter: 9mm,
-  pad(left: 5mm, top: 4mm, {
-    set text(10pt)
-    if d.recipient.postal_code != "" [#postal(d.recipient.postal_code) \ ]
-    d.recipient.address
-    v(2.5mm)
-    text(13pt)[#d.recipient.name　#if d.recipient.name.contains(regex("会社|法人|組合")) [御中] else [様]]
-  }),
-  [
-    #text(17pt, fill: ink)[電気料金請求書] #h(1fr) #small[適格請求書]
-    #line(length: 100%, stroke: 1pt + ink)
-    請求書番号　#d.number \
-    発行日　　　#d.issued
-    #v(2mm)
-    #text(11pt, issuer.legal_name) \
-    登録番号　#issuer.invoice_registration \
-    #text(8pt)[#postal(issuer.postal_code) #issuer.address]
-  ],
-)
-
-#v(4mm)
-#block(fill: tint, inset: (x: 5mm, y: 3.5mm), radius: 1.5mm, width: 100%, grid(
-  columns: (1fr, auto),
-  align: horizon,
-  [#d.bill_month　ご請求金額（税込） \ #text(22pt, fill: ink)[#(d.total)円] #h(2mm) #small[うち消費税等 #(d.tax)円]],
-  [#if d.by_debit [口座振替日（お支払期日）] else [お支払期日] \ #text(15pt, fill: ink, d.due)],
-))
-
-#heading[ご契約とご使用量]
-#let particulars = (
-  ("お客さま番号", d.customer_number),
-  ("供給地点特定番号", d.supply_point),
-  ("料金プラン", d.plan),
-  ("ご使用期間", [#d.first_day〜#d.last_day（#(d.days)日間）]),
-  ("ご契約", d.size),
-  ("検針日", d.read_on),
-  ("ご使用量", d.kwh + " kWh"),
-  ("最大需要電力", if d.max_kw != none { d.max_kw + " kW" }),
-  ("契約終了日", d.ended),
-).filter(pair => pair.at(1) != none)
-#table(
-  columns: (23mm, 1fr, 29mm, 72mm),
-  stroke: (x: none, y: hair),
-  inset: (x: 1.5mm, y: 1.4mm),
-  ..if d.site != "" { (text(fill: grey)[ご使用場所], table.cell(colspan: 3, d.site)) },
-  ..particulars.map(pair => (text(fill: grey, pair.at(0)), pair.at(1))).flatten(),
-)
-
-#heading[電気料金の内訳]
-#let row(line) = {
-  let noted = line.notes.len() > 0
-  (
-    table.cell(rowspan: if noted { 2 } else { 1 }, line.label),
-    line.formula,
-    line.amount,
-    table.cell(rowspan: if noted { 2 } else { 1 }, text(7pt, fill: grey, line.article)),
+#let invoice(d) = paper(sample: d.sample, footer: [#d.issuer.brand　請求書番号 #d.number])[
+  #let issuer = d.issuer
+  #grid(
+    columns: (92mm, 1fr),
+    column-gutter: 9mm,
+    window(d.recipient),
+    [
+      #text(17pt, fill: ink)[電気料金請求書] #h(1fr) #small[適格請求書]
+      #line(length: 100%, stroke: 1pt + ink)
+      請求書番号　#d.number \
+      発行日　　　#d.issued
+      #v(2mm)
+      #text(11pt, issuer.legal_name) \
+      登録番号　#issuer.invoice_registration \
+      #text(8pt)[#postal(issuer.postal_code) #issuer.address]
+    ],
   )
-  if noted {
-    (table.cell(colspan: 2, align: left, inset: (top: 0mm), text(7pt, fill: grey, line.notes.join(""))),)
-  }
-  (table.hline(stroke: hair),)
-}
-#let total(label, yen, note) = (
-  table.cell(colspan: 2, fill: tint, label),
-  table.cell(fill: tint, yen),
-  table.cell(fill: tint, text(7pt, fill: grey, note)),
-  table.hline(stroke: hair),
-)
-#set table.cell(breakable: false)
-#table(
-  columns: (51mm, 1fr, 25mm, 27mm),
-  align: (left, left, right, left),
-  stroke: none,
-  inset: (x: 1.5mm, y: 1.3mm),
-  table.header(..([項目], [計算], [金額（円）], [約款]).map(title => table.cell(fill: ink, text(fill: white, title)))),
-  ..d.lines.filter(line => not line.is_surcharge).map(row).flatten(),
-  ..total([小計（1円未満切り捨て）], d.subtotal, d.rounding_article),
-  ..d.lines.filter(line => line.is_surcharge).map(row).flatten(),
-  ..total([#d.tax_percent%対象 合計（税込）], d.amount, ""),
-  ..total([うち消費税等（#d.tax_percent%）], d.tax, ""),
-)
-#small[単価は消費税等を含みます。条番号は「#d.terms」のものです。]
 
-#block(breakable: false, above: 5mm, grid(
-  columns: (1fr, 1fr),
-  column-gutter: 8mm,
-  [
-    #heading[お支払いについて]
-    #if d.by_debit [
-      #(d.due)にご指定の口座から振り替えます。前日までに残高をご確認ください。
-    ] else [
-      #(d.due)までに次の口座へお振り込みください。お名前の前にお客さま番号をご入力ください。 \
-      #issuer.bank_name #issuer.branch_name　#if issuer.account_type == 1 [普通] else [当座] #issuer.account_number \
-      口座名義　#issuer.account_name
-    ] \
-    #small[お支払期日：#d.due_article]
-  ],
-  [
-    #heading[お問い合わせ]
-    #issuer.brand　#issuer.phone \
-    #if issuer.hours != "" [受付時間　#issuer.hours \ ]
-    #if issuer.email != "" [#issuer.email \ ]
-    #small[
-      小売電気事業者：#issuer.retailer_name（登録番号 #issuer.licence_number）
-      #if issuer.is_agent [\ #(issuer.legal_name)が取次店としてご請求しています。]
-    ]
-  ],
-))
+  #v(4mm)
+  #block(fill: tint, inset: (x: 5mm, y: 3.5mm), radius: 1.5mm, width: 100%, grid(
+    columns: (1fr, auto),
+    align: horizon,
+    [#d.bill_month　ご請求金額（税込） \ #text(22pt, fill: ink)[#(d.total)円] #h(2mm) #small[うち消費税等 #(d.tax)円]],
+    [#if d.by_debit [口座振替日（お支払期日）] else [お支払期日] \ #text(15pt, fill: ink, d.due)],
+  ))
 
-// The chart is a courtesy, so it never costs a further sheet.
-#let highest = calc.max(1, ..d.history.map(bill => bill.kwh))
-#metadata(none) <end>
-#context if d.history.len() > 1 and locate(<end>).position().y < 248mm {
-  place(bottom, block({
-    heading[ご使用量の推移（kWh）]
-    grid(
-      columns: d.history.map(_ => 174mm / 13),
-      align: center + bottom,
-      ..d.history.enumerate().map(((index, bill)) => stack(
-        spacing: 0.8mm,
-        text(6.5pt, bill.label),
-        rect(width: 7mm, height: 13mm * bill.kwh / highest, fill: if index == d.history.len() - 1 { ink } else { ink.lighten(65%) }),
-        text(7pt, fill: grey, bill.month),
-      )),
+  #heading[ご契約とご使用量]
+  #let particulars = (
+    ("お客さま番号", d.customer_number),
+    ("供給地点特定番号", d.supply_point),
+    ("料金プラン", d.plan),
+    ("ご使用期間", [#d.first_day〜#d.last_day（#(d.days)日間）]),
+    ("ご契約", d.size),
+    ("検針日", d.read_on),
+    ("ご使用量", d.kwh + " kWh"),
+    ("最大需要電力", if d.max_kw != none { d.max_kw + " kW" }),
+    ("契約終了日", d.ended),
+  ).filter(pair => pair.at(1) != none)
+  #table(
+    columns: (23mm, 1fr, 29mm, 72mm),
+    stroke: (x: none, y: hair),
+    inset: (x: 1.5mm, y: 1.4mm),
+    ..if d.site != "" { (text(fill: grey)[ご使用場所], table.cell(colspan: 3, d.site)) },
+    ..particulars.map(pair => (text(fill: grey, pair.at(0)), pair.at(1))).flatten(),
+  )
+
+  #heading[電気料金の内訳]
+  #let row(line) = {
+    let noted = line.notes.len() > 0
+    (
+      table.cell(rowspan: if noted { 2 } else { 1 }, line.label),
+      line.formula,
+      line.amount,
+      table.cell(rowspan: if noted { 2 } else { 1 }, text(7pt, fill: grey, line.article)),
     )
-  }))
-}
+    if noted {
+      (table.cell(colspan: 2, align: left, inset: (top: 0mm), text(7pt, fill: grey, line.notes.join(""))),)
+    }
+    (table.hline(stroke: hair),)
+  }
+  #let total(label, yen, note) = (
+    table.cell(colspan: 2, fill: tint, label),
+    table.cell(fill: tint, yen),
+    table.cell(fill: tint, text(7pt, fill: grey, note)),
+    table.hline(stroke: hair),
+  )
+  #set table.cell(breakable: false)
+  #table(
+    columns: (51mm, 1fr, 25mm, 27mm),
+    align: (left, left, right, left),
+    stroke: none,
+    inset: (x: 1.5mm, y: 1.3mm),
+    table.header(..([項目], [計算], [金額（円）], [約款]).map(title => table.cell(fill: ink, text(fill: white, title)))),
+    ..d.lines.filter(line => not line.is_surcharge).map(row).flatten(),
+    ..total([小計（1円未満切り捨て）], d.subtotal, d.rounding_article),
+    ..d.lines.filter(line => line.is_surcharge).map(row).flatten(),
+    ..total([#d.tax_percent%対象 合計（税込）], d.amount, ""),
+    ..total([うち消費税等（#d.tax_percent%）], d.tax, ""),
+  )
+  #small[単価は消費税等を含みます。条番号は「#d.terms」のものです。]
+
+  #block(breakable: false, above: 5mm, grid(
+    columns: (1fr, 1fr),
+    column-gutter: 8mm,
+    [
+      #heading[お支払いについて]
+      #if d.by_debit [
+        #(d.due)にご指定の口座から振り替えます。前日までに残高をご確認ください。
+      ] else [
+        #(d.due)までに次の口座へお振り込みください。お名前の前にお客さま番号をご入力ください。 \
+        #issuer.bank_name #issuer.branch_name　#if issuer.account_type == 1 [普通] else [当座] #issuer.account_number \
+        口座名義　#issuer.account_name
+      ] \
+      #small[お支払期日：#d.due_article]
+    ],
+    [
+      #heading[お問い合わせ]
+      #issuer.brand　#issuer.phone \
+      #if issuer.hours != "" [受付時間　#issuer.hours \ ]
+      #if issuer.email != "" [#issuer.email \ ]
+      #small[
+        小売電気事業者：#issuer.retailer_name（登録番号 #issuer.licence_number）
+        #if issuer.is_agent [\ #(issuer.legal_name)が取次店としてご請求しています。]
+      ]
+    ],
+  ))
+
+  // The chart is a courtesy, so it never costs a further sheet.
+  #let highest = calc.max(1, ..d.history.map(bill => bill.kwh))
+  #context if d.history.len() > 1 and here().position().y < 248mm {
+    place(bottom, block({
+      heading[ご使用量の推移（kWh）]
+      grid(
+        columns: d.history.map(_ => 174mm / 13),
+        align: center + bottom,
+        ..d.history.enumerate().map(((index, bill)) => stack(
+          spacing: 0.8mm,
+          text(6.5pt, bill.label),
+          rect(width: 7mm, height: 13mm * bill.kwh / highest, fill: if index == d.history.len() - 1 { ink } else { ink.lighten(65%) }),
+          text(7pt, fill: grey, bill.month),
+        )),
+      )
+    }))
+  }
+]

@@ -1,30 +1,28 @@
+from datetime import date
 from typing import Any
 
 from django import forms
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from audit.models import PersonalDetails
 from contracts.grid import Voltage
-from contracts.models import Application, PaymentMethod, PriceSheet, Retailer
-from contracts.operations.applications import accept_application, reject_application, take_application
+from contracts.models import Agent, Application, Consent, PaymentMethod, PriceSheet, Retailer
 from contracts.operations.orders import Order, check_sheet
 from contracts.schedule import Schedule
-from office.admin.forms.base import CellField, Done, OperationForm, day_field
-from office.admin.forms.parties import PaymentForm, PersonForm
+from office.admin.forms.base import CellField, Done, day_field, flag_field
+from office.admin.forms.parties import PaymentForm, PersonForm, consent_fields, ticked_consents
 from office.admin.forms.prices import plan_choices
 from office.files import cells
+from office.operations.applications import Sale, take_application
+from office.operations.book import BANK_FIELDS
+from office.operations.endings import check_can_be_left
+from office.operations.succession import move_house
 
 
-class TakeApplication(PersonForm, PaymentForm):
-    title = _("Take an application")
-    permission = "contracts.add_application"
-    field_order = ["retailer", "kind", "customer_number"]
+class SiteForm(PaymentForm):
+    """What an application says of the site, the plan and the sale."""
 
-    retailer = forms.ModelChoiceField(Retailer.objects.all(), label=_("retailer"), empty_label=None)
-    kind = forms.ChoiceField(label=_("kind"), choices=Application.Kind)
-    customer_number = CellField(
-        cells.code, _("customer number"), required=False, help_text=_("Leave it blank for a new customer.")
-    )
     supply_point = CellField(cells.supply_point, _("supply point number"))
     site_address = CellField(
         cells.text,
@@ -59,18 +57,46 @@ class TakeApplication(PersonForm, PaymentForm):
         help_text=_("Oldest first, such as 410;385;402."),
     )
 
+    channel = forms.ChoiceField(label=_("sales channel"), choices=Application.Channel, initial="counter")
+    agent = forms.ModelChoiceField(Agent.objects.all(), label=_("sales agent"), required=False)
+    agent_role = forms.ChoiceField(
+        label=_("sales agent's role"), choices=Application.AgentRole, required=False
+    )
+    salesperson = CellField(
+        cells.text,
+        _("salesperson"),
+        required=False,
+        max_length=100,
+        help_text=_("Needed for door-to-door and telephone sales."),
+    )
+    for_business = flag_field(_("for a business"), help_text=_("A business cannot cool off."))
+
     def prepare(self) -> None:
         self.order_fields([name for name in self.fields if name not in PaymentForm.base_fields])
+        self.fields |= consent_fields(Consent.Kind)
+        self.fields["handed_over"] = flag_field(
+            _("The document before contract is handed over today"),
+            help_text=_("Print it from the application's page. Otherwise it is sent."),
+        )
 
-    def perform(self) -> Done:
-        data, person = self.cleaned_data, self.person()
+    def sale(self) -> Sale:
+        data = self.cleaned_data
+        return Sale(
+            consents=ticked_consents(data),
+            channel=Application.Channel(data["channel"]),
+            salesperson=data["salesperson"] or "",
+            **{name: data[name] for name in ("agent", "agent_role", "for_business", "handed_over")},
+        )
+
+    def order(self, retailer: Retailer, customer_number: str, person: dict[str, str]) -> Order:
+        data = self.cleaned_data
         terms, plan = data["plan"].split("/")
         size, unit = data["size"] or (None, "")
-        if (sheet := data["price_sheet"]) and sheet.retailer != data["retailer"]:
-            check_sheet(sheet, data["retailer"].pk, terms, plan)
-        order = Order(
-            retailer=data["retailer"],
-            customer_number=data["customer_number"] or "",
+        if (sheet := data["price_sheet"]) and sheet.retailer != retailer:
+            check_sheet(sheet, retailer.pk, terms, plan)
+        return Order(
+            retailer=retailer,
+            customer_number=customer_number,
             person=person,
             site={"address": data["site_address"]}
             if data["site_address"]
@@ -90,39 +116,67 @@ class TakeApplication(PersonForm, PaymentForm):
             paperless=data["paperless"],
             demand_history=data["demand_history"] or (),
         )
+
+
+class TakeApplication(SiteForm, PersonForm):
+    title = _("Take an application")
+    permission = "contracts.add_application"
+    field_order = ["retailer", "kind", "customer_number", *PersonalDetails.TEXT_FIELDS]
+
+    retailer = forms.ModelChoiceField(Retailer.objects.all(), label=_("retailer"), empty_label=None)
+    kind = forms.ChoiceField(label=_("kind"), choices=Application.Kind)
+    customer_number = CellField(
+        cells.code, _("customer number"), required=False, help_text=_("Leave it blank for a new customer.")
+    )
+
+    def perform(self) -> Done:
+        data = self.cleaned_data
         application = take_application(
-            order=order, kind=Application.Kind(data["kind"]), actor=self.actor, today=self.today
+            order=self.order(data["retailer"], data["customer_number"] or "", self.person()),
+            kind=Application.Kind(data["kind"]),
+            sale=self.sale(),
+            actor=self.actor,
+            today=self.today,
         )
         return Done(gettext("The application was taken."), application)
 
 
-class Decision(OperationForm):
-    permission = "contracts.change_application"
+class MoveHouse(SiteForm):
+    title = _("Move house")
+    explanation = _(
+        "This records the notice for this site and takes an application for the new one. "
+        "Change the customer's postal address when they have moved."
+    )
+    permission = "contracts.add_application"
+    field_order = ["last_day"]
+
+    last_day = day_field(_("last day at this site"))
 
     @classmethod
-    def applies_to(cls, subject: Any) -> bool:
-        return bool(subject.state == Application.State.APPLIED)
+    def check(cls, subject: Any, today: date) -> None:
+        check_can_be_left(subject, today)
 
-
-class Accept(Decision):
-    title = _("Accept")
-    explanation = _(
-        "This concludes the contract. A move-in starts on the wanted day; "
-        "a switch, once the grid company's confirmation is recorded."
-    )
-
-    def perform(self) -> Done:
-        contract = accept_application(application=self.subject, actor=self.actor, today=self.today)
-        return Done(gettext("The application was accepted."), contract)
-
-
-class Reject(Decision):
-    title = _("Reject")
-
-    reason = CellField(cells.text, _("reason for rejection"), max_length=300)
+    def prepare(self) -> None:
+        super().prepare()
+        contract, version = self.subject, self.subject.versions.last()
+        self.fields["site_address"].required, self.fields["site_address"].help_text = True, ""
+        self.initial = {
+            "plan": f"{contract.terms.slug}/{version.plan}",
+            "size": version.size,
+            "price_sheet": version.price_sheet_id,
+            "payment": contract.payment,
+            "paperless": contract.paperless,
+            **{name: getattr(contract.bank_account, name, None) for name in BANK_FIELDS},
+        }
 
     def perform(self) -> Done:
-        reject_application(
-            application=self.subject, reason=self.cleaned_data["reason"], actor=self.actor, today=self.today
+        customer = self.subject.customer
+        application = move_house(
+            contract=self.subject,
+            last_day=self.cleaned_data["last_day"],
+            order=self.order(customer.retailer, customer.number, customer.details.text()),
+            sale=self.sale(),
+            actor=self.actor,
+            today=self.today,
         )
-        return Done(gettext("The application was rejected."))
+        return Done(gettext("The application was taken."), application)

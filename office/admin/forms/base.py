@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from django import forms
 from django.core.exceptions import ValidationError
@@ -13,6 +13,8 @@ from django_stubs_ext import StrOrPromise
 from audit.trail import Actor
 from contracts.refusals import Refusal
 from office.files import cells
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,24 @@ class OperationForm(forms.Form):
     def __init__(self, *data: Any, subject: Any, actor: Actor, today: date) -> None:
         super().__init__(*data)
         self.subject, self.actor, self.today = subject, actor, today
+        self.warnings: list[str] = []
         self.prepare()
 
     @classmethod
-    def applies_to(cls, subject: Any) -> bool:
-        """Whether to offer the button. The operation checks again under its lock."""
-        return True
+    def check(cls, subject: Any, today: date) -> None:
+        """Raises the refusal that would meet any input. The operation checks again under its lock."""
+
+    @classmethod
+    def hindrance(cls, subject: Any, today: date) -> Refusal | None:
+        try:
+            cls.check(subject, today)
+        except Refusal as refusal:
+            return refusal
+        return None
+
+    def start_from(self, query: dict[str, str]) -> None:
+        """First values that a link gives."""
+        self.initial.update(query)
 
     def prepare(self) -> None:
         """Sets the choices and first values that depend on the subject."""
@@ -43,6 +57,12 @@ class OperationForm(forms.Form):
     def perform(self) -> Done | None:
         """None stays on the page."""
         raise NotImplementedError
+
+    def call(self, operation: Callable[..., Result], subject_name: str) -> Result:
+        """For an operation whose arguments are the subject and this form's fields."""
+        return operation(
+            **{subject_name: self.subject}, actor=self.actor, today=self.today, **self.cleaned_data
+        )
 
     def show_refusal(self, refusal: Refusal) -> None:
         self.add_error(refusal.field if refusal.field in self.fields else None, str(refusal).splitlines())
@@ -65,6 +85,16 @@ class CellField(forms.CharField):
 
 def day_field(label: StrOrPromise, **options: Any) -> CellField:
     return CellField(cells.day, label, widget=forms.DateInput({"type": "date"}, "%Y-%m-%d"), **options)
+
+
+def flag_field(label: StrOrPromise, **options: Any) -> forms.BooleanField:
+    return forms.BooleanField(label=label, required=False, **options)
+
+
+def prose_field(label: StrOrPromise, max_length: int, rows: int = 5, **options: Any) -> forms.CharField:
+    return forms.CharField(
+        label=label, max_length=max_length, widget=forms.Textarea({"rows": rows}), **options
+    )
 
 
 def number_field(label: StrOrPromise, *units: str, **options: Any) -> CellField:

@@ -7,52 +7,38 @@ from django.db.models import Q
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from billing.accounts import check_unbilled
+from billing.segments import quoted_prices
 from contracts.models import Contract, PaymentMethod, PriceSheet
-from contracts.operations.orders import sheet_prices
 from contracts.operations.payment import change_payment
-from contracts.operations.supply import confirm_switch
-from office.admin.forms.base import CellField, Done, OperationForm, day_field, number_field
-from office.admin.forms.parties import PaymentForm
+from contracts.operations.supply import check_live
+from contracts.pricing import PriceBook
+from contracts.refusals import Refusal
+from office.admin.forms.base import CellField, Done, OperationForm, day_field, flag_field, number_field
+from office.admin.forms.parties import PaymentForm, PersonForm
 from office.admin.forms.prices import PricesForm
 from office.files import cells
-from office.operations.changes import change_subscription, record_contract_prices, withdraw_change
-from office.operations.relief import grant_relief, revoke_relief
-from office.operations.takeover import correct_takeover
+from office.operations.agreed_prices import record_contract_prices
+from office.operations.changes import change_subscription, excess_to_follow, raise_to_demand, withdraw_change
+from office.operations.relief import grant_relief, revoke_relief, standing_reliefs
+from office.operations.succession import change_name, name_change_article
+from office.operations.takeover import check_not_taken_over, correct_takeover
 
 
 class ContractForm(OperationForm):
     permission = "contracts.change_contract"
 
     @classmethod
-    def applies_to(cls, subject: Any) -> bool:
-        return bool(subject.state != Contract.State.ENDED)
+    def check(cls, subject: Any, today: date) -> None:
+        check_live(subject)
 
-    def recorded(self, operation: Callable[..., None]) -> Done:
-        """For an operation whose arguments are this form's fields."""
-        operation(contract=self.subject, actor=self.actor, today=self.today, **self.cleaned_data)
+    def recorded(self, operation: Callable[..., object]) -> Done:
+        self.call(operation, "contract")
         return Done(gettext("The change was recorded."))
 
 
-class ConfirmSwitch(ContractForm):
-    title = _("Record the grid company's confirmation")
-    explanation = _("This fixes the first day of supply, as the terms say.")
-
-    confirmed_on = day_field(_("confirmed on"))
-
-    @classmethod
-    def applies_to(cls, subject: Any) -> bool:
-        return subject.first_day is None
-
-    def prepare(self) -> None:
-        self.initial = {"confirmed_on": self.today}
-
-    def perform(self) -> Done:
-        day = confirm_switch(contract=self.subject, actor=self.actor, today=self.today, **self.cleaned_data)
-        return Done(gettext("Supply starts on %(day)s.") % {"day": day})
-
-
 class ChangeSubscription(ContractForm):
-    title = _("Record an agreed plan or size")
+    title = _("Change the plan or size")
     explanation = _("A change inside a cycle splits that cycle's bill by days.")
 
     start_date = day_field(_("start date"))
@@ -62,6 +48,10 @@ class ChangeSubscription(ContractForm):
     )
     price_sheet = forms.ModelChoiceField(PriceSheet.objects.none(), label=_("price sheet"), required=False)
     reduced_kw = CellField(cells.whole("kW"), _("kW agreed after reducing equipment"), required=False)
+    asked_on = day_field(_("day the customer asked"), required=False)
+    agreed = flag_field(
+        _("agreed in writing by both sides"), help_text=_("Then the terms' notice need not be kept.")
+    )
 
     def prepare(self) -> None:
         contract, rules = self.subject, self.subject.terms.rules
@@ -74,10 +64,68 @@ class ChangeSubscription(ContractForm):
         sheet.queryset = PriceSheet.objects.filter(shared | Q(pk=current.price_sheet_id))
         if not (rules.demand and rules.demand.reduction_article):
             del self.fields["reduced_kw"]
-        self.initial = {"plan": current.plan, "size": current.size, "price_sheet": current.price_sheet_id}
+        rule = rules.size_change
+        if not (rule.notice_months or rule.whole_months or rule.lowering_waits_a_year):
+            del self.fields["asked_on"], self.fields["agreed"]
+        self.initial = {
+            "asked_on": self.today,
+            "plan": current.plan,
+            "size": current.size,
+            "price_sheet": current.price_sheet_id,
+        }
 
     def perform(self) -> Done:
+        data = self.cleaned_data
+        data["asked_on"] = None if data.pop("agreed", True) else data["asked_on"] or self.today
         return self.recorded(change_subscription)
+
+
+class RaiseToDemand(ContractForm):
+    title = _("Raise the contract kW to the demand")
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        excess_to_follow(subject)
+
+    def prepare(self) -> None:
+        reading, demand = excess_to_follow(self.subject)
+        self.warnings = [
+            gettext("It becomes %(kw)s kW from %(day)s.") % {"kw": demand, "day": reading.read_on}
+        ]
+
+    def perform(self) -> Done:
+        return self.recorded(raise_to_demand)
+
+
+class ChangeName(PersonForm):
+    title = _("Pass the contract to a successor")
+    explanation = _(
+        "The successor takes all rights and debts. Payment goes back to bank transfer, and invoices to paper."
+    )
+    permission = "contracts.change_contract"
+    field_order = ["customer_number"]
+
+    customer_number = CellField(
+        cells.code, _("customer number"), required=False, help_text=_("Leave it blank for a new customer.")
+    )
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        name_change_article(subject)
+
+    def prepare(self) -> None:
+        self.fields["name"].required = False
+
+    def perform(self) -> Done:
+        number = self.cleaned_data["customer_number"] or ""
+        change_name(
+            contract=self.subject,
+            customer_number=number,
+            person=self.person(),
+            actor=self.actor,
+            today=self.today,
+        )
+        return Done(gettext("The change was recorded."))
 
 
 class WithdrawChange(ContractForm):
@@ -86,9 +134,10 @@ class WithdrawChange(ContractForm):
     start_date = day_field(_("start date"))
 
     @classmethod
-    def applies_to(cls, subject: Any) -> bool:
-        day = subject.versions.last().start_date
-        return day is not None and not subject.invoices.filter(last_day__gte=day).exists()
+    def check(cls, subject: Any, today: date) -> None:
+        if (day := subject.versions.last().start_date) is None:
+            raise Refusal(gettext("No change is recorded."))
+        check_unbilled([subject], day, field="start_date")
 
     def prepare(self) -> None:
         self.initial = {"start_date": self.subject.versions.last().start_date}
@@ -128,8 +177,8 @@ class CorrectTakeover(ContractForm):
     )
 
     @classmethod
-    def applies_to(cls, subject: Any) -> bool:
-        return subject.first_day is not None and not subject.invoices.exists()
+    def check(cls, subject: Any, today: date) -> None:
+        check_not_taken_over(subject)
 
     def prepare(self) -> None:
         contract, account = self.subject, getattr(self.subject, "account", None)
@@ -148,20 +197,35 @@ class RecordContractPrices(PricesForm):
     title = _("Record this contract's own prices")
     permission = "contracts.change_contract"
 
+    agreed = flag_field(
+        _("agreed in writing by both sides"), help_text=_("Otherwise new prices need a notice.")
+    )
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        if subject.state == Contract.State.CANCELLED:
+            check_live(subject)
+
     def prepare(self) -> None:
         contract, version = self.subject, self.subject.versions.last()
-        current = (
-            sheet_prices(version.price_sheet, date.max) or contract.terms.rules.plans[version.plan].prices
+        dated = PriceBook().dated(contract, version)
+        current = quoted_prices(
+            contract.terms.rules,
+            version.plan,
+            dated,
+            max([self.today, *(entry.start_date for entry in dated)]),
         )
         self.offer_bands([contract.terms.rules], current)
         if current is None:
             self.initial["start_date"] = contract.claimed_from
+            del self.fields["agreed"]
 
     def perform(self) -> Done:
         record_contract_prices(
             contract=self.subject,
             prices=self.prices(),
             start_date=self.cleaned_data["start_date"],
+            agreed=self.cleaned_data.get("agreed", False),
             actor=self.actor,
             today=self.today,
         )
@@ -190,8 +254,8 @@ class RevokeRelief(ContractForm):
     revoked_on = day_field(_("revoked on"))
 
     @classmethod
-    def applies_to(cls, subject: Any) -> bool:
-        return bool(subject.reliefs.filter(revoked_on=None).exists())
+    def check(cls, subject: Any, today: date) -> None:
+        standing_reliefs(subject)
 
     def perform(self) -> Done:
         return self.recorded(revoke_relief)

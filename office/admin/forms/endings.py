@@ -6,69 +6,81 @@ from django import forms
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from contracts.operations.renewal import agree_term
-from office.admin.forms.base import Done, day_field
+from contracts.models import Ending
+from contracts.operations.renewal import check_term_is_agreed
+from contracts.refusals import Refusal
+from contracts.terms.deadlines import earliest_last_day
+from office.admin.forms.base import Done, day_field, flag_field, prose_field
 from office.admin.forms.contracts import ContractForm
-from office.operations.endings import (
-    decline_renewal,
-    fix_last_day,
-    record_switch_out,
-    take_notice,
-    withdraw_ending,
-)
+from office.operations import endings, terminations
 
 
-class NoticeForm(ContractForm):
-    received_on = day_field(_("received on"))
-
+class EndingForm(ContractForm):
     @classmethod
-    def applies_to(cls, subject: Any) -> bool:
-        return super().applies_to(subject) and subject.first_day is not None
+    def check(cls, subject: Any, today: date) -> None:
+        endings.check_can_be_left(subject, today)
 
     def prepare(self) -> None:
         self.initial = {"received_on": self.today}
 
     def ended(self, operation: Callable[..., date]) -> Done:
-        day = operation(contract=self.subject, actor=self.actor, today=self.today, **self.cleaned_data)
-        return Done(gettext("The last day of supply is %(day)s.") % {"day": day})
+        return Done(gettext("The last day of supply is %(day)s.") % {"day": self.call(operation, "contract")})
 
 
-class DeclineRenewal(NoticeForm):
+class DeclineRenewal(EndingForm):
     title = _("Record that renewal is declined")
 
+    received_on = day_field(_("received on"))
+    by_retailer = flag_field(_("Retailer's notice"))
+
     @classmethod
-    def applies_to(cls, subject: Any) -> bool:
-        return super().applies_to(subject) and bool(subject.terms.rules.term)
-
-    def perform(self) -> Done:
-        return self.ended(decline_renewal)
-
-
-class TakeNotice(NoticeForm):
-    title = _("Record a notice to leave")
-
-    last_day = day_field(
-        _("last day"), required=False, help_text=_("Blank for the earliest that the terms allow.")
-    )
-    by_retailer = forms.BooleanField(label=_("Retailer's notice"), required=False)
-    agreed = forms.BooleanField(label=_("agreed in writing by both sides"), required=False)
+    def check(cls, subject: Any, today: date) -> None:
+        super().check(subject, today)
+        _rule, term = endings.declinable_term(subject, today)
+        endings.check_brings_forward(subject, term.last_day)
 
     def prepare(self) -> None:
         super().prepare()
-        if not self.subject.terms.rules.leaving.retailer:
+        if not self.subject.terms.rules.term.retailer_may_decline:
             del self.fields["by_retailer"]
 
     def perform(self) -> Done:
-        return self.ended(take_notice)
+        return self.ended(endings.decline_renewal)
 
 
-class SwitchOut(NoticeForm):
+class TakeNotice(EndingForm):
+    title = _("Record a notice to leave")
+
+    received_on = day_field(_("received on"))
+    last_day = day_field(
+        _("last day"), required=False, help_text=_("Blank for the earliest that the terms allow.")
+    )
+    by_retailer = flag_field(
+        _("Retailer's notice"), help_text=_("It counts from the day on which the customer got it.")
+    )
+    agreed = flag_field(_("agreed in writing by both sides"))
+
+    def prepare(self) -> None:
+        super().prepare()
+        rules = self.subject.terms.rules
+        day = earliest_last_day(rules, first_day=self.subject.claimed_from, received=self.today)
+        earliest = gettext("A notice of today can name %(day)s at the earliest.") % {"day": day}
+        self.warnings = [f"{earliest} [{rules.leaving.article}]"]
+        if not rules.leaving.retailer:
+            del self.fields["by_retailer"]
+
+    def perform(self) -> Done:
+        return self.ended(endings.take_notice)
+
+
+class SwitchOut(EndingForm):
     title = _("Record a switch to another retailer")
 
+    received_on = day_field(_("received on"))
     last_day = day_field(_("last day"))
 
     def perform(self) -> Done:
-        return self.ended(record_switch_out)
+        return self.ended(endings.record_switch_out)
 
 
 class WithdrawEnding(ContractForm):
@@ -76,29 +88,38 @@ class WithdrawEnding(ContractForm):
     explanation = _("Supply goes on, and the term renews as usual.")
 
     @classmethod
-    def applies_to(cls, subject: Any) -> bool:
-        return super().applies_to(subject) and subject.last_day is not None
+    def check(cls, subject: Any, today: date) -> None:
+        endings.check_ending_ahead(subject, today)
 
     def perform(self) -> Done:
-        return self.recorded(withdraw_ending)
+        return self.recorded(endings.withdraw_ending)
 
 
-class AgreeTerm(ContractForm):
+class PostponeEnding(EndingForm):
+    title = _("Postpone the end until disconnection")
+
+    last_day = day_field(_("last day"))
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        endings.ending_that_may_wait(subject)
+
+    def perform(self) -> Done:
+        return self.ended(endings.postpone_ending)
+
+
+class AgreeTerm(EndingForm):
     title = _("Record an agreed term")
 
     last_day = day_field(_("last day of the term"))
 
     @classmethod
-    def applies_to(cls, subject: Any) -> bool:
-        rule = subject.terms.rules.term
-        return (
-            super().applies_to(subject)
-            and subject.first_day is not None
-            and bool(rule and rule.first == "agreed")
-        )
+    def check(cls, subject: Any, today: date) -> None:
+        check_term_is_agreed(subject)
+        super().check(subject, today)
 
     def perform(self) -> Done:
-        return self.recorded(agree_term)
+        return self.recorded(endings.agree_term)
 
 
 class FixLastDay(ContractForm):
@@ -110,9 +131,62 @@ class FixLastDay(ContractForm):
     last_day = day_field(_("last day"))
 
     @classmethod
-    def applies_to(cls, subject: Any) -> bool:
-        billed = subject.last_day and subject.invoices.filter(last_day=subject.last_day).exists()
-        return subject.first_day is not None and not billed
+    def check(cls, subject: Any, today: date) -> None:
+        endings.check_can_be_left(subject, date.min)
+        endings.check_final_bill_to_come(subject)
 
     def perform(self) -> Done:
-        return self.recorded(fix_last_day)
+        return self.recorded(endings.fix_last_day)
+
+
+class EndForCause(EndingForm):
+    title = _("End for a cause")
+    explanation = _(
+        "Where the terms ask for notice, this sends it, and the contract ends only when "
+        "its days have run from delivery."
+    )
+
+    ground = forms.ChoiceField(label=_("ground"))
+    last_day = day_field(
+        _("last day"), required=False, help_text=_("Blank for the earliest that the terms allow.")
+    )
+    demanded_on = day_field(
+        _("day of the written demand"), required=False, help_text=_("Where the ground needs one.")
+    )
+    detail = prose_field(_("explanation for customers"), 1000, required=False)
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        super().check(subject, today)
+        if not subject.terms.rules.causes:
+            raise Refusal(gettext("These terms have no such ground for ending."))
+
+    def prepare(self) -> None:
+        ground = self.fields["ground"]
+        assert isinstance(ground, forms.ChoiceField)
+        ground.choices = [("", "---------")] + [
+            (
+                name,
+                gettext("%(ground)s: %(days)d days' notice")
+                % {"ground": Ending.Ground(name).label, "days": cause.notice_days}
+                + f" [{cause.article}]",
+            )
+            for name, cause in self.subject.terms.rules.causes.items()
+        ]
+
+    def perform(self) -> Done:
+        result = self.call(terminations.end_for_cause, "contract")
+        if isinstance(result, Ending):
+            return Done(gettext("The last day of supply is %(day)s.") % {"day": result.last_day})
+        return Done(gettext("The notice was issued."))
+
+
+class VoidTermination(ContractForm):
+    title = _("Withdraw the notice of termination")
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        terminations.standing_termination(subject)
+
+    def perform(self) -> Done:
+        return self.recorded(terminations.void_termination)

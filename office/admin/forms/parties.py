@@ -1,16 +1,19 @@
 import re
+from collections.abc import Iterable
 from datetime import date
+from typing import Any
 
 from django import forms
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from audit.models import PersonalDetails
-from contracts.models import PaymentMethod
+from contracts.models import Consent, PaymentMethod
 from contracts.models.retailer import AccountType
+from contracts.operations.consents import OPTIONAL, change_consents, standing_consents
 from contracts.operations.parties import change_customer_details
 from contracts.schedule import Schedule
-from office.admin.forms.base import CellField, Done, OperationForm
+from office.admin.forms.base import CellField, Done, OperationForm, flag_field
 from office.files import cells
 from office.operations.book import BANK_FIELDS
 from office.operations.schedules import change_schedule
@@ -53,6 +56,38 @@ class ChangeDetails(PersonForm):
 
     def perform(self) -> Done:
         change_customer_details(customer=self.subject, text=self.person(), actor=self.actor, today=self.today)
+        return Done(gettext("The change was recorded."))
+
+
+def consent_fields(kinds: Iterable[Consent.Kind]) -> dict[str, forms.Field]:
+    return {f"consent_{kind.value}": flag_field(kind.label) for kind in kinds}
+
+
+def ticked_consents(data: dict[str, Any]) -> frozenset[Consent.Kind]:
+    return frozenset(kind for kind in Consent.Kind if data.get(f"consent_{kind.value}"))
+
+
+class ChangeConsents(OperationForm):
+    title = _("Record consents")
+    explanation = _(
+        "Before asking, tell the customer that documents come by e-mail, as text with a PDF. "
+        "Without that consent everything goes by post, and paperless ends."
+    )
+    permission = "contracts.change_customer"
+
+    def prepare(self) -> None:
+        self.fields |= consent_fields(OPTIONAL)
+        self.initial = {
+            f"consent_{kind}": True for kind in standing_consents([self.subject.pk])[self.subject.pk]
+        }
+
+    def perform(self) -> Done:
+        change_consents(
+            customer=self.subject,
+            kinds=ticked_consents(self.cleaned_data),
+            actor=self.actor,
+            today=self.today,
+        )
         return Done(gettext("The change was recorded."))
 
 

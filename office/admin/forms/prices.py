@@ -1,4 +1,5 @@
 from collections.abc import Iterable
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -18,7 +19,7 @@ from contracts.terms.schema import Terms
 from contracts.terms.values import cause_of
 from office.admin.forms.base import CellField, Done, OperationForm, day_field, number_field
 from office.files import cells
-from office.operations.changes import record_sheet_prices
+from office.operations.agreed_prices import check_needs_no_notice, record_sheet_prices
 
 _PRICE = cells.number("円")
 
@@ -84,16 +85,18 @@ class PricesForm(OperationForm):
                 **{f"energy_{band}": price for band, price in current.energy.items()},
             }
 
-    def prices(self) -> Prices:
+    def parts(self) -> dict[str, Any]:
+        """The prices that are filled in."""
         given = {name: value for name, value in self.cleaned_data.items() if value not in (None, "")}
         energy = {
             name.removeprefix("energy_"): price for name, price in given.items() if name.startswith("energy_")
         }
-        values = {name: given[name] for name in Prices.model_fields if name in given}
+        given |= {"energy": energy, "basic_by_size": dict(given.get("basic_by_size", ()))}
+        return {name: given[name] for name in Prices.model_fields if given.get(name, {}) != {}}
+
+    def prices(self) -> Prices:
         try:
-            return Prices(
-                **values | {"basic_by_size": dict(given.get("basic_by_size", ())), "energy": energy}
-            )
+            return Prices(**self.parts())
         except ValidationError as error:
             problem = error.errors()[0]
             raise Refusal(cause_of(problem), field=str(next(iter(problem["loc"]), ""))) from None
@@ -139,6 +142,10 @@ class AddPriceSheet(PricesForm):
 class RecordSheetPrices(PricesForm):
     title = _("Record new prices")
     permission = "contracts.change_pricesheet"
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_needs_no_notice(subject)
 
     def prepare(self) -> None:
         self.offer_bands([self.subject.terms.rules], self.subject.versions.last().prices)

@@ -19,6 +19,7 @@ from office.tasks import start_in_background
 
 _KINDS = {
     "contracts": _("Contracts already in supply"),
+    "switches": _("The grid organiser's answers and reports"),
     "readings": _("readings"),
     "reading-days": _("announced reading days"),
     "half-hours": _("half-hour values"),
@@ -68,8 +69,8 @@ class EnterReading(OperationForm):
 class RunCycle(OperationForm):
     title = _("Run the daily cycle")
     explanation = _(
-        "This starts and ends contracts, and issues every bill that is ready, "
-        "dated this day. Nothing is billed twice."
+        "This starts, renews and ends contracts, issues every bill that is ready, dated this day, "
+        "and sends reminders and mail. Nothing is done twice."
     )
     permission = "office.add_cyclerun"
 

@@ -1,0 +1,58 @@
+"""Issued bills rated again at old and at new prices, to show what a change would mean."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from django.db.models import F, Window
+from django.db.models.functions import RowNumber
+
+from billing.lookups import StoredIndices
+from billing.models import Invoice
+from billing.rating.facts import Missing
+from billing.rating.snapshot import rate_at
+from contracts.calendar import Month
+from contracts.models import PriceChange, Repricing
+from contracts.terms.repricing import Basis
+
+BILLS = 12
+
+
+@dataclass(frozen=True)
+class Compared:
+    bill_month: Month
+    kwh: int
+    billed: int
+    old: int
+    new: int
+
+    @property
+    def rise(self) -> int:
+        return self.new - self.old
+
+
+def compare(change: PriceChange, rows: Sequence[Repricing]) -> dict[int, list[Compared]]:
+    """By contract.
+
+    A bill under another plan, or whose use cannot be split as the prices need, is left out.
+    """
+    by_contract, indices = {row.contract_id: row for row in rows}, StoredIndices(change.retailer_id)
+    latest = (
+        Invoice.objects.filter(contract__in=by_contract)
+        .annotate(age=Window(RowNumber(), partition_by=F("contract"), order_by="-first_day"))
+        .filter(age__lte=BILLS)
+    )
+    prices = {row.contract_id: (row.old, row.new) for row in rows}
+    compared: dict[int, list[Compared]] = defaultdict(list)
+    for invoice in latest.order_by("first_day"):
+        row, (old, new) = by_contract[invoice.contract_id], prices[invoice.contract_id]
+        new_terms = change.terms if change.basis == Basis.REVISION else row.old_terms
+        try:
+            before = rate_at(row.old_terms.rules, invoice.inputs, row.plan, old, indices)
+            after = rate_at(new_terms.rules, invoice.inputs, row.plan, new, indices)
+        except Missing:
+            continue
+        compared[row.contract_id].append(
+            Compared(invoice.bill_month, invoice.kwh, invoice.amount, before.amount, after.amount)
+        )
+    return compared

@@ -1,0 +1,14 @@
+from notices.models.notice import Curtailment, Delivery, KeptText, Kind, Notice, PrintBatch, Wording
+from notices.models.work import Deadline, StaffTask
+
+__all__ = [
+    "Curtailment",
+    "Deadline",
+    "Delivery",
+    "KeptText",
+    "Kind",
+    "Notice",
+    "PrintBatch",
+    "StaffTask",
+    "Wording",
+]

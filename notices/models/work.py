@@ -1,0 +1,86 @@
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from contracts.models import Contract, Customer
+from notices.models.notice import Notice
+
+
+class Deadline(models.Model):
+    """Worked out from a contract's records by `notices.deadlines`, and never edited."""
+
+    class Kind(models.TextChoices):
+        START = "start", _("First day of supply")
+        COOLING_OFF = "cooling_off", _("Last day to cool off")
+        DECLINE = "decline", _("Last day to decline renewal")
+        OPT_OUT = "opt_out", _("Last day to answer a change")
+        LODGE = "lodge", _("Lodge a request with the grid company")
+        ANSWER = "answer", _("Get the grid company's answer")
+        READING = "reading", _("Get a missing reading")
+        DELIVERY = "delivery", _("Deliver the notice of a change")
+        TERMINATION = "termination", _("Termination takes effect: tell the grid company")
+
+    # These pass by themselves; the others stay open until the work is done.
+    CUSTOMERS = (Kind.START, Kind.COOLING_OFF, Kind.DECLINE, Kind.OPT_OUT)
+
+    contract = models.ForeignKey(
+        Contract, models.PROTECT, verbose_name=_("contract"), related_name="deadlines", db_index=False
+    )
+    kind = models.CharField(_("deadline"), max_length=20, choices=Kind)
+    subject_id = models.BigIntegerField()
+    due_on = models.DateField(_("day"))
+    article = models.CharField(_("article"), max_length=60)
+    is_open = models.BooleanField(_("open"), default=True)
+    remind_on = models.DateField(_("reminder due on"), null=True)
+    reminded_on = models.DateField(_("reminded on"), null=True)
+    look_on = models.DateField(null=True, db_index=True)  # when the cycle next has something to do with it
+
+    class Meta:
+        verbose_name = _("deadline")
+        verbose_name_plural = _("deadlines")
+        ordering = ["due_on", "pk"]
+        indexes = [models.Index(fields=["due_on"], condition=models.Q(is_open=True), name="open_deadlines")]
+        constraints = [
+            models.UniqueConstraint(fields=["contract", "kind", "subject_id", "due_on"], name="one_deadline")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()} {self.due_on}"
+
+
+class StaffTask(models.Model):
+    """Something that needs a person."""
+
+    class Kind(models.TextChoices):
+        DEADLINE = "deadline", _("A deadline is near")
+        UNDELIVERED = "undelivered", _("A notice cannot be delivered: check the address and send it again")
+        PRICES_KEPT = "prices_kept", _("A change was not applied, for want of notice: announce it anew")
+        RETURNED_LATE = "returned_late", _("A notice came back after it was acted on: review what followed")
+        OBJECTION = "objection", _("The customer objects to the new terms, and keeps the old ones")
+        NEGOTIATE_KW = "negotiate_kw", _("Demand reached the limit for measuring: negotiate the contract kW")
+        EXCESS = "excess", _("Demand exceeded the contract kW: review it")
+        DAY_MOVED = "day_moved", _("The first day could not be kept: agree the new one with the customer")
+        RENEWED_UNTOLD = (
+            "renewed_untold",
+            _("The term renewed before its reminder went out: ask the customer"),
+        )
+
+    kind = models.CharField(_("task"), max_length=20, choices=Kind)
+    customer = models.ForeignKey(Customer, models.PROTECT, verbose_name=_("customer"), db_index=False)
+    contract = models.ForeignKey(
+        Contract, models.PROTECT, verbose_name=_("contract"), null=True, related_name="tasks"
+    )
+    deadline = models.ForeignKey(Deadline, models.PROTECT, verbose_name=_("deadline"), null=True)
+    notice = models.ForeignKey(Notice, models.PROTECT, verbose_name=_("notice"), null=True)
+    detail = models.CharField(_("detail"), max_length=100, blank=True)  # figures and days, in no language
+    article = models.CharField(_("article"), max_length=60, blank=True)
+    raised_on = models.DateField(_("raised on"))
+    done_on = models.DateField(_("done on"), null=True, db_index=True)
+    note = models.CharField(_("note"), max_length=300, blank=True)
+
+    class Meta:
+        verbose_name = _("task for staff")
+        verbose_name_plural = _("tasks for staff")
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return str(self.deadline or self.get_kind_display())

@@ -1,0 +1,144 @@
+"""What became of a delivery, and what that means for its notice."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from django.db import transaction
+from django.db.models import Min, Q
+from django.utils.translation import gettext as _
+
+from audit.models import Event
+from audit.trail import Actor
+from contracts.clock import day_of, moment_on
+from contracts.models import Consent, Contract
+from contracts.operations.consents import has_consented, standing_consents
+from contracts.operations.locks import lock_contracts
+from contracts.refusals import Refusal, check_not_future
+from notices.deadlines import BINDING_KINDS, refresh_deadlines
+from notices.models import Delivery, Notice, StaffTask
+from notices.outbox import COURTESIES, channel_for, drop_unsent, notice_event, queue, undelivered_task
+from notices.staff_tasks import raise_tasks
+
+_OUTCOME = [
+    "state",
+    "recipient",
+    "message",
+    "batch",
+    "problem",
+    "sent_at",
+    "presumed_on",
+    "delivered_at",
+    "bounced_at",
+]
+
+
+def lock_for(notices: Sequence[Notice]) -> list[int]:
+    """Locks the contracts whose deadlines hang on these notices, before any delivery is locked or written."""
+    binding = [notice for notice in notices if notice.kind in BINDING_KINDS]
+    if not binding:
+        return []
+    contracts = Contract.objects.filter(
+        Q(pk__in=[notice.contract_id for notice in binding if notice.contract_id])
+        | Q(application__in=[notice.application_id for notice in binding if notice.application_id])
+    )
+    return lock_contracts(list(contracts.values_list("pk", flat=True)))
+
+
+def record_outcomes(deliveries: Sequence[Delivery], actor: Actor, today: date) -> None:
+    """Saves deliveries that have moved. Bounced mail goes by post, and returned post goes to staff."""
+    notices = [delivery.notice for delivery in deliveries]
+    contracts = lock_for(notices)
+    Delivery.objects.bulk_create(
+        deliveries, update_conflicts=True, unique_fields=["id"], update_fields=_OUTCOME
+    )
+    standing = Delivery.objects.filter(notice__in=notices, state=Delivery.State.DELIVERED).order_by()
+    first = dict(standing.values_list("notice").annotate(Min("delivered_at")))
+    by_day: dict[date | None, list[int]] = {}
+    for notice in notices:
+        notice.delivered_on = day_of(first[notice.pk]) if notice.pk in first else None
+        by_day.setdefault(notice.delivered_on, []).append(notice.pk)
+    for day, ids in by_day.items():
+        Notice.objects.filter(pk__in=ids).update(delivered_on=day)
+    StaffTask.objects.filter(notice__in=first, kind=StaffTask.Kind.UNDELIVERED, done_on=None).update(
+        done_on=today
+    )
+    failed = [
+        row
+        for row in deliveries
+        if row.state in (Delivery.State.BOUNCED, Delivery.State.FILED) and not row.notice.delivered_on
+    ]
+    queue(
+        [(row.notice, Delivery.Channel.POST) for row in failed if row.channel == Delivery.Channel.EMAIL],
+        today,
+    )
+    raise_tasks(
+        [
+            undelivered_task(row.notice, today)
+            for row in failed
+            if row.channel != Delivery.Channel.EMAIL and row.notice.kind not in COURTESIES
+        ]
+    )
+    Event.objects.bulk_create(
+        notice_event(f"notice.{row.state}", row.notice, actor, today, by=row.channel, delivery=row.pk)
+        for row in deliveries
+    )
+    refresh_deadlines(contracts, today)
+
+
+@transaction.atomic
+def record_receipt(*, notice: Notice, received_on: date, actor: Actor, today: date) -> None:
+    """Staff know that the customer has it: it was handed over, or the post office tracked it."""
+    check_not_future(received_on, today, "received_on")
+    if received_on < notice.issued_on:
+        raise Refusal(_("The notice was issued on %(day)s.") % {"day": notice.issued_on}, field="received_on")
+    lock_for([notice])
+    at = moment_on(received_on)
+    posted = notice.deliveries.select_for_update().filter(
+        state=Delivery.State.SENT, sent_at__date__lte=received_on
+    )
+    delivery = posted.filter(channel=Delivery.Channel.POST).last()
+    if delivery is None:
+        delivery = Delivery.objects.create(
+            notice=notice, channel=Delivery.Channel.HAND, recipient=notice.customer.details
+        )
+        delivery.send(at)
+    delivery.deliver(at)
+    drop_unsent(Notice.objects.filter(pk=notice.pk))
+    record_outcomes([delivery], actor, today)
+
+
+@transaction.atomic
+def open_in_inbox(*, notice: Notice, actor: Actor, today: date) -> None:
+    """Every notice is in its customer's inbox. Opening one delivers it, if it may be given electronically."""
+    lock_for([notice])
+    Notice.objects.select_for_update().get(pk=notice.pk)
+    if notice.paper_only or not has_consented(notice.customer_id, Consent.Kind.ELECTRONIC):
+        return
+    delivery, created = notice.deliveries.get_or_create(channel=Delivery.Channel.INBOX)
+    if created:
+        delivery.send(notice.issued_at)
+    if delivery.state == Delivery.State.SENT:
+        delivery.deliver(moment_on(today))
+        record_outcomes([delivery], actor, today)
+
+
+def check_not_on_its_way(notice: Notice) -> None:
+    if notice.deliveries.filter(state__in=(Delivery.State.QUEUED, Delivery.State.PRINTED)).exists():
+        raise Refusal(_("This notice is already waiting to go out."))
+
+
+@transaction.atomic
+def send_again(*, notice: Notice, on_paper: bool, actor: Actor, today: date) -> None:
+    """The same document, to the customer's present address."""
+    notice = Notice.objects.select_for_update().get(pk=notice.pk)
+    check_not_on_its_way(notice)
+    channel = channel_for(notice, standing_consents([notice.customer_id])[notice.customer_id])
+    if on_paper or channel == Delivery.Channel.INBOX:
+        channel = Delivery.Channel.POST
+    if channel == Delivery.Channel.POST and not notice.customer.details.address:
+        raise Refusal(_("The customer has no postal address."))
+    queue([(notice, channel)], today)
+    StaffTask.objects.filter(notice=notice, kind=StaffTask.Kind.UNDELIVERED, done_on=None).update(
+        done_on=today
+    )
+    notice_event("notice.queued_again", notice, actor, today, by=channel.value).save()

@@ -1,0 +1,52 @@
+"""Raising and closing tasks for staff."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from audit.trail import Actor, event
+from contracts.models import Contract
+from contracts.refusals import Refusal
+from notices.models import StaffTask
+
+
+def task_for(
+    contract: Contract, kind: StaffTask.Kind, today: date, article: str, detail: object = "", **links: object
+) -> StaffTask:
+    return StaffTask(
+        kind=kind,
+        customer_id=contract.customer_id,
+        contract=contract,
+        article=article,
+        detail=str(detail),
+        raised_on=today,
+        **links,
+    )
+
+
+def raise_tasks(tasks: Sequence[StaffTask]) -> None:
+    """One that is already open is not raised again."""
+
+    def key(task: StaffTask) -> tuple[object, ...]:
+        return task.kind, task.contract_id, task.deadline_id, task.notice_id
+
+    if tasks:
+        standing = StaffTask.objects.filter(done_on=None, customer__in={task.customer_id for task in tasks})
+        known = {key(task) for task in standing}
+        StaffTask.objects.bulk_create({key(task): task for task in tasks if key(task) not in known}.values())
+
+
+def check_open(task: StaffTask) -> None:
+    if task.done_on:
+        raise Refusal(_("This was done on %(day)s.") % {"day": task.done_on})
+
+
+@transaction.atomic
+def finish_task(*, task: StaffTask, note: str, actor: Actor, today: date) -> None:
+    task = StaffTask.objects.select_for_update().get(pk=task.pk)
+    check_open(task)
+    task.done_on, task.note = today, note
+    task.save()
+    event("task.done", task, actor=actor, today=today, contract_id=task.contract_id, kind=task.kind).save()

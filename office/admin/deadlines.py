@@ -1,0 +1,48 @@
+"""Deadlines, and tasks for staff."""
+
+from django.contrib import admin
+from django.db.models import Q
+from django.utils.translation import gettext_lazy as _
+
+from notices.models import Deadline, StaffTask
+from office.admin.base import CONTRACT_SEARCH, RecordAdmin, link_to, open_filter
+from office.admin.forms.notices import FinishTask
+
+
+@admin.register(StaffTask)
+class StaffTaskAdmin(RecordAdmin):
+    operations = {"done": FinishTask}
+    list_display = ["__str__", "about", "detail", "article", "raised_on", "done_on"]
+    list_filter = [open_filter(Q(done_on=None)), "kind"]
+    list_select_related = [
+        "deadline",
+        "notice",
+        "contract__customer__details",
+        "contract__supply_point",
+        "customer__details",
+    ]
+    search_fields = ["=customer__number", "customer__details__name", "contract__supply_point__number"]
+
+    @admin.display(description=_("subject"))
+    def about(self, task: StaffTask) -> str:
+        return link_to(task.notice or task.contract or task.customer)
+
+
+@admin.register(Deadline)
+class DeadlineAdmin(RecordAdmin):
+    list_display = fields = (
+        "due_on",
+        "kind",
+        "contract_link",
+        "article",
+        "remind_on",
+        "reminded_on",
+        "is_open",
+    )
+    list_filter = [open_filter(Q(is_open=True)), "kind"]
+    list_select_related = ["contract__customer__details", "contract__supply_point"]
+    search_fields = CONTRACT_SEARCH
+
+    @admin.display(description=_("contract"))
+    def contract_link(self, deadline: Deadline) -> str:
+        return link_to(deadline.contract)

@@ -1,0 +1,195 @@
+import re
+from datetime import date
+from typing import Any
+
+from django import forms
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+from django_stubs_ext import StrOrPromise
+
+from contracts.grid import Area
+from contracts.models import Retailer
+from contracts.refusals import check_transition
+from notices import post, receipts
+from notices.curtailments import announce_curtailment
+from notices.documents.blocks import Document
+from notices.documents.rendering import preview
+from notices.documents.wording import MAX_LENGTH, VALUES, Wordings, Words, check_words, save_wording
+from notices.models import Kind
+from notices.staff_tasks import check_open, finish_task
+from office.admin.forms.base import CellField, Done, OperationForm, day_field, flag_field, prose_field
+from office.files import cells
+from office.operations.returns import record_return, returnable
+
+
+class NoticeForm(OperationForm):
+    permission = "notices.change_notice"
+
+
+class RecordReceipt(NoticeForm):
+    title = _("Record that the customer has it")
+    explanation = _("For a notice that was handed over, or that the post office tracked.")
+
+    received_on = day_field(_("delivered on"))
+
+    def prepare(self) -> None:
+        self.initial = {"received_on": self.today}
+
+    def perform(self) -> Done:
+        self.call(receipts.record_receipt, "notice")
+        return Done(gettext("The change was recorded."))
+
+
+class RecordReturn(NoticeForm):
+    title = _("Record a return or a bounce")
+    explanation = _("It no longer counts as delivered. Mail then goes by post, and a letter becomes a task.")
+
+    problem = forms.CharField(label=_("problem"), required=False, max_length=300)
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        returnable(subject)
+
+    def perform(self) -> Done:
+        record_return(
+            delivery=returnable(self.subject), actor=self.actor, today=self.today, **self.cleaned_data
+        )
+        return Done(gettext("The change was recorded."))
+
+
+class SendAgain(NoticeForm):
+    title = _("Send it again")
+    explanation = _("The same document goes to the customer's present address.")
+
+    on_paper = flag_field(_("on paper only"))
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        receipts.check_not_on_its_way(subject)
+
+    def perform(self) -> Done:
+        self.call(receipts.send_again, "notice")
+        return Done(gettext("The change was recorded."))
+
+
+class MakePrintBatch(OperationForm):
+    title = _("Make a print batch")
+    explanation = _(
+        "One PDF of up to 500 waiting letters, notices first. Print it single-sided for 長3 window envelopes."
+    )
+    permission = "notices.add_printbatch"
+
+    invoices = flag_field(_("with invoices"), initial=True)
+
+    def perform(self) -> Done:
+        batch = post.make_print_batch(actor=self.actor, today=self.today, **self.cleaned_data)
+        return Done(gettext("Print the PDF, post the letters, and then record the posting."), batch)
+
+
+class RecordPosting(OperationForm):
+    title = _("Record the posting")
+    permission = "notices.change_printbatch"
+
+    posted_on = day_field(_("posted on"))
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_transition(subject.post)
+
+    def prepare(self) -> None:
+        self.initial = {"posted_on": self.today}
+
+    def perform(self) -> Done:
+        day = self.call(post.record_posting, "batch")
+        return Done(
+            gettext("The letters count as delivered on %(day)s, unless they come back.") % {"day": day}
+        )
+
+
+class EditWording(OperationForm):
+    title = _("Save the wording")
+    permission = "notices.change_wording"
+    page = "admin/yakkan/wording.html"
+
+    retailer = forms.ModelChoiceField(Retailer.objects.all(), label=_("retailer"), empty_label=None)
+    kind = forms.ChoiceField(label=_("kind"), choices=Kind)
+    heading = forms.CharField(label=_("title"), max_length=100)
+    body = forms.CharField(
+        label=_("text"), max_length=MAX_LENGTH, widget=forms.Textarea({"rows": 18, "class": "wide"})
+    )
+
+    document: Document | None = None
+
+    def prepare(self) -> None:
+        self.fields["body"].help_text = gettext(
+            "Each [[item]] must stay, on a line of its own; the order is free. These values "
+            "can be used anywhere: %(names)s"
+        ) % {"names": " ".join(f"{{{name}}}" for name in VALUES)}
+
+    def start_from(self, query: dict[str, str]) -> None:
+        retailers = Retailer.objects.order_by("pk")
+        retailer = next((row for row in retailers if str(row.pk) == query.get("retailer")), retailers.first())
+        kind = query["kind"] if query.get("kind") in Kind.values else Kind.BEFORE_CONTRACT.value
+        if retailer:
+            words = Wordings().of(retailer.pk, kind)
+            self.initial = {"retailer": retailer, "kind": kind, "heading": words.title, "body": words.body}
+            self._preview(retailer, kind, words)
+
+    def perform(self) -> Done | None:
+        data = self.cleaned_data
+        kind, words = Kind(data["kind"]), Words(data["heading"], "\n".join(data["body"].splitlines()))
+        if "preview" in self.data:
+            check_words(kind, words)
+            self._preview(data["retailer"], kind, words)
+            return None
+        save_wording(retailer=data["retailer"], kind=kind, words=words, actor=self.actor, today=self.today)
+        return Done(gettext("The wording was saved. Notices that are already issued keep theirs."))
+
+    def _preview(self, retailer: Retailer, kind: str, words: Words) -> None:
+        may_see = bool(self.actor.user and self.actor.user.has_perm("notices.view_notice"))
+        self.document = preview(retailer, kind, words, self.today, real=may_see)
+
+
+def _points(text: str) -> list[str]:
+    return [cells.supply_point(line) for line in re.split(r"[\n,、]+", text) if line.strip()]
+
+
+def _moment_field(label: StrOrPromise, **options: Any) -> forms.DateTimeField:
+    return forms.DateTimeField(label=label, widget=forms.DateTimeInput({"type": "datetime-local"}), **options)
+
+
+class AnnounceCurtailment(OperationForm):
+    title = _("Announce a curtailment")
+    permission = "notices.add_curtailment"
+
+    area = forms.TypedChoiceField(label=_("area"), choices=Area, coerce=Area)
+    supply_points = CellField(
+        _points,
+        _("supply points"),
+        required=False,
+        widget=forms.Textarea({"rows": 4}),
+        help_text=_("One a line. Blank for every contract in the area."),
+    )
+    starts_at = _moment_field(_("starts at"))
+    ends_at = _moment_field(_("ends at"), required=False)
+    reason = prose_field(_("explanation for customers"), 2000)
+
+    def perform(self) -> Done:
+        data = self.cleaned_data | {"supply_points": self.cleaned_data["supply_points"] or ()}
+        order = announce_curtailment(actor=self.actor, today=self.today, **data)
+        return Done(gettext("%(count)d notices were issued.") % {"count": order.contracts}, order)
+
+
+class FinishTask(OperationForm):
+    title = _("Mark as done")
+    permission = "notices.change_stafftask"
+
+    note = forms.CharField(label=_("note"), required=False, max_length=300)
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_open(subject)
+
+    def perform(self) -> Done:
+        self.call(finish_task, "task")
+        return Done(gettext("The change was recorded."))

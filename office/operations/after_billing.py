@@ -1,0 +1,31 @@
+"""What follows from a chunk's bills, in the same transaction."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from billing.drafts import Draft
+from billing.invoicing import Billed
+from billing.rating.lines import Kind
+from notices.deadlines import refresh_deadlines
+from notices.models import StaffTask
+from notices.outbox import issue_invoices
+from notices.staff_tasks import raise_tasks, task_for
+
+
+def follow_up(billed: Billed, today: date) -> None:
+    issue_invoices([(invoice, draft.contract) for invoice, draft in billed.issued], today)
+    raise_tasks([task for _invoice, draft in billed.issued for task in _demand_tasks(draft, today)])
+    refresh_deadlines(billed.hold_changed, today)
+
+
+def _demand_tasks(draft: Draft, today: date) -> Iterator[StaffTask]:
+    bill, segment, terms = draft.bill, draft.facts.segments[-1], draft.edition.rules
+    if bill.max_kw is None or draft.facts.is_final:
+        return
+    sizes, detail = terms.plans[segment.plan].size, f"{bill.bill_month}: {bill.max_kw} kW"
+    if segment.size is None and sizes.measured_below and (bill.contract_kw or 0) >= sizes.measured_below:
+        detail = f"{bill.bill_month}: {bill.contract_kw} kW"
+        yield task_for(draft.contract, StaffTask.Kind.NEGOTIATE_KW, today, sizes.article, detail)
+    if any(line.kind in (Kind.EXCESS, Kind.BACKUP_EXCESS) for line in bill.lines):
+        article = terms.size_change.raise_after_excess_article or terms.size_change.article
+        yield task_for(draft.contract, StaffTask.Kind.EXCESS, today, article, detail)

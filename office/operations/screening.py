@@ -1,0 +1,58 @@
+"""What staff should know before they accept an application."""
+
+import re
+import unicodedata
+from datetime import date
+
+from django.db.models import Q
+from django.utils.translation import gettext as _
+
+from audit.models import PersonalDetails
+from billing.ledger import overdue_yen
+from billing.wording import yen
+from contracts.models import Application, Contract, Ending, Termination
+from notices.models import Kind
+
+
+def findings(application: Application, today: date) -> list[str]:
+    found = []
+    for contract in _other_contracts(application):
+        named = {"customer": contract.customer.number, "point": contract.supply_point.number}
+        if owed := overdue_yen(contract, today):
+            found.append(
+                _("Customer %(customer)s is %(yen)s in arrears at %(point)s.") % (named | {"yen": yen(owed)})
+            )
+        ties = Ending.Ground.ANTISOCIAL
+        if (
+            contract.endings.filter(ground=ties, state=Ending.State.STANDING).exists()
+            or contract.terminations.filter(ground=ties, state=Termination.State.GIVEN).exists()
+        ):
+            found.append(
+                _("The contract of customer %(customer)s at %(point)s was ended for anti-social ties.")
+                % named
+            )
+    # After a telephone sale, the law lets the document follow.
+    told = application.notices.filter(kind=Kind.BEFORE_CONTRACT, delivered_on__isnull=False).exists()
+    if not told and application.channel != Application.Channel.PHONE:
+        found.append(_("The document before contract has not reached the applicant yet."))
+    return found
+
+
+def _other_contracts(application: Application) -> list[Contract]:
+    """The applicant's own, and those of anyone with the same name and the same phone, e-mail or address."""
+    details = application.customer.details
+    alike = Q(customer=application.customer)
+    if details.email:
+        alike |= Q(customer__details__email__iexact=details.email)
+    if digits := re.sub(r"\D", "", details.phone):
+        alike |= Q(customer__details__phone__regex=r"^\D*" + r"\D*".join(digits) + r"\D*$")
+    if details.address:
+        alike |= Q(customer__details__address=details.address)
+    contracts = (
+        Contract.objects.filter(alike).select_related("customer__details", "supply_point").order_by("pk")
+    )
+    return [row for row in contracts if _name(row.customer.details) == _name(details)]
+
+
+def _name(details: PersonalDetails) -> str:
+    return "".join(unicodedata.normalize("NFKC", details.name).split()).casefold()
