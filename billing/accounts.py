@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import date
 
-from django.db.models import F
+from django.db.models import F, QuerySet
 from django.utils.translation import gettext as _
 
 from billing.models import BillingAccount
@@ -32,3 +32,9 @@ def check_unbilled(contracts: Iterable[Contract], day: date, *, field: str) -> N
             % {"day": latest.billed_until},
             field=field,
         )
+
+
+def mark_for_recheck(accounts: QuerySet[BillingAccount], day: date) -> None:
+    """Has bills from that day on rated again. Accounts with no such bill are left alone."""
+    billed = accounts.filter(billed_until__gte=day).filter(billed_until__gte=F("billed_from"))
+    billed.exclude(recheck_from__lte=day).update(recheck_from=day)

@@ -38,21 +38,23 @@ def compare(change: PriceChange, rows: Sequence[Repricing]) -> dict[int, list[Co
     """
     by_contract, indices = {row.contract_id: row for row in rows}, StoredIndices(change.retailer_id)
     latest = (
-        Invoice.objects.filter(contract__in=by_contract)
+        Invoice.objects.bills()
+        .filter(contract__in=by_contract)
         .annotate(age=Window(RowNumber(), partition_by=F("contract"), order_by="-first_day"))
         .filter(age__lte=BILLS)
     )
     prices = {row.contract_id: (row.old, row.new) for row in rows}
     compared: dict[int, list[Compared]] = defaultdict(list)
-    for invoice in latest.order_by("first_day"):
+    for invoice in latest.prefetch_related("reratings"):
         row, (old, new) = by_contract[invoice.contract_id], prices[invoice.contract_id]
         new_terms = change.terms if change.basis == Basis.REVISION else row.old_terms
+        billed = invoice.as_corrected
         try:
-            before = rate_at(row.old_terms.rules, invoice.inputs, row.plan, old, indices)
-            after = rate_at(new_terms.rules, invoice.inputs, row.plan, new, indices)
+            before = rate_at(row.old_terms.rules, billed.inputs, row.plan, old, indices)
+            after = rate_at(new_terms.rules, billed.inputs, row.plan, new, indices)
         except Missing:
             continue
         compared[row.contract_id].append(
-            Compared(invoice.bill_month, invoice.kwh, invoice.amount, before.amount, after.amount)
+            Compared(invoice.bill_month, billed.kwh, billed.amount, before.amount, after.amount)
         )
     return compared

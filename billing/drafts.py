@@ -3,23 +3,26 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from decimal import Decimal
 
+from django.db.models import QuerySet
+
 from billing.lookups import StoredIndices
-from billing.models import BillingAccount, HalfHourMonth, Invoice, Reading
+from billing.models import BillingAccount, HalfHourMonth, Invoice, Reading, Rerating
 from billing.rating.bill import rate
-from billing.rating.due import due_date
+from billing.rating.due import arose_on, due_date
 from billing.rating.facts import Facts, Missing, bill_month
 from billing.rating.lines import Bill
 from billing.rating.relief import is_relieved
+from billing.rating.snapshot import facts_in
 from billing.segments import segments_of
 from billing.usage import usage_of
 from contracts.calendar import ONE_DAY, Month, Period
 from contracts.grid import Voltage
 from contracts.models import Contract, PaymentMethod, TermsEdition
-from contracts.pricing import PriceBook, edition_on
+from contracts.pricing import PriceBook, edition_on, pricing_prefetches
 from contracts.schedule import Unscheduled
 from contracts.terms.schema import Terms
 
@@ -33,6 +36,7 @@ class Draft:
     reading: Reading
     facts: Facts
     bill: Bill
+    arose_on: date
     due_on: date
 
 
@@ -44,10 +48,25 @@ class Outcome:
     hold: Missing | None = None
 
 
+def accounts_to_rate(accounts: QuerySet[BillingAccount]) -> list[BillingAccount]:
+    return list(
+        accounts.select_related("contract__customer__details", "contract__supply_point")
+        .prefetch_related(
+            "contract__customer__retailer",
+            "contract__reliefs",
+            "contract__stops",
+            "contract__supply_point__reading_dates",
+            *pricing_prefetches("contract__"),
+        )
+        .order_by("pk")
+    )
+
+
 class Drafter:
     """Loads all that the chunk needs, in a number of queries that does not grow with the chunk."""
 
-    def __init__(self, accounts: list[BillingAccount], today: date) -> None:
+    def __init__(self, accounts: list[BillingAccount], today: date, since: date | None = None) -> None:
+        """`since` is the first day to load, for rating billed periods again."""
         self._accounts = accounts
         self._today = today
         self._book = PriceBook()
@@ -56,7 +75,7 @@ class Drafter:
         self._half_hours: dict[int, dict[Month, HalfHourMonth]] = defaultdict(dict)
         self._demands: dict[int, list[tuple[date, int]]] = defaultdict(list)
         if accounts:
-            self._load(min(account.billed_until for account in accounts) + ONE_DAY)
+            self._load(since or min(account.billed_until for account in accounts) + ONE_DAY)
 
     def outcomes(self) -> Iterator[Outcome]:
         for account in self._accounts:
@@ -83,10 +102,34 @@ class Drafter:
         demand_rules = {contract.pk: rule for contract in contracts if (rule := contract.terms.rules.demand)}
         reach = timedelta(days=31 * (max((rule.months for rule in demand_rules.values()), default=0) + 3))
         earlier = Invoice.objects.filter(contract__in=demand_rules, first_day__gte=since - reach)
-        for contract_id, first_day, kw in earlier.order_by("first_day").values_list(
-            "contract", "first_day", "max_kw"
+        corrected = dict(Rerating.objects.filter(invoice__in=earlier).values_list("invoice", "max_kw"))
+        for pk, contract_id, first_day, kw in earlier.bills().values_list(
+            "pk", "contract", "first_day", "max_kw"
         ):
-            self._demands[contract_id].append((first_day, kw or 0))
+            self._demands[contract_id].append((first_day or since, corrected.get(pk, kw) or 0))
+
+    def rate_again(self, contract: Contract, invoice: Invoice) -> tuple[Facts, Bill]:
+        """With today's readings, figures and prices. What the customer had chosen stays as it was billed."""
+        old, terms = facts_in(invoice.inputs), invoice.terms.rules
+        reading = self._readings.get((contract.supply_point_id, old.period.end))
+        if reading is None:
+            raise Missing("reading", day=old.period.end)
+        new = self._facts(terms, contract, old.cycle, old.period, reading)
+        facts = replace(
+            old,
+            segments=new.segments,
+            usage=new.usage,
+            earlier_demands=new.earlier_demands,
+            suspended=new.suspended,
+        )
+        bill = rate(
+            terms, facts, self._indices.setdefault(invoice.retailer_id, StoredIndices(invoice.retailer_id))
+        )
+        self._demands[contract.pk] = [
+            (day, bill.max_kw or 0 if day == old.period.start else kw)
+            for day, kw in self._demands[contract.pk]
+        ]
+        return facts, bill
 
     def _draft_all(self, account: BillingAccount, drafts: list[Draft]) -> date | None:
         """Fills `drafts`, and returns the day on which the next period closes."""
@@ -117,15 +160,23 @@ class Drafter:
             is_final=facts.is_final,
             kwh_agreed=reading.agreed,
             by_debit=contract.payment == PaymentMethod.DEBIT,
+            insolvent=(contract.customer.insolvent_since or date.max) <= self._today,
         )
-        return Draft(contract, edition, reading, facts, bill, due_on)
+        arose = arose_on(
+            terms.due,
+            issued=self._today,
+            read_on=reading.read_on,
+            received=reading.received_on,
+            waits_for_arrival=facts.is_final or reading.agreed,
+        )
+        return Draft(contract, edition, reading, facts, bill, arose, due_on)
 
     def _facts(
         self, terms: Terms, contract: Contract, cycle: Period, period: Period, reading: Reading
     ) -> Facts:
         voltage, versions = Voltage(contract.voltage), list(contract.versions.all())
         segments = segments_of(terms, contract, self._book, period)
-        billed = self._demands[contract.pk] if terms.demand else []
+        billed = [row for row in self._demands[contract.pk] if row[0] < period.start] if terms.demand else []
         demands = [*contract.demand_history, *(kw for _, kw in billed)]
         # A reduction counts from the period after the one in which it was made.
         before = [version for version in versions if (version.start_date or date.min) < period.start]
@@ -144,6 +195,11 @@ class Drafter:
             earlier_demands=tuple(demands[-terms.demand.months :]) if terms.demand else (),
             reduced_kw=reduction.reduced_kw if reduction else None,
             periods_since_reduction=sum(day > reduced_on for day, _ in billed) if reduced_on else 0,
+            suspended=tuple(
+                Period(max(days.start, period.start), min(days.end, period.end))
+                for stop in contract.stops.all()
+                if (days := stop.days) and days.days_shared(period)
+            ),
             paperless=contract.paperless,
             relief_rate=_relief_rate(
                 contract, cycle, bill_month(cycle, voltage, contract.supply_point.reading_day)

@@ -8,7 +8,8 @@ from pathlib import Path
 from django.db import transaction
 
 from audit.trail import Actor, delete_with_history, event, save_with_history
-from billing.models import SubsidyUnit, SurchargeUnit
+from billing.accounts import mark_for_recheck
+from billing.models import BillingAccount, CapacityUnit, SubsidyUnit, SurchargeUnit
 from billing.models.indices import Index
 from contracts.calendar import Month
 from contracts.operations.results import Change
@@ -17,7 +18,7 @@ from contracts.refusals import check_fields
 
 @transaction.atomic
 def record_index(*, entry: Index, actor: Actor, today: date, revise: bool = True) -> Change:
-    """Adds the entry, or revises the one with its key. Issued invoices keep the figures that they used."""
+    """Adds the entry, or revises the one with its key. The next cycle corrects the bills that used it."""
     check_fields(entry)
     key = {name: getattr(entry, name) for name in entry.KEY}
     stored = type(entry)._default_manager.select_for_update().filter(**key).first()
@@ -30,6 +31,10 @@ def record_index(*, entry: Index, actor: Actor, today: date, revise: bool = True
     save_with_history(entry, actor)
     code, before = ("index.revised", _values(stored)) if stored else ("index.recorded", None)
     event(code, entry, actor=actor, today=today, key=key, values=_values(entry), before=before).save()
+    # A bill that lacked any other figure was held; these two have a meaning when they are absent.
+    known_before = type(entry).history.filter(**key, history_type="-").exists()
+    if stored or known_before or isinstance(entry, SubsidyUnit | CapacityUnit):
+        recheck_bills(_first_month(entry))
     return Change.REVISED if stored else Change.ADDED
 
 
@@ -39,6 +44,8 @@ def remove_index(*, entry: Index, actor: Actor, today: date) -> None:
     key = {name: getattr(entry, name) for name in entry.KEY}
     event("index.removed", entry, actor=actor, today=today, key=key, before=_values(entry)).save()
     delete_with_history(entry, actor)
+    if isinstance(entry, SubsidyUnit):
+        recheck_bills(entry.bill_month)
 
 
 def load_published(*, actor: Actor, today: date) -> int:
@@ -52,6 +59,16 @@ def load_published(*, actor: Actor, today: date) -> int:
     ]
     changes = [record_index(entry=entry, actor=actor, today=today, revise=False) for entry in entries]
     return changes.count(Change.ADDED)
+
+
+def recheck_bills(month: Month) -> None:
+    """Every bill that may have used a figure of that month, which is a window's first or a bill month."""
+    mark_for_recheck(BillingAccount.objects.all(), month.plus(-1).day(1))
+
+
+def _first_month(entry: Index) -> Month:
+    key = getattr(entry, entry.KEY[0])
+    return Month(key, 5) if isinstance(entry, SurchargeUnit) else Month.parse(key)
 
 
 def _values(entry: Index) -> dict[str, Decimal]:

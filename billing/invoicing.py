@@ -1,7 +1,6 @@
 """The one path by which invoices are issued: a chunk of contracts at a time."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -10,16 +9,17 @@ from django.db import transaction
 
 from audit.models import Event
 from audit.trail import Actor, event
-from billing.drafts import Draft, Drafter, Outcome
-from billing.ledger import invoice_entries
-from billing.models import BillingAccount, Invoice, InvoiceCounter, InvoiceLine, Issuer, LedgerEntry
+from billing.drafts import Draft, Drafter, Outcome, accounts_to_rate
+from billing.issuing import Sheet, issue_invoices
+from billing.items import post
+from billing.leaving import billed, billed_so_far, has_fees, leaving_items, lowering_items, standing_exit
+from billing.models import BillingAccount, Invoice, Item
+from billing.rating.due import due_date
 from billing.rating.snapshot import inputs_of
-from contracts.models import Retailer
+from contracts.calendar import Month, Period
+from contracts.models import Contract
 from contracts.operations.locks import lock_contracts
-from contracts.pricing import pricing_prefetches, version_on
-
-_COMPANY_FIELDS = ("legal_name", "invoice_registration", "postal_code", "address", "phone", "email", "hours")
-_BANK_FIELDS = ("bank_name", "branch_name", "account_type", "account_number", "account_name")
+from contracts.pricing import version_on
 
 
 @dataclass(frozen=True)
@@ -33,55 +33,110 @@ class Billed:
 def bill_contracts(*, contract_ids: Sequence[int], actor: Actor, today: date) -> Billed:
     """Issues every bill of these contracts that is ready, and holds those that are due and lack something."""
     lock_contracts(contract_ids)
-    accounts = list(
-        BillingAccount.objects.filter(pk__in=contract_ids, look_on__lte=today)
-        .select_related("contract__customer__details", "contract__supply_point")
-        .prefetch_related(
-            "contract__reliefs",
-            "contract__supply_point__reading_dates",
-            *pricing_prefetches("contract__"),
-        )
-        .order_by("pk")
-    )
+    accounts = accounts_to_rate(BillingAccount.objects.filter(pk__in=contract_ids, look_on__lte=today))
     outcomes = list(Drafter(accounts, today).outcomes())
     holds = {account.pk: (account.hold_code, account.hold_details) for account in accounts}
     events = _move_accounts(outcomes, actor, today)
     drafts = [draft for outcome in outcomes for draft in outcome.drafts]
-    invoices = [_invoice(draft, today) for draft in drafts]
-    _number(invoices)
-    Invoice.objects.bulk_create(invoices)
-    InvoiceLine.objects.bulk_create(
-        InvoiceLine(
-            invoice_id=invoice.pk,
-            position=position,
-            kind=line.kind.value,
-            sen=int(line.amount * 100),
-            article=line.article,
-            working=line.working,
-        )
-        for invoice, draft in zip(invoices, drafts, strict=True)
-        for position, line in enumerate(draft.bill.lines, start=1)
-    )
-    LedgerEntry.objects.bulk_create(entry for invoice in invoices for entry in invoice_entries(invoice))
-    Event.objects.bulk_create([*events, *(_issued(invoice, actor, today) for invoice in invoices)])
+    post([item for outcome in outcomes for item in _fees(outcome, today)], actor, today)
+    invoices = issue_invoices([_sheet(draft, today) for draft in drafts], actor, today)
+    Event.objects.bulk_create(events)
     held = sum(outcome.hold is not None for outcome in outcomes)
     changed = [row.pk for row in accounts if holds[row.pk] != (row.hold_code, row.hold_details)]
     return Billed(list(zip(invoices, drafts, strict=True)), held, changed)
 
 
-def _invoice(draft: Draft, today: date) -> Invoice:
-    contract, period, bill = draft.contract, draft.facts.period, draft.bill
+@transaction.atomic
+def invoice_extras(*, contract_ids: Sequence[int], actor: Actor, today: date) -> list[Invoice]:
+    """An invoice of their own for the extras that wait on these contracts."""
+    lock_contracts(contract_ids)
+    waiting = Item.objects.filter(contract__in=contract_ids, waiting=True).values("contract")
+    contracts = (
+        Contract.objects.filter(pk__in=waiting).select_related("customer__details").prefetch_related("terms")
+    )
+    sheets = []
+    for contract in contracts.order_by("pk"):
+        terms, month = contract.terms.rules, Month.of(today)
+        due_on = due_date(
+            terms.due,
+            issued=today,
+            read_on=today,
+            received=today,
+            is_final=False,
+            kwh_agreed=False,
+            by_debit=False,
+            insolvent=(contract.customer.insolvent_since or date.max) <= today,
+        )
+        zeros = dict.fromkeys(("kwh", "amount", "surcharge", "tax"), 0)
+        invoice = _invoice(
+            contract,
+            today,
+            terms_id=contract.terms_id,
+            due_on=due_on,
+            bill_month=month,
+            tax_percent=terms.tax.percent_for(month),
+            plan_name={},
+            inputs={},
+            **zeros,
+        )
+        sheets.append(Sheet(invoice, (), today))
+    return issue_invoices(sheets, actor, today)
+
+
+def _fees(outcome: Outcome, today: date) -> list[Item]:
+    """A lowering is assessed with the first bill at the lower size, and leaving with the final one."""
+    contract, drafts = outcome.account.contract, outcome.drafts
+    if not (drafts and has_fees(contract)):
+        return []
+    days, final = Period(drafts[0].facts.period.start, drafts[-1].facts.period.end), drafts[-1].facts
+    if not (
+        final.is_final or any(row.start_date and row.start_date in days for row in contract.versions.all())
+    ):
+        return []
+    bills = [*billed_so_far(contract), *(billed(draft.facts.period, draft.bill) for draft in drafts)]
+    items = lowering_items(contract, bills, days, today)
+    segment = final.segments[-1]
+    prices = segment.prices or drafts[-1].edition.rules.plans[segment.plan].prices
+    if final.is_final and prices and (exit_ := standing_exit(contract)):
+        items += leaving_items(contract, exit_, bills, prices, today)
+    return items
+
+
+def _is_carried(draft: Draft) -> bool:
+    rule, retailer, facts = (
+        draft.edition.rules.collection.small_bills,
+        draft.contract.customer.retailer,
+        draft.facts,
+    )
+    if rule is None or facts.is_final or draft.contract.customer.insolvent_since:
+        return False
+    short_first = facts.is_first and facts.period != facts.cycle and rule.first_period_article is not None
+    return (retailer.carries_small_bills and 0 < draft.bill.amount < rule.below) or (
+        retailer.carries_first_period and short_first
+    )
+
+
+def _invoice(contract: Contract, today: date, **fields: Any) -> Invoice:
     return Invoice(
         retailer_id=contract.customer.retailer_id,
-        contract_id=contract.pk,
+        contract=contract,
         customer_id=contract.customer_id,
-        reading_id=draft.reading.pk,
-        terms_id=draft.edition.pk,
         recipient_id=contract.customer.details_id,
         site_id=contract.site_id,
         issued_on=today,
-        due_on=draft.due_on,
         payment=contract.payment,
+        **fields,
+    )
+
+
+def _sheet(draft: Draft, today: date) -> Sheet:
+    period, bill = draft.facts.period, draft.bill
+    invoice = _invoice(
+        draft.contract,
+        today,
+        reading_id=draft.reading.pk,
+        terms_id=draft.edition.pk,
+        due_on=draft.due_on,
         bill_month=bill.bill_month,
         first_day=period.start,
         last_day=period.last_day,
@@ -91,11 +146,12 @@ def _invoice(draft: Draft, today: date) -> Invoice:
         contract_kw=bill.contract_kw,
         amount=bill.amount,
         surcharge=bill.surcharge,
+        subsidy_sen=bill.subsidy_sen,
         tax_percent=bill.tax_percent,
         tax=bill.tax,
-        total=bill.amount,
         inputs=inputs_of(draft.facts, bill),
     )
+    return Sheet(invoice, bill.lines, draft.arose_on, may_carry=_is_carried(draft))
 
 
 def _plan_name(draft: Draft, day: date) -> dict[str, str]:
@@ -103,49 +159,6 @@ def _plan_name(draft: Draft, day: date) -> dict[str, str]:
     if version.price_sheet and version.price_sheet.name:
         return dict.fromkeys(("ja", "en"), version.price_sheet.name)
     return draft.edition.rules.plans[version.plan].name.model_dump()
-
-
-def _number(invoices: list[Invoice]) -> None:
-    """Comes as late as it can, because other chunks wait for the counter until this one commits."""
-    by_retailer: dict[int, list[Invoice]] = defaultdict(list)
-    for invoice in invoices:
-        by_retailer[invoice.retailer_id].append(invoice)
-    for retailer in Retailer.objects.filter(pk__in=by_retailer).select_related("agent").order_by("pk"):
-        counter, _ = InvoiceCounter.objects.select_for_update().get_or_create(retailer=retailer)
-        issuer = _current_issuer(retailer)
-        for invoice in by_retailer[retailer.pk]:
-            counter.last_serial += 1
-            invoice.serial, invoice.issuer = counter.last_serial, issuer
-            invoice.number = f"{retailer.code}-{invoice.serial:08}"
-        counter.save()
-
-
-def _current_issuer(retailer: Retailer) -> Issuer:
-    data = _copy(retailer.agent or retailer, _COMPANY_FIELDS) | _copy(retailer, _BANK_FIELDS)
-    data |= {
-        "brand": retailer.name,
-        "retailer_name": retailer.legal_name,
-        "licence_number": retailer.licence_number,
-        "is_agent": retailer.agent is not None,
-    }
-    latest = Issuer.objects.filter(retailer=retailer).last()
-    return latest if latest and latest.data == data else Issuer.objects.create(retailer=retailer, data=data)
-
-
-def _copy(company: object, fields: Iterable[str]) -> dict[str, Any]:
-    return {field: getattr(company, field) for field in fields}
-
-
-def _issued(invoice: Invoice, actor: Actor, today: date) -> Event:
-    return event(
-        "invoice.issued",
-        invoice,
-        actor=actor,
-        today=today,
-        contract_id=invoice.contract_id,
-        number=invoice.number,
-        total=invoice.total,
-    )
 
 
 def _move_accounts(outcomes: list[Outcome], actor: Actor, today: date) -> list[Event]:

@@ -12,7 +12,8 @@ from django.utils.translation import gettext as _
 
 from audit.models import Event
 from audit.trail import Actor, add_history, create_with_history, event
-from billing.models import HalfHourMonth, Invoice, Reading
+from billing.accounts import mark_for_recheck
+from billing.models import BillingAccount, HalfHourMonth, Invoice, Reading
 from contracts.calendar import ONE_DAY
 from contracts.models import Contract
 from contracts.operations.locks import lock_contracts
@@ -52,7 +53,10 @@ def record_reading(*, reading: NewReading, actor: Actor, today: date) -> Change:
 
 @transaction.atomic
 def record_readings(*, readings: Sequence[NewReading], actor: Actor, today: date) -> list[Result]:
-    """A result for each reading. One that differs from the stored one revises it, until it is billed."""
+    """A result for each reading.
+
+    One that differs from the stored one revises it, and its bill is corrected.
+    """
     batch = _Batch(readings, actor, today)
     results = [result_of(batch.take, reading) for reading in readings]
     batch.write()
@@ -74,7 +78,7 @@ class _Batch:
             read_on__in={new.read_on for new in readings},
         )
         self._stored = {(row.supply_point_id, row.read_on): row for row in stored}
-        self._billed = dict(Invoice.objects.filter(reading__in=stored).values_list("reading", "number"))
+        self._billed = set(Invoice.objects.filter(reading__in=stored).values_list("reading", flat=True))
         blank = [new.supply_point for new in readings if new.kwh is None]
         half_hours = HalfHourMonth.objects.filter(supply_point__number__in=blank)
         self._with_half_hours = set(half_hours.values_list("supply_point", flat=True))
@@ -109,12 +113,6 @@ class _Batch:
             return Change.UNCHANGED
         elif stored.pk is None:
             raise Refusal(_("This reading is given twice, with different values."), field=changed[0])
-        elif stored.pk in self._billed:
-            raise Refusal(
-                _("This reading was billed on invoice %(number)s with other values, and cannot be changed.")
-                % {"number": self._billed[stored.pk]},
-                field=changed[0],
-            )
         else:
             row.pk = stored.pk
             self._revised.append((row, contract))
@@ -125,6 +123,8 @@ class _Batch:
         create_with_history(Reading, [row for row, _contract in self._added], self._actor)
         revised = [row for row, _contract in self._revised]
         Reading.objects.bulk_update(revised, [*_VALUES, "first_day", "received_on", "band_kwh", "agreed"])
+        for row, contract in self._revised:
+            mark_for_recheck(BillingAccount.objects.filter(pk=contract.pk), row.first_day)
         add_history(Reading, revised, self._actor, update=True)
         Event.objects.bulk_create(
             event(

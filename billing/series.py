@@ -11,18 +11,19 @@ from django.utils.translation import gettext as _
 from audit.models import Event
 from audit.trail import Actor, event
 from billing import slots
-from billing.models import HalfHourMonth, Invoice, SpotMonth
+from billing.accounts import mark_for_recheck
+from billing.indices import recheck_bills
+from billing.models import BillingAccount, HalfHourMonth, SpotMonth
 from billing.models.readings import SlotMonth
 from contracts.calendar import Month
 from contracts.grid import Area
 from contracts.models import Contract, SupplyPoint
 from contracts.operations.locks import lock_contracts
 from contracts.operations.results import Change
-from contracts.refusals import Refusal
 
 # (day, slot from 0) -> value in the stored unit
 Series = Mapping[tuple[date, int], int]
-Changes = dict[tuple[date, int], Change | Refusal]
+Changes = dict[tuple[date, int], Change]
 
 
 def watt_hours(kwh: Decimal) -> int:
@@ -48,11 +49,10 @@ def _stored(value: Decimal, places: int, too_fine: str) -> int:
 
 @transaction.atomic
 def record_half_hours(*, supply_point: SupplyPoint, series: Series, actor: Actor, today: date) -> Changes:
-    """Values in watt-hours. Those of billed days can be filled in, but not changed."""
+    """Values in watt-hours. One for a billed day leads to a correction."""
     contracts = lock_contracts(
         Contract.objects.filter(supply_point=supply_point).values_list("pk", flat=True)
     )
-    billed = Invoice.objects.filter(contract__in=contracts).order_by("last_day").last()
     months = {Month.of(day) for day, _slot in series}
     rows = {
         row.month: row for row in HalfHourMonth.objects.filter(supply_point=supply_point, month__in=months)
@@ -60,7 +60,9 @@ def record_half_hours(*, supply_point: SupplyPoint, series: Series, actor: Actor
     merge = _Merge(
         {month: rows.get(month) or HalfHourMonth(supply_point=supply_point, month=month) for month in months}
     )
-    changes = merge.apply(series, frozen_until=billed.last_day if billed else date.min)
+    changes = merge.apply(series)
+    if days := [day for (day, _slot), change in changes.items() if change != Change.UNCHANGED]:
+        mark_for_recheck(BillingAccount.objects.filter(pk__in=contracts), min(days))
     merge.save("half_hours.recorded", actor, today)
     return changes
 
@@ -78,7 +80,9 @@ def record_spot_prices(
     for row in rows.values():
         row.made_up |= made_up
     merge = _Merge(rows)
-    changes = merge.apply(series, frozen_until=date.min)
+    changes = merge.apply(series)
+    if days := [day for (day, _slot), change in changes.items() if change == Change.REVISED]:
+        recheck_bills(Month.of(min(days)))
     merge.save("spot_prices.recorded", actor, today)
     return changes
 
@@ -90,7 +94,7 @@ class _Merge:
     _added: dict[Month, int] = field(default_factory=dict)
     _replaced: dict[Month, dict[int, int]] = field(default_factory=dict)
 
-    def apply(self, series: Series, *, frozen_until: date) -> Changes:
+    def apply(self, series: Series) -> Changes:
         for month, row in self.rows.items():
             self._values[month], self._added[month], self._replaced[month] = row.slot_values(), 0, {}
         changes: Changes = {}
@@ -103,12 +107,9 @@ class _Merge:
             if stored == slots.BLANK:
                 changes[day, slot] = Change.ADDED
                 self._added[month] += 1
-            elif day > frozen_until:
+            else:
                 changes[day, slot] = Change.REVISED
                 self._replaced[month][position] = stored
-            else:
-                changes[day, slot] = Refusal(_("This half hour is billed with another value."), field="kwh")
-                continue
             self._values[month][position] = value
         return changes
 

@@ -8,9 +8,11 @@ from typing import Any
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
+from billing.extras_wording import describe_extra
+from billing.figures import number, yen
 from billing.holds import window_text
 from billing.models import InvoiceLine
-from billing.rating.lines import SURCHARGE_KINDS, Kind
+from billing.rating.lines import SURCHARGE_KINDS, Kind, Line
 from contracts.grid import Area
 from contracts.terms.offers import size_unit
 from contracts.terms.prices import ALL_DAY, Prices
@@ -40,11 +42,14 @@ class Explained:
     notes: list[str]
     amount: str
     article: str
-    is_surcharge: bool
+    is_surcharge: bool = False
+    is_extra: bool = False
 
 
-def explain(line: InvoiceLine) -> Explained:
+def explain(line: InvoiceLine | Line) -> Explained:
     kind, working = Kind(line.kind), line.working
+    if kind == Kind.EXTRA:
+        return Explained(*describe_extra(working), number(int(line.amount)), line.article, is_extra=True)
     is_surcharge = kind in SURCHARGE_KINDS
     return Explained(
         label=_label(kind, working),
@@ -54,14 +59,6 @@ def explain(line: InvoiceLine) -> Explained:
         article=line.article or _("Government measure"),
         is_surcharge=is_surcharge,
     )
-
-
-def number(value: Decimal | int | str) -> str:
-    return f"{Decimal(value):,f}".replace("-", "−")
-
-
-def yen(value: Decimal | int | str) -> str:
-    return _("%(yen)s yen") % {"yen": number(value)}
 
 
 def band_names(all_terms: Iterable[Terms]) -> dict[str, str]:

@@ -7,6 +7,7 @@ from django import forms
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.translation import gettext as _
+from django_fsm import FSMField
 
 from contracts.calendar import Month
 
@@ -64,3 +65,15 @@ class MonthField(_StoredAsText, models.Field[_Set, _Get]):
 
     def formfield(self, *_args: Any, **options: Any) -> forms.Field | None:
         return super().formfield(**{"widget": forms.TextInput({"placeholder": "2025-06"}), **options})
+
+
+class StateField(FSMField):
+    """Migrations see a plain text column.
+
+    Each FSMField listens to every model that is built after it, and `migrate` builds thousands.
+    """
+
+    def deconstruct(self) -> Any:
+        name, _path, arguments, options = super().deconstruct()
+        options.pop("protected", None)
+        return name, "django.db.models.CharField", arguments, options

@@ -6,9 +6,12 @@ from typing import Any
 from django.conf import settings
 from django.utils import translation
 
-from billing.models import Invoice
+from billing.figures import number
+from billing.items import TAXABLE
+from billing.models import Invoice, Item
+from billing.rating.lines import Kind
 from billing.rating.snapshot import facts_in
-from billing.wording import explain, number
+from billing.wording import explain
 from contracts.rounding import plain
 from contracts.terms.offers import legal_end_date, size_unit
 from notices.documents.blocks import addressee, day_text
@@ -23,11 +26,7 @@ def invoice_pdf(invoice: Invoice) -> bytes:
 
 @translation.override("ja")
 def invoice_data(invoice: Invoice) -> dict[str, Any]:
-    terms, facts = invoice.terms.rules, facts_in(invoice.inputs)
-    segment = facts.segments[-1]
-    plan = terms.plans[segment.plan]
-    size = segment.size or invoice.contract_kw
-    earlier = invoice.contract.invoices.filter(first_day__lte=invoice.first_day).order_by("-first_day")
+    terms, month = invoice.terms.rules, invoice.bill_month
     return {
         "number": invoice.number,
         "sample": settings.YAKKAN_IS_DEMO,
@@ -36,28 +35,80 @@ def invoice_data(invoice: Invoice) -> dict[str, Any]:
         "customer_number": invoice.customer.number,
         "supply_point": invoice.contract.supply_point.number,
         "site": invoice.site.address,
-        "plan": invoice.plan_name["ja"],
-        "size": f"{number(plain(size))} {size_unit(plan, segment.prices or plan.prices)}" if size else None,
-        "max_kw": None if invoice.max_kw is None else number(invoice.max_kw),
-        "kwh": number(invoice.kwh),
-        "bill_month": f"{invoice.bill_month.year}年{invoice.bill_month.number}月分",
+        "bill_month": f"{month.year}年{month.number}月分",
         "issued": day_text(invoice.issued_on),
-        "due": day_text(invoice.due_on),
-        "first_day": day_text(invoice.first_day),
-        "last_day": day_text(invoice.last_day),
-        "days": facts.period.days,
-        "read_on": day_text(facts.period.end),
-        "ended": day_text(legal_end_date(terms, invoice.last_day)) if facts.is_final else None,
+        "due": invoice.due_on and day_text(invoice.due_on),
+        "payment": payment_lines(invoice),
         "by_debit": invoice.payment == "debit",
         "lines": [asdict(explain(line)) for line in invoice.lines.all()],
         "subtotal": number(invoice.amount - invoice.surcharge),
         "amount": number(invoice.amount),
-        "total": number(invoice.total),
-        "tax_percent": invoice.tax_percent,
-        "tax": number(invoice.tax),
+        "to_pay": number(invoice.to_pay if invoice.due_on else invoice.total),
+        "totals": total_rows(invoice),
         "terms": f"{terms.title.ja}（{day_text(terms.edition)}実施）",
         "rounding_article": terms.rounding.article,
         "due_article": terms.due.article,
+        **_period_data(invoice),
+    }
+
+
+def total_rows(invoice: Invoice) -> list[list[str]]:
+    """The total and tax of the rate, what lies outside them, and the way to the sum to pay."""
+    extras = [
+        (line.working["kind"], line.sen // 100) for line in invoice.lines.all() if line.kind == Kind.EXTRA
+    ]
+    taxable = invoice.amount + sum(yen for kind, yen in extras if kind in TAXABLE)
+    corrections = sum(yen for kind, yen in extras if kind == Item.Kind.CORRECTION)
+    percent, carried = invoice.tax_percent, invoice.carried
+    rows = [
+        (f"{percent}%対象 合計（税込）", taxable),
+        (f"うち消費税等（{percent}%）", invoice.tax + invoice.extras_tax),
+    ]
+    others = [
+        ("過去のご請求の訂正（税込）", corrections),
+        ("消費税の対象外", invoice.total - taxable - corrections),
+        ("前回からの繰越", carried),
+        ("これまでのご入金・充当など", invoice.to_pay - invoice.total - carried if invoice.due_on else 0),
+    ]
+    others = [row for row in others if row[1]]
+    rows += [*others, ("今回のお支払額", invoice.to_pay)] if others and invoice.due_on else []
+    return [[label, number(yen)] for label, yen in rows]
+
+
+def payment_lines(invoice: Invoice) -> list[str]:
+    issuer = invoice.issuer.data
+    if invoice.due_on is None:
+        return ["この料金は、次回の料金とあわせてご請求します。今回のお支払いは要りません。"]
+    if not invoice.to_pay:
+        return ["今回のお支払いは要りません。"]
+    if invoice.payment == "debit":
+        return [f"{day_text(invoice.due_on)}にご指定の口座から振り替えます。前日までに残高をご確認ください。"]
+    return [
+        f"{day_text(invoice.due_on)}までに次の口座へお振り込みください。お名前の前にお客さま番号をご入力ください。",
+        f"{issuer['bank_name']} "
+        f"{issuer['branch_name']}　{'普通' if issuer['account_type'] == 1 else '当座'} "
+        f"{issuer['account_number']}",
+        f"口座名義　{issuer['account_name']}",
+    ]
+
+
+def _period_data(invoice: Invoice) -> dict[str, Any]:
+    if invoice.period is None:
+        return dict.fromkeys(("plan", "size", "max_kw", "kwh", "period", "read_on", "ended")) | {
+            "history": []
+        }
+    terms, facts = invoice.terms.rules, facts_in(invoice.inputs)
+    segment, period = facts.segments[-1], facts.period
+    plan, size = terms.plans[segment.plan], segment.size or invoice.contract_kw
+    earlier = invoice.contract.invoices.filter(first_day__lte=period.start).order_by("-first_day")
+    return {
+        "plan": invoice.plan_name["ja"],
+        "size": f"{number(plain(size))} {size_unit(plan, segment.prices or plan.prices)}" if size else None,
+        "max_kw": None if invoice.max_kw is None else f"{number(invoice.max_kw)} kW",
+        "kwh": f"{number(invoice.kwh)} kWh",
+        "period": f"{day_text(period.start)}〜{day_text(period.last_day)}（{period.days}日間）",
+        "read_on": day_text(period.end),
+        "ended": day_text(legal_end_date(terms, period.last_day)) if facts.is_final else None,
         "history": [
             {"month": f"{month.number}月", "kwh": kwh, "label": number(kwh)}
             for month, kwh in reversed(earlier.values_list("bill_month", "kwh")[:_CHART_BILLS])

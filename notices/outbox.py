@@ -12,17 +12,17 @@ from billing.models import Invoice
 from contracts.models import Consent, Contract
 from contracts.operations.consents import standing_consents
 from contracts.pricing import PriceBook
-from notices.deadlines import COOLING_OFF_KINDS
 from notices.documents.blocks import Items
 from notices.documents.disclosure import required_items
 from notices.documents.letters import Letter
 from notices.documents.particulars import Particulars, for_documents
 from notices.documents.wording import Wordings, compose
 from notices.models import Delivery, KeptText, Kind, Notice, StaffTask
+from notices.periods import COOLING_OFF_KINDS
 from notices.staff_tasks import raise_tasks
 
 # Nothing follows from these, so one that cannot be delivered is no work for anyone.
-COURTESIES = (Kind.START_REMINDER, Kind.OPT_OUT_REMINDER)
+COURTESIES = (Kind.START_REMINDER, Kind.OPT_OUT_REMINDER, Kind.PAYMENT_REMINDER)
 
 
 def particulars(contract: Contract, day: date, planned: date | None = None) -> Particulars:
@@ -44,8 +44,9 @@ def issue(letters: Sequence[Letter], actor: Actor, today: date) -> list[Notice]:
     return notices
 
 
-def issue_invoices(issued: Sequence[tuple[Invoice, Contract]], today: date) -> None:
+def send_invoices(invoices: Sequence[Invoice], today: date) -> None:
     """The invoice's own event records the issue, and its document is made from it when it goes out."""
+    issued = [(invoice, invoice.contract) for invoice in invoices]
     consents = standing_consents(contract.customer_id for _invoice, contract in issued if contract.paperless)
     notices = [
         Notice(
@@ -147,6 +148,7 @@ def _notice(letter: Letter, consents: set[str], wordings: Wordings, today: date)
         subject_id=letter.subject_id,
         text=KeptText.of(document.model_dump_json(exclude_defaults=True).encode()),
         article=letter.article,
-        paper_only=bool(starts_cooling_off) and Consent.Kind.ELECTRONIC_SALE not in consents,
+        paper_only=letter.on_paper
+        or (bool(starts_cooling_off) and Consent.Kind.ELECTRONIC_SALE not in consents),
         issued_on=today,
     )

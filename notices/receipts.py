@@ -1,7 +1,7 @@
 """What became of a delivery, and what that means for its notice."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 
 from django.db import transaction
 from django.db.models import Min, Q
@@ -13,12 +13,15 @@ from contracts.clock import day_of, moment_on
 from contracts.models import Consent, Contract
 from contracts.operations.consents import has_consented, standing_consents
 from contracts.operations.locks import lock_contracts
+from contracts.operations.renewal import extend_decline
 from contracts.refusals import Refusal, check_not_future
-from notices.deadlines import BINDING_KINDS, refresh_deadlines
-from notices.models import Delivery, Notice, StaffTask
+from notices.deadlines import refresh_deadlines
+from notices.models import Delivery, Kind, Notice, StaffTask
 from notices.outbox import COURTESIES, channel_for, drop_unsent, notice_event, queue, undelivered_task
+from notices.periods import BINDING_KINDS
 from notices.staff_tasks import raise_tasks
 
+_POST_DAYS_ALLOWED = 10  # for printing and the post, before a reminder counts as late
 _OUTCOME = [
     "state",
     "recipient",
@@ -82,26 +85,34 @@ def record_outcomes(deliveries: Sequence[Delivery], actor: Actor, today: date) -
         notice_event(f"notice.{row.state}", row.notice, actor, today, by=row.channel, delivery=row.pk)
         for row in deliveries
     )
+    for row in deliveries:
+        if (
+            row.notice.kind == Kind.RENEWAL
+            and row.delivered_at
+            and row.delivered_at == first.get(row.notice_id)
+        ):
+            usual = timedelta(days=0 if row.channel == Delivery.Channel.EMAIL else _POST_DAYS_ALLOWED)
+            late = day_of(row.delivered_at) - day_of(row.notice.issued_at) - usual
+            extend_decline(row.notice.subject_id or 0, late, actor, today)
     refresh_deadlines(contracts, today)
+
+
+def check_received(notice: Notice, received_on: date, today: date) -> None:
+    check_not_future(received_on, today, "received_on")
+    if received_on < notice.issued_on:
+        raise Refusal(_("The notice was issued on %(day)s.") % {"day": notice.issued_on}, field="received_on")
 
 
 @transaction.atomic
 def record_receipt(*, notice: Notice, received_on: date, actor: Actor, today: date) -> None:
-    """Staff know that the customer has it: it was handed over, or the post office tracked it."""
-    check_not_future(received_on, today, "received_on")
-    if received_on < notice.issued_on:
-        raise Refusal(_("The notice was issued on %(day)s.") % {"day": notice.issued_on}, field="received_on")
+    """It was handed over."""
+    check_received(notice, received_on, today)
     lock_for([notice])
     at = moment_on(received_on)
-    posted = notice.deliveries.select_for_update().filter(
-        state=Delivery.State.SENT, sent_at__date__lte=received_on
+    delivery = Delivery.objects.create(
+        notice=notice, channel=Delivery.Channel.HAND, recipient=notice.customer.details
     )
-    delivery = posted.filter(channel=Delivery.Channel.POST).last()
-    if delivery is None:
-        delivery = Delivery.objects.create(
-            notice=notice, channel=Delivery.Channel.HAND, recipient=notice.customer.details
-        )
-        delivery.send(at)
+    delivery.send(at)
     delivery.deliver(at)
     drop_unsent(Notice.objects.filter(pk=notice.pk))
     record_outcomes([delivery], actor, today)

@@ -5,11 +5,11 @@ from datetime import date
 from django.db import transaction
 
 from audit.models import Event
-from audit.trail import Actor, event, save_with_history
+from audit.trail import Actor, event
 from contracts.grid import Voltage
-from contracts.models import Contract, ContractTerm, Repricing
+from contracts.models import Contract, Repricing
 from contracts.operations.locks import lock_contracts
-from contracts.operations.supply import contract_event
+from contracts.operations.renewal import extend_decline
 from contracts.pricing import PriceBook
 from notices.deadlines import next_look, refresh_deadlines
 from notices.documents import letters, repricing
@@ -86,25 +86,12 @@ class _Round:
             own: Repricing = next(each for each in contract.repricings.all() if each.pk == row.subject_id)
             return repricing.reminder(facts, own)
         term = facts.term if facts.term and facts.term.pk == row.subject_id else None
-        if contract.last_day and (term is None or contract.last_day <= term.last_day):
+        if contract.last_day and contract.last_day <= (term.last_day if term else self._today):
             return None
-        if term is None or self._today > term.last_day:
-            self._tasks.append(
-                task_for(contract, StaffTask.Kind.RENEWED_UNTOLD, self._today, row.article, row.due_on)
-            )
-            return None
-        self._make_up_for_downtime(row, term, contract)
-        return letters.renewal(facts, term, row.article)
-
-    def _make_up_for_downtime(self, row: Deadline, term: ContractTerm, contract: Contract) -> None:
-        """A reminder that is late leaves the customer as many days to decline as one on time."""
         late = self._today - (row.remind_on or self._today)
-        day = min(term.decline_by + late, term.last_day)
-        if day > term.decline_by:
-            term.decline_by = row.due_on = day
-            save_with_history(term, self._actor)
-            self._events.append(
-                contract_event(
-                    "contract.decline_extended", contract, self._actor, self._today, row.article, until=day
-                )
-            )
+        if late or term is None:
+            term = extend_decline(row.subject_id, late, self._actor, self._today)
+        if term is None:
+            return None
+        row.due_on = term.decline_by
+        return letters.renewal(facts, term, row.article)

@@ -22,7 +22,7 @@ def renew_due_terms(*, limit: int, actor: Actor, today: date) -> int:
         return 0
     renewed = [term.contract_id for term in settled if term.state == ContractTerm.State.RENEWED]
     book, news = PriceBook(), []
-    for contract in for_documents(Contract.objects.filter(pk__in=renewed, state=Contract.State.SUPPLYING)):
+    for contract in for_documents(Contract.objects.filter(pk__in=renewed, state__in=Contract.BEGUN)):
         facts = Particulars.of_contract(contract, book, today)
         if facts.term and facts.terms.term and today <= facts.term.last_day:
             news.append(letters.renewed(facts, facts.term, facts.terms.term.article))

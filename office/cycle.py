@@ -25,7 +25,11 @@ from notices.reminders import remind
 from notices.renewals import renew_due_terms
 from office.models import CycleChunk, CycleRun
 from office.operations.after_billing import follow_up
+from office.operations.arrears import remind_of_arrears
+from office.operations.balances import settle_open_credits
+from office.operations.corrections import correct_marked_bills
 from office.operations.repricings import settle_due_repricings, start_due_changes
+from office.operations.settlements import finish_without_bills, open_settlements
 from office.operations.terminations import enact_due_terminations
 
 
@@ -50,6 +54,7 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
     _start(run)
     _until_done(settle_due_repricings, run)
     start_due_changes(actor=actor, today=today)
+    correct_marked_bills(actor=actor, today=today)
     enact_due_terminations(actor=actor, today=today)
     _until_done(remind, run)
     _end(run)
@@ -61,6 +66,9 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
     for wait in (False, True):
         for chunk_id in pending.all():
             bill_chunk(chunk_id, worker="cycle", wait=wait)
+    _until_done(finish_without_bills, run)
+    settle_open_credits(actor=actor, today=today)
+    _until_done(remind_of_arrears, run)
     sent = send_mail(actor=actor, today=today, hurry=True)
     return _finish(run, sent.delivered)
 
@@ -76,7 +84,7 @@ def bill_chunk(chunk_id: int, *, worker: str, wait: bool = False) -> None:
     billed = bill_contracts(
         contract_ids=list(due.values_list("pk", flat=True)), actor=_actor(chunk.run), today=day
     )
-    follow_up(billed, day)
+    follow_up(billed, _actor(chunk.run), day)
     chunk.invoices, chunk.yen = len(billed.issued), sum(invoice.total for invoice, _draft in billed.issued)
     chunk.held, chunk.done_by = billed.held, worker[:100]
     chunk.save()
@@ -128,6 +136,7 @@ def _end(run: CycleRun) -> None:
             ended = end_due_contracts(limit=size, actor=_actor(run), today=run.business_date)
             if not ended:
                 break
+            open_settlements(ended, _actor(run), run.business_date)
             counters.update(ended=F("ended") + len(ended))
 
 

@@ -64,3 +64,12 @@ class ImportedFile(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class UsedToken(models.Model):
+    """Of a form that has moved money, so that sending it twice does not do so again."""
+
+    token = models.CharField(max_length=40, primary_key=True)
+
+    def __str__(self) -> str:
+        return self.token

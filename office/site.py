@@ -15,6 +15,8 @@ _APP_ORDER = ("office", "contracts", "notices", "billing", "audit", "auth")
 _SHORTCUTS = (
     (_("Take an application"), "contracts_application_add", "contracts.add_application"),
     (_("Enter a reading"), "billing_reading_add", "billing.add_reading"),
+    (_("Enter a payment"), "billing_payment_add", "billing.add_payment"),
+    (_("Make a file for the bank"), "billing_bankorder_add", "billing.add_bankorder"),
     (_("Upload a file"), "office_importedfile_add", "office.add_importedfile"),
     (_("Make a print batch"), "notices_printbatch_add", "notices.add_printbatch"),
     (_("Run the daily cycle"), "office_cyclerun_add", "office.add_cyclerun"),
@@ -50,6 +52,10 @@ _QUEUES: tuple[tuple[StrOrPromise, str, dict[str, str], dict[str, Any]], ...] = 
         {"is_open": True, "reminded_on__isnull": False},
     ),
     (_("Held bills"), "billing.heldbill", {}, {}),
+    (_("Unmatched payments"), "billing.payment", {"state__exact": "unmatched"}, {"state": "unmatched"}),
+    (_("In arrears"), "contracts.arrears", {}, {"cleared_on": None}),
+    (_("Warned of a stop"), "contracts.stop", {"state__exact": "warned"}, {"state": "warned"}),
+    (_("Refunds to pay"), "billing.refund", {"state__exact": "due"}, {"state": "due"}),
 )
 
 

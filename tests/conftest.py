@@ -4,6 +4,7 @@ from hypothesis import HealthCheck, settings
 
 from billing.indices import load_published
 from office.operations.setup import example_retailer, install_terms
+from office.verification import breaches
 from tests.desk import ACTOR, TODAY
 from tests.installation import Installation
 from tests.smtp import MailServer
@@ -57,3 +58,10 @@ def smtp():
     server.start()
     yield server
     server.stop()
+
+
+@pytest.fixture
+def sound_books(rehearsal):
+    """Whatever the test does, `verify` passes afterwards."""
+    yield
+    assert list(breaches()) == []

@@ -20,6 +20,8 @@ from contracts.schedule import Schedule
 from contracts.terms.prices import Prices
 from notices.documents.rendering import document_of
 from notices.models import Notice, StaffTask
+from notices.post import waiting_for_print
+from notices.receipts import record_receipt
 from office.cycle import complete_cycle, request_cycle
 from office.imports.run import import_files
 from office.operations.applications import REQUIRED_CONSENTS, Sale, accept_application, take_application
@@ -202,3 +204,9 @@ def jepx_file(days, price, *, old_layout=False):
         for slot in range(1, 49)
     ]
     return "".join(",".join(row) + ("\r\n" if old_layout else "\n") for row in rows).encode("cp932")
+
+
+def hand_over(today):
+    """Every letter that waits for the post."""
+    for delivery in waiting_for_print():
+        record_receipt(notice=delivery.notice, received_on=day(today), **on(today))

@@ -16,13 +16,13 @@ class Installation:
         self.environment = {name: value for name, value in os.environ.items() if name != "DATABASE_URL"}
         self.environment["YAKKAN_HOME"] = str(folder / "home")
 
-    def start(self, *arguments, output=subprocess.PIPE, **environment):
+    def start(self, *arguments, output=subprocess.PIPE, errors=None, **environment):
         return subprocess.Popen(
             [sys.executable, MANAGE, *map(str, arguments)],
             cwd=self.folder,
             env=self.environment | environment,
             stdout=output,
-            stderr=output,
+            stderr=errors or output,
             encoding="utf-8",
         )
 

@@ -8,6 +8,7 @@ from django.contrib import admin
 from django.contrib.auth import authenticate
 from django.contrib.auth.models import Permission
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.db.models import F, Q
 from django.urls import reverse
 
 from audit.models import Event
@@ -181,7 +182,7 @@ def test_every_page_of_the_demo_opens_in_both_languages(client, db, settings, tm
     assert {"decline", "opt_out"} <= set(coming.values_list("kind", flat=True))
     urls = {
         "/admin/",
-        *(url_of(contract.invoices.last()) for contract in Contract.objects.filter(state="supplying")),
+        *(url_of(invoice) for invoice in Invoice.objects.filter(Q(serial__lte=5) | ~Q(total=F("amount")))),
     }
     for model, listing in admin.site._registry.items():
         urls.add(reverse(f"admin:{model._meta.app_label}_{model._meta.model_name}_changelist"))

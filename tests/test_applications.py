@@ -6,8 +6,8 @@ from contracts.models import Application, Consent, Customer, PaymentMethod
 from contracts.operations.consents import change_consents
 from contracts.operations.payment import change_payment
 from contracts.refusals import Refusal
-from notices.deadlines import cooling_off_until
 from notices.models import Delivery, Kind, Notice
+from notices.periods import cooling_off_until
 from notices.receipts import record_receipt
 from office.operations.applications import REQUIRED_CONSENTS, reject_application, withdraw_application
 from office.operations.cancelling import cancel_contract, cool_off, restart_cooling_off

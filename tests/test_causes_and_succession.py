@@ -15,18 +15,22 @@ from notices.models import Delivery, Kind, Notice, StaffTask
 from notices.receipts import record_receipt
 from office.operations.applications import REQUIRED_CONSENTS, Sale
 from office.operations.changes import change_subscription, raise_to_demand
-from office.operations.endings import decline_renewal, postpone_ending, take_notice
-from office.operations.returns import record_return
+from office.operations.endings import postpone_ending, take_notice
+from office.operations.returns import record_return, returnable
 from office.operations.succession import change_name, move_house
-from office.operations.terminations import end_for_cause, void_termination
+from office.operations.switching import agree_first_day
+from office.operations.terminations import end_for_cause, give_ordinary_notice, void_termination
 from tests.desk import (
     HIGH_VOLTAGE,
     SHEET_PLAN,
     UNDER,
+    accept,
+    apply,
     cycle,
     cycles,
     day,
     fresh,
+    hand_over,
     index,
     on,
     open_tasks,
@@ -65,6 +69,7 @@ def test_each_cause_ends_a_contract_as_its_terms_say(terms, ground, last_day):
             end_for_cause(contract=contract, ground=ground, **on("2025-06-10"))
     else:
         end_for_cause(contract=contract, ground=ground, **on("2025-06-10"))
+        hand_over("2025-06-10")
         cycles("2025-06-10", "2025-06-26")
     assert fresh(contract).last_day == (last_day and day(last_day))
 
@@ -123,10 +128,58 @@ def test_the_end_waits_for_disconnection_and_keeps_its_ground():
 
 
 def test_only_some_terms_let_the_retailer_decline():
-    values = {"received_on": day("2025-06-01"), "by_retailer": True, **on("2025-06-01")}
+    values = {"declines": True, **on("2025-06-01")}
     with pytest.raises(Refusal, match="do not let the retailer"):
-        decline_renewal(contract=reachable(), **values)
-    assert decline_renewal(contract=reachable(2, **SHEET_PLAN), **values) == day("2026-03-31")
+        give_ordinary_notice(contract=reachable(), **values)
+    contract = reachable(2, **SHEET_PLAN)
+    give_ordinary_notice(contract=contract, **values)
+    cycles("2025-06-01", "2025-06-02")
+    assert fresh(contract).last_day == day("2026-03-31")
+
+
+@pytest.mark.parametrize(("bounces", "last_day"), [(False, day("2026-09-30")), (True, None)])
+def test_the_retailers_own_notice_holds_only_if_it_is_delivered(bounces, last_day):
+    contract = reachable(bounces=bounces, **UNDER["C"])
+    cycle("2026-06-01")
+    give_ordinary_notice(contract=contract, last_day=day("2026-09-30"), **on("2026-06-01"))
+    for each in ("2026-06-01", "2026-06-02", "2026-07-01"):
+        cycles(each, each)
+    assert (fresh(contract).last_day, "not_ended" in open_tasks()) == (last_day, bounces)
+
+
+def test_an_abandoned_site_under_c_needs_its_notice_delivered():
+    contract = reachable(bounces=True, **UNDER["C"])
+    end_for_cause(contract=contract, ground="abandoned", **on("2025-06-20"))
+    cycles("2025-06-20", "2025-06-22")
+    assert fresh(contract).last_day is None
+
+
+def test_a_standing_termination_blocks_a_successor_and_a_new_first_day():
+    contract = accept(apply())
+    end_for_cause(contract=contract, ground="insolvency", last_day=day("2025-05-08"), **on("2025-04-10"))
+    with pytest.raises(Refusal, match="termination"):
+        agree_first_day(contract=contract, day=day("2025-06-08"), **on("2025-04-15"))
+    with pytest.raises(Refusal, match="termination"):
+        change_name(contract=contract, person={"name": "後継"}, **on("2025-04-15"))
+
+
+def test_a_termination_that_comes_back_is_undone_and_not_sent_on():
+    contract = reachable()
+    end_for_cause(contract=contract, ground="insolvency", **on("2025-06-01"))
+    cycles("2025-06-01", "2025-06-16")
+    notice = Notice.objects.get(kind=Kind.TERMINATION)
+    record_return(delivery=returnable(notice), **on("2025-06-16"))
+    assert (fresh(contract).last_day, notice.deliveries.filter(state="queued").count()) == (None, 0)
+
+
+def test_a_retraction_does_not_promise_supply_that_another_ending_stops():
+    contract = reachable()
+    end_for_cause(contract=contract, ground="insolvency", **on("2025-06-17"))
+    take_notice(
+        contract=contract, received_on=day("2025-06-18"), last_day=day("2025-06-25"), **on("2025-06-18")
+    )
+    void_termination(contract=contract, **on("2025-06-19"))
+    assert "2025年6月25日" in told(Kind.RETRACTION)
 
 
 def test_a_successor_takes_the_debts_and_not_the_bank_account():

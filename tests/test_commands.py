@@ -2,10 +2,14 @@
 
 import json
 import re
+import sqlite3
+import subprocess
+from contextlib import closing
 from pathlib import Path
 from urllib.request import urlopen
 
 from tests.desk import jepx_file, window_days
+from tests.till import answered
 
 EXAMPLES = Path(__file__).parent.parent / "docs/examples"
 
@@ -104,3 +108,73 @@ def test_the_demo_serves_its_own_database_with_static_files(installation):
     home = installation.folder / "home"
     assert not (home / "yakkan.sqlite3").exists()
     assert "in order" in installation.run("verify", YAKKAN_HOME=str(home / "demo")).stdout
+    with closing(sqlite3.connect(home / "demo/yakkan.sqlite3")) as database:
+        arrears, deposits, settled = (
+            {state for (state,) in database.execute(f"SELECT state FROM {table}")}
+            for table in (
+                "contracts_arrears",
+                "billing_deposit",
+                "billing_settlement JOIN billing_item USING (contract_id) WHERE kind = 'early_termination'",
+            )
+        )
+    assert arrears == {"overdue", "reminded", "demanded", "warned", "stopped", "cleared"}
+    assert (deposits, settled) == ({"held", "closed"}, {"closed"})
+
+
+def test_a_book_is_collected_by_debit_with_one_failure(installation):
+    run, write = installation.run, installation.write
+    run("init", "--example")
+    points = [f"03{serial:020}" for serial in (1, 2, 3)]
+    book = "supply_point,customer_number,name,terms,plan,reading_day,first_day,size,"
+    book += "payment,bank_code,branch_code,account_type,account_number,account_name\n"
+    book += "".join(
+        f"{point},{point[-4:]},見本,renewable-trade-lv,lighting-b,8,2024-12-08,40,debit,5,1,1,{point[-1]},ミホン\n"
+        for point in points
+    )
+    run("import", "contracts", write("book.csv", book))
+    run(
+        "import",
+        "readings",
+        write(
+            "read.csv",
+            "supply_point,read_on,kwh\n" + "".join(f"{point},2025-01-08,100\n" for point in points),
+        ),
+    )
+    run("daily", "--date", "2025-01-09")
+    assert "--date" in run("export", "debits", status=1).stderr
+
+    def exported(*options):
+        with (installation.folder / "out").open("w+b") as output:
+            with installation.start(
+                "export", "debits", "--date", "2025-02-10", *options, output=output, errors=subprocess.DEVNULL
+            ) as process:
+                assert process.wait() == 0
+            output.seek(0)
+            return output.read()
+
+    request = exported()
+    assert ([line[:1] for line in exported().splitlines()], exported("--again")) == (
+        [b"1", b"8", b"9"],
+        request,
+    )
+    assert (
+        "Record 5: This is a request" in run("import", "zengin", write("request", request), status=1).stderr
+    )
+    run("import", "zengin", write("result", answered(request, "0", "1", "0")))
+    assert [row["balance"] for row in installation.exported("balances")] == ["0", "4202", "0"]
+    assert "EX,2025-02,12606,0,0,0,8404," in run("export", "reconciliation", "--month", "2025-02").stdout
+    run("verify")
+
+
+def test_the_migrations_make_the_tables_that_init_makes(installation):
+    def tables(command):
+        installation.run(command, YAKKAN_HOME=str(installation.folder / command))
+        with closing(sqlite3.connect(installation.folder / command / "yakkan.sqlite3")) as database:
+            return set(
+                database.execute(
+                    "SELECT own.type, own.name, part.name, part.type, part.[notnull] FROM sqlite_master own "
+                    "LEFT JOIN pragma_table_info(own.name) part WHERE own.name NOT LIKE 'sqlite%'"
+                )
+            )
+
+    assert tables("init") == tables("migrate")

@@ -7,7 +7,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from audit.models import Event
-from billing import drafts, invoicing
+from billing import drafts, issuing
 from billing.ledger import invoice_entries
 from billing.models import Invoice, LedgerEntry, ProcurementCost, SurchargeUnit
 from billing.series import record_half_hours
@@ -96,7 +96,7 @@ def test_each_retailer_numbers_without_gaps_across_chunks_and_failures(settings,
     ready([1, 2, 3])
     ready([4, 5], retailer=example_retailer(code="TWO", **NOW))
     with monkeypatch.context() as patch:
-        patch.setattr(invoicing, "invoice_entries", fail_on_the_third)
+        patch.setattr(issuing, "invoice_entries", fail_on_the_third)
         with pytest.raises(OSError, match="disk full"):
             cycle("2025-06-09")
     assert Invoice.objects.count() == 2
@@ -189,7 +189,7 @@ def test_missing_or_contradicted_half_hours_hold_a_time_of_use_bill(retailer):
     (change,) = record_half_hours(
         supply_point=contract.supply_point, series={(day("2025-05-20"), 7): 5}, **NOW
     ).values()
-    assert isinstance(change, Refusal)
+    assert change == Change.REVISED
 
 
 def test_band_totals_do_instead_of_half_hours(retailer):

@@ -1,9 +1,11 @@
 import pytest
+import time_machine
 
 from contracts.models import (
     Application,
     Consent,
 )
+from notices.mail import Sent
 from notices.models import Kind, Notice, StaffTask
 from office.operations.endings import decline_renewal, withdraw_ending
 from office.operations.price_changes import announce_change, approve_change
@@ -59,21 +61,36 @@ def test_a_renewal_is_announced_once_and_confirmed():
 
 @pytest.mark.parametrize(
     ("back_on", "deadline"),
-    [("2026-03-08", "2026-04-07"), ("2026-03-13", "2026-04-12"), ("2026-04-20", "2026-05-07")],
+    [("2026-03-08", "2026-04-07"), ("2026-03-13", "2026-04-12"), ("2026-04-20", "2026-05-20")],
 )
 def test_downtime_does_not_shorten_the_time_to_decline(back_on, deadline):
     contract = reachable()
     cycle("2026-03-07")
     cycle(back_on)
     assert open_deadlines(contract) == [("decline", deadline, "第15条(1)")]
-    assert decline_renewal(contract=contract, received_on=day(deadline), **on(deadline)) == day("2026-05-07")
+    assert decline_renewal(contract=contract, received_on=day(deadline), **on(deadline)) == max(
+        day("2026-05-07"), day(deadline)
+    )
 
 
-def test_a_renewal_that_downtime_hid_goes_to_staff():
-    reachable()
+def test_a_renewal_that_downtime_hid_can_still_be_declined():
+    contract = reachable()
     cycle("2026-05-10")
-    assert (issued(Kind.RENEWAL), issued(Kind.RENEWED)) == ([], ["2026-05-10"])
-    assert "renewed_untold" in open_tasks()
+    assert (issued(Kind.RENEWAL), issued(Kind.RENEWED)) == (["2026-05-10"], ["2026-05-10"])
+    assert decline_renewal(contract=contract, received_on=day("2026-06-09"), **on("2026-06-09")) == day(
+        "2026-06-09"
+    )
+
+
+def test_a_reminder_that_an_outage_held_back_extends_the_time_to_decline(monkeypatch):
+    contract = reachable()
+    with monkeypatch.context() as patch:
+        patch.setattr("office.cycle.send_mail", lambda **_arguments: Sent())
+        with time_machine.travel("2026-03-08 03:00Z"):
+            cycles("2026-03-08", "2026-03-08")
+    with time_machine.travel("2026-03-18 03:00Z"):
+        cycles("2026-03-18", "2026-03-18")
+    assert contract.contract_terms.get().decline_by == day("2026-04-17")
 
 
 def test_an_old_book_sends_nothing_about_the_past():
@@ -92,7 +109,7 @@ def test_a_notice_that_downtime_held_back_changes_no_price():
     cycles("2025-06-05", "2025-06-16")
     cycle("2025-07-15")
     assert [each.repricings.get().state for each in (change, late)] == ["applied", "kept"]
-    assert issued(Kind.OPT_OUT_REMINDER) == ["2025-06-08"] * 2
+    assert issued(Kind.OPT_OUT_REMINDER) == ["2025-06-08"]
 
 
 def test_the_start_and_an_unanswered_switch_are_reminded_once():

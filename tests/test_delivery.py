@@ -131,7 +131,13 @@ def test_an_invoice_is_mailed_only_when_paperless(server):
     text = message.get_body().get_content()
     assert [
         part
-        for part in ("3,598円", "うち消費税等 327円", "T7123456789012", "2025年7月8日まで", "{電話番号}")
+        for part in (
+            "3,598円",
+            "うち消費税等（10%）：327円",
+            "T7123456789012",
+            "2025年7月8日まで",
+            "{電話番号}",
+        )
         if part not in text
     ] == []
     assert message["Bcc"] is None

@@ -1,20 +1,28 @@
 from decimal import Decimal
 
 import pytest
+import time_machine
 
 from billing.models import ProcurementCost
 from contracts.models import (
+    Contract,
     TermsEdition,
 )
 from contracts.operations.prices import create_price_sheet
+from contracts.operations.results import only
 from contracts.operations.terms import add_terms
 from contracts.refusals import Refusal
 from contracts.terms.files import shipped_files
 from contracts.terms.prices import Prices
 from contracts.terms.repricing import Basis, changed_prices, earliest_start, window_for
 from notices.models import Delivery, Kind, Notice
+from notices.outbox import particulars
+from notices.post import make_print_batch, record_posting
+from notices.receipts import record_receipt
 from office.operations.agreed_prices import record_contract_prices, record_sheet_prices
-from office.operations.endings import fix_last_day, withdraw_ending
+from office.operations.book import BookEntry, register_contracts
+from office.operations.changes import change_subscription
+from office.operations.endings import fix_last_day, record_switch_out, withdraw_ending
 from office.operations.price_changes import (
     announce_change,
     approve_change,
@@ -23,24 +31,27 @@ from office.operations.price_changes import (
     withdraw_price_change,
 )
 from office.operations.repricings import object_to_revision, opt_out
-from office.operations.returns import record_return
+from office.operations.returns import record_return, record_tracking
 from office.verification import breaches
 from tests.desk import (
     HIGH_VOLTAGE,
     IWAMI,
     KANSAI,
     SHEET_PLAN,
+    UNDER,
     accept,
     amounts,
     announce,
     apply,
     cycle,
+    cycles,
     day,
     for_contract,
     fresh,
     index,
     on,
     open_tasks,
+    order,
     reachable,
     read,
     spot,
@@ -318,3 +329,95 @@ def test_an_objection_keeps_the_old_edition(rehearsal, retailer):
     cycle("2026-06-01")
     assert [fresh(row).terms.rules.due.debit_day for row in (objector, silent)] == [27, 25]
     assert "objection" in open_tasks()
+
+
+def prices_of(contract, on_day):
+    return particulars(fresh(contract), day(on_day)).prices_on(day(on_day))
+
+
+def for_plan(retailer, energy):
+    change = draft_plan_prices(
+        retailer=retailer,
+        terms="renewable-trade-lv",
+        plan="lighting-b",
+        parts={"energy": energy},
+        start_date=day("2025-08-01"),
+        explanation="改定",
+        **on("2025-06-01"),
+    )
+    return announce(change)
+
+
+@pytest.mark.parametrize("falls_away", ["withdrawn", "undelivered"])
+def test_a_later_change_does_not_bring_in_one_that_fell_away(falls_away, rehearsal):
+    contract = reachable(bounces=falls_away == "undelivered", **UNDER["C"])
+    first = announce(for_contract(contract, "2025-08-01", parts={"energy": 25}))
+    announce(for_contract(contract, "2025-10-01", "2025-06-02", parts={"basic": 1100}), "2025-06-02")
+    if falls_away == "withdrawn":
+        withdraw_price_change(change=first, **on("2025-06-10"))
+    else:
+        notice = Notice.objects.filter(kind=Kind.PRICE_CHANGE).latest("pk")
+        record_receipt(notice=notice, received_on=day("2025-06-03"), **on("2025-06-03"))
+    cycle("2025-08-01")
+    cycle("2025-10-01")
+    assert prices_of(contract, "2025-10-15") == Prices(basic=1100, energy=20)
+
+
+def test_a_tracked_day_of_delivery_replaces_the_presumed_one(rehearsal):
+    contract = reachable(entry={"electronic": False}, **UNDER["C"])
+    with time_machine.travel("2025-06-25 03:00Z"):
+        announce(for_contract(contract, "2025-08-01", "2025-06-25"), "2025-06-25")
+        record_posting(
+            batch=make_print_batch(**on("2025-06-25")), posted_on=day("2025-06-25"), **on("2025-06-25")
+        )
+    cycle("2025-07-03")
+    record_tracking(
+        notice=Notice.objects.get(kind=Kind.PRICE_CHANGE), received_on=day("2025-07-10"), **on("2025-07-10")
+    )
+    cycles("2025-07-10", "2025-07-11")
+    cycle("2025-08-01")
+    assert contract.repricings.get().state == "kept"
+    assert not contract.notices.filter(kind=Kind.OPT_OUT_REMINDER).exists()
+
+
+def test_the_switch_that_follows_an_opt_out_stays_free(rehearsal):
+    contract = reachable(**UNDER["C"])
+    announce(for_contract(contract, "2025-08-01"))
+    opt_out(contract=contract, received_on=day("2025-06-10"), **on("2025-06-10"))
+    record_switch_out(
+        contract=contract, received_on=day("2025-07-05"), last_day=day("2025-07-31"), **on("2025-07-05")
+    )
+    assert contract.endings.get(state="standing").ground == "opt_out"
+
+
+def test_a_contract_imported_after_the_announcement_gets_its_own_notice(retailer, rehearsal):
+    reachable()
+    for_plan(retailer, 50)
+    only(register_contracts(entries=[BookEntry(order=order(2))], **on("2025-06-10")))
+    contract = Contract.objects.latest("pk")
+    cycle("2025-08-01")
+    assert contract.notices.filter(kind=Kind.PRICE_CHANGE).exists()
+    assert prices_of(contract, "2025-09-01").tiers[0].price == Decimal("24.80")  # it was never delivered
+
+
+def test_a_cut_that_a_newcomer_signed_for_cannot_be_withdrawn(retailer, rehearsal):
+    reachable()
+    change = for_plan(retailer, 10)
+    accept(apply("2025-06-05", serial=2, wanted_day=day("2025-08-08")), "2025-06-05")
+    with pytest.raises(Refusal):
+        withdraw_price_change(change=change, **on("2025-06-10"))
+    assert fresh(change).state == "announced"
+
+
+def test_the_plan_stays_while_a_revision_is_pending(retailer, rehearsal):
+    contract = reachable()
+    revise(retailer, "renewable-trade-lv", "basic = 343.00", "basic = 500.00")
+    with pytest.raises(Refusal, match="can be changed from 2026-06-01"):
+        change_subscription(
+            contract=contract,
+            start_date=day("2026-04-08"),
+            plan="lighting-c",
+            size=Decimal(8),
+            price_sheet=None,
+            **on("2026-03-20"),
+        )

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from billing import slots
-from billing.models import Account, Invoice, LedgerEntry
+from billing.models import Account, Invoice, Item, LedgerEntry
 from billing.rating.bill import rate
 from billing.rating.lines import SURCHARGE_KINDS
 from billing.rating.snapshot import inputs_of, rate_again
@@ -160,7 +160,10 @@ def test_the_ledger_balances_and_invoices_tile_whenever_the_cycle_runs(retailer,
             0
         }
         owed = sum(entries.filter(account=Account.RECEIVABLE).values_list("yen", flat=True))
-        assert owed == sum(invoices.values_list("total", flat=True)) + sum(story[4] for story in book)
+        set_off = sum(Item.objects.filter(kind="deposit").values_list("yen", flat=True))
+        assert owed - set_off == sum(invoices.values_list("total", flat=True)) + sum(
+            story[4] for story in book
+        )
         assert sorted(invoices.values_list("serial", flat=True)) == list(range(1, invoices.count() + 1))
         for contract in Contract.objects.all():
             own = list(contract.invoices.order_by("first_day"))

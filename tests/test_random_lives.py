@@ -7,7 +7,7 @@ from itertools import combinations
 
 import pytest
 from django.db import transaction
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
@@ -225,7 +225,7 @@ class Lives(RuleBasedStateMachine):
                     record_reading(reading=reading, actor=ACTOR, today=self.today)
         issued = set(Invoice.objects.values_list("pk", flat=True))
         complete_cycle(request_cycle(day=self.today, actor=ACTOR, today=self.today))
-        for invoice in Invoice.objects.exclude(pk__in=issued):
+        for invoice in Invoice.objects.bills().exclude(pk__in=issued):
             self.check_prices_were_told(invoice)
 
     def check_prices_were_told(self, invoice):
@@ -241,7 +241,11 @@ class Lives(RuleBasedStateMachine):
             if application and application.taken_at > change.announced_at and not change.contract:
                 continue  # it applied for these very prices
             row = change.repricings.get(contract=invoice.contract)
-            notice = Notice.objects.get(kind=Kind.PRICE_CHANGE, subject_id=row.pk)
+            notice = (
+                Notice.objects.filter(kind=Kind.PRICE_CHANGE, subject_id=row.pk)
+                .exclude(delivered_on=None)
+                .earliest("delivered_on")
+            )
             assert notice.delivered_on <= answer_by(invoice.terms.slug, change.start_date) - timedelta(14)
 
     @invariant()
@@ -287,6 +291,8 @@ def test_random_lives(rehearsal, retailer, monkeypatch, terms):
             spot(month, "10.00", area)
     seen.clear()
     machine = type("Lives", (Lives,), {"terms": terms})
-    run_state_machine_as_test(machine, settings=settings(max_examples=EXAMPLES, stateful_step_count=20))
+    run_state_machine_as_test(
+        machine, settings=settings(max_examples=EXAMPLES, stateful_step_count=20, phases=[Phase.generate])
+    )
     assert seen["bill at new prices"], seen
     assert len(seen) > 10, seen

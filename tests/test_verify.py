@@ -4,6 +4,7 @@ from django.db import IntegrityError, connection, transaction
 from billing.models import Invoice
 from office.verification import breaches
 from tests.desk import SHEET_PLAN, cycle, read, register
+from tests.till import pay, stray
 
 RECORDS = ("billing_invoice", "billing_invoiceline", "billing_ledgerentry", "billing_issuer", "audit_event")
 SECOND = "(SELECT id FROM billing_invoice WHERE serial = 2)"
@@ -11,10 +12,12 @@ SECOND = "(SELECT id FROM billing_invoice WHERE serial = 2)"
 
 @pytest.fixture(autouse=True)
 def _three_invoices(retailer):
-    contract = register(**SHEET_PLAN)
+    contract = register(entry={"deposit": 500}, **SHEET_PLAN)
     for read_on in ("2025-06-08", "2025-07-08", "2025-08-08"):
         read(contract, read_on, 100)
     cycle("2025-08-08")
+    pay(contract, "2025-08-09", 1000)
+    stray("2025-08-09", 700)
 
 
 def execute(*statements):
@@ -56,7 +59,7 @@ def test_sound_books_pass_until_a_guard_is_dropped():
     [
         (
             ["UPDATE billing_invoice SET total = 1 WHERE serial = 2"],
-            ["EX-00000002: the lines do not add up", "EX-00000002: the ledger", "EX-00000002: no event"],
+            ["EX-00000002: the lines do not add up", "EX-00000002: its debts", "EX-00000002: no event"],
         ),
         (["UPDATE billing_invoice SET tax = 1 WHERE serial = 2"], ["EX-00000002: its tax differs"]),
         (
@@ -70,7 +73,7 @@ def test_sound_books_pass_until_a_guard_is_dropped():
         (
             [
                 f"DELETE FROM {table} WHERE invoice_id = {SECOND}"
-                for table in ("billing_invoiceline", "billing_ledgerentry")
+                for table in ("billing_invoiceline", "billing_ledgerentry", "billing_item")
             ]
             + ["DELETE FROM billing_invoice WHERE serial = 2"],
             [
@@ -79,6 +82,19 @@ def test_sound_books_pass_until_a_guard_is_dropped():
                 "EX-00000002 was issued and is gone",
             ],
         ),
+        (
+            ["UPDATE billing_invoice SET amount = 1 WHERE serial = 2"],
+            ["EX-00000002: the ledger", "2025-08 does not reconcile"],
+        ),
+        (
+            ["UPDATE billing_item SET open_yen = 0 WHERE kind = 'bill'"],
+            ["does not follow from its allocations", "“Accounts receivable” is"],
+        ),
+        (
+            ["UPDATE billing_payment SET yen = yen + 1"],
+            ["money received", "unmatched receipts", "is not credited as"],
+        ),
+        (["UPDATE billing_deposit SET held = 1"], ["“Deposits held” is -500 yen in the ledger and -1 yen"]),
         (["UPDATE billing_invoicecounter SET last_serial = 4"], ["numbered 4 to 4"]),
         (["UPDATE billing_billingaccount SET billed_until = '2025-07-07'"], ["gap or overlap"]),
         (["UPDATE contracts_contract SET state = 'ended'"], ["changed without history"]),

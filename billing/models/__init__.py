@@ -9,14 +9,22 @@ from billing.models.indices import (
     SubsidyUnit,
     SurchargeUnit,
 )
-from billing.models.invoice import Invoice, InvoiceCounter, InvoiceLine, Issuer, Reversal
+from billing.models.invoice import Invoice, InvoiceCounter, InvoiceLine, Issuer, Rerating, Reversal
+from billing.models.items import Allocation, Item
 from billing.models.ledger import Account, LedgerEntry
+from billing.models.payments import BankOrder, Debit, KnownPayer, Payment, Refund
 from billing.models.readings import HalfHourMonth, Reading
+from billing.models.settlement import Deposit, Dispute, Settlement
 
 __all__ = [
     "Account",
+    "Allocation",
+    "BankOrder",
     "BillingAccount",
     "CapacityUnit",
+    "Debit",
+    "Deposit",
+    "Dispute",
     "FuelPrices",
     "HalfHourMonth",
     "HeldBill",
@@ -25,11 +33,17 @@ __all__ = [
     "InvoiceLine",
     "IslandUnit",
     "Issuer",
+    "Item",
+    "KnownPayer",
     "LedgerEntry",
+    "Payment",
     "ProcurementCost",
     "PublishedUnit",
     "Reading",
+    "Refund",
+    "Rerating",
     "Reversal",
+    "Settlement",
     "SpotMonth",
     "SubsidyUnit",
     "SurchargeUnit",

@@ -15,6 +15,8 @@ class BillingAccount(models.Model):
     billed_until = models.DateField(_("billed until"))
     # No bill can be ready before this day. Too early is harmless; none means that all is billed.
     look_on = models.DateField(null=True, db_index=True)
+    # Bills of periods that end from this day on are to be rated again.
+    recheck_from = models.DateField(null=True, db_index=True)
     hold_code = models.CharField(_("cause"), max_length=20, blank=True)
     hold_details = models.JSONField(default=dict, blank=True)
     held_since = models.DateField(_("held since"), null=True, blank=True, db_index=True)

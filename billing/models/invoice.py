@@ -1,10 +1,12 @@
 from decimal import Decimal
+from typing import Self
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
 from audit.models import AppendOnly, PersonalDetails
 from billing.models.readings import Reading
+from contracts.calendar import ONE_DAY, Period
 from contracts.fields import MonthField
 from contracts.models import Contract, Customer, PaymentMethod, Retailer, TermsEdition
 
@@ -29,7 +31,15 @@ class InvoiceCounter(models.Model):
         return str(self.last_serial)
 
 
+class InvoiceQuerySet(models.QuerySet["Invoice"]):
+    def bills(self) -> Self:
+        """Those of a period, in order."""
+        return self.filter(reading__isnull=False).order_by("first_day")
+
+
 class Invoice(AppendOnly):
+    """A period's bill with any extras; or, without a reading and its days, extras alone."""
+
     number = models.CharField(_("invoice number"), max_length=30, unique=True)
     retailer = models.ForeignKey(Retailer, models.PROTECT, verbose_name=_("retailer"), db_index=False)
     serial = models.BigIntegerField()
@@ -37,7 +47,7 @@ class Invoice(AppendOnly):
         Contract, models.PROTECT, verbose_name=_("contract"), related_name="invoices", db_index=False
     )
     customer = models.ForeignKey(Customer, models.PROTECT, verbose_name=_("customer"))
-    reading = models.ForeignKey(Reading, models.PROTECT, verbose_name=_("reading"))
+    reading = models.ForeignKey(Reading, models.PROTECT, verbose_name=_("reading"), null=True)
     terms = models.ForeignKey(TermsEdition, models.PROTECT, verbose_name=_("supply terms"), db_index=False)
     issuer = models.ForeignKey(Issuer, models.PROTECT, db_index=False)
     recipient = models.ForeignKey(
@@ -47,21 +57,27 @@ class Invoice(AppendOnly):
         PersonalDetails, models.PROTECT, verbose_name=_("place of use"), related_name="+", db_index=False
     )
     issued_on = models.DateField(_("issued on"), db_index=True)
-    due_on = models.DateField(_("due on"))
+    due_on = models.DateField(_("due on"), null=True)  # none: it is collected with the next
     payment = models.CharField(_("payment method"), max_length=10, choices=PaymentMethod)
     bill_month = MonthField(_("bill month"))
-    first_day = models.DateField(_("first day of the period"))
-    last_day = models.DateField(_("last day of the period"))
+    first_day = models.DateField(_("first day of the period"), null=True)
+    last_day = models.DateField(_("last day of the period"), null=True)
     plan_name = models.JSONField()
     kwh = models.BigIntegerField(_("use (kWh)"))
     max_kw = models.IntegerField(_("maximum demand (kW)"), null=True)
     contract_kw = models.IntegerField(_("contract kW"), null=True)
     amount = models.BigIntegerField(_("amount"))
     surcharge = models.BigIntegerField(_("renewable surcharge"))
+    subsidy_sen = models.BigIntegerField(default=0)
     tax_percent = models.PositiveSmallIntegerField(_("tax rate (percent)"))
     tax = models.BigIntegerField(_("tax included"))
+    extras_tax = models.BigIntegerField(default=0)  # what taxable extras add to the tax, which is cut once
     total = models.BigIntegerField(_("total"))
+    carried = models.BigIntegerField(_("carried from earlier bills"), default=0)
+    to_pay = models.BigIntegerField(_("to pay"))  # with what was carried, and after any credit
     inputs = models.JSONField()
+
+    objects = InvoiceQuerySet.as_manager()
 
     class Meta:
         verbose_name = _("invoice")
@@ -73,6 +89,15 @@ class Invoice(AppendOnly):
 
     def __str__(self) -> str:
         return self.number
+
+    @property
+    def as_corrected(self) -> "Invoice | Rerating":
+        reratings = list(self.reratings.all())
+        return reratings[-1] if reratings else self
+
+    @property
+    def period(self) -> Period | None:
+        return Period(self.first_day, self.last_day + ONE_DAY) if self.first_day and self.last_day else None
 
 
 class InvoiceLine(AppendOnly):
@@ -114,3 +139,26 @@ class Reversal(AppendOnly):
     @property
     def voucher(self) -> str:
         return f"{self.invoice.number}-R"
+
+
+class Rerating(AppendOnly):
+    """What a billed period comes to after a revised reading or figure. The latest one stands."""
+
+    invoice = models.ForeignKey(Invoice, models.PROTECT, verbose_name=_("invoice"), related_name="reratings")
+    rated_on = models.DateField(_("day"))
+    kwh = models.BigIntegerField(_("use (kWh)"))
+    max_kw = models.IntegerField(_("maximum demand (kW)"), null=True)
+    contract_kw = models.IntegerField(_("contract kW"), null=True)
+    amount = models.BigIntegerField(_("amount"))
+    surcharge = models.BigIntegerField(_("renewable surcharge"))
+    subsidy_sen = models.BigIntegerField(default=0)
+    tax = models.BigIntegerField(_("tax included"))
+    inputs = models.JSONField()
+
+    class Meta:
+        verbose_name = _("correction")
+        verbose_name_plural = _("corrections")
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return f"{self.invoice} {self.rated_on}"

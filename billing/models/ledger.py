@@ -13,6 +13,15 @@ class Account(models.TextChoices):
     TAX = "tax", _("Consumption tax collected")
     DEPOSITS = "deposits", _("Deposits held")
     OPENING = "opening", _("Opening balances")
+    BANK = "bank", _("Bank")
+    PROVIDER = "provider", _("Due from payment providers")
+    SUSPENSE = "suspense", _("Unmatched receipts")
+    REFUNDS = "refunds", _("Refunds payable")
+    INTEREST = "interest", _("Late interest earned")
+    PENALTIES = "penalties", _("Penalties earned")
+    OTHER = "other", _("Other charges")
+    BAD_DEBT = "bad_debt", _("Bad debts")
+    COLLECTOR = "collector", _("Due from collectors")
 
 
 class LedgerEntry(AppendOnly):
@@ -22,7 +31,12 @@ class LedgerEntry(AppendOnly):
     posted_on = models.DateField(_("posted on"))
     account = models.CharField(_("account"), max_length=12, choices=Account)
     yen = models.BigIntegerField(_("yen"))
-    contract = models.ForeignKey(Contract, models.PROTECT, verbose_name=_("contract"), related_name="entries")
+    kind = models.CharField(
+        _("kind"), max_length=20
+    )  # an item's kind, or “moved” between a customer's contracts
+    contract = models.ForeignKey(
+        Contract, models.PROTECT, verbose_name=_("contract"), null=True, related_name="entries"
+    )
     invoice = models.ForeignKey(
         Invoice, models.PROTECT, verbose_name=_("invoice"), null=True, related_name="entries"
     )
@@ -30,7 +44,9 @@ class LedgerEntry(AppendOnly):
     class Meta:
         verbose_name = _("ledger entry")
         verbose_name_plural = _("ledger entries")
-        constraints = [models.UniqueConstraint(fields=["voucher", "account"], name="one_entry_per_account")]
+        constraints = [
+            models.UniqueConstraint(fields=["voucher", "account", "contract"], name="one_entry_per_account")
+        ]
 
     def __str__(self) -> str:
         return f"{self.voucher} {self.get_account_display()}"

@@ -22,6 +22,7 @@ class Kind(StrEnum):
     PAPERLESS = "paperless"
     SURCHARGE = "surcharge"
     RELIEF = "relief"
+    EXTRA = "extra"  # not rated: a charge or a correction that the invoice carries
 
 
 # These are whole yen, and are added after the other lines' sum is floored.
@@ -48,6 +49,10 @@ class Bill:
     max_kw: int | None
     contract_kw: int | None
     indices: dict[str, dict[str, Decimal]]
+
+    @property
+    def subsidy_sen(self) -> int:
+        return -int(sum(line.amount for line in self.lines if line.kind == Kind.SUBSIDY) * 100)
 
 
 def priced(

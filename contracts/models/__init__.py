@@ -1,15 +1,17 @@
 from contracts.models.application import Application, Consent
 from contracts.models.contract import Contract, ContractVersion, PaymentMethod, SurchargeRelief
 from contracts.models.customer import BankAccount, Customer, ReadingDate, SupplyPoint
-from contracts.models.lifecycle import ContractTerm, Ending, Termination
+from contracts.models.lifecycle import ContractTerm, Ending
 from contracts.models.repricing import PriceChange, Repricing
 from contracts.models.retailer import Agent, Retailer
 from contracts.models.switching import GridRequest
 from contracts.models.tariff import PriceSheet, PriceVersion, TermsEdition
+from contracts.models.warnings import Arrears, Stop, Termination
 
 __all__ = [
     "Agent",
     "Application",
+    "Arrears",
     "BankAccount",
     "Consent",
     "Contract",
@@ -25,6 +27,7 @@ __all__ = [
     "ReadingDate",
     "Repricing",
     "Retailer",
+    "Stop",
     "SupplyPoint",
     "SurchargeRelief",
     "Termination",

@@ -3,10 +3,11 @@ from datetime import date
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
-from django_fsm import FSMField, FSMModelMixin, transition
+from django_fsm import FSMModelMixin, transition
 from simple_history.models import HistoricalRecords
 
 from audit.models import AppendOnly
+from contracts.fields import StateField
 from contracts.models.contract import Agreement, Contract, Subscription
 from contracts.models.customer import Customer
 from contracts.models.retailer import Agent
@@ -36,7 +37,7 @@ class Application(FSMModelMixin, Agreement, Subscription):
         BROKER = "broker", _("Broker")
         PROXY = "proxy", _("Proxy")
 
-    state = FSMField(_("state"), choices=State.choices, default=State.APPLIED.value, protected=True)
+    state = StateField(_("state"), choices=State.choices, default=State.APPLIED.value, protected=True)
     kind = models.CharField(_("kind"), max_length=10, choices=Kind)
     applied_on = models.DateField(_("applied on"))
     taken_at = models.DateTimeField(default=timezone.now)

@@ -3,12 +3,12 @@ from typing import Any
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
-from django_fsm import FSMField, FSMModelMixin, transition
+from django_fsm import FSMModelMixin, transition
 from simple_history.models import HistoricalRecords
 
 from audit.guards import Guard
 from audit.models import PersonalDetails
-from contracts.fields import ExactField, MonthField
+from contracts.fields import ExactField, MonthField, StateField
 from contracts.grid import Voltage
 from contracts.models.customer import BankAccount, Customer, SupplyPoint
 from contracts.models.tariff import PriceSheet, TermsEdition
@@ -54,6 +54,7 @@ class Agreement(models.Model):
         BankAccount, models.PROTECT, verbose_name=_("bank account"), null=True, blank=True, related_name="+"
     )
     paperless = models.BooleanField(_("paperless"), default=False)
+    site_since = models.DateField(_("site in use since"), null=True, blank=True)  # under any retailer
     demand_history = models.JSONField(_("earlier maximum demands (kW)"), default=list, blank=True)
 
     class Meta:
@@ -83,10 +84,13 @@ class Contract(FSMModelMixin, Agreement):
     class State(models.TextChoices):
         ACCEPTED = "accepted", _("Awaiting supply")
         SUPPLYING = "supplying", _("Supplying")
+        SUSPENDED = "suspended", _("Supply stopped")
         ENDED = "ended", _("Ended")
         CANCELLED = "cancelled", _("Cancelled before supply")
 
-    state = FSMField(_("state"), choices=State.choices, default=State.ACCEPTED.value, protected=True)
+    BEGUN = (State.SUPPLYING, State.SUSPENDED)
+
+    state = StateField(_("state"), choices=State.choices, default=State.ACCEPTED.value, protected=True)
     concluded_on = models.DateField(_("contract date"), null=True, blank=True)  # unknown in an imported book
     first_day = models.DateField(_("first day"), null=True, blank=True)  # unknown until a switch is confirmed
     last_day = models.DateField(_("last day"), null=True, blank=True)
@@ -100,7 +104,11 @@ class Contract(FSMModelMixin, Agreement):
             models.Index(
                 fields=["first_day"], condition=models.Q(state="accepted"), name="contracts_to_start"
             ),
-            models.Index(fields=["last_day"], condition=models.Q(state="supplying"), name="contracts_to_end"),
+            models.Index(
+                fields=["last_day"],
+                condition=models.Q(state__in=["supplying", "suspended"]),
+                name="contracts_to_end",
+            ),
         ]
         constraints = [
             models.CheckConstraint(
@@ -127,10 +135,6 @@ class Contract(FSMModelMixin, Agreement):
         """From when no other contract may hold the supply point."""
         return self.first_day or self.wanted_day
 
-    @property
-    def is_live(self) -> bool:
-        return self.state not in (self.State.ENDED, self.State.CANCELLED)
-
     def supplies_on(self, day: date) -> bool:
         return self.first_day is not None and self.first_day <= day <= (self.last_day or date.max)
 
@@ -142,7 +146,15 @@ class Contract(FSMModelMixin, Agreement):
     def cancel(self) -> None:
         self.first_day = self.last_day = None
 
-    @transition(state, State.SUPPLYING, State.ENDED.value, conditions=[_has_last_day])
+    @transition(state, State.SUPPLYING, State.SUSPENDED.value)
+    def suspend(self) -> None:
+        pass
+
+    @transition(state, State.SUSPENDED, State.SUPPLYING.value)
+    def resume(self) -> None:
+        pass
+
+    @transition(state, [State.SUPPLYING, State.SUSPENDED], State.ENDED.value, conditions=[_has_last_day])
     def end_supply(self) -> None:
         pass
 
@@ -157,6 +169,7 @@ class ContractVersion(Subscription):
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="versions")
     start_date = models.DateField(_("start date"), null=True, blank=True)
     reduced_kw = models.PositiveIntegerField(_("kW agreed after reducing equipment"), null=True, blank=True)
+    added_kw = models.PositiveIntegerField(_("kW of equipment added"), null=True, blank=True)
     history = HistoricalRecords()
 
     class Meta:

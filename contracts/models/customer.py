@@ -14,6 +14,8 @@ class Customer(models.Model):
     number = models.CharField(_("customer number"), max_length=20, unique=True)
     retailer = models.ForeignKey(Retailer, models.PROTECT, verbose_name=_("retailer"))
     details = models.ForeignKey(PersonalDetails, models.PROTECT, verbose_name=_("name"), related_name="+")
+    vulnerable = models.BooleanField(_("needs care before any stop"), default=False)
+    insolvent_since = models.DateField(_("insolvent since"), null=True, blank=True)
     history = HistoricalRecords()
 
     class Meta:
@@ -27,6 +29,13 @@ class Customer(models.Model):
 class BankAccount(models.Model):
     """A customer's account for direct debit. It keeps no history, so that it can be erased."""
 
+    class Mandate(models.TextChoices):
+        NEW = "new", _("New")
+        CHANGED = "changed", _("Account changed")
+        ACTIVE = "active", _("In use")
+        SUSPENDED = "suspended", _("Refused by the bank")
+
+    mandate = models.CharField(_("mandate"), max_length=10, choices=Mandate, default=Mandate.NEW.value)
     bank_code = models.CharField(_("bank code"), max_length=4)
     branch_code = models.CharField(_("branch code"), max_length=3)
     account_type = models.PositiveSmallIntegerField(_("account type"), choices=AccountType)

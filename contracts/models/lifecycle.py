@@ -1,11 +1,12 @@
-from datetime import date, timedelta
+from datetime import date
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
-from django_fsm import FSMField, FSMModelMixin, transition
+from django_fsm import FSMModelMixin, transition
 from simple_history.models import HistoricalRecords
 
 from contracts.calendar import ONE_DAY, Period
+from contracts.fields import StateField
 from contracts.models.contract import Contract
 
 
@@ -17,7 +18,7 @@ class ContractTerm(FSMModelMixin, models.Model):
         CLOSED = "closed", _("Ended")
 
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="contract_terms", db_index=False)
-    state = FSMField(_("state"), choices=State.choices, default=State.RUNNING.value, protected=True)
+    state = StateField(_("state"), choices=State.choices, default=State.RUNNING.value, protected=True)
     first_day = models.DateField(_("first day of the term"))
     last_day = models.DateField(_("last day of the term"))
     decline_by = models.DateField(_("last day to decline renewal"))
@@ -75,6 +76,8 @@ class Ending(FSMModelMixin, models.Model):
         RETAILER_DECLINED = "retailer_declined", _("Renewal declined by the retailer")
         OPT_OUT = "opt_out", _("New prices or terms not accepted")
         COOLING_OFF = "cooling_off", _("Cooling-off")
+        ARREARS = "arrears", _("Non-payment")
+        UNCURED_STOP = "uncured_stop", _("The cause of a stop was not cured")
         ANTISOCIAL = "antisocial", _("Ties to anti-social forces")
         FORCE_MAJEURE = "force_majeure", _("Force majeure")
         ABANDONED = "abandoned", _("Abandoned site")
@@ -84,6 +87,8 @@ class Ending(FSMModelMixin, models.Model):
         RETAILER_BREACH = "retailer_breach", _("Retailer's breach")
         RETAILER_INSOLVENCY = "retailer_insolvency", _("Retailer's insolvency")
 
+    BY_CUSTOMER = (Ground.CUSTOMER, Ground.SWITCH_OUT, Ground.DECLINED)
+    FOR_BREACH = (Ground.ARREARS, Ground.UNCURED_STOP, Ground.BREACH, Ground.INSOLVENCY, Ground.ABANDONED)
     # No fee follows from these.
     FREE = (
         Ground.AGREED,
@@ -97,11 +102,12 @@ class Ending(FSMModelMixin, models.Model):
     )
 
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="endings")
-    state = FSMField(_("state"), choices=State.choices, default=State.STANDING.value, protected=True)
+    state = StateField(_("state"), choices=State.choices, default=State.STANDING.value, protected=True)
     ground = models.CharField(_("ground"), max_length=20, choices=Ground)
     received_on = models.DateField(_("received on"))
     last_day = models.DateField(_("last day"))
     agreed = models.BooleanField(_("agreed in writing by both sides"), default=False)
+    switches_out = models.BooleanField(_("Switch to another retailer"), default=False)
     article = models.CharField(_("article"), max_length=40)
     history = HistoricalRecords()
 
@@ -124,46 +130,4 @@ class Ending(FSMModelMixin, models.Model):
 
     @transition(state, State.STANDING, State.WITHDRAWN.value)
     def withdraw(self) -> None:
-        pass
-
-
-class Termination(FSMModelMixin, models.Model):
-    """The retailer's notice to end a contract for a cause. Its days count from delivery."""
-
-    class State(models.TextChoices):
-        GIVEN = "given", _("Notice given")
-        EFFECTIVE = "effective", _("In effect")
-        VOID = "void", _("Void")
-
-    contract = models.ForeignKey(Contract, models.PROTECT, related_name="terminations")
-    state = FSMField(_("state"), choices=State.choices, default=State.GIVEN.value, protected=True)
-    ground = models.CharField(_("ground"), max_length=20, choices=Ending.Ground)
-    given_on = models.DateField(_("issued on"))
-    named_day = models.DateField(_("last day named"))
-    notice_days = models.PositiveSmallIntegerField(_("days of notice"))
-    article = models.CharField(_("article"), max_length=40)
-    history = HistoricalRecords()
-
-    class Meta:
-        verbose_name = _("notice of termination")
-        verbose_name_plural = _("notices of termination")
-        ordering = ["pk"]
-        constraints = [
-            models.UniqueConstraint(
-                fields=["contract"], condition=models.Q(state="given"), name="one_termination"
-            )
-        ]
-
-    def __str__(self) -> str:
-        return f"{self.get_ground_display()} {self.named_day}"
-
-    def last_day_if_delivered(self, day: date) -> date:
-        return max(self.named_day, day + timedelta(days=self.notice_days))
-
-    @transition(state, State.GIVEN, State.EFFECTIVE.value)
-    def take_effect(self) -> None:
-        pass
-
-    @transition(state, [State.GIVEN, State.EFFECTIVE], State.VOID.value)
-    def void(self) -> None:
         pass

@@ -4,9 +4,10 @@ from decimal import Decimal
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
-from django_fsm import FSMField, FSMModelMixin, transition
+from django_fsm import FSMModelMixin, transition
 from simple_history.models import HistoricalRecords
 
+from contracts.fields import StateField
 from contracts.models.contract import Contract
 from contracts.models.retailer import Retailer
 from contracts.models.tariff import PriceSheet, TermsEdition
@@ -39,7 +40,7 @@ class PriceChange(FSMModelMixin, models.Model):
 
     PUBLIC = (State.ANNOUNCED, State.IN_EFFECT)
 
-    state = FSMField(_("state"), choices=State.choices, default=State.DRAFT.value, protected=True)
+    state = StateField(_("state"), choices=State.choices, default=State.DRAFT.value, protected=True)
     basis = models.CharField(_("kind"), max_length=10, choices=_BASES)
     retailer = models.ForeignKey(Retailer, models.PROTECT, verbose_name=_("retailer"))
     # For a revision, the new edition.
@@ -103,7 +104,7 @@ class Repricing(FSMModelMixin, models.Model):
     contract = models.ForeignKey(
         Contract, models.PROTECT, verbose_name=_("contract"), related_name="repricings"
     )
-    state = FSMField(_("state"), choices=State.choices, default=State.PROPOSED.value, protected=True)
+    state = StateField(_("state"), choices=State.choices, default=State.PROPOSED.value, protected=True)
     plan = models.CharField(_("plan"), max_length=40)
     sheet = models.ForeignKey(PriceSheet, models.PROTECT, null=True, related_name="+", db_index=False)
     old_terms = models.ForeignKey(TermsEdition, models.PROTECT, related_name="+", db_index=False)

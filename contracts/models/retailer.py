@@ -84,6 +84,14 @@ class Retailer(Company):
     bank_client_code = models.CharField(
         _("client code at the bank"), max_length=10, blank=True, validators=[digits(10)]
     )
+    carries_small_bills = models.BooleanField(
+        _("collects a small bill with the next"), default=False, help_text=_("Where the terms allow it.")
+    )
+    carries_first_period = models.BooleanField(
+        _("collects a short first period with the next"),
+        default=False,
+        help_text=_("Where the terms allow it."),
+    )
     history = HistoricalRecords()
 
     class Meta:
@@ -92,3 +100,9 @@ class Retailer(Company):
 
     def __str__(self) -> str:
         return self.name
+
+    def sharing_its_account(self) -> "models.QuerySet[Retailer]":
+        """Itself, and any brand that customers pay through the same account."""
+        return Retailer.objects.filter(
+            bank_code=self.bank_code, branch_code=self.branch_code, account_number=self.account_number
+        )

@@ -2,9 +2,10 @@ from datetime import date
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
-from django_fsm import FSMField, FSMModelMixin, transition
+from django_fsm import FSMModelMixin, transition
 from simple_history.models import HistoricalRecords
 
+from contracts.fields import StateField
 from contracts.models.contract import Contract
 
 
@@ -23,6 +24,8 @@ class GridRequest(FSMModelMixin, models.Model):
         SWITCH = "switch", _("Switch from another retailer")
         MOVE_IN = "move_in", _("Moving in")
         MOVE_OUT = "move_out", _("End of supply")
+        STOP = "stop", _("Stop of supply")
+        RESUME = "resume", _("Resumption of supply")
 
     STARTS = (Kind.SWITCH, Kind.MOVE_IN)
     OPEN = (State.TO_LODGE, State.LODGED, State.REFUSED, State.TO_CANCEL)
@@ -31,7 +34,7 @@ class GridRequest(FSMModelMixin, models.Model):
     contract = models.ForeignKey(
         Contract, models.PROTECT, verbose_name=_("contract"), related_name="requests"
     )
-    state = FSMField(
+    state = StateField(
         _("state"), choices=State.choices, default=State.TO_LODGE.value, protected=True, db_index=True
     )
     kind = models.CharField(_("kind"), max_length=10, choices=Kind)

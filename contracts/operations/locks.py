@@ -23,3 +23,13 @@ def locked_point(point: SupplyPoint) -> SupplyPoint:
 def locked_with_point(contract: Contract) -> Contract:
     locked_point(contract.supply_point)
     return locked(contract)
+
+
+def lock_customers(ids: Iterable[int]) -> list[int]:
+    """Every contract of these customers, because money for one may settle another's debts."""
+    return lock_contracts(list(Contract.objects.filter(customer__in=list(ids)).values_list("pk", flat=True)))
+
+
+def locked_with_siblings(contract: Contract) -> Contract:
+    lock_customers(Contract.objects.filter(pk=contract.pk).values_list("customer", flat=True))
+    return locked(contract)

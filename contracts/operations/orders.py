@@ -43,6 +43,7 @@ class Order:
     bank_account: dict[str, str | int] = field(default_factory=dict)
     paperless: bool = False
     demand_history: tuple[int, ...] = ()
+    site_since: date | None = None
 
 
 @dataclass(frozen=True)

@@ -75,6 +75,7 @@ class Parties:
             "payment": order.payment.value,
             "bank_account": self._accounts[-1] if order.bank_account else None,
             "paperless": order.paperless,
+            "site_since": order.site_since,
             "demand_history": list(order.demand_history),
         }
 

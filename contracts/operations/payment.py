@@ -28,6 +28,8 @@ def change_payment(
         check_paperless(standing_consents([contract.customer_id])[contract.customer_id])
     if bank_account:
         account = BankAccount(**bank_account)
+        if contract.bank_account_id:
+            account.mandate = BankAccount.Mandate.CHANGED
         check_fields(account)
         account.save()
         contract.bank_account = account

@@ -1,7 +1,7 @@
 """Contracts' terms, and their renewal."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 
 from django.db import transaction
 from django.utils.translation import gettext as _
@@ -31,6 +31,18 @@ def last_day_to_decline(contract: Contract, rule: Term, days: Period) -> date:
     """The recorded one, which a late reminder may have moved, or else that of the terms."""
     stored = contract.contract_terms.filter(first_day=days.start).first()
     return stored.decline_by if stored else decline_by(rule, days)
+
+
+def extend_decline(term_id: int, late: timedelta, actor: Actor, today: date) -> ContractTerm | None:
+    """A reminder that is late leaves the customer as many days to decline as one on time."""
+    term = ContractTerm.objects.filter(pk=term_id).first()
+    if term and late.days > 0 and (rule := term.contract.terms.rules.term):
+        term.decline_by += late
+        save_with_history(term, actor)
+        contract_event(
+            "contract.decline_extended", term.contract, actor, today, rule.article, until=term.decline_by
+        ).save()
+    return term
 
 
 def open_terms(contracts: Sequence[tuple[Contract, date]], actor: Actor) -> None:

@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 
 from audit.models import Event
 from audit.trail import Actor, add_history, event, save_with_history
-from contracts.models import Contract, Ending
+from contracts.models import Contract, Ending, Stop
 from contracts.operations.claims import check_claim
 from contracts.refusals import Refusal
 from contracts.terms.offers import legal_end_date
@@ -31,6 +31,8 @@ def set_last_day(*, contract: Contract, ending: Ending | None, actor: Actor, tod
     check_claim(contract)
     if contract.state == Contract.State.ENDED and (last_day or today) >= today:
         contract.reopen()
+        if contract.stops.filter(state=Stop.State.STOPPED).exists():
+            contract.suspend()
     save_with_history(contract, actor)
     for standing in contract.endings.filter(state=Ending.State.STANDING):
         (standing.replace if ending else standing.withdraw)()
@@ -69,7 +71,7 @@ def start_due_contracts(*, limit: int, actor: Actor, today: date) -> list[Contra
 @transaction.atomic
 def end_due_contracts(*, limit: int, actor: Actor, today: date) -> list[Contract]:
     """The last day is a day with supply, so a contract ends on the day after it."""
-    due = Contract.objects.filter(state=Contract.State.SUPPLYING, last_day__lt=today)
+    due = Contract.objects.filter(state__in=Contract.BEGUN, last_day__lt=today)
     contracts = _move(due, Contract.end_supply, limit, actor)
     Event.objects.bulk_create(
         contract_event(

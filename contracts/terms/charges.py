@@ -171,8 +171,16 @@ class Surcharge(Cited):
     relief_from: Literal["next_may_bill", "next_april_reading"] = "next_may_bill"
 
 
+class Insolvency(Cited):
+    days: Count  # in place of the usual ones, and not rolled
+    open_bills_wait: bool = False  # an open bill also gets those days
+
+
 class Due(Cited):
     days: Count
     after: Literal["issue", "reading"]
     debit_day: Annotated[StrictInt, Field(ge=1, le=31)] | None = None
     rolled: bool = True
+    failed_debit_days: Count | None = None  # by which a debit that fails through the customer moves the day
+    insolvency: Insolvency | None = None
+    invoice_by_day: Annotated[StrictInt, Field(ge=1, le=31)] | None = None  # of the month after the use

@@ -8,6 +8,7 @@ from django.utils.translation import gettext as _
 from contracts.calendar import ONE_DAY, Month, Period, months_after, year_from
 from contracts.refusals import Refusal
 from contracts.terms.lifecycle import AnyDay, Cause, MonthEnd, MonthsNotice, Term
+from contracts.terms.money import Deposit
 from contracts.terms.schema import Terms
 
 
@@ -100,7 +101,7 @@ def last_day_for_cause(
                 article=cause.article,
             )
     earliest = today + timedelta(days=cause.notice_days)
-    if name == "abandoned" and not cause.notice_days:
+    if name == "abandoned" and not (cause.notice_days or cause.needs_delivery):
         # The site was left before anyone knew, so the day on which that became evident may be past.
         return cause, wanted or (today if terms.end.legal_end_date == "last_day" else today - ONE_DAY)
     if wanted and wanted < earliest:
@@ -117,3 +118,11 @@ def _months(rule: MonthsNotice, first_day: date, last_day: date) -> int:
 def _too_soon(earliest: date, article: str) -> Refusal:
     reason = _("The notice is too short for that day. The earliest last day from it is %(day)s.")
     return Refusal(reason % {"day": earliest}, field="last_day", article=article)
+
+
+def deposit_refund_by(rule: Deposit, last_day: date) -> date:
+    return months_after(last_day, rule.refund_months) + timedelta(days=rule.refund_days)
+
+
+def deposit_held_until(rule: Deposit, received: date) -> date | None:
+    return months_after(received, 12 * rule.hold_years) - ONE_DAY if rule.hold_years else None

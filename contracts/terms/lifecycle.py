@@ -120,12 +120,25 @@ class SizeChange(Cited):
     raise_after_excess_article: Article | None = None
 
 
+class Overdue(Section):
+    """Which unpaid debts are a ground."""
+
+    months: Months = 0  # by which a bill must be past its day; other debts never wait
+    other_debts: bool = False
+    other_contracts: bool = False
+
+
 class Cause(Cited):
     notice_days: Count = 0  # from the delivery of the retailer's notice to the last day
     demand_days: Count | None = None  # a written demand must have gone unmet for so long
+    needs_delivery: bool = False  # even with no days of notice
+    on_paper: bool = False
+    overdue: Overdue = Overdue(other_debts=True)
 
 
 CauseName = Literal[
+    "arrears",
+    "uncured_stop",
     "antisocial",
     "force_majeure",
     "abandoned",
@@ -144,4 +157,6 @@ class Reminders(Section):
     decline: Count = 30
     opt_out: Count = 7
     staff: Count = 3
+    overdue: Count = 7  # after a due date, when the customer is reminded
+    refund: Count = 14
     reading_wait: Count = 7  # after a reading day, by when its reading should have come

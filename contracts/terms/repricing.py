@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from decimal import Decimal
 from enum import StrEnum
 from itertools import count
 from typing import Any
@@ -96,3 +97,25 @@ def changed_prices(old: Prices, parts: dict[str, Any]) -> Prices:
         return Prices.model_validate(values)
     except ValidationError as error:
         raise Refusal(" ".join(describe(error)), field="prices") from None
+
+
+def lowers_any(old: Prices, new: Prices) -> bool:
+    """Whether any customer could pay less. Prices of another shape cannot be compared, so they may."""
+
+    def listed(prices: Prices) -> dict[object, Decimal]:
+        tiers = {("tier", tier.up_to): tier.price for tier in prices.tiers}
+        fixed = {
+            "basic": prices.basic or Decimal(0),
+            "backup": prices.backup or Decimal(0),
+            "off": -prices.discount,
+        }
+        return dict[object, Decimal](
+            [*prices.basic_by_size.items(), *prices.energy.items(), *tiers.items(), *fixed.items()]
+        )
+
+    before, after = listed(old), listed(new)
+    return (
+        before.keys() != after.keys()
+        or new.included_kwh > old.included_kwh
+        or any(after[key] < before[key] for key in before)
+    )

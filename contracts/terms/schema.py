@@ -9,12 +9,13 @@ from django.utils.translation import gettext as _
 from pydantic import Field, StrictInt, model_validator
 
 from contracts.grid import Area, Voltage
-from contracts.terms import charges, lifecycle
+from contracts.terms import charges, lifecycle, money
 from contracts.terms.adjustments import Adjustment, Fuel, Market, SpotBand
 from contracts.terms.disclosure import Disclosure
 from contracts.terms.prices import Prices
 from contracts.terms.values import Amount, Article, Cited, Label, PlanRule, Section, SizeUnit, Slug
 
+_CONSUMER_CAP = Decimal("14.6")  # 消費者契約法 9条; low-voltage terms reach consumers
 Size = Annotated[StrictInt, Field(gt=0)]
 
 
@@ -76,6 +77,12 @@ class Terms(Section):
     proration: charges.Proration
     surcharge: charges.Surcharge
     due: charges.Due
+    late_payment: money.LatePayment | None = None
+    collection: money.Collection = money.Collection()
+    stops: dict[money.StopName, money.StopCause] = {}
+    resumption: money.Resumption | None = None
+    deposit: money.Deposit | None = None
+    settlement: money.Settlement = money.Settlement()
     summer: charges.Summer = charges.Summer()
     time_of_use: charges.TimeOfUse | None = None
     demand: charges.Demand | None = None
@@ -102,6 +109,7 @@ class Terms(Section):
 
     def faults(self) -> Iterator[tuple[tuple[int | str, ...], str]]:
         """Places where one section contradicts another, each with its cause."""
+        yield from self._money_faults()
         for plan_id, plan in self.plans.items():
             if plan.size.measured_below and not self.demand:
                 yield ("plans", plan_id, "size"), _("A measured size needs the section [demand].")
@@ -115,6 +123,29 @@ class Terms(Section):
                     yield (*where, "plans"), _("There is no plan “%(plan)s”.") % {"plan": plan_id}
             for key, lacking in self._lacking(rule):
                 yield (*where, key), _("There is no value for “%(key)s”.") % {"key": lacking}
+
+    def _money_faults(self) -> Iterator[tuple[tuple[int | str, ...], str]]:
+        late = self.late_payment
+        if late and Voltage.LOW in self.voltages:
+            if late.percent * 365 > _CONSUMER_CAP * late.year_days:
+                yield (
+                    ("late_payment", "percent"),
+                    _("For consumers, late charges are void above 14.6 percent a year."),
+                )
+            if late.fee:
+                yield (
+                    ("late_payment", "fee"),
+                    _(
+                        "For consumers a flat fee counts towards the cap of 14.6 percent a year, "
+                        "which it would break on a small bill paid a day late."
+                    ),
+                )
+        if self.stops and not self.resumption:
+            yield ("stops",), _("Terms that allow a stop need the section [resumption].")
+        if (stop := self.stops.get("arrears")) and not stop.warning_days:
+            yield ("stops", "arrears"), _("Acting on arrears needs a warning of at least one day.")
+        if (cause := self.causes.get("arrears")) and not cause.notice_days:
+            yield ("causes", "arrears"), _("Acting on arrears needs a warning of at least one day.")
 
     def _lacking(self, rule: object) -> list[tuple[str, str]]:
         match rule:

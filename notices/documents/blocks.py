@@ -26,7 +26,7 @@ class Block(BaseModel):
         for label, *values in self.rows:
             named = zip(self.columns[1:], values, strict=True) if self.columns else None
             yield f"{label}：" + (
-                "　".join(f"{name} {value}" for name, value in named) if named else values[0]
+                "　".join(f"{name} {value}" for name, value in named if value) if named else values[0]
             )
         yield from self.text
 

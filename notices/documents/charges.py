@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from billing.wording import number, price_rows
+from billing.figures import number
+from billing.wording import price_rows
 from contracts.grid import Voltage
 from contracts.terms import adjustments, charges
 from contracts.terms.prices import Prices

@@ -124,7 +124,13 @@ def _retailer_changes(terms: Terms) -> Iterator[str]:
         )
     for name, cause in terms.causes.items():
         if name not in CUSTOMERS_CAUSES:
-            when = f"{cause.notice_days}日前までに予告して" if cause.notice_days else "直ちに"
+            when = (
+                f"{cause.notice_days}日前までに予告して"
+                if cause.notice_days
+                else "通知により"
+                if cause.needs_delivery
+                else "直ちに"
+            )
             yield (
                 f"{Ending.Ground(name).label}の場合は、"
                 f"{when}契約を解除することがあります。（{cause.article}）"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from billing.wording import number
+from billing.figures import number
 from contracts.grid import Area, Voltage
 from contracts.models import Agent, Application, PaymentMethod, Retailer
 from contracts.rounding import plain
@@ -10,11 +10,11 @@ from contracts.terms import charges
 from contracts.terms.disclosure import Passage
 from contracts.terms.offers import size_unit
 from contracts.terms.schema import Terms
-from notices.deadlines import COOLING_OFF_ARTICLE
 from notices.documents import conditions
 from notices.documents.blocks import Block, Items, block, day_text
 from notices.documents.charges import charge_blocks, linkage_block
 from notices.documents.particulars import Particulars
+from notices.periods import COOLING_OFF_ARTICLE
 
 _VOLTS = {Voltage.LOW: "100Vまたは200V", Voltage.HIGH: "6,000V", Voltage.EXTRA_HIGH: "20,000V以上"}
 _AT_50_HZ = (Area.HOKKAIDO, Area.TOHOKU, Area.TOKYO)

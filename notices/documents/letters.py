@@ -5,13 +5,12 @@ from datetime import date
 
 from django.utils import timezone, translation
 
+from billing.figures import number
 from billing.models import Reversal
-from billing.wording import number
 from contracts.calendar import ONE_DAY, year_from
 from contracts.grid import Voltage
 from contracts.models import Application, ContractTerm, Ending, Termination
 from contracts.terms.offers import legal_end_date
-from notices.deadlines import COOLING_OFF_ARTICLE
 from notices.documents import conditions
 from notices.documents.blocks import Block, Items, block, day_text
 from notices.documents.charges import charge_blocks
@@ -25,6 +24,7 @@ from notices.documents.disclosure import (
 )
 from notices.documents.particulars import Particulars
 from notices.models import Curtailment, Kind
+from notices.periods import COOLING_OFF_ARTICLE
 
 _BEFORE_ARTICLE, _AFTER_ARTICLE = "電気事業法第2条の13", "電気事業法第2条の14"
 
@@ -38,6 +38,7 @@ class Letter:
     subject_id: int | None = None
     # Without the customer's consent to less, the law wants every item again.
     repeats_terms: bool = field(default=False, kw_only=True)
+    on_paper: bool = field(default=False, kw_only=True)
 
 
 def letter(
@@ -127,6 +128,9 @@ def renewal(facts: Particulars, term: ContractTerm, article: str) -> Letter:
             block(
                 "更新を希望されない場合",
                 f"{day_text(term.decline_by)}までにお申し出いただくと、{day_text(term.last_day)}をもって供給を終了します。",
+                "満了日を過ぎてからお申し出いただいたときは、その日をもって終了します。"
+                if term.decline_by > term.last_day
+                else None,
                 how_to_answer(facts.retailer.agent or facts.retailer),
                 article=article,
                 style="key",
@@ -174,8 +178,17 @@ def retraction(facts: Particulars, article: str, *text: str) -> Letter:
 
 
 def ending_withdrawn(facts: Particulars, last_day: date) -> Letter:
-    text = f"{day_text(last_day)}での終了は取りやめとなり、ご契約はこれまでどおり続きます。"
-    return retraction(facts, facts.terms.end.article, text)
+    contract = facts.contract
+    warned = contract and contract.terminations.filter(state=Termination.State.GIVEN).first()
+    if contract and contract.last_day:
+        rest = f"ご契約は、別にお知らせしたとおり{day_text(contract.last_day)}が供給の最終日です。"
+    elif warned:
+        rest = f"別にお知らせした{day_text(warned.named_day)}での解除の予告は、そのまま残ります。"
+    else:
+        rest = "ご契約はこれまでどおり続きます。"
+    return retraction(
+        facts, facts.terms.end.article, f"{day_text(last_day)}での終了は取りやめとなりました。{rest}"
+    )
 
 
 def change_withdrawn(facts: Particulars, start_date: date) -> Letter:
@@ -184,21 +197,21 @@ def change_withdrawn(facts: Particulars, start_date: date) -> Letter:
 
 
 @translation.override("ja")
-def termination(facts: Particulars, notice: Termination, detail: str) -> Letter:
-    later = (
-        f"このお知らせが届いた日から{notice.notice_days}日後のほうが遅いときは、"
-        "その日を供給の最終日とします。"
-    )
+def termination(facts: Particulars, notice: Termination, detail: str, *debts: Block) -> Letter:
+    days = f"から{notice.notice_days}日後" if notice.notice_days else ""
+    for_cause = [
+        f"このお知らせが届いた日{days}のほうが遅いときは、その日を供給の最終日とします。",
+        "それまでに理由がなくなったときは、解除しません。お早めにご連絡ください。",
+    ]
     warning = block(
         "解除の予告",
         *detail.splitlines(),
-        later,
-        "それまでに理由がなくなったときは、解除しません。お早めにご連絡ください。",
+        *([] if notice.deliver_by else for_cause),
         rows=[["解除の理由", notice.get_ground_display()], ["供給の最終日", day_text(notice.named_day)]],
         article=notice.article,
         style="key",
     )
-    items = {"解除の予告": [warning], "終了後の電気": [_afterwards(facts)]}
+    items = {"解除の予告": [warning, *debts], "終了後の電気": [_afterwards(facts)]}
     return letter(Kind.TERMINATION, facts, notice.article, items, notice.pk)
 
 
@@ -222,9 +235,11 @@ def ending(facts: Particulars, row: Ending) -> Letter:
     items = {
         "終了の内容": [block("終了の内容", rows=rows, article=row.article, style="key")],
         "最後のご請求": [
-            block("料金", "料金は一切かかりません。") if row.ground == Ending.Ground.COOLING_OFF else final
+            block("料金", "料金は一切かかりません。")
+            if facts.contract and facts.contract.free_of_charge
+            else final
         ],
-        "終了後の電気": [] if row.ground == Ending.Ground.SWITCH_OUT else [_afterwards(facts)],
+        "終了後の電気": [] if row.switches_out else [_afterwards(facts)],
     }
     return letter(Kind.ENDING, facts, row.article, items, row.pk)
 
@@ -264,14 +279,17 @@ def _afterwards(facts: Particulars) -> Block:
 
 def _reversal_block(reversal: Reversal) -> Block:
     """With the items of a return invoice."""
-    invoice, issuer = reversal.invoice, reversal.invoice.issuer.data
+    invoice, issuer, period = reversal.invoice, reversal.invoice.issuer.data, reversal.invoice.period
     rows = [
         ["発行者", f"{issuer['legal_name']}（登録番号 {issuer['invoice_registration']}）"],
         ["取消しの日", day_text(reversal.reversed_on)],
-        ["取引の内容", f"電気料金（{_span(invoice.first_day, invoice.last_day)}）"],
+        [
+            "取引の内容",
+            f"電気料金（{_span(period.start, period.last_day)}）" if period else "電気料金に付随するご請求",
+        ],
         [
             f"{invoice.tax_percent}%対象（税込）",
-            f"{number(-invoice.total)}円（うち消費税等 {number(-invoice.tax)}円）",
+            f"{number(-invoice.amount)}円（うち消費税等 {number(-invoice.tax)}円）",
         ],
     ]
     return block(f"請求書 {invoice.number} の取消し（適格返還請求書）", rows=rows)

@@ -2,9 +2,10 @@
 
 from django.utils import translation
 
-from billing.wording import number, price_comparison
+from billing.figures import number
+from billing.wording import price_comparison
 from contracts.calendar import ONE_DAY
-from contracts.models import Repricing
+from contracts.models import PriceChange, Repricing
 from contracts.terms.repricing import Basis, Right
 from notices.documents.blocks import Block, block, day_text
 from notices.documents.charges import start_words
@@ -36,13 +37,21 @@ def in_effect(facts: Particulars, row: Repricing) -> Letter:
     return changed(facts, row.article, _change_block(row), *_price_blocks(row))
 
 
-def withdrawal(facts: Particulars, row: Repricing) -> Letter:
-    text = [f"{day_text(row.change.start_date)}からの変更は行いません。これまでの料金と条件が続きます。"]
-    if row.state == Repricing.State.OPTED_OUT:
+def withdrawal(facts: Particulars, change: PriceChange, article: str, *, opted_out: bool = False) -> Letter:
+    text = [f"{day_text(change.start_date)}からの変更は行いません。これまでの料金と条件が続きます。"]
+    if opted_out:
         text.append(
             "お申し出いただいた解約はそのまま残ります。ご契約を続ける場合は、供給の最終日までにご連絡ください。"
         )
-    return retraction(facts, row.article, *text)
+    return retraction(facts, article, *text)
+
+
+def not_applied(facts: Particulars, row: Repricing) -> Letter:
+    text = (
+        f"{day_text(row.change.start_date)}からの変更は、お知らせが期限までに届かなかったため、"
+        "お客さまのご契約には適用しません。変更する場合は、改めてお知らせします。"
+    )
+    return retraction(facts, row.article, text)
 
 
 def _start(row: Repricing) -> str:

@@ -7,10 +7,11 @@ from typing import Self
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
-from django_fsm import FSMField, FSMModelMixin, transition
+from django_fsm import FSMModelMixin, transition
 from simple_history.models import HistoricalRecords
 
 from audit.models import PersonalDetails
+from contracts.fields import StateField
 from contracts.grid import Area
 from contracts.models import Application, Contract, Customer, Retailer
 
@@ -33,6 +34,18 @@ class Kind(models.TextChoices):
     ENDING = "ending", _("Confirmation of ending")
     INVOICE = "invoice", _("Invoice")
     CURTAILMENT = "curtailment", _("Notice of curtailment")
+    PAYMENT_REMINDER = "payment_reminder", _("Reminder to pay")
+    DEMAND = "demand", _("Demand for payment")
+    STOP_WARNING = "stop_warning", _("Warning of a stop")
+    STOPPED = "stopped", _("Notice of a stop")
+    RESUMED = "resumed", _("Notice of resumption")
+    DUE_DATES = "due_dates", _("Notice of new due dates")
+    ASSIGNMENT = "assignment", _("Notice of assignment")
+    CORRECTION = "correction", _("Corrected invoice")
+    ANSWER = "answer", _("Answer to a dispute")
+    CERTIFICATE = "certificate", _("Payment certificate")
+    DEPOSIT = "deposit", _("Notice about a deposit")
+    SETTLEMENT = "settlement", _("Statement of final settlement")
 
 
 class KeptText(models.Model):
@@ -70,7 +83,7 @@ class Notice(models.Model):
     application = models.ForeignKey(
         Application, models.PROTECT, verbose_name=_("application"), null=True, related_name="notices"
     )
-    subject_id = models.BigIntegerField(null=True)  # of the invoice, repricing or termination, by kind
+    subject_id = models.BigIntegerField(null=True)  # of what it is about, such as the invoice or the stop
     text = models.ForeignKey(KeptText, models.PROTECT, null=True, db_index=False)  # an invoice has its own
     article = models.CharField(_("article"), max_length=60, blank=True)
     paper_only = models.BooleanField(_("on paper only"), default=False)
@@ -92,7 +105,7 @@ class PrintBatch(FSMModelMixin, models.Model):
         PRINTED = "printed", _("To post")
         POSTED = "posted", _("Posted")
 
-    state = FSMField(_("state"), choices=State.choices, default=State.PRINTED.value, protected=True)
+    state = StateField(_("state"), choices=State.choices, default=State.PRINTED.value, protected=True)
     made_at = models.DateTimeField(_("made at"), default=timezone.now)
     made_by = models.CharField(_("made by"), max_length=150)
     letters = models.PositiveIntegerField(_("letters"))
@@ -128,7 +141,7 @@ class Delivery(FSMModelMixin, models.Model):
         HAND = "hand", _("By hand")
 
     notice = models.ForeignKey(Notice, models.PROTECT, verbose_name=_("notice"), related_name="deliveries")
-    state = FSMField(_("state"), choices=State.choices, default=State.QUEUED.value, protected=True)
+    state = StateField(_("state"), choices=State.choices, default=State.QUEUED.value, protected=True)
     channel = models.CharField(_("channel"), max_length=5, choices=Channel)
     # Taken as it goes out, so that an address mended in the meantime is used.
     recipient = models.ForeignKey(
@@ -171,8 +184,9 @@ class Delivery(FSMModelMixin, models.Model):
     def send(self, at: datetime) -> None:
         self.sent_at, self.problem = at, ""
 
-    @transition(state, State.SENT, State.DELIVERED.value)
+    @transition(state, [State.SENT, State.DELIVERED], State.DELIVERED.value)
     def deliver(self, at: datetime) -> None:
+        """Again, when a tracked day takes the place of a presumed one."""
         self.delivered_at = at
 
     @transition(state, [State.SENT, State.DELIVERED], State.BOUNCED.value)

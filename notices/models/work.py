@@ -16,8 +16,13 @@ class Deadline(models.Model):
         LODGE = "lodge", _("Lodge a request with the grid company")
         ANSWER = "answer", _("Get the grid company's answer")
         READING = "reading", _("Get a missing reading")
-        DELIVERY = "delivery", _("Deliver the notice of a change")
+        DELIVERY = "delivery", _("Deliver a notice")
         TERMINATION = "termination", _("Termination takes effect: tell the grid company")
+        STOP = "stop", _("A stop may be ordered")
+        INVOICE = "invoice", _("Issue a held bill")
+        DISPUTE = "dispute", _("Answer a dispute")
+        DEPOSIT_REFUND = "deposit_refund", _("Refund the deposit")
+        DEPOSIT_LIMIT = "deposit_limit", _("The deposit may be held no longer")
 
     # These pass by themselves; the others stay open until the work is done.
     CUSTOMERS = (Kind.START, Kind.COOLING_OFF, Kind.DECLINE, Kind.OPT_OUT)
@@ -59,10 +64,12 @@ class StaffTask(models.Model):
         NEGOTIATE_KW = "negotiate_kw", _("Demand reached the limit for measuring: negotiate the contract kW")
         EXCESS = "excess", _("Demand exceeded the contract kW: review it")
         DAY_MOVED = "day_moved", _("The first day could not be kept: agree the new one with the customer")
-        RENEWED_UNTOLD = (
-            "renewed_untold",
-            _("The term renewed before its reminder went out: ask the customer"),
-        )
+        NOT_ENDED = "not_ended", _("A notice of ours cannot take effect: see the contract")
+        REVIEW = "review", _("A termination waits for a second person's review")
+        RESUME = "resume", _("The debts behind a stop are paid: resume supply")
+        PAID_LATE = "paid_late", _("The debts behind an ending turn out to be paid: contact the customer")
+        MANDATE = "mandate", _("The bank refuses this mandate: get a new account from the customer")
+        REFUND = "refund", _("An ended contract is in credit: refund it")
 
     kind = models.CharField(_("task"), max_length=20, choices=Kind)
     customer = models.ForeignKey(Customer, models.PROTECT, verbose_name=_("customer"), db_index=False)

@@ -15,6 +15,7 @@ from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html
 from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
+from django_stubs_ext import StrOrPromise
 from simple_history.admin import SimpleHistoryAdmin
 
 from audit.models import Channel
@@ -53,6 +54,15 @@ def download(content: bytes, content_type: str, name: str) -> HttpResponse:
     )
 
 
+def csv_download(name: str) -> StreamingHttpResponse:
+    # Japanese Excel reads UTF-8 only behind a byte-order mark.
+    return StreamingHttpResponse(
+        chain(["\ufeff"], csv_lines(EXPORTS[name]())),
+        content_type="text/csv; charset=utf-8",
+        headers={"Content-Disposition": f'attachment; filename="{name}.csv"'},
+    )
+
+
 def _is_only_late(refusal: Refusal) -> bool:
     """Too late for a notice of today, while one that arrived in time can still be recorded."""
     return refusal.field in ("received_on", "dispatched_on")
@@ -66,6 +76,7 @@ class Undeletable(admin.ModelAdmin[Any]):
 class RecordAdmin(Undeletable):
     add_operation: ClassVar[type[OperationForm] | None] = None
     operations: ClassVar[Mapping[str, type[OperationForm]]] = {}
+    headings: ClassVar[Mapping[str, StrOrPromise]] = {}  # by operation, where buttons are grouped
     export: ClassVar[str] = ""
     change_form_template = "admin/yakkan/record.html"
     change_list_template = "admin/yakkan/records.html"
@@ -108,7 +119,9 @@ class RecordAdmin(Undeletable):
             if request.user.has_perm(form.permission):
                 url, refusal = reverse(name, args=[row.pk, slug]), form.hindrance(row, today)
                 if refusal is None:
-                    context["operations"].append((form.title, url))
+                    context["operations"].append(
+                        {"group": self.headings.get(slug), "label": form.title, "url": url}
+                    )
                 else:
                     context["hindered"].append((form.title, refusal, _is_only_late(refusal) and url))
         context["title"] = capfirst(self.opts.verbose_name)
@@ -139,12 +152,7 @@ class RecordAdmin(Undeletable):
             raise Http404
         if not self.has_view_permission(request):
             raise PermissionDenied
-        # Japanese Excel reads UTF-8 only behind a byte-order mark.
-        response = StreamingHttpResponse(
-            chain(["\ufeff"], csv_lines(EXPORTS[self.export]())), content_type="text/csv; charset=utf-8"
-        )
-        response["Content-Disposition"] = f'attachment; filename="{self.export}.csv"'
-        return response
+        return csv_download(self.export)
 
     def viewable(self, request: HttpRequest, pk: int) -> Any:
         if not self.has_view_permission(request):
@@ -170,7 +178,7 @@ class RecordAdmin(Undeletable):
                 request.POST, request.FILES, subject=row, actor=actor_of(request), today=today_in_japan()
             )
             try:
-                if form.is_valid() and (done := form.perform()):
+                if form.is_valid() and (done := form.submit()):
                     send_in_background()
                     messages.success(request, done.message)
                     target = done.record or row
@@ -186,6 +194,15 @@ class RecordAdmin(Undeletable):
             "back": row and url_of(row),
         }
         return TemplateResponse(request, form.page, self.admin_site.each_context(request) | context)
+
+
+class OfContractAdmin(RecordAdmin):
+    list_select_related = ["contract__customer__details", "contract__supply_point"]
+    search_fields = CONTRACT_SEARCH
+
+    @admin.display(description=_("contract"))
+    def contract_link(self, row: Any) -> str:
+        return link_to(row.contract)
 
 
 class WithHistory(SimpleHistoryAdmin):  # type: ignore[misc]

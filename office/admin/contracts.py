@@ -10,10 +10,10 @@ from django.utils.formats import localize
 from django.utils.translation import gettext_lazy as _
 
 from audit.models import Event
+from billing.figures import yen
 from billing.holds import reason_for
 from billing.ledger import account_total
-from billing.models import Account, BillingAccount
-from billing.wording import yen
+from billing.models import Account, BillingAccount, Deposit, Refund, Settlement
 from contracts.clock import today_in_japan
 from contracts.models import (
     Application,
@@ -23,16 +23,18 @@ from contracts.models import (
     Ending,
     GridRequest,
     Repricing,
+    Stop,
     SurchargeRelief,
     Termination,
 )
 from contracts.operations.orders import sheet_prices
 from contracts.rounding import plain
 from contracts.terms.offers import legal_end_date, size_unit
-from notices.deadlines import cooling_off_until
 from notices.models import Notice
+from notices.periods import cooling_off_until
 from office.admin.base import LinkedInline, ReadOnlyInline, RecordAdmin, WithHistory, link_to
-from office.admin.forms import applications, contracts, decisions, endings, price_changes, switching
+from office.admin.contract_operations import GROUPS
+from office.admin.forms import applications, decisions
 from office.admin.inlines import ConsentInline, notices_for
 from office.operations.screening import findings
 
@@ -52,6 +54,7 @@ _AGREEMENT = [
     "payment",
     "bank_account",
     "paperless",
+    "site_since",
     "demands",
 ]
 _RECENT = 24
@@ -156,7 +159,27 @@ class EndingInline(ReadOnlyInline):
 
 class TerminationInline(ReadOnlyInline):
     model = Termination
-    fields = ["ground", "given_on", "named_day", "notice_days", "article", "state"]
+    fields = ["ground", "given_on", "named_day", "notice_days", "deliver_by", "article", "state"]
+
+
+class StopInline(LinkedInline):
+    model = Stop
+    fields = ["link", "given_on", "named_day", "stopped_on", "resumed_on", "state"]
+
+
+class DepositInline(LinkedInline):
+    model = Deposit
+    fields = ["link", "demanded_on", "held", "state"]
+
+
+class RefundInline(LinkedInline):
+    model = Refund
+    fields = ["link", "made_on", "paid_on", "state"]
+
+
+class SettlementInline(LinkedInline):
+    model = Settlement
+    fields = ["link", "closed_on", "state"]
 
 
 class RequestInline(LinkedInline):
@@ -172,34 +195,8 @@ class RepricingInline(LinkedInline):
 @admin.register(Contract)
 class ContractAdmin(AgreementAdmin):
     change_form_template = "admin/yakkan/contract.html"
-    operations = {
-        "confirm-switch": switching.ConfirmSwitch,
-        "first-day": switching.AgreeFirstDay,
-        "cancel": switching.Cancel,
-        "cool-off": decisions.CoolOff,
-        "subscription": contracts.ChangeSubscription,
-        "withdraw": contracts.WithdrawChange,
-        "raise": contracts.RaiseToDemand,
-        "payment": contracts.ChangePayment,
-        "name": contracts.ChangeName,
-        "takeover": contracts.CorrectTakeover,
-        "prices": contracts.RecordContractPrices,
-        "price-change": price_changes.DraftContractPrices,
-        "opt-out": price_changes.OptOut,
-        "object": price_changes.Object,
-        "relief": contracts.GrantRelief,
-        "revoke-relief": contracts.RevokeRelief,
-        "term": endings.AgreeTerm,
-        "decline": endings.DeclineRenewal,
-        "notice": endings.TakeNotice,
-        "move": applications.MoveHouse,
-        "switch-out": endings.SwitchOut,
-        "end": endings.FixLastDay,
-        "postpone": endings.PostponeEnding,
-        "withdraw-ending": endings.WithdrawEnding,
-        "cause": endings.EndForCause,
-        "void-termination": endings.VoidTermination,
-    }
+    operations = {slug: form for group in GROUPS.values() for slug, form in group.items()}
+    headings = {slug: heading for heading, group in GROUPS.items() for slug in group}
     list_display = ["customer", "supply_point", "terms", "first_day", "last_day", "state"]
     fields = [
         "state",
@@ -222,6 +219,10 @@ class ContractAdmin(AgreementAdmin):
             TerminationInline,
             EndingInline,
             ReliefInline,
+            StopInline,
+            DepositInline,
+            RefundInline,
+            SettlementInline,
         ]
         return [inline for inline in inlines if inline.model.objects.filter(contract=obj).exists()]
 
@@ -249,7 +250,12 @@ class ContractAdmin(AgreementAdmin):
             "held": held and reason_for(held),
             "reading_url": may("billing.add_reading")
             and reverse("admin:billing_reading_add", query={"supply_point": row.supply_point.number}),
-            "invoices": row.invoices.order_by("-first_day")[:_RECENT] if may("billing.view_invoice") else (),
+            "invoices": row.invoices.order_by("-pk")[:_RECENT] if may("billing.view_invoice") else (),
+            "items": row.items.exclude(open_yen=0).select_related("invoice", "about")
+            if may("billing.view_item")
+            else (),
+            "payment_url": may("billing.add_payment")
+            and reverse("admin:billing_payment_add", query={"customer_number": row.customer.number}),
             "events": Event.objects.filter(contract_id=row.pk).order_by("-pk")[:_RECENT]
             if may("audit.view_event")
             else (),

@@ -5,7 +5,7 @@ from django.db.models import Q
 from django.utils.translation import gettext_lazy as _
 
 from notices.models import Deadline, StaffTask
-from office.admin.base import CONTRACT_SEARCH, RecordAdmin, link_to, open_filter
+from office.admin.base import OfContractAdmin, RecordAdmin, link_to, open_filter
 from office.admin.forms.notices import FinishTask
 
 
@@ -29,7 +29,7 @@ class StaffTaskAdmin(RecordAdmin):
 
 
 @admin.register(Deadline)
-class DeadlineAdmin(RecordAdmin):
+class DeadlineAdmin(OfContractAdmin):
     list_display = fields = (
         "due_on",
         "kind",
@@ -40,9 +40,3 @@ class DeadlineAdmin(RecordAdmin):
         "is_open",
     )
     list_filter = [open_filter(Q(is_open=True)), "kind"]
-    list_select_related = ["contract__customer__details", "contract__supply_point"]
-    search_fields = CONTRACT_SEARCH
-
-    @admin.display(description=_("contract"))
-    def contract_link(self, deadline: Deadline) -> str:
-        return link_to(deadline.contract)

@@ -1,21 +1,23 @@
-"""Invoices, held bills and the ledger."""
+"""Invoices and held bills."""
 
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
+from billing.figures import number
 from billing.holds import reason_for
-from billing.models import HeldBill, Invoice, LedgerEntry
+from billing.models import HeldBill, Invoice, Item, LedgerEntry
 from billing.rating.facts import Missing
 from billing.rating.snapshot import rate_again
-from billing.wording import explain, number
+from billing.wording import explain
 from notices.invoice import invoice_pdf
-from office.admin.base import CONTRACT_SEARCH, ReadOnlyInline, RecordAdmin, download, link_to
+from office.admin.base import OfContractAdmin, ReadOnlyInline, RecordAdmin, download
+from office.admin.forms.debts import TakeDispute
 
 
 class EntryInline(ReadOnlyInline):
@@ -27,6 +29,7 @@ class EntryInline(ReadOnlyInline):
 class InvoiceAdmin(RecordAdmin):
     change_form_template = "admin/yakkan/invoice.html"
     export = "invoices"
+    operations = {"dispute": TakeDispute}
     list_display = ["number", "recipient_name", "bill_month", "kwh", "total_yen", "due_on"]
     list_filter = ["retailer", "terms"]
     list_select_related = ["recipient"]
@@ -66,11 +69,13 @@ class InvoiceAdmin(RecordAdmin):
     def page_context(self, request: HttpRequest, row: Invoice) -> dict[str, Any]:
         lines = [explain(line) for line in row.lines.all()]
         try:
-            again: int | None = rate_again(row.terms.rules, row.inputs).amount
+            again: int | None = rate_again(row.terms.rules, row.inputs).amount if row.period else 0
         except Missing:
             again = None
         return {
-            "charges": [line for line in lines if not line.is_surcharge],
+            "charges": [line for line in lines if not (line.is_surcharge or line.is_extra)],
+            "extras": [line for line in lines if line.is_extra],
+            "items": Item.objects.filter(Q(invoice=row) | Q(about=row)).select_related("invoice", "about"),
             "surcharges": [line for line in lines if line.is_surcharge],
             "subtotal": row.amount - row.surcharge,
             "rules": row.terms.rules,
@@ -80,20 +85,14 @@ class InvoiceAdmin(RecordAdmin):
 
 
 @admin.register(HeldBill)
-class HeldBillAdmin(RecordAdmin):
+class HeldBillAdmin(OfContractAdmin):
     export = "held"
     list_display = fields = ("contract_link", "reason", "billed_until", "held_since")
     list_display_links = None
-    list_select_related = ["contract__customer__details", "contract__supply_point"]
-    search_fields = CONTRACT_SEARCH
     ordering = ["held_since"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[HeldBill]:
         return super().get_queryset(request).filter(held_since__isnull=False)
-
-    @admin.display(description=_("contract"))
-    def contract_link(self, held: HeldBill) -> str:
-        return link_to(held.contract)
 
     @admin.display(description=_("reason"))
     def reason(self, held: HeldBill) -> str:
@@ -102,11 +101,3 @@ class HeldBillAdmin(RecordAdmin):
         query = {"supply_point": held.contract.supply_point.number, "read_on": held.hold_details["day"]}
         url = reverse("admin:billing_reading_add", query=query)
         return format_html('{} <a href="{}">{}</a>', reason_for(held), url, _("Enter a reading"))
-
-
-@admin.register(LedgerEntry)
-class LedgerEntryAdmin(RecordAdmin):
-    list_display = ["voucher", "posted_on", "account", "yen", "contract"]
-    list_filter = ["account"]
-    list_select_related = ["contract__customer__details", "contract__supply_point"]
-    search_fields = ["=voucher", "=contract__customer__number"]

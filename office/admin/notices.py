@@ -69,6 +69,7 @@ class NoticeAdmin(RecordAdmin):
     change_form_template = "admin/yakkan/notice.html"
     operations = {
         "received": notices.RecordReceipt,
+        "tracked": notices.RecordTracking,
         "returned": notices.RecordReturn,
         "again": notices.SendAgain,
     }

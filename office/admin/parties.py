@@ -6,12 +6,14 @@ from django.contrib import admin
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
+from billing.figures import number
 from billing.ledger import with_balances
-from billing.wording import number
 from contracts.clock import today_in_japan
 from contracts.models import Agent, Contract, Customer, ReadingDate, Retailer, SupplyPoint
 from office.admin.base import ReadOnlyInline, RecordAdmin, Undeletable, WithHistory, actor_of, link_to
+from office.admin.forms.debts import RecordInsolvency
 from office.admin.forms.parties import ChangeConsents, ChangeDetails, ChangeSchedule
+from office.admin.forms.stops import FlagCustomer
 from office.admin.inlines import ConsentInline
 from office.operations.setup import save_company
 
@@ -52,13 +54,18 @@ class ReadingDateInline(ReadOnlyInline):
 
 @admin.register(Customer)
 class CustomerAdmin(WithHistory, RecordAdmin):
-    operations = {"details": ChangeDetails, "consents": ChangeConsents}
+    operations = {
+        "details": ChangeDetails,
+        "consents": ChangeConsents,
+        "care": FlagCustomer,
+        "insolvency": RecordInsolvency,
+    }
     export = "balances"
     list_display = ["number", "details", "retailer", "balance"]
     list_filter = ["retailer"]
     list_select_related = ["details", "retailer"]
     search_fields = ["number", "details__name", "details__name_kana", "details__phone", "details__email"]
-    fields = ["number", "retailer", "details", "contacts", "balance"]
+    fields = ["number", "retailer", "details", "contacts", "balance", "vulnerable", "insolvent_since"]
     inlines = [ContractInline, ConsentInline]
 
     @admin.display(description=_("contacts"))
@@ -96,6 +103,7 @@ class RetailerAdmin(CompanyAdmin):
         (None, {"fields": ["code", "name", "licence_number", "agent", "power_source"]}),
         (_("Company"), {"fields": _COMPANY}),
         (_("Account that customers pay into"), {"fields": _BANK}),
+        (_("Small bills"), {"fields": ["carries_small_bills", "carries_first_period"]}),
     ]
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:

@@ -8,7 +8,8 @@ from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
 from billing.comparison import compare
-from billing.wording import number, price_comparison
+from billing.figures import number
+from billing.wording import price_comparison
 from contracts.models import PriceChange, Repricing
 from notices.models import Kind, Notice
 from office.admin.base import (

@@ -6,9 +6,9 @@ from django.contrib import admin
 from django.utils.translation import gettext_lazy as _
 
 from billing import slots
+from billing.figures import number
 from billing.models import HalfHourMonth, Reading, SpotMonth
 from billing.models.readings import SlotMonth
-from billing.wording import number
 from contracts.rounding import SEN, half_up
 from office.admin.base import RecordAdmin, WithHistory
 from office.admin.forms.work import EnterReading

@@ -25,6 +25,7 @@ from notices.receipts import record_receipt
 from office.cycle import complete_cycle, request_cycle
 from office.demo.book import PROFILES, SHEET_CODE, SHEET_PRICES, Profile, make_order
 from office.demo.figures import fill_indices, make_half_hours, season
+from office.demo.money import Money
 from office.imports.run import import_files
 from office.operations.applications import (
     REQUIRED_CONSENTS,
@@ -61,6 +62,7 @@ class _Demo:
         self._profiles: dict[str, Profile] = {}
         self._retailer = example_retailer(actor=ACTOR, today=self._start)
         self._agency = self._agency_brand()
+        self._money = Money(ACTOR, self._start, today)
 
     def set_up(self, jepx: list[tuple[str, bytes]]) -> None:
         start = self._start
@@ -92,6 +94,7 @@ class _Demo:
             for serial in range(1, count + 1)
         ]
         _all_taken(register_contracts(entries=entries, actor=ACTOR, today=self._start))
+        self._money.register(self._order, first_serial=count + 11)
         for contract in Contract.objects.select_related("supply_point"):
             profile = self._profiles[contract.supply_point.number]
             if not profile.monthly_kwh:
@@ -116,7 +119,9 @@ class _Demo:
                 self._change_prices(day)
                 switch = self._accepted(count + 3, Application.Kind.SWITCH, day, Application.Channel.DOOR)
                 lodge_request(request=switch.requests.get(), lodged_on=day, actor=ACTOR, today=day)
-            if day.day in _CYCLE_DAYS or day == self._today or Deadline.objects.filter(look_on=day).exists():
+            is_busy = day.day in _CYCLE_DAYS or day == self._today or self._money.has_work(day)
+            if is_busy or Deadline.objects.filter(look_on=day).exists():
+                self._money.play(day)
                 self._read(day, skip=late if (self._today - day).days < 35 else None)
                 complete_cycle(request_cycle(day=day, actor=ACTOR, today=day))
                 if (self._today - day).days > 7:
@@ -124,6 +129,7 @@ class _Demo:
                     for request in GridRequest.objects.filter(state=GridRequest.State.TO_LODGE):
                         confirm_request(request=request, confirmed_on=day, actor=ACTOR, today=day)
         today = self._today
+        self._money.leave_work_open(self._retailer)
         refused = self._applied(count + 4, Application.Kind.SWITCH, today)
         reject_application(
             application=refused, reason="お申込みの内容を確認できなかったため", actor=ACTOR, today=today

@@ -4,10 +4,15 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from decimal import Decimal
 
+from billing import reports
 from billing.holds import reason_for
 from billing.ledger import with_balances
-from billing.models import BillingAccount, Invoice
+from billing.models import Account, BillingAccount, Invoice, LedgerEntry
+from billing.reports import AGES, FLOWS, aged_receivables
+from contracts.calendar import Month
+from contracts.clock import today_in_japan
 from contracts.models import Customer, GridRequest
 
 Rows = Iterator[Sequence[object]]
@@ -82,9 +87,48 @@ def switches() -> Rows:
         yield [*(int(cell) if isinstance(cell, bool) else cell for cell in row), *("" for _name in answers)]
 
 
+def journal(month: Month | None = None) -> Rows:
+    yield (
+        "date",
+        "voucher",
+        "kind",
+        "account",
+        "account_name",
+        "debit",
+        "credit",
+        "customer_number",
+        "invoice",
+    )
+    entries = LedgerEntry.objects.order_by("posted_on", "voucher", "-yen")
+    if month:
+        entries = entries.filter(posted_on__range=(month.day(1), month.day(31)))
+    names = {account: str(name) for account, name in Account.choices}
+    for day, voucher, kind, account, yen, *parties in entries.values_list(
+        "posted_on", "voucher", "kind", "account", "yen", "contract__customer__number", "invoice__number"
+    ).iterator():
+        yield day, voucher, kind, account, names[account], max(yen, 0), max(-yen, 0), *parties
+
+
+def aged() -> Rows:
+    yield "customer_number", "name", *AGES, "balance"
+    for number, name, ages in aged_receivables(today_in_japan()):
+        yield number, name, *(ages[age] for age in AGES), ages.total()
+
+
+def reconciliation(month: Month | None = None) -> Rows:
+    columns = ("opening", *FLOWS, "closing", "difference", "tax", "surcharge")
+    yield "retailer", "month", *columns, "subsidy"
+    for code, own, row in reports.reconciliation():
+        if month in (None, own):
+            yield code, str(own), *(row[name] for name in columns), int(Decimal(row["subsidy_sen"]) / 100)
+
+
+BY_MONTH = {"journal": journal, "reconciliation": reconciliation}
 EXPORTS: dict[str, Callable[[], Rows]] = {
     "invoices": invoices,
     "balances": balances,
     "held": held,
     "switches": switches,
+    "aged": aged,
+    **BY_MONTH,
 }

@@ -17,7 +17,7 @@ from contracts.terms.schema import Plan
 from contracts.terms.values import describe
 from office.files import cells
 from office.files.tables import Column
-from office.imports.base import RETAILER, SUPPLY_POINT, Importer, Values, band_headings
+from office.imports.base import CUSTOMER_NUMBER, RETAILER, SUPPLY_POINT, TableImporter, Values, band_headings
 from office.operations.book import BANK_FIELDS, BookEntry, register_contracts
 
 _YEN = cells.whole("円")
@@ -35,7 +35,7 @@ _TWO_CYCLES_DAYS = 62
 _CONTACT = ("postal_code", "address", "email", "phone")
 _COLUMNS = (
     SUPPLY_POINT,
-    Column("customer_number", cells.code, "お客さま番号 お客様番号 顧客番号 需要家番号", required=True),
+    CUSTOMER_NUMBER,
     Column("name", cells.text, "契約者名 ご契約者名 契約名義 お客さま名 お客様名 顧客名 氏名", required=True),
     Column("terms", cells.slug, "約款 約款ID 供給約款", required=True),
     Column("plan", cells.slug, "料金プラン プラン 契約種別 料金メニュー", required=True),
@@ -66,6 +66,7 @@ _COLUMNS = (
     Column("deposit", _YEN, "保証金 預り保証金 契約保証金"),
     Column("demand_history", cells.demands, "最大需要電力実績 最大需要電力履歴 デマンド履歴"),
     Column("last_day", cells.day, "供給最終日 最終供給日"),
+    Column("site_since", cells.day, "需要場所の使用開始日 新設日"),
     Column("voltage", cells.choice(_VOLTAGES), "電圧区分 供給電圧 電圧"),
     Column("smart_meter", cells.yes_or_no, "スマートメーター"),
     Column("relief_rate", cells.rate, "減免率 賦課金減免率"),
@@ -76,7 +77,7 @@ _COLUMNS = (
 )
 
 
-class ContractsImporter(Importer):
+class ContractsImporter(TableImporter):
     permission = "contracts.add_contract"
 
     def columns(self) -> Sequence[Column]:
@@ -134,7 +135,16 @@ class ContractsImporter(Importer):
             size_unit=unit,
             prices=prices,
             bank_account={name: row[name] for name in BANK_FIELDS if name in row},
-            **_given(row, "smart_meter", "voltage", "price_sheet", "payment", "paperless", "demand_history"),
+            **_given(
+                row,
+                "smart_meter",
+                "voltage",
+                "price_sheet",
+                "payment",
+                "paperless",
+                "demand_history",
+                "site_since",
+            ),
         )
         return BookEntry(
             order=order,

@@ -18,7 +18,7 @@ from contracts.operations.results import Change, Result, result_of
 from contracts.refusals import Refusal
 from office.files import cells
 from office.files.tables import Column
-from office.imports.base import RETAILER, Importer, Values
+from office.imports.base import RETAILER, TableImporter, Values
 
 _AREA_NAMES = dict(
     zip(Area, ["北海道", "東北", "東京", "中部", "北陸", "関西", "中国", "四国", "九州", "沖縄"], strict=True)
@@ -31,7 +31,7 @@ _UNIT = Column("unit", _PRICE, "単価 賦課金単価 調整単価 yen_per_kwh 
 _FIRST_SURCHARGE_BILL = Month(2012, 8)
 
 
-class IndexImporter(Importer):
+class IndexImporter(TableImporter):
     model: ClassVar[type[Index]]
     own_columns: ClassVar[tuple[Column, ...]]
 
@@ -167,7 +167,7 @@ def _slot(cell: str) -> int:
     return slot - 1
 
 
-class JepxImporter(Importer):
+class JepxImporter(TableImporter):
     """Both layouts: the area prices are found by their headings, and the rest is not needed."""
 
     permission = "billing.add_spotmonth"
@@ -228,4 +228,4 @@ def _spot_price(cell: str) -> int:
 
 
 def _revised_warning() -> str:
-    return _("Some figures were revised. Invoices that are already issued keep the old ones.")
+    return _("Some figures were revised. Bills that used them are corrected.")

@@ -15,9 +15,10 @@ from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from office.files.sheets import Unreadable
 from office.files.tables import Record, Table
-from office.imports import book, indices, switches, usage
-from office.imports.base import Importer
+from office.imports import book, indices, money, switches, usage
+from office.imports.base import FileImporter, Importer, TableImporter
 from office.models import ImportedFile
+from office.operations.corrections import correct_marked_bills
 
 IMPORTERS: dict[str, type[Importer]] = {
     "contracts": book.ContractsImporter,
@@ -25,6 +26,9 @@ IMPORTERS: dict[str, type[Importer]] = {
     "readings": usage.ReadingsImporter,
     "reading-days": usage.ReadingDaysImporter,
     "half-hours": usage.HalfHoursImporter,
+    "payments": money.PaymentsImporter,
+    "collections": money.CollectionsImporter,
+    "zengin": money.ZenginImporter,
     "jepx": indices.JepxImporter,
     "surcharge": indices.SurchargeImporter,
     "subsidy": indices.SubsidyImporter,
@@ -102,21 +106,19 @@ def import_files(
     refused = any(report.unreadable or (report.problems and not partial) for report in reports)
     if refused or dry_run:
         transaction.set_rollback(True)
+    elif any(report.counts[Change.REVISED] for report in reports):
+        correct_marked_bills(actor=actor, today=today)
     return Report(reports, importer.warnings, refused)
 
 
 def _import_file(importer: Importer, kind: str, name: str, content: bytes) -> FileReport:
     report = FileReport(name)
+    importer.begin_file()
     try:
-        table = Table(content, importer.columns())
-        if table.unknown_headings and importer.warns_of_unknown_columns:
-            importer.warn(
-                _("%(file)s: These columns are unknown and were ignored: %(names)s.")
-                % {"file": name, "names": ", ".join(table.unknown_headings)}
-            )
-        records = _without_repeats(importer, table, report)
-        while batch := list(islice(records, importer.batch_size)):
-            _load(importer, batch, table, report)
+        if isinstance(importer, FileImporter):
+            report.counts = importer.load_file(content)
+        elif isinstance(importer, TableImporter):
+            _import_table(importer, content, report)
     except Unreadable as error:
         report.problems.append(Problem(name, error.row, error.column, error.reason))
         report.unreadable = True
@@ -138,7 +140,19 @@ def _import_file(importer: Importer, kind: str, name: str, content: bytes) -> Fi
     return report
 
 
-def _without_repeats(importer: Importer, table: Table, report: FileReport) -> Iterator[Record]:
+def _import_table(importer: TableImporter, content: bytes, report: FileReport) -> None:
+    table = Table(content, importer.columns())
+    if table.unknown_headings and importer.warns_of_unknown_columns:
+        importer.warn(
+            _("%(file)s: These columns are unknown and were ignored: %(names)s.")
+            % {"file": report.name, "names": ", ".join(table.unknown_headings)}
+        )
+    records = _without_repeats(importer, table, report)
+    while batch := list(islice(records, importer.batch_size)):
+        _load(importer, batch, table, report)
+
+
+def _without_repeats(importer: TableImporter, table: Table, report: FileReport) -> Iterator[Record]:
     """Skips a row that repeats an earlier one, and faults one that contradicts it."""
     seen: dict[Hashable, Record] = {}
     for record in table:
@@ -162,7 +176,7 @@ def _without_repeats(importer: Importer, table: Table, report: FileReport) -> It
         yield record
 
 
-def _load(importer: Importer, batch: list[Record], table: Table, report: FileReport) -> None:
+def _load(importer: TableImporter, batch: list[Record], table: Table, report: FileReport) -> None:
     sound = [record for record in batch if not record.faults]
     for record, result in zip(sound, importer.load([record.values for record in sound]), strict=True):
         if isinstance(result, Refusal):
@@ -171,12 +185,15 @@ def _load(importer: Importer, batch: list[Record], table: Table, report: FileRep
             report.counts[result] += 1
     for record in batch:
         problems = [
-            Problem(report.name, record.row, column and table.heading_of(column), why)
+            Problem(report.name, record.row, column and table.heading_of(column), importer.scrubbed(why))
             for column, why in record.faults
         ]
         if problems:
             report.problems += problems
             report.rejected = report.rejected or [["reason", *table.header]]
             report.rejected.append(
-                [" ".join(f"{each.column}: {each.reason}" for each in problems), *record.cells]
+                [
+                    " ".join(f"{each.column}: {each.reason}" for each in problems),
+                    *map(importer.scrubbed, record.cells),
+                ]
             )

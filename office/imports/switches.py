@@ -6,13 +6,13 @@ from datetime import date
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from contracts.models import Contract, Ending, GridRequest
+from contracts.models import Contract, GridRequest
 from contracts.operations.results import Change, Result, result_of
 from contracts.refusals import Refusal
 from contracts.terms.deadlines import reported_last_day
 from office.files import cells
 from office.files.tables import Column
-from office.imports.base import SUPPLY_POINT, Importer, Values
+from office.imports.base import SUPPLY_POINT, TableImporter, Values
 from office.operations import switching
 from office.operations.endings import record_switch_out
 
@@ -26,7 +26,7 @@ _ANSWERS = {
 _COLUMN_OF = {"first_day": "day", "last_day": "day", "supply_point": "supply_point", "": "answer"}
 
 
-class SwitchesImporter(Importer):
+class SwitchesImporter(TableImporter):
     permission = "contracts.change_gridrequest"
     warns_of_unknown_columns = False  # the list of requests comes back with its other columns
 
@@ -70,9 +70,7 @@ class SwitchesImporter(Importer):
         day = reported_last_day(
             contract.terms.rules, first_day=contract.claimed_from, received=row["date"], reported=row["day"]
         )
-        if contract.endings.filter(
-            ground=Ending.Ground.SWITCH_OUT, received_on=row["date"], last_day=day
-        ).exists():
+        if contract.endings.filter(switches_out=True, last_day=day).exists():
             return Change.UNCHANGED
         record_switch_out(
             contract=contract,

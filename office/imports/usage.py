@@ -14,7 +14,7 @@ from contracts.refusals import Refusal
 from contracts.schedule import Schedule
 from office.files import cells
 from office.files.tables import Column
-from office.imports.base import SUPPLY_POINT, Importer, Values, band_headings
+from office.imports.base import SUPPLY_POINT, TableImporter, Values, band_headings
 from office.operations.schedules import change_schedule
 
 _KWH = cells.number("kWh")
@@ -22,7 +22,7 @@ _KW = cells.number("kW")
 _USE = "使用量 使用電力量 ご使用量 電力量 電気使用量"
 
 
-class ReadingsImporter(Importer):
+class ReadingsImporter(TableImporter):
     permission = "billing.add_reading"
 
     def columns(self) -> Sequence[Column]:
@@ -49,7 +49,7 @@ class ReadingsImporter(Importer):
         return record_readings(readings=readings, actor=self.actor, today=self.today)
 
 
-class ReadingDaysImporter(Importer):
+class ReadingDaysImporter(TableImporter):
     permission = "contracts.change_supplypoint"
 
     def columns(self) -> Sequence[Column]:
@@ -75,7 +75,7 @@ class ReadingDaysImporter(Importer):
         return Change.ADDED
 
 
-class HalfHoursImporter(Importer):
+class HalfHoursImporter(TableImporter):
     permission = "billing.add_halfhourmonth"
     batch_size = 20_000
 

@@ -4,13 +4,12 @@ import getpass
 import os
 import sys
 from argparse import ArgumentTypeError
-from datetime import date
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from django.conf import settings
-from django.core.management import BaseCommand, CommandError, call_command
+from django.core.management import BaseCommand, CommandError
 from django.db import DatabaseError, connection
-from django.db.migrations.executor import MigrationExecutor
 from django.utils import translation
 from django.utils.translation import gettext as _
 
@@ -18,6 +17,9 @@ from audit.models import Channel
 from audit.trail import Actor
 from contracts.refusals import Refusal
 from office.files import cells
+from office.management.schema import is_behind, migrate
+
+Value = TypeVar("Value")
 
 
 class YakkanCommand(BaseCommand):
@@ -30,7 +32,7 @@ class YakkanCommand(BaseCommand):
 
     def execute(self, *args: Any, **options: Any) -> str | None:
         try:
-            if self.needs_database and _is_behind():
+            if self.needs_database and is_behind():
                 raise Refusal(_("The database is not set up, or is out of date. Run “yakkan init”."))
             return super().execute(*args, **options)
         except Refusal as refusal:
@@ -61,16 +63,19 @@ class YakkanCommand(BaseCommand):
             )
         with connection.cursor() as cursor:
             cursor.execute("PRAGMA synchronous = OFF")
-        call_command("migrate", verbosity=0)
+        migrate()
 
 
-def day_argument(text: str) -> date:
-    try:
-        return cells.day(text)
-    except ValueError as error:
-        raise ArgumentTypeError(str(error)) from None
+def argument(read: Callable[[str], Value]) -> Callable[[str], Value]:
+    """Reads an option as a cell is read, and keeps the reason for refusing it."""
+
+    def checked(text: str) -> Value:
+        try:
+            return read(text)
+        except ValueError as error:
+            raise ArgumentTypeError(str(error)) from None
+
+    return checked
 
 
-def _is_behind() -> bool:
-    executor = MigrationExecutor(connection)
-    return bool(executor.migration_plan(executor.loader.graph.leaf_nodes()))
+day_argument = argument(cells.day)

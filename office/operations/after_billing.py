@@ -3,17 +3,31 @@
 from collections.abc import Iterator
 from datetime import date
 
+from audit.trail import Actor
 from billing.drafts import Draft
 from billing.invoicing import Billed
+from billing.models import Item
 from billing.rating.lines import Kind
 from notices.deadlines import refresh_deadlines
 from notices.models import StaffTask
-from notices.outbox import issue_invoices
+from notices.outbox import send_invoices
 from notices.staff_tasks import raise_tasks, task_for
+from office.operations.balances import after_money
+from office.operations.settlements import complete_settlements
 
 
-def follow_up(billed: Billed, today: date) -> None:
-    issue_invoices([(invoice, draft.contract) for invoice, draft in billed.issued], today)
+def follow_up(billed: Billed, actor: Actor, today: date) -> None:
+    invoices = [invoice for invoice, _draft in billed.issued]
+    send_invoices(invoices, today)
+    in_credit = Item.objects.filter(
+        contract__in={invoice.contract_id for invoice in invoices}, open_yen__lt=0
+    )
+    after_money(list(in_credit.order_by().values_list("contract", flat=True).distinct()), actor, today)
+    complete_settlements(
+        {invoice.contract_id: invoice for invoice, draft in billed.issued if draft.facts.is_final},
+        actor,
+        today,
+    )
     raise_tasks([task for _invoice, draft in billed.issued for task in _demand_tasks(draft, today)])
     refresh_deadlines(billed.hold_changed, today)
 

@@ -17,10 +17,11 @@ from contracts.operations.orders import Catalogue, Order
 from contracts.operations.parties import Parties
 from contracts.refusals import Refusal
 from contracts.terms.schema import Terms
-from notices.deadlines import COOLING_OFF_ARTICLE, refresh_deadlines
+from notices.deadlines import refresh_deadlines
 from notices.documents import letters
 from notices.documents.particulars import Particulars
 from notices.outbox import drop_unsent, issue, particulars
+from notices.periods import COOLING_OFF_ARTICLE
 from notices.receipts import record_receipt
 from office.operations.enrolment import enrol_newcomer
 from office.operations.screening import findings

@@ -13,10 +13,11 @@ from django.utils.translation import gettext as _
 from audit.models import Event, PersonalDetails
 from audit.trail import Actor, create_with_history
 from billing.accounts import new_account
+from billing.items import new_item
 from billing.ledger import opening_entries, opening_voucher
-from billing.models import Account, BillingAccount, LedgerEntry
+from billing.models import Account, BillingAccount, Deposit, Item, LedgerEntry
 from contracts.calendar import ONE_DAY
-from contracts.models import Consent, Contract, ContractVersion, PaymentMethod, SurchargeRelief
+from contracts.models import BankAccount, Consent, Contract, ContractVersion, PaymentMethod, SurchargeRelief
 from contracts.operations.claims import check_point_is_free
 from contracts.operations.consents import consent_rows
 from contracts.operations.orders import Catalogue, Offer, Order
@@ -26,6 +27,7 @@ from contracts.operations.results import Change, Result, result_of
 from contracts.operations.supply import contract_event
 from contracts.refusals import Refusal
 from notices.deadlines import refresh_deadlines
+from office.operations.enrolment import enrol_imported
 from office.operations.relief import check_relief_rate
 from office.operations.takeover import check_billed_until, correct_takeover
 
@@ -166,7 +168,31 @@ class _Book:
             if customer.pk not in known
             for consent in consent_rows(customer, [Consent.Kind.ELECTRONIC], actor)
         )
+        enrol_imported({row.pk: entry.billed_from for row, entry in rows}, actor, today)
+        _open_money(rows, actor, today)
         refresh_deadlines([row.pk for row, _entry in rows], today)
+
+
+def _open_money(rows: list[tuple[Contract, BookEntry]], actor: Actor, today: date) -> None:
+    """The items and deposits behind the opening vouchers. A book's mandates are already in use."""
+    days = {row.pk: min(entry.billed_from, today) for row, entry in rows}
+    Item.objects.bulk_create(
+        new_item(row.pk, Item.Kind.OPENING, yen, days[row.pk], due_on=days[row.pk] if yen > 0 else None)
+        for row, entry in rows
+        if (yen := entry.opening_balance)
+    )
+    deposits = [
+        Deposit(contract=row, demanded_on=days[row.pk], demanded=entry.deposit)
+        for row, entry in rows
+        if entry.deposit
+    ]
+    for deposit in deposits:
+        deposit.receive(deposit.demanded, deposit.demanded_on)
+    create_with_history(Deposit, deposits, actor)
+    accounts = BankAccount.objects.filter(
+        pk__in=[row.bank_account_id for row, _entry in rows if row.bank_account_id]
+    )
+    accounts.update(mandate=BankAccount.Mandate.ACTIVE)
 
 
 def _check_entry(entry: BookEntry, today: date) -> None:
@@ -212,7 +238,7 @@ def _given(entry: BookEntry, offer: Offer) -> dict[str, Any]:
     }
 
 
-def _stored(contract: Contract, opening: dict[tuple[int, str], int]) -> dict[str, Any]:
+def _stored(contract: Contract, opening: dict[tuple[int | None, str], int]) -> dict[str, Any]:
     version = contract.versions.all()[0]
     sheet, account = version.price_sheet, getattr(contract, "account", None)
     return {

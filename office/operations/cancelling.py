@@ -10,16 +10,19 @@ from billing.accounts import look_again
 from billing.models import BillingAccount
 from billing.reversals import reverse_invoices
 from contracts.models import Application, Contract, Ending, GridRequest, Repricing, Termination
-from contracts.operations.locks import locked, locked_point, locked_with_point
+from contracts.operations.locks import locked_point, locked_with_point, locked_with_siblings
 from contracts.operations.supply import contract_event
 from contracts.refusals import Refusal, check_not_future, check_transition
-from notices.deadlines import COOLING_OFF_ARTICLE, cooling_off_until, refresh_deadlines
+from notices.deadlines import refresh_deadlines
 from notices.documents import letters
 from notices.models import Kind
 from notices.outbox import drop_unsent, issue, particulars
+from notices.periods import COOLING_OFF_ARTICLE, cooling_off_until
 from office.operations.applications import facts_of
+from office.operations.balances import after_money_of
 from office.operations.endings import move_last_day
 from office.operations.switching import call_off_requests, check_not_started
+from office.operations.warnings import void_warning
 
 
 @transaction.atomic
@@ -46,8 +49,7 @@ def call_off(contract: Contract, article: str, actor: Actor, today: date) -> Non
         ending.withdraw()
         save_with_history(ending, actor)
     for notice in contract.terminations.filter(state=Termination.State.GIVEN):
-        notice.void()
-        save_with_history(notice, actor)
+        void_warning(notice, actor, today, tell=False)
     for row in contract.repricings.filter(state=Repricing.State.PENDING):
         row.lapse()
         row.save()
@@ -112,6 +114,7 @@ def cool_off(
     if contract and contract.first_day and contract.first_day <= today:
         _end_free_of_charge(contract, dispatched_on, last_day or today, actor, today)
         reversals = reverse_invoices(contract=contract, article=COOLING_OFF_ARTICLE, actor=actor, today=today)
+        after_money_of(contract, actor, today)
     elif contract:
         call_off(contract, COOLING_OFF_ARTICLE, actor, today)
     facts = particulars(contract, today) if contract else facts_of(application, today)
@@ -131,7 +134,7 @@ def restart_cooling_off(*, application: Application, actor: Actor, today: date) 
 def _locked(application: Application) -> tuple[Application, Contract | None]:
     locked_point(application.supply_point)
     application = Application.objects.select_for_update(no_key=True).get(pk=application.pk)
-    return application, application.contract and locked(application.contract)
+    return application, application.contract and locked_with_siblings(application.contract)
 
 
 def _end_free_of_charge(

@@ -11,14 +11,16 @@ from audit.trail import Actor, delete_with_history, save_with_history
 from billing.accounts import check_unbilled
 from billing.models import Reading
 from contracts.grid import Voltage
-from contracts.models import Contract, ContractVersion, PriceSheet
+from contracts.models import Contract, ContractVersion, PriceSheet, Repricing
 from contracts.operations.locks import locked
 from contracts.operations.orders import check_sheet, sheet_prices
 from contracts.operations.supply import check_live, contract_event
+from contracts.pricing import version_on
 from contracts.refusals import Refusal, check_not_future
 from contracts.rounding import half_up
 from contracts.schedule import refusing_gaps
 from contracts.terms.offers import offered_size, plan_of
+from contracts.terms.repricing import Basis
 from contracts.terms.resizing import check_size_notice
 from notices.documents import letters
 from notices.models import StaffTask
@@ -34,6 +36,7 @@ def change_subscription(
     size: Decimal | None,
     price_sheet: PriceSheet | None,
     reduced_kw: int | None = None,
+    added_kw: int | None = None,
     asked_on: date | None = None,
     actor: Actor,
     today: date,
@@ -53,6 +56,15 @@ def change_subscription(
         raise Refusal(
             _("A later change is already recorded, from %(day)s.") % {"day": later.start_date},
             field="start_date",
+        )
+    current = version_on(list(contract.versions.all()), start_date)
+    revision = contract.repricings.filter(state=Repricing.State.PENDING, change__basis=Basis.REVISION).first()
+    if revision and (plan, price_sheet) != (current.plan, current.price_sheet):
+        raise Refusal(
+            _("The notice of new terms was given for the present plan. It can be changed from %(day)s.")
+            % {"day": revision.change.start_date},
+            field="plan",
+            article=revision.article,
         )
     offered = plan_of(rules, plan)
     if price_sheet:
@@ -79,10 +91,16 @@ def change_subscription(
             ),
             field="reduced_kw",
         )
+    if added_kw is not None and not (measured and day and 0 < added_kw < measured and reduced_kw is None):
+        raise Refusal(
+            _("Added equipment is recorded only for a measured contract in supply, within its range."),
+            field="added_kw",
+        )
     version = contract.versions.filter(start_date=day).first() or ContractVersion(
         contract=contract, start_date=day
     )
     version.plan, version.size, version.price_sheet, version.reduced_kw = plan, size, price_sheet, reduced_kw
+    version.added_kw = added_kw
     save_with_history(version, actor)
     contract_event(
         "contract.subscription_changed",
@@ -112,15 +130,16 @@ def excess_to_follow(contract: Contract) -> tuple[Reading, Decimal]:
     rule, version = contract.terms.rules.size_change, list(contract.versions.all())[-1]
     if rule.raise_after_excess_article is None:
         raise Refusal(_("Under these terms the contract kW changes only by agreement."), article=rule.article)
-    invoice = contract.invoices.order_by("first_day").last()
-    demand = invoice and (invoice.max_kw or half_up(invoice.reading.max_kw or 0))
+    invoice = contract.invoices.bills().last()
+    reading = invoice and invoice.reading
+    demand = invoice and reading and (invoice.as_corrected.max_kw or half_up(reading.max_kw or 0))
     in_amperes = contract.terms.rules.plans[version.plan].size.unit == "A"
-    if not (invoice and demand and version.size and demand > version.size) or in_amperes:
+    if not (reading and demand and version.size and demand > version.size) or in_amperes:
         raise Refusal(
             _("The latest bill shows no demand above the contract kW."),
             article=rule.raise_after_excess_article,
         )
-    return invoice.reading, Decimal(demand)
+    return reading, Decimal(demand)
 
 
 @transaction.atomic
@@ -146,7 +165,9 @@ def _lowers_since(
     if reduced_kw is None and (size or 0) >= (versions[-1].size or 0):
         return None
     raised = [
-        later.start_date for before, later in pairwise(versions) if (later.size or 0) > (before.size or 0)
+        later.start_date
+        for before, later in pairwise(versions)
+        if later.added_kw or (later.size or 0) > (before.size or 0)
     ]
     return (raised[-1] if raised else None) or contract.claimed_from
 

@@ -5,8 +5,9 @@ from datetime import date
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from audit.trail import Actor
+from audit.trail import Actor, delete_with_history
 from billing.accounts import check_unbilled, look_again
+from billing.models import Settlement
 from contracts.calendar import ONE_DAY, Period
 from contracts.models import Contract, Ending, GridRequest, PriceChange, Repricing
 from contracts.operations.locks import locked_with_point
@@ -16,10 +17,11 @@ from contracts.refusals import Refusal, check_not_future
 from contracts.terms import deadlines
 from contracts.terms.charges import ByCalendarMonth
 from contracts.terms.lifecycle import Term
-from notices.deadlines import COOLING_OFF_ARTICLE, refresh_deadlines
+from notices.deadlines import refresh_deadlines
 from notices.documents import letters
 from notices.models import Kind
 from notices.outbox import drop_unsent, issue, particulars
+from notices.periods import COOLING_OFF_ARTICLE
 from office.operations.switching import call_off_requests, open_request
 
 
@@ -44,6 +46,11 @@ def declinable_term(contract: Contract, received_on: date) -> tuple[Term, Period
     rule, term = contract.terms.rules.term, term_on(contract, received_on)
     if rule is None or term is None:
         raise Refusal(_("This contract has no term to renew."), article=contract.terms.rules.leaving.article)
+    # A late reminder can move the last day to decline into the next term.
+    if extended := contract.contract_terms.filter(
+        last_day__lt=received_on, decline_by__gte=received_on
+    ).first():
+        return rule, Period(extended.first_day, received_on + ONE_DAY)
     if received_on > (deadline := last_day_to_decline(contract, rule, term)):
         raise Refusal(
             _("The last day to decline was %(deadline)s. The next term can be declined from %(day)s.")
@@ -55,17 +62,13 @@ def declinable_term(contract: Contract, received_on: date) -> tuple[Term, Period
 
 
 @transaction.atomic
-def decline_renewal(
-    *, contract: Contract, received_on: date, by_retailer: bool = False, actor: Actor, today: date
-) -> date:
-    """`received_on` is the day on which the other side got the notice."""
+def decline_renewal(*, contract: Contract, received_on: date, actor: Actor, today: date) -> date:
     contract = noticed(contract, received_on, today)
     rule, term = declinable_term(contract, received_on)
-    if by_retailer and not rule.retailer_may_decline:
-        raise Refusal(_("These terms do not let the retailer leave by notice."), article=rule.article)
     open_terms([(contract, contract.claimed_from)], actor)
-    ground = Ending.Ground.RETAILER_DECLINED if by_retailer else Ending.Ground.DECLINED
-    ending = Ending(ground=ground, received_on=received_on, last_day=term.last_day, article=rule.article)
+    ending = Ending(
+        ground=Ending.Ground.DECLINED, received_on=received_on, last_day=term.last_day, article=rule.article
+    )
     return bring_forward(contract, ending, actor, today)
 
 
@@ -73,25 +76,24 @@ def decline_renewal(
 def take_notice(
     *,
     contract: Contract,
-    by_retailer: bool = False,
     received_on: date,
     last_day: date | None,
     agreed: bool = False,
     actor: Actor,
     today: date,
 ) -> date:
-    """Either side's notice to leave. Without a last day, the earliest that the terms allow is taken."""
+    """The customer's notice to leave. Without a last day, the earliest that the terms allow is taken."""
     contract = noticed(contract, received_on, today)
     rules = contract.terms.rules
-    allowed = deadlines.retailers_last_day if by_retailer else deadlines.customers_last_day
+    day = deadlines.customers_last_day(
+        rules, first_day=contract.claimed_from, received=received_on, wanted=last_day, agreed=agreed
+    )
     ending = Ending(
-        ground=Ending.Ground.RETAILER if by_retailer else Ending.Ground.CUSTOMER,
+        ground=Ending.Ground.CUSTOMER,
         received_on=received_on,
-        last_day=allowed(
-            rules, first_day=contract.claimed_from, received=received_on, wanted=last_day, agreed=agreed
-        ),
+        last_day=day,
         agreed=agreed,
-        article=(rules.leaving.retailer if by_retailer and rules.leaving.retailer else rules.leaving).article,
+        article=rules.leaving.article,
     )
     return bring_forward(contract, ending, actor, today)
 
@@ -100,15 +102,22 @@ def take_notice(
 def record_switch_out(
     *, contract: Contract, received_on: date, last_day: date, actor: Actor, today: date
 ) -> date:
-    """The grid organiser's report. It replaces any other ending, because it is what happens to the supply."""
+    """The grid organiser's report. Its day stands, because it is what happens to the supply.
+
+    Whoever opts out or is ended for a cause must switch too, so such an ending keeps its ground.
+    """
     contract = noticed(contract, received_on, today)
     rules = contract.terms.rules
     day = deadlines.reported_last_day(
         rules, first_day=contract.claimed_from, received=received_on, reported=last_day
     )
-    ending = Ending(
-        ground=Ending.Ground.SWITCH_OUT, received_on=received_on, last_day=day, article=rules.leaving.article
+    ending = Ending(ground=Ending.Ground.SWITCH_OUT, received_on=received_on, article=rules.leaving.article)
+    standing = (
+        contract.endings.filter(state=Ending.State.STANDING).exclude(ground__in=Ending.BY_CUSTOMER).first()
     )
+    if standing and (standing.ground != Ending.Ground.AGREED or standing.last_day == day):
+        ending = Ending(ground=standing.ground, received_on=standing.received_on, article=standing.article)
+    ending.last_day, ending.switches_out = day, True
     move_last_day(contract, ending, actor, today)
     return day
 
@@ -208,13 +217,16 @@ def move_last_day(contract: Contract, ending: Ending | None, actor: Actor, today
     declined = (Ending.Ground.DECLINED, Ending.Ground.RETAILER_DECLINED)
     follow_last_day(contract, declined=bool(ending and ending.ground in declined), actor=actor)
     look_again([contract])
+    if contract.state != Contract.State.ENDED:
+        for settlement in Settlement.objects.filter(contract=contract):
+            delete_with_history(settlement, actor)
     call_off_requests(contract, (GridRequest.Kind.MOVE_OUT,), actor, today)
     drop_unsent(contract.notices.filter(kind=Kind.ENDING))
     if ending is None:
         _stay(contract)
         letter = letters.ending_withdrawn(particulars(contract, today), before or today)
     else:
-        if ending.ground != Ending.Ground.SWITCH_OUT:
+        if not ending.switches_out:
             open_request(contract, GridRequest.Kind.MOVE_OUT, actor, today)
         letter = letters.ending(particulars(contract, min(today, ending.last_day)), ending)
     issue([letter], actor, today)

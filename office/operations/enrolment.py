@@ -1,6 +1,6 @@
 """Which contracts a change of prices or terms touches, and what it means for each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 from django.db.models import Q, QuerySet
@@ -20,7 +20,9 @@ from contracts.terms.repricing import Basis, changed_prices, check_in_time, wind
 from notices.deadlines import refresh_deadlines
 from notices.documents import repricing
 from notices.documents.particulars import Particulars, for_documents
+from notices.models import StaffTask
 from notices.outbox import issue
+from notices.staff_tasks import raise_tasks, task_for
 
 _PREVIEW = ("bills", "old_yen", "new_yen")
 
@@ -97,15 +99,65 @@ def notify(pairs: Sequence[tuple[Contract, Repricing]], actor: Actor, today: dat
 
 def enrol_newcomer(contract: Contract, application: Application, actor: Actor, today: date) -> None:
     """A change that the document before contract did not show needs its own notice."""
-    unseen = Q(announced_at__gt=application.taken_at) | Q(basis=Basis.REVISION)
-    changes = PriceChange.objects.filter(
-        unseen, state__in=PriceChange.PUBLIC, contract=None, retailer=contract.customer.retailer_id
+    _enrol_late(
+        [contract.pk], Q(announced_at__gt=application.taken_at) | Q(basis=Basis.REVISION), actor, today
     )
+
+
+def enrol_imported(billed_from: Mapping[int, date], actor: Actor, today: date) -> None:
+    """By contract. Nobody has told them of a change that starts after billing here does."""
+    for change in PriceChange.objects.filter(state__in=PriceChange.PUBLIC, contract=None):
+        own = [
+            pk for pk, day in billed_from.items() if day < change.start_date or change.basis == Basis.REVISION
+        ]
+        _enrol_late(own, Q(pk=change.pk), actor, today)
+
+
+def _enrol_late(contract_ids: list[int], which: Q, actor: Actor, today: date) -> None:
+    changes = PriceChange.objects.filter(which, state__in=PriceChange.PUBLIC, contract=None)
     for change in changes.order_by("start_date"):
-        for fresh in for_documents(members(change).filter(pk=contract.pk)):
-            if row := _row(change, fresh, PriceBook()):
-                row.save()
-                notify([(fresh, row)], actor, today)
+        pairs, book = [], PriceBook()
+        for contract in for_documents(members(change).filter(pk__in=contract_ids)):
+            if row := _row(change, contract, book):
+                pairs.append((contract, row))
+        Repricing.objects.bulk_create([row for _contract, row in pairs])
+        notify(pairs, actor, today)
+        too_late = [
+            (contract, row)
+            for contract, row in pairs
+            if today > row.deliver_by and is_affected(contract, row)
+        ]
+        for _contract, row in too_late:
+            row.keep()
+        Repricing.objects.bulk_update([row for _contract, row in too_late], ["state", "settle_on"])
+        kind = StaffTask.Kind.PRICES_KEPT
+        raise_tasks(
+            [task_for(contract, kind, today, row.article, change.start_date) for contract, row in too_late]
+        )
+
+
+def rebase(contract_ids: Sequence[int]) -> None:
+    """After a change has fallen away, later ones change only what they named, from the prices left."""
+    live = (Repricing.State.PENDING, Repricing.State.APPLIED)
+    later = Repricing.objects.filter(contract__in=contract_ids, state__in=live).exclude(
+        change__basis=Basis.REVISION
+    )
+    for contract in for_documents(Contract.objects.filter(pk__in=later.values("contract"))):
+        for row in sorted(contract.repricings.all(), key=lambda each: each.change.start_date):
+            if row.state in live and row.change.basis != Basis.REVISION:
+                start, version = row.change.start_date, ContractVersion(plan=row.plan, price_sheet=row.sheet)
+                before = [
+                    entry
+                    for entry in PriceBook().dated(contract, version, pending=True)
+                    if entry.start_date < start
+                ]
+                old = quoted_prices(row.old_terms.rules, row.plan, before, start)
+                if old and old != row.old:
+                    row.old_prices, row.new_prices = (
+                        old.stored(),
+                        changed_prices(old, row.change.parts).stored(),
+                    )
+                    row.save()
 
 
 def _from(contract: Contract, day: date) -> list[ContractVersion]:

@@ -4,13 +4,14 @@ from datetime import date
 from typing import Any
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 from pydantic_core import to_jsonable_python
 
 from audit.trail import Actor, event, save_with_history
 from billing.segments import quoted_prices
 from contracts.chunks import chunked
-from contracts.models import Contract, PriceChange, PriceSheet, Repricing, Retailer, TermsEdition
+from contracts.models import Application, Contract, PriceChange, PriceSheet, Repricing, Retailer, TermsEdition
 from contracts.operations.locks import lock_contracts, locked
 from contracts.operations.orders import check_sheet
 from contracts.operations.prices import check_prices
@@ -19,13 +20,14 @@ from contracts.operations.terms import edition_for
 from contracts.pricing import PriceBook, version_on
 from contracts.refusals import Refusal, check_transition
 from contracts.terms.offers import plan_of
-from contracts.terms.repricing import Basis, changed_prices, check_in_time
+from contracts.terms.prices import Prices
+from contracts.terms.repricing import Basis, changed_prices, check_in_time, lowers_any
 from notices.deadlines import refresh_deadlines
 from notices.documents import repricing
 from notices.documents.particulars import Particulars, for_documents
 from notices.models import Kind, Notice
-from notices.outbox import drop_unsent, issue
-from office.operations.enrolment import members, notify, propose
+from notices.outbox import drop_unsent, issue, particulars
+from office.operations.enrolment import members, notify, propose, rebase
 
 
 def draft_plan_prices(
@@ -131,6 +133,11 @@ def check_can_withdraw(change: PriceChange, today: date) -> None:
         raise Refusal(
             _("The change began on %(day)s. Draft another to undo it.") % {"day": change.start_date}
         )
+    old = _listed_before(change) if _newcomers(change).exists() else None
+    if old and lowers_any(old, Prices.model_validate(change.list_prices)):
+        raise Refusal(
+            _("Applicants were quoted its lower prices, so undoing it needs a notice. Draft another change.")
+        )
 
 
 @transaction.atomic
@@ -140,6 +147,14 @@ def withdraw_price_change(*, change: PriceChange, actor: Actor, today: date) -> 
     check_can_withdraw(change, today)
     change.withdraw()
     record_change(change, actor, today)
+    _tell_newcomers(change, actor, today)
+    later = PriceChange.objects.filter(
+        state__in=PriceChange.PUBLIC, retailer=change.retailer_id, plan=change.plan, list_prices__isnull=False
+    )
+    for other in later.filter(start_date__gt=change.start_date).order_by("start_date"):
+        if old := _listed_before(other):
+            other.list_prices = changed_prices(old, other.parts).stored()
+        save_with_history(other, actor)
     for chunk in chunked(list(change.repricings.order_by("contract").values_list("contract", flat=True))):
         lock_contracts(chunk)
         rows = list(change.repricings.filter(contract__in=chunk))
@@ -153,13 +168,24 @@ def withdraw_price_change(*, change: PriceChange, actor: Actor, today: date) -> 
             if row.state in open_states:
                 row.lapse()
         Repricing.objects.bulk_update(rows, ["state", "settle_on"])
+        rebase(chunk)
         contracts, book = for_documents(Contract.objects.all()).in_bulk(chunk), PriceBook()
         facts = {
             row.pk: Particulars.of_contract(contracts[row.contract_id], book, today)
             for row in rows
             if row.pk in told
         }
-        issue([repricing.withdrawal(facts[row.pk], row) for row in rows if row.pk in told], actor, today)
+        issue(
+            [
+                repricing.withdrawal(
+                    facts[row.pk], change, row.article, opted_out=row.state == Repricing.State.OPTED_OUT
+                )
+                for row in rows
+                if row.pk in told
+            ],
+            actor,
+            today,
+        )
         refresh_deadlines(chunk, today)
 
 
@@ -222,10 +248,45 @@ def _set_list_prices(change: PriceChange, today: date) -> None:
             _("A later change is already recorded, from %(day)s.") % {"day": dated[-1].start_date},
             field="start_date",
         )
-    if old := quoted_prices(terms, change.plan, dated, change.start_date):
+    if old := _listed_before(change):
         new = changed_prices(old, change.parts)
         check_prices(terms, change.plan, new)
         change.list_prices = new.stored()
+
+
+def _listed_before(change: PriceChange) -> Prices | None:
+    dated = PriceBook().listed(change.retailer_id, lambda _day: change.terms, change.plan, change.sheet)
+    earlier = [entry for entry in dated if entry.start_date < change.start_date]
+    return quoted_prices(change.terms.rules, change.plan, earlier, change.start_date)
+
+
+def _newcomers(change: PriceChange) -> QuerySet[Application]:
+    """Those who applied after the announcement, and were quoted its prices."""
+    if not (change.list_prices and change.announced_at):
+        return Application.objects.none()
+    return Application.objects.filter(
+        state__in=(Application.State.APPLIED, Application.State.ACCEPTED),
+        taken_at__gt=change.announced_at,
+        customer__retailer=change.retailer_id,
+        terms__slug=change.terms.slug,
+        plan=change.plan,
+        price_sheet=change.sheet,
+    ).exclude(contract__state__in=(Contract.State.CANCELLED, Contract.State.ENDED))
+
+
+def _tell_newcomers(change: PriceChange, actor: Actor, today: date) -> None:
+    for chunk in chunked(_newcomers(change).order_by("pk")):
+        facts = [
+            particulars(row.contract, today)
+            if row.contract
+            else Particulars.of_application(row, row.wanted_day)
+            for row in chunk
+        ]
+        issue(
+            [repricing.withdrawal(each, change, change.terms.rules.new_prices.article) for each in facts],
+            actor,
+            today,
+        )
 
 
 def _locked(change: PriceChange) -> PriceChange:

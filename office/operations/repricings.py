@@ -8,7 +8,8 @@ from django.utils.translation import gettext as _
 
 from audit.models import Event
 from audit.trail import Actor, add_history, event, save_with_history
-from billing.accounts import check_unbilled
+from billing.accounts import check_unbilled, mark_for_recheck
+from billing.models import BillingAccount
 from contracts.calendar import ONE_DAY
 from contracts.models import Contract, Ending, PriceChange, Repricing
 from contracts.operations.locks import lock_contracts, locked, locked_with_point
@@ -18,15 +19,16 @@ from contracts.refusals import Refusal, check_not_future
 from contracts.terms.deadlines import earliest_last_day
 from contracts.terms.lifecycle import AnyDay, OptOutBefore
 from contracts.terms.repricing import Basis, Right
-from notices.deadlines import delivery_days, refresh_deadlines
+from notices.deadlines import refresh_deadlines
 from notices.documents import letters, repricing
 from notices.documents.particulars import Particulars, for_documents
-from notices.models import Kind, StaffTask
-from notices.outbox import issue, particulars
+from notices.models import Kind, Notice, StaffTask
+from notices.outbox import drop_unsent, issue, particulars
+from notices.periods import delivery_days
 from notices.staff_tasks import raise_tasks, task_for
 from office.operations.cancelling import call_off
 from office.operations.endings import bring_forward, check_can_be_left, move_last_day, take_notice
-from office.operations.enrolment import is_affected
+from office.operations.enrolment import is_affected, rebase
 from office.operations.price_changes import record_change
 
 
@@ -131,6 +133,8 @@ def take_back(row: Repricing, actor: Actor, today: date) -> None:
     _restore_edition(row, actor)
     row.keep()
     row.save()
+    rebase([row.contract_id])
+    mark_for_recheck(BillingAccount.objects.filter(pk=row.contract_id), row.change.start_date)
     _event(row, actor, today).save()
 
 
@@ -161,12 +165,29 @@ def settle_due_repricings(*, limit: int, actor: Actor, today: date) -> int:
     Repricing.objects.bulk_update(rows, ["state", "settle_on"])
     Contract.objects.bulk_update(revised, ["terms"])
     add_history(Contract, revised, actor, update=True)
-    open_terms(
-        [(contract, today) for contract in revised if contract.state == Contract.State.SUPPLYING], actor
-    )
+    open_terms([(contract, today) for contract in revised if contract.state in Contract.BEGUN], actor)
     Event.objects.bulk_create(_event(row, actor, today, delivered_on=delivered.get(row.pk)) for row in rows)
     raise_tasks(tasks)
-    applied, book = [row for row in rows if row.state == Repricing.State.APPLIED], PriceBook()
+    kept, book = [row for row in rows if row.state == Repricing.State.KEPT], PriceBook()
+    rebase([row.contract_id for row in rows if row.state != Repricing.State.APPLIED])
+    drop_unsent(Notice.objects.filter(kind=Kind.PRICE_CHANGE, subject_id__in=[row.pk for row in kept]))
+    contracts = for_documents(Contract.objects.all()).in_bulk(ids)
+    applied = [
+        own
+        for row in rows
+        if row.state == Repricing.State.APPLIED
+        for own in contracts[row.contract_id].repricings.all()
+        if own.pk == row.pk
+    ]
+    late = [row for row in kept if row.pk in delivered]
+    issue(
+        [
+            repricing.not_applied(Particulars.of_contract(contracts[row.contract_id], book, today), row)
+            for row in late
+        ],
+        actor,
+        today,
+    )
     issue(
         [
             repricing.in_effect(

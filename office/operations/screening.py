@@ -8,8 +8,8 @@ from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from audit.models import PersonalDetails
-from billing.ledger import overdue_yen
-from billing.wording import yen
+from billing.figures import yen
+from billing.items import open_total, overdue
 from contracts.models import Application, Contract, Ending, Termination
 from notices.models import Kind
 
@@ -18,7 +18,7 @@ def findings(application: Application, today: date) -> list[str]:
     found = []
     for contract in _other_contracts(application):
         named = {"customer": contract.customer.number, "point": contract.supply_point.number}
-        if owed := overdue_yen(contract, today):
+        if owed := open_total(overdue(contract.items.all(), today)):
             found.append(
                 _("Customer %(customer)s is %(yen)s in arrears at %(point)s.") % (named | {"yen": yen(owed)})
             )

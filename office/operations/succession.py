@@ -7,21 +7,30 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, save_with_history
-from contracts.models import Application, Contract, Customer, PaymentMethod
-from contracts.operations.locks import locked
+from contracts.models import Application, Contract, Customer, PaymentMethod, Repricing, Stop, Termination
+from contracts.operations.locks import lock_customers, locked
 from contracts.operations.orders import Order
 from contracts.operations.parties import find_or_add_customer
 from contracts.operations.supply import check_live, contract_event
 from contracts.refusals import Refusal
-from notices.documents import letters
-from notices.outbox import issue, particulars
+from notices.documents import letters, repricing
+from notices.models import Kind
+from notices.outbox import drop_unsent, issue, particulars
+from notices.periods import delivery_days
 from office.operations.applications import Sale, take_application
+from office.operations.balances import after_money
 from office.operations.endings import take_notice
+from office.operations.enrolment import is_affected
 
 
 def name_change_article(contract: Contract) -> str:
     check_live(contract)
     rules = contract.terms.rules
+    if (
+        contract.terminations.filter(state=Termination.State.GIVEN).exists()
+        or contract.stops.filter(state=Stop.State.WARNED).exists()
+    ):
+        raise Refusal(_("A notice of termination or a warning stands. Settle that first."))
     if rules.name_change is None:
         raise Refusal(
             _("These terms have no name change. End the contract, and take the successor's application."),
@@ -35,6 +44,8 @@ def change_name(
     *, contract: Contract, customer_number: str = "", person: dict[str, str], actor: Actor, today: date
 ) -> Customer:
     """The successor takes all rights and debts, but not the predecessor's bank account or consents."""
+    successors = Customer.objects.filter(number=customer_number).values_list("pk", flat=True)
+    locked_ids = lock_customers([contract.customer_id, *successors])
     contract = locked(contract)
     article, before = name_change_article(contract), contract.customer
     successor = find_or_add_customer(
@@ -48,7 +59,22 @@ def change_name(
     contract_event(
         "contract.name_changed", contract, actor, today, article, before=before.pk, after=successor.pk
     ).save()
-    issue([letters.name_changed(particulars(contract, today), today, article)], actor, today)
+    facts = particulars(contract, today)
+    # What has not reached the predecessor binds nobody, so the successor is told of each open change.
+    drop_unsent(contract.notices.filter(kind__in=(Kind.PRICE_CHANGE, Kind.OPT_OUT_REMINDER, Kind.RENEWAL)))
+    open_changes = contract.repricings.filter(state=Repricing.State.PENDING, answer_by__gte=today)
+    told = delivery_days(Kind.PRICE_CHANGE, [row.pk for row in open_changes])
+    again = [
+        row
+        for row in open_changes
+        if is_affected(contract, row) and min(today, told.get(row.pk, today)) <= row.deliver_by
+    ]
+    issue(
+        [letters.name_changed(facts, today, article), *(repricing.announcement(facts, row) for row in again)],
+        actor,
+        today,
+    )
+    after_money(locked_ids, actor, today)
     return successor
 
 

@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 from audit.trail import Actor, delete_with_history, event, save_with_history
 from contracts.calendar import ONE_DAY
 from contracts.grid import Voltage
-from contracts.models import Application, Contract, GridRequest
+from contracts.models import Application, Contract, GridRequest, Termination
 from contracts.operations.claims import check_claim
 from contracts.operations.locks import locked_with_point
 from contracts.operations.supply import contract_event
@@ -42,6 +42,8 @@ def open_request(contract: Contract, kind: str, actor: Actor, today: date) -> Gr
         site = _site(contract, _first_size(contract))
         request.day, request.meter_work = planned_first_day(contract, kind, site.size, today), site.meter_work
         request.lodge_by = max(today, starts.lodge_by(rule, site, request.day))
+    elif kind in (GridRequest.Kind.STOP, GridRequest.Kind.RESUME):
+        request.day = request.lodge_by = today
     else:
         request.day = (
             contract.claimed_from if kind == GridRequest.Kind.MOVE_IN else contract.last_day or today
@@ -180,6 +182,8 @@ def check_day_can_move(contract: Contract, today: date) -> Application:
             _("The last day is already %(day)s. Withdraw that ending to stay longer.")
             % {"day": contract.last_day}
         )
+    if contract.terminations.filter(state=Termination.State.GIVEN).exists():
+        raise Refusal(_("A notice of termination or a warning stands. Settle that first."))
     application: Application | None = getattr(contract, "application", None)
     if application is None:
         raise Refusal(_("An imported contract keeps the first day of its book."))

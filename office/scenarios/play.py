@@ -20,11 +20,13 @@ from contracts.calendar import ONE_DAY, Period
 from contracts.grid import made_up_number
 from contracts.models import Application, Consent, Contract, Retailer
 from contracts.operations.orders import Order
-from contracts.operations.results import only
+from contracts.operations.results import Change, only
 from contracts.pricing import version_on
 from contracts.refusals import Refusal
 from contracts.rounding import half_up
 from contracts.schedule import Schedule
+from notices.models import Kind, Notice
+from notices.receipts import record_receipt
 from office.cycle import complete_cycle, request_cycle
 from office.operations.applications import (
     REQUIRED_CONSENTS,
@@ -37,12 +39,14 @@ from office.operations.applications import (
 from office.operations.book import BookEntry, register_contracts
 from office.operations.cancelling import cancel_contract, cool_off
 from office.operations.changes import change_subscription
+from office.operations.corrections import correct_marked_bills
 from office.operations.endings import decline_renewal, record_switch_out, take_notice, withdraw_ending
 from office.operations.price_changes import announce_change, approve_change, draft_contract_prices
 from office.operations.relief import grant_relief
 from office.operations.repricings import opt_out
 from office.operations.switching import confirm_switch
 from office.operations.terminations import end_for_cause
+from office.scenarios.money import act_on_money
 from office.scenarios.schema import (
     AnnouncePrices,
     Apply,
@@ -99,6 +103,7 @@ class Player:
         try:
             with transaction.atomic():
                 self._do(step, step.date)
+                self._hand_over_letters(step.date)
         except Refusal as refusal:
             self.refused.append({"date": str(step.date), "do": step.do, "reason": str(refusal)})
 
@@ -169,7 +174,8 @@ class Player:
             case Read():
                 values = step.model_dump(exclude={"date", "do", "read_on"})
                 reading = NewReading(supply_point=self.supply_point, read_on=step.read_on or today, **values)
-                record_reading(reading=reading, actor=ACTOR, today=today)
+                if record_reading(reading=reading, actor=ACTOR, today=today) == Change.REVISED:
+                    correct_marked_bills(actor=ACTOR, today=today)
             case Resize():
                 contract = self._the_contract()
                 current = version_on(list(contract.versions.all()), step.start)
@@ -182,6 +188,15 @@ class Player:
                     actor=ACTOR,
                     today=today,
                 )
+
+            case _:
+                act_on_money(step, self.story, self._the_contract(), ACTOR)
+
+    def _hand_over_letters(self, today: date) -> None:
+        """Those that may not go by e-mail reach the customer on their day too."""
+        letters = Notice.objects.filter(customer__number=str(self.serial), paper_only=True, delivered_on=None)
+        for notice in () if self.story.mail else letters.exclude(kind=Kind.INVOICE):
+            record_receipt(notice=notice, received_on=today, actor=ACTOR, today=today)
 
     def _order(self, wanted_day: date) -> Order:
         story = self.story
@@ -204,6 +219,7 @@ class Player:
             publishes_adjustment=bool(story.prices and story.prices.adjustment is not None),
             payment=story.payment,
             paperless=story.paperless,
+            site_since=story.site_since,
             demand_history=tuple(int(half_up(kw)) for kw in story.demand_history),
         )
 

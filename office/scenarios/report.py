@@ -4,15 +4,20 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
+from django.db.models import Sum
+from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 from tabulate import tabulate
 
+from billing.figures import yen
 from billing.holds import reason_for
+from billing.items import EXTRAS
 from billing.ledger import account_total
-from billing.models import Account, BillingAccount, Invoice
+from billing.models import Account, BillingAccount, Invoice, Item
 from billing.wording import explain
 from contracts.operations.renewal import term_on
 from notices.models import Kind, Notice
+from office.operations.settlements import refund_by
 from office.scenarios.play import Player
 
 Report = dict[str, dict[str, Any]]
@@ -32,6 +37,11 @@ def as_tables(report: Report) -> Iterator[str]:
         ]
         if rows:
             yield tabulate(rows, headers, intfmt=",")
+        for kind, amount in outcome["extras"].items():
+            yield f"{Item.Kind(kind).label}: {yen(amount)}"
+        yield f"{capfirst(_('balance'))}: {yen(outcome['balance'])}"
+        if outcome["deposit_held"]:
+            yield f"{Item.Kind.DEPOSIT.label}: {yen(outcome['deposit_held'])}"
         if outcome["held"]:
             yield _("Held: %(reason)s") % {"reason": outcome["held"]}
         for refused in outcome["refused"]:
@@ -42,8 +52,9 @@ def as_tables(report: Report) -> Iterator[str]:
 def _outcome(player: Player, until: date) -> dict[str, Any]:
     contract, application = player.contract, player.application
     held = BillingAccount.objects.filter(contract=contract, held_since__isnull=False).first()
-    invoices = Invoice.objects.filter(contract=contract).order_by("first_day").prefetch_related("lines")
+    invoices = Invoice.objects.filter(contract=contract).bills().prefetch_related("lines", "items")
     notices = Notice.objects.filter(customer__number=str(player.serial)).exclude(kind=Kind.INVOICE)
+    extras = Item.objects.filter(contract=contract, kind__in=EXTRAS).order_by("kind")
     term = term_on(contract, until) if contract else None
     return {
         "state": str(contract.state if contract else application.state if application else "none"),
@@ -53,7 +64,11 @@ def _outcome(player: Player, until: date) -> dict[str, Any]:
         "bills": [_bill(invoice) for invoice in invoices],
         "held": reason_for(held) if held else None,
         "balance": account_total(contract, Account.RECEIVABLE) if contract else 0,
-        "extras": {},
+        "extras": {
+            kind: int(yen) for kind, yen in extras.values_list("kind").annotate(sum=Sum("yen")) if yen
+        },
+        "deposit_held": -account_total(contract, Account.DEPOSITS) if contract else 0,
+        "deposit_refund_by": str(day) if contract and (day := refund_by(contract)) else None,
         "notices": [
             {"kind": kind, "issued": str(issued), "delivered": delivered and str(delivered)}
             for kind, issued, delivered in notices.order_by("pk").values_list(
@@ -66,13 +81,15 @@ def _outcome(player: Player, until: date) -> dict[str, Any]:
 
 def _bill(invoice: Invoice) -> dict[str, Any]:
     lines = [(line, explain(line)) for line in invoice.lines.all()]
+    debts = [item for item in invoice.items.all() if item.kind == Item.Kind.BILL]
+    due_on = debts[0].due_on if debts else invoice.due_on
     return {
         "first_day": str(invoice.first_day),
         "last_day": str(invoice.last_day),
         "kwh": invoice.kwh,
         "amount": invoice.amount,
         "tax": invoice.tax,
-        "due": str(invoice.due_on),
+        "due": due_on and str(due_on),
         "lines": [
             {"label": words.label, "working": words.formula, "yen": str(line.amount), "article": line.article}
             for line, words in lines

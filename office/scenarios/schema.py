@@ -48,7 +48,7 @@ class Decide(Dated):
 
 
 class Read(Dated):
-    do: Literal["reading"]
+    do: Literal["reading", "correct_reading"]
     read_on: Day | None = None
     kwh: Number | None = None
     band_kwh: dict[str, Number] = {}
@@ -94,8 +94,33 @@ class EndForCause(Dated):
     demanded_on: Day | None = None
 
 
+class Pay(Dated):
+    do: Literal["pay"]
+    yen: int | None = None
+
+
+class Collect(Dated):
+    do: Literal["debit_failed", "insolvent", "demand", "stop", "resume"]
+
+
+class WarnStop(Dated):
+    do: Literal["warn_stop"]
+    stop_on: Day | None = None
+
+
+class WarnTermination(Dated):
+    do: Literal["warn_termination"]
+    last_day: Day | None = None
+
+
+class Secure(Dated):
+    do: Literal["demand_deposit", "pay_deposit"]
+    yen: int
+
+
+MoneyStep = Pay | Collect | WarnStop | WarnTermination | Secure
 Step = Annotated[
-    Apply | Decide | Read | Resize | Terminate | SwitchOut | AnnouncePrices | Leave | EndForCause,
+    Apply | Decide | Read | Resize | Terminate | SwitchOut | AnnouncePrices | Leave | EndForCause | MoneyStep,
     Field(discriminator="do"),
 ]
 
@@ -127,7 +152,6 @@ class Story(Section, coerce_numbers_to_str=True):
     prices: StoryPrices | None = None
     mail: Literal["bounces"] | None = None
     events: tuple[Step, ...] = ()
-    # Part of the format, and no bill depends on them.
     site_since: Day | None = None
     expected_monthly: int | None = None
 

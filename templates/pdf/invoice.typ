@@ -25,8 +25,8 @@
   #block(fill: tint, inset: (x: 5mm, y: 3.5mm), radius: 1.5mm, width: 100%, grid(
     columns: (1fr, auto),
     align: horizon,
-    [#d.bill_month　ご請求金額（税込） \ #text(22pt, fill: ink)[#(d.total)円] #h(2mm) #small[うち消費税等 #(d.tax)円]],
-    [#if d.by_debit [口座振替日（お支払期日）] else [お支払期日] \ #text(15pt, fill: ink, d.due)],
+    [#d.bill_month　ご請求金額（税込） \ #text(22pt, fill: ink)[#(d.to_pay)円]],
+    [#if d.by_debit [口座振替日（お支払期日）] else [お支払期日] \ #text(15pt, fill: ink, if d.due == none [次回とあわせて] else { d.due })],
   ))
 
   #heading[ご契約とご使用量]
@@ -34,11 +34,11 @@
     ("お客さま番号", d.customer_number),
     ("供給地点特定番号", d.supply_point),
     ("料金プラン", d.plan),
-    ("ご使用期間", [#d.first_day〜#d.last_day（#(d.days)日間）]),
+    ("ご使用期間", d.period),
     ("ご契約", d.size),
     ("検針日", d.read_on),
-    ("ご使用量", d.kwh + " kWh"),
-    ("最大需要電力", if d.max_kw != none { d.max_kw + " kW" }),
+    ("ご使用量", d.kwh),
+    ("最大需要電力", d.max_kw),
     ("契約終了日", d.ended),
   ).filter(pair => pair.at(1) != none)
   #table(
@@ -76,11 +76,12 @@
     stroke: none,
     inset: (x: 1.5mm, y: 1.3mm),
     table.header(..([項目], [計算], [金額（円）], [約款]).map(title => table.cell(fill: ink, text(fill: white, title)))),
-    ..d.lines.filter(line => not line.is_surcharge).map(row).flatten(),
-    ..total([小計（1円未満切り捨て）], d.subtotal, d.rounding_article),
+    ..d.lines.filter(line => not line.is_surcharge and not line.is_extra).map(row).flatten(),
+    ..if d.period != none { total([小計（1円未満切り捨て）], d.subtotal, d.rounding_article) },
     ..d.lines.filter(line => line.is_surcharge).map(row).flatten(),
-    ..total([#d.tax_percent%対象 合計（税込）], d.amount, ""),
-    ..total([うち消費税等（#d.tax_percent%）], d.tax, ""),
+    ..if d.period != none and d.lines.any(line => line.is_extra) { total([電気料金（税込）], d.amount, "") },
+    ..d.lines.filter(line => line.is_extra).map(row).flatten(),
+    ..d.totals.map(((label, yen)) => total(label, yen, "")).flatten(),
   )
   #small[単価は消費税等を含みます。条番号は「#d.terms」のものです。]
 
@@ -89,13 +90,7 @@
     column-gutter: 8mm,
     [
       #heading[お支払いについて]
-      #if d.by_debit [
-        #(d.due)にご指定の口座から振り替えます。前日までに残高をご確認ください。
-      ] else [
-        #(d.due)までに次の口座へお振り込みください。お名前の前にお客さま番号をご入力ください。 \
-        #issuer.bank_name #issuer.branch_name　#if issuer.account_type == 1 [普通] else [当座] #issuer.account_number \
-        口座名義　#issuer.account_name
-      ] \
+      #d.payment.join(linebreak()) \
       #small[お支払期日：#d.due_article]
     ],
     [

@@ -56,6 +56,9 @@ class SiteForm(PaymentForm):
         required=False,
         help_text=_("Oldest first, such as 410;385;402."),
     )
+    site_since = day_field(
+        _("site in use since"), required=False, help_text=_("Under any retailer, if earlier.")
+    )
 
     channel = forms.ChoiceField(label=_("sales channel"), choices=Application.Channel, initial="counter")
     agent = forms.ModelChoiceField(Agent.objects.all(), label=_("sales agent"), required=False)
@@ -115,6 +118,7 @@ class SiteForm(PaymentForm):
             bank_account=self.bank_account(),
             paperless=data["paperless"],
             demand_history=data["demand_history"] or (),
+            site_since=data["site_since"],
         )
 
 

@@ -1,18 +1,23 @@
 """Forms that collect the arguments of one operation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
+from secrets import token_hex
 from typing import Any, ClassVar, TypeVar
 
 from django import forms
 from django.core.exceptions import ValidationError
+from django.db import transaction
 from django.db.models import Model
+from django.utils.translation import gettext
 from django_stubs_ext import StrOrPromise
 
 from audit.trail import Actor
 from contracts.refusals import Refusal
 from office.files import cells
+from office.models import UsedToken
 
 Result = TypeVar("Result")
 
@@ -28,6 +33,7 @@ class OperationForm(forms.Form):
     explanation: ClassVar[StrOrPromise] = ""
     permission: ClassVar[str]
     page: ClassVar[str] = "admin/yakkan/operation.html"
+    subject_name: ClassVar[str] = "contract"  # as its operation calls the subject
 
     def __init__(self, *data: Any, subject: Any, actor: Actor, today: date) -> None:
         super().__init__(*data)
@@ -64,8 +70,30 @@ class OperationForm(forms.Form):
             **{subject_name: self.subject}, actor=self.actor, today=self.today, **self.cleaned_data
         )
 
+    def recorded(self, operation: Callable[..., object]) -> Done:
+        self.call(operation, self.subject_name)
+        return Done(gettext("The change was recorded."))
+
+    def submit(self) -> Done | None:
+        return self.perform()
+
     def show_refusal(self, refusal: Refusal) -> None:
         self.add_error(refusal.field if refusal.field in self.fields else None, str(refusal).splitlines())
+
+
+class OnceForm(OperationForm):
+    """For an operation that could not tell a double click from a second wish."""
+
+    token = forms.CharField(
+        widget=forms.HiddenInput, required=False, max_length=40, initial=partial(token_hex, 16)
+    )
+
+    @transaction.atomic
+    def submit(self) -> Done | None:
+        token = self.cleaned_data.pop("token")
+        if token and not UsedToken.objects.get_or_create(token=token)[1]:
+            raise Refusal(gettext("This form has already been sent. Open it anew to do the same again."))
+        return self.perform()
 
 
 class CellField(forms.CharField):
@@ -99,3 +127,13 @@ def prose_field(label: StrOrPromise, max_length: int, rows: int = 5, **options: 
 
 def number_field(label: StrOrPromise, *units: str, **options: Any) -> CellField:
     return CellField(cells.number(*units), label, **{"required": False, **options})
+
+
+def yen_field(label: StrOrPromise, **options: Any) -> CellField:
+    return CellField(cells.whole("円"), label, **options)
+
+
+def offer(field: forms.Field, choices: Iterable[tuple[str, object]]) -> None:
+    """Sets a choice's options, behind a blank one."""
+    assert isinstance(field, forms.ChoiceField)
+    field.choices = [("", "---------"), *((value, str(label)) for value, label in choices)]

@@ -1,4 +1,3 @@
-from collections.abc import Callable
 from datetime import date
 from typing import Any
 
@@ -32,10 +31,6 @@ class ContractForm(OperationForm):
     def check(cls, subject: Any, today: date) -> None:
         check_live(subject)
 
-    def recorded(self, operation: Callable[..., object]) -> Done:
-        self.call(operation, "contract")
-        return Done(gettext("The change was recorded."))
-
 
 class ChangeSubscription(ContractForm):
     title = _("Change the plan or size")
@@ -48,6 +43,7 @@ class ChangeSubscription(ContractForm):
     )
     price_sheet = forms.ModelChoiceField(PriceSheet.objects.none(), label=_("price sheet"), required=False)
     reduced_kw = CellField(cells.whole("kW"), _("kW agreed after reducing equipment"), required=False)
+    added_kw = CellField(cells.whole("kW"), _("kW of equipment added"), required=False)
     asked_on = day_field(_("day the customer asked"), required=False)
     agreed = flag_field(
         _("agreed in writing by both sides"), help_text=_("Then the terms' notice need not be kept.")
@@ -64,6 +60,8 @@ class ChangeSubscription(ContractForm):
         sheet.queryset = PriceSheet.objects.filter(shared | Q(pk=current.price_sheet_id))
         if not (rules.demand and rules.demand.reduction_article):
             del self.fields["reduced_kw"]
+        if current.size is not None or not rules.demand:
+            del self.fields["added_kw"]
         rule = rules.size_change
         if not (rule.notice_months or rule.whole_months or rule.lowering_waits_a_year):
             del self.fields["asked_on"], self.fields["agreed"]

@@ -10,7 +10,7 @@ from contracts.models import Ending
 from contracts.operations.renewal import check_term_is_agreed
 from contracts.refusals import Refusal
 from contracts.terms.deadlines import earliest_last_day
-from office.admin.forms.base import Done, day_field, flag_field, prose_field
+from office.admin.forms.base import Done, day_field, flag_field, offer, prose_field
 from office.admin.forms.contracts import ContractForm
 from office.operations import endings, terminations
 
@@ -31,18 +31,12 @@ class DeclineRenewal(EndingForm):
     title = _("Record that renewal is declined")
 
     received_on = day_field(_("received on"))
-    by_retailer = flag_field(_("Retailer's notice"))
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
         super().check(subject, today)
         _rule, term = endings.declinable_term(subject, today)
         endings.check_brings_forward(subject, term.last_day)
-
-    def prepare(self) -> None:
-        super().prepare()
-        if not self.subject.terms.rules.term.retailer_may_decline:
-            del self.fields["by_retailer"]
 
     def perform(self) -> Done:
         return self.ended(endings.decline_renewal)
@@ -55,9 +49,6 @@ class TakeNotice(EndingForm):
     last_day = day_field(
         _("last day"), required=False, help_text=_("Blank for the earliest that the terms allow.")
     )
-    by_retailer = flag_field(
-        _("Retailer's notice"), help_text=_("It counts from the day on which the customer got it.")
-    )
     agreed = flag_field(_("agreed in writing by both sides"))
 
     def prepare(self) -> None:
@@ -66,11 +57,31 @@ class TakeNotice(EndingForm):
         day = earliest_last_day(rules, first_day=self.subject.claimed_from, received=self.today)
         earliest = gettext("A notice of today can name %(day)s at the earliest.") % {"day": day}
         self.warnings = [f"{earliest} [{rules.leaving.article}]"]
-        if not rules.leaving.retailer:
-            del self.fields["by_retailer"]
 
     def perform(self) -> Done:
         return self.ended(endings.take_notice)
+
+
+class GiveNotice(EndingForm):
+    title = _("Give the retailer's own notice")
+    explanation = _("It takes effect only if it reaches the customer in time.")
+
+    declines = flag_field(_("Decline renewal"))
+    last_day = day_field(
+        _("last day"), required=False, help_text=_("Blank for the earliest that the terms allow.")
+    )
+    agreed = flag_field(_("agreed in writing by both sides"))
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        super().check(subject, today)
+        terminations.check_retailer_may_leave(subject)
+
+    def perform(self) -> Done:
+        notice = self.call(terminations.give_ordinary_notice, "contract")
+        return Done(
+            gettext("The notice was issued. It must be delivered by %(day)s.") % {"day": notice.deliver_by}
+        )
 
 
 class SwitchOut(EndingForm):
@@ -162,17 +173,18 @@ class EndForCause(EndingForm):
             raise Refusal(gettext("These terms have no such ground for ending."))
 
     def prepare(self) -> None:
-        ground = self.fields["ground"]
-        assert isinstance(ground, forms.ChoiceField)
-        ground.choices = [("", "---------")] + [
-            (
-                name,
-                gettext("%(ground)s: %(days)d days' notice")
-                % {"ground": Ending.Ground(name).label, "days": cause.notice_days}
-                + f" [{cause.article}]",
-            )
-            for name, cause in self.subject.terms.rules.causes.items()
-        ]
+        offer(
+            self.fields["ground"],
+            [
+                (
+                    name,
+                    gettext("%(ground)s: %(days)d days' notice")
+                    % {"ground": Ending.Ground(name).label, "days": cause.notice_days}
+                    + f" [{cause.article}]",
+                )
+                for name, cause in self.subject.terms.rules.causes.items()
+            ],
+        )
 
     def perform(self) -> Done:
         result = self.call(terminations.end_for_cause, "contract")

@@ -15,20 +15,21 @@ from notices.curtailments import announce_curtailment
 from notices.documents.blocks import Document
 from notices.documents.rendering import preview
 from notices.documents.wording import MAX_LENGTH, VALUES, Wordings, Words, check_words, save_wording
-from notices.models import Kind
+from notices.models import Delivery, Kind
 from notices.staff_tasks import check_open, finish_task
 from office.admin.forms.base import CellField, Done, OperationForm, day_field, flag_field, prose_field
 from office.files import cells
-from office.operations.returns import record_return, returnable
+from office.operations.returns import record_return, record_tracking, returnable
 
 
 class NoticeForm(OperationForm):
     permission = "notices.change_notice"
+    subject_name = "notice"
 
 
 class RecordReceipt(NoticeForm):
     title = _("Record that the customer has it")
-    explanation = _("For a notice that was handed over, or that the post office tracked.")
+    explanation = _("For a notice that was handed over.")
 
     received_on = day_field(_("delivered on"))
 
@@ -36,8 +37,19 @@ class RecordReceipt(NoticeForm):
         self.initial = {"received_on": self.today}
 
     def perform(self) -> Done:
-        self.call(receipts.record_receipt, "notice")
-        return Done(gettext("The change was recorded."))
+        return self.recorded(receipts.record_receipt)
+
+
+class RecordTracking(RecordReceipt):
+    title = _("Record the post office's day of delivery")
+    explanation = _("It takes the place of the presumed day.")
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        returnable(subject, Delivery.Channel.POST)
+
+    def perform(self) -> Done:
+        return self.recorded(record_tracking)
 
 
 class RecordReturn(NoticeForm):
@@ -68,8 +80,7 @@ class SendAgain(NoticeForm):
         receipts.check_not_on_its_way(subject)
 
     def perform(self) -> Done:
-        self.call(receipts.send_again, "notice")
-        return Done(gettext("The change was recorded."))
+        return self.recorded(receipts.send_again)
 
 
 class MakePrintBatch(OperationForm):

@@ -31,9 +31,7 @@ class PersonForm(OperationForm):
         return {name: self.cleaned_data[name] or "" for name in PersonalDetails.TEXT_FIELDS}
 
 
-class PaymentForm(OperationForm):
-    paperless = forms.BooleanField(label=_("paperless"), required=False)
-    payment = forms.ChoiceField(label=_("payment method"), choices=PaymentMethod)
+class BankAccountForm(OperationForm):
     bank_code = CellField(cells.padded(4), _("bank code"), required=False)
     branch_code = CellField(cells.padded(3), _("branch code"), required=False)
     account_type = forms.TypedChoiceField(
@@ -44,6 +42,15 @@ class PaymentForm(OperationForm):
 
     def bank_account(self) -> dict[str, str | int]:
         return {name: self.cleaned_data[name] for name in BANK_FIELDS if self.cleaned_data[name]}
+
+
+class PaymentChoice(OperationForm):
+    paperless = forms.BooleanField(label=_("paperless"), required=False)
+    payment = forms.ChoiceField(label=_("payment method"), choices=PaymentMethod)
+
+
+class PaymentForm(BankAccountForm, PaymentChoice):
+    pass
 
 
 class ChangeDetails(PersonForm):

@@ -15,6 +15,7 @@ from office.files import cells
 from office.files.exports import csv_lines
 from office.files.sheets import MAX_BYTES
 from office.imports.run import IMPORTERS, Report, import_files
+from office.operations.corrections import correct_marked_bills
 from office.tasks import start_in_background
 
 _KINDS = {
@@ -23,6 +24,9 @@ _KINDS = {
     "readings": _("readings"),
     "reading-days": _("announced reading days"),
     "half-hours": _("half-hour values"),
+    "payments": _("payments"),
+    "collections": _("Card and convenience-store collections"),
+    "zengin": _("Zengin file: debit results or incoming transfers"),
     "jepx": _("JEPX spot prices"),
     "surcharge": _("renewable surcharge units"),
     "subsidy": _("government subsidy units"),
@@ -37,7 +41,7 @@ _KINDS = {
 class EnterReading(OperationForm):
     title = _("Enter a reading")
     explanation = _(
-        "A reading covers the use up to the day before it. Entering it again revises it, until it is billed."
+        "A reading covers the use up to the day before it. Entering it again revises it and its bill."
     )
     permission = "billing.add_reading"
 
@@ -63,6 +67,9 @@ class EnterReading(OperationForm):
         change = record_reading(reading=NewReading.from_flat(given), actor=self.actor, today=self.today)
         if change == Change.UNCHANGED:
             return Done(gettext("This reading is already recorded."))
+        if change == Change.REVISED:
+            correct_marked_bills(actor=self.actor, today=self.today)
+            return Done(gettext("The reading was revised. Any bill that used it is corrected."))
         return Done(gettext("The reading was recorded. The next daily cycle bills it."))
 
 

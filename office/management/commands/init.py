@@ -1,7 +1,7 @@
 from typing import Any
 
 from django.contrib.auth.models import User
-from django.core.management import CommandParser, call_command
+from django.core.management import CommandParser
 from django.db import connection
 from django.utils.translation import gettext as _
 
@@ -9,6 +9,7 @@ from billing.indices import load_published
 from contracts.clock import today_in_japan
 from contracts.models import TermsEdition
 from office.management.base import YakkanCommand
+from office.management.schema import migrate
 from office.operations.setup import example_retailer, install_terms
 
 
@@ -21,7 +22,7 @@ class Command(YakkanCommand):
 
     def handle(self, *_args: Any, example: bool, **_options: Any) -> None:
         actor, today = self.actor, today_in_japan()
-        call_command("migrate", verbosity=0)
+        migrate()
         for refusal in install_terms(actor=actor, today=today):
             self.note(str(refusal))
         load_published(actor=actor, today=today)

@@ -1,45 +1,27 @@
-"""Checks of the books and the audit trail. Each yields a sentence for each breach."""
+"""Invoices against their numbers, lines, vouchers, periods and events."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from itertools import groupby
 
-from django.db.models import Exists, OuterRef, Subquery, Sum
+from django.db.models import Exists, OuterRef, Subquery
 from django.utils.translation import gettext as _
 
-from audit.guards import missing_guards
-from audit.models import Event, PersonalDetails
+from audit.models import Event
+from billing.issuing import extras_tax
+from billing.items import TAXABLE
 from billing.ledger import invoice_postings
-from billing.models import BillingAccount, Invoice, InvoiceCounter, LedgerEntry
+from billing.models import BillingAccount, Invoice, InvoiceCounter
 from billing.rating.lines import SURCHARGE_KINDS
+from billing.rating.lines import Kind as LineKind
 from billing.rating.tax import tax_inside
 from contracts.calendar import ONE_DAY
 from contracts.models import (
-    Application,
-    Contract,
-    ContractTerm,
-    Ending,
-    GridRequest,
-    PriceChange,
-    Repricing,
     Retailer,
-    Termination,
-    TermsEdition,
 )
-from notices.models import Delivery, KeptText, Kind, Notice
 
 _CHUNK = 1000
-
-
-def breaches() -> Iterator[str]:
-    for check in (_guards, _numbers, _invoices, _vouchers, _periods, _events, _states, _notices, _digests):
-        yield from check()
-
-
-def _guards() -> Iterator[str]:
-    for guard in missing_guards():
-        yield _("The database lacks its guard %(name)s.") % {"name": guard.name}
 
 
 def _numbers() -> Iterator[str]:
@@ -69,14 +51,26 @@ def _numbers() -> Iterator[str]:
 
 
 def _invoices() -> Iterator[str]:
-    invoices = Invoice.objects.defer("inputs").prefetch_related("lines", "entries", "reversal").order_by("pk")
+    invoices = (
+        Invoice.objects.defer("inputs")
+        .prefetch_related("lines", "entries", "items", "reversal")
+        .order_by("pk")
+    )
     for invoice in invoices.iterator(_CHUNK):
         lines, named = invoice.lines.all(), {"number": invoice.number}
         surcharge = sum(line.sen for line in lines if line.kind in SURCHARGE_KINDS)
-        amount = sum(line.sen for line in lines) // 100
-        if (amount, amount, surcharge) != (invoice.amount, invoice.total, invoice.surcharge * 100):
+        amount = sum(line.sen for line in lines if line.kind != LineKind.EXTRA) // 100
+        total = amount + sum(line.sen for line in lines if line.kind == LineKind.EXTRA) // 100
+        if (amount, total, surcharge) != (invoice.amount, invoice.total, invoice.surcharge * 100):
             yield _("Invoice %(number)s: the lines do not add up to its amount.") % named
-        if invoice.tax != tax_inside(invoice.amount, invoice.tax_percent):
+        if sum(item.yen for item in invoice.items.all()) != invoice.total:
+            yield _("Invoice %(number)s: its debts do not add up to its total.") % named
+        taxable = invoice.amount + sum(item.yen for item in invoice.items.all() if item.kind in TAXABLE)
+        percent = invoice.tax_percent
+        if (invoice.tax, invoice.extras_tax) != (
+            tax_inside(invoice.amount, percent),
+            extras_tax(invoice.amount, taxable, percent),
+        ):
             yield _("Invoice %(number)s: its tax differs from the tax worked out from its amount.") % named
         posted: dict[str, int] = defaultdict(int)
         left: dict[str, int] = defaultdict(int)
@@ -90,11 +84,6 @@ def _invoices() -> Iterator[str]:
             yield _("Invoice %(number)s: the ledger does not hold what it billed.") % named
 
 
-def _vouchers() -> Iterator[str]:
-    for row in LedgerEntry.objects.values("voucher").annotate(total=Sum("yen")).exclude(total=0):
-        yield _("Voucher %(voucher)s is out of balance by %(total)d yen.") % row
-
-
 def _periods() -> Iterator[str]:
     rows = BillingAccount.objects.order_by("pk", "contract__invoices__first_day").values_list(
         "pk", "billed_from", "billed_until", "contract__invoices__first_day", "contract__invoices__last_day"
@@ -103,7 +92,8 @@ def _periods() -> Iterator[str]:
         rows.iterator(), key=lambda row: row[:3]
     ):
         expected: date = billed_from
-        for *_account, first_day, last_day in periods:
+        last_day = None
+        for first_day, last_day in (row[3:] for row in periods if row[3]):
             if first_day != expected or last_day is None:
                 break
             expected = last_day + ONE_DAY
@@ -123,39 +113,9 @@ def _events() -> Iterator[str]:
         yield _("Invoice %(number)s was issued and is gone.") % {"number": orphan.data.get("number")}
 
 
-def _states() -> Iterator[str]:
-    for model in (Application, Contract, ContractTerm, Ending, GridRequest, PriceChange, Termination):
-        latest = model.history.filter(id=OuterRef("pk")).order_by("-history_id").values("state")[:1]
-        rows = model.objects.annotate(recorded=Subquery(latest))
-        for pk, state, recorded in rows.values_list("pk", "state", "recorded").iterator():
-            if state != recorded:
-                values = {"record": model._meta.verbose_name, "id": pk}
-                yield _("The state of %(record)s %(id)d was changed without history.") % values
-
-
-def _notices() -> Iterator[str]:
-    in_time = Notice.objects.filter(
-        kind=Kind.PRICE_CHANGE, subject_id=OuterRef("pk"), delivered_on__lte=OuterRef("deliver_by")
-    )
-    for row in Repricing.objects.filter(~Exists(in_time), state=Repricing.State.APPLIED):
-        values = {"contract": row.contract_id, "day": row.change.start_date}
-        yield (
-            _("Contract %(contract)d: the change from %(day)s was applied without a notice in time.") % values
-        )
-    standing = Delivery.objects.filter(notice=OuterRef("pk"), state=Delivery.State.DELIVERED)
-    for pk in Notice.objects.filter(~Exists(standing), delivered_on__isnull=False).values_list(
-        "pk", flat=True
-    ):
-        yield _("Notice no. %(id)d counts as delivered, and no delivery shows it.") % {"id": pk}
-
-
-def _digests() -> Iterator[str]:
-    for terms in TermsEdition.objects.all():
-        if terms.digest != terms.current_digest():
-            yield _("The terms file %(terms)s was altered.") % {"terms": terms}
-    for details in PersonalDetails.objects.iterator():
-        if details.digest != details.current_digest():
-            yield _("Personal details no. %(id)d were altered.") % {"id": details.pk}
-    for text in KeptText.objects.iterator(100):
-        if text.digest != text.current_digest():
-            yield _("The kept text no. %(id)d was altered.") % {"id": text.pk}
+CHECKS = (
+    _numbers,
+    _invoices,
+    _periods,
+    _events,
+)

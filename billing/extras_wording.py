@@ -1,0 +1,108 @@
+"""The working of an invoice's extras, in the reader's language."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.utils.translation import gettext as _
+
+from billing.figures import number
+from billing.items import TAXABLE, Kind
+
+_DECIMALS = ("base", "percent", "basic", "price", "factor")
+
+
+def describe_extra(working: dict[str, Any]) -> tuple[str, str, list[str]]:
+    """The label, the formula and the notes."""
+    kind = Kind(working["kind"])
+    label = _("%(label)s (cancelled)") % {"label": kind.label} if working.get("cancels") else str(kind.label)
+    notes = [*_reference(working.get("about")), *([] if working.get("cancels") else _notes(kind, working))]
+    if kind != Kind.CORRECTION:
+        notes.append(_("Tax is included.") if kind in TAXABLE else _("No consumption tax applies."))
+    return label, "" if working.get("cancels") else _formula(kind, working), notes
+
+
+def _reference(about: dict[str, Any] | None) -> Iterator[str]:
+    if about:
+        yield _("On invoice %(number)s of %(issued)s.") % about
+        if about["span"]:
+            yield _("For %(first)s to %(last)s.") % dict(zip(("first", "last"), about["span"], strict=True))
+
+
+def _formula(kind: Kind, working: dict[str, Any]) -> str:
+    shown = {
+        name: number(value) for name, value in working.items() if type(value) is int or name in _DECIMALS
+    }
+    match kind:
+        case Kind.LATE_INTEREST:
+            days = " + ".join(
+                f"{days}" if yen == working["amount"] else f"{days} × {number(yen)}/{shown['amount']}"
+                for yen, days in working["parts"]
+            )
+            values = shown | {
+                "days": days if len(working["parts"]) == 1 else f"({days})",
+                "year": working["year"],
+            }
+            before = f" − {shown['before']}" if working["before"] else ""
+            return _("%(base)s yen × %(percent)s%% × %(days)s / %(year)s days") % values + before
+        case Kind.EARLY_TERMINATION:
+            return _(
+                "%(kw)s kW × %(basic)s yen × (%(months)s) months + %(kwh)s kWh / %(days)s days × "
+                "%(price)s yen × %(days_left)s days"
+            ) % (shown | {"months": working["months"]})
+        case Kind.TEMPORARY_USE:
+            return _("%(base)s yen × %(percent)s%%") % shown
+        case Kind.CORRECTION:
+            return f"{number(working['amount'][1])} − {number(working['amount'][0])}"
+        case Kind.THEFT:
+            return f"{shown['evaded']} × {shown['factor']}"
+    return ""
+
+
+def _notes(kind: Kind, working: dict[str, Any]) -> Iterator[str]:
+    match kind:
+        case Kind.LATE_INTEREST if working["base_kind"] != "whole":
+            if working["base_kind"] == "net":
+                yield _("The base is the bill of %(amount)s yen without the surcharge and the tax.") % {
+                    "amount": number(working["amount"])
+                }
+            else:
+                yield _("The base is the bill of %(amount)s yen without the surcharge.") % {
+                    "amount": number(working["amount"])
+                }
+        case Kind.EARLY_TERMINATION:
+            yield (
+                _("For the rest of the term, to %(until)s, at the mean use read by the day of notice.")
+                % working
+            )
+        case Kind.TEMPORARY_USE:
+            if working["with_adjustments"]:
+                yield (
+                    _(
+                        "The base is the basic, backup and energy charges with "
+                        "adjustments, %(first)s to %(last)s."
+                    )
+                    % working
+                )
+            else:
+                yield _("The base is the basic, backup and energy charges, %(first)s to %(last)s.") % working
+            if working["kw"]:
+                yield _("Only the share of the %(kw)d kW used for less than a year counts.") % working
+        case Kind.CORRECTION:
+            for name, sentence in (
+                ("kwh", _("The use is corrected from %(old)s to %(new)s kWh.")),
+                ("contract_kw", _("The contract kW is corrected from %(old)s to %(new)s.")),
+            ):
+                old, new = working[name]
+                if old != new:
+                    yield sentence % {"old": number(old or 0), "new": number(new or 0)}
+            (old, new), (old_tax, new_tax) = (map(number, working[name]) for name in ("amount", "tax"))
+            yield _(
+                "The total at %(percent)d%% is corrected from %(old)s yen (tax %(old_tax)s) to "
+                "%(new)s yen (tax %(new_tax)s)."
+            ) % {
+                "percent": working["percent"],
+                "old": old,
+                "new": new,
+                "old_tax": old_tax,
+                "new_tax": new_tax,
+            }

@@ -1,0 +1,138 @@
+"""Writing invoices: each with the extras that wait on its contract, its debt, its voucher and its event."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+
+from django.db.models import Q
+
+from audit.models import Event
+from audit.trail import Actor, event
+from billing.items import TAXABLE, new_item
+from billing.ledger import invoice_entries
+from billing.models import Invoice, InvoiceLine, Item, LedgerEntry
+from billing.numbering import number_invoices
+from billing.rating.lines import Kind, Line
+from billing.rating.tax import tax_inside
+
+
+@dataclass
+class Sheet:
+    invoice: Invoice  # without its totals and its number
+    lines: Sequence[Line]
+    arose_on: date
+    may_carry: bool = False  # it may be collected with the next
+    extras: list[Item] = field(default_factory=list)
+
+
+def issue_invoices(sheets: Sequence[Sheet], actor: Actor, today: date) -> list[Invoice]:
+    """A contract's sheets come in order. The caller holds the contracts' locks, and settles any credit."""
+    if not sheets:
+        return []
+    invoices, open_items = [sheet.invoice for sheet in sheets], _OpenItems(sheets)
+    debts = [debt for sheet in sheets if (debt := open_items.complete(sheet))]
+    number_invoices(invoices)
+    Invoice.objects.bulk_create(invoices)
+    Item.objects.bulk_create(debts)
+    open_items.save(sheets)
+    InvoiceLine.objects.bulk_create(
+        InvoiceLine(
+            invoice_id=sheet.invoice.pk,
+            position=position,
+            kind=line.kind.value,
+            sen=int(line.amount * 100),
+            article=line.article,
+            working=line.working,
+        )
+        for sheet in sheets
+        for position, line in enumerate([*sheet.lines, *map(extra_line, sheet.extras)], start=1)
+    )
+    LedgerEntry.objects.bulk_create(entry for invoice in invoices for entry in invoice_entries(invoice))
+    Event.objects.bulk_create(
+        event(
+            "invoice.issued",
+            invoice,
+            actor=actor,
+            today=today,
+            contract_id=invoice.contract_id,
+            number=invoice.number,
+            total=invoice.total,
+        )
+        for invoice in invoices
+    )
+    return invoices
+
+
+def extra_line(item: Item) -> Line:
+    working = {"kind": item.kind, **item.working}
+    if about := item.about:
+        working["about"] = {
+            "number": about.number,
+            "issued": str(about.issued_on),
+            "span": [str(about.first_day), str(about.last_day)] if about.first_day else None,
+        }
+    if item.cancels_id:
+        working["cancels"] = True
+    return Line(Kind.EXTRA, Decimal(item.yen), item.article, working)
+
+
+class _OpenItems:
+    """What the contracts bring to their invoices: waiting extras, carried bills and credit."""
+
+    def __init__(self, sheets: Sequence[Sheet]) -> None:
+        self._waiting: dict[int, list[Item]] = defaultdict(list)
+        self._carried: dict[int, list[Item]] = defaultdict(list)
+        self._credit: dict[int, int] = defaultdict(int)
+        self._dated: list[Item] = []
+        relevant = Q(waiting=True) | Q(open_yen__lt=0) | Q(open_yen__gt=0, due_on=None)
+        stored = Item.objects.filter(relevant, contract__in={sheet.invoice.contract_id for sheet in sheets})
+        for item in stored.select_related("about"):
+            self._credit[item.contract_id] -= min(item.open_yen, 0)
+            if item.waiting:
+                self._waiting[item.contract_id].append(item)
+            elif item.open_yen > 0:
+                self._carried[item.contract_id].append(item)
+
+    def complete(self, sheet: Sheet) -> Item | None:
+        """Fills in the invoice's totals, and returns its bill's debt."""
+        invoice, contract_id = sheet.invoice, sheet.invoice.contract_id
+        sheet.extras, carried = self._waiting.pop(contract_id, []), self._carried.pop(contract_id, [])
+        taxable = invoice.amount + sum(item.yen for item in sheet.extras if item.kind in TAXABLE)
+        invoice.extras_tax = extras_tax(invoice.amount, taxable, invoice.tax_percent)
+        invoice.total = invoice.amount + sum(item.yen for item in sheet.extras)
+        invoice.carried = sum(item.open_yen for item in carried)
+        owed = invoice.amount + invoice.carried + sum(max(item.open_yen, 0) for item in sheet.extras)
+        used = min(owed, self._credit[contract_id])
+        self._credit[contract_id] -= used
+        invoice.to_pay = max(0, owed - used)
+        # The terms speak of the next bill, so a bill that collects an earlier one is never carried itself.
+        if sheet.may_carry and not (carried or sheet.extras):
+            invoice.due_on, invoice.to_pay = None, 0
+            self._credit[contract_id] += used
+        for item in (*carried, *sheet.extras):
+            item.due_on = item.interest_after = invoice.due_on if item.yen > 0 else None
+        self._dated += [item for item in carried if item.pk]
+        if not invoice.amount:
+            return None
+        due = {"due_on": invoice.due_on, "interest_after": invoice.due_on}
+        debt = new_item(contract_id, Item.Kind.BILL, invoice.amount, sheet.arose_on, invoice=invoice, **due)
+        if invoice.due_on is None:
+            self._carried[contract_id].append(debt)
+        return debt
+
+    def save(self, sheets: Sequence[Sheet]) -> None:
+        for sheet in sheets:
+            for item in sheet.extras:
+                item.invoice, item.waiting = sheet.invoice, False
+        changed = [*self._dated, *(item for sheet in sheets for item in sheet.extras)]
+        Item.objects.bulk_update(changed, ["invoice", "waiting", "due_on", "interest_after"])
+
+
+def extras_tax(amount: int, taxable: int, percent: int) -> int:
+    """Tax is cut toward zero, so that taking a charge back takes back just its tax."""
+    whole, own = (
+        tax_inside(yen, percent) if yen >= 0 else -tax_inside(-yen, percent) for yen in (taxable, amount)
+    )
+    return whole - own

@@ -1,0 +1,92 @@
+"""Putting debts and credits on contracts, each with its voucher. Callers hold the contracts' locks."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+from django.db.models import QuerySet, Sum
+
+from audit.models import Event
+from audit.trail import Actor, event
+from billing.ledger import entries
+from billing.models import Account, Item, LedgerEntry
+
+Kind = Item.Kind
+
+# Prices hold their tax, so these are posted gross and the invoice takes the tax out.
+TAXABLE = (
+    Kind.LATE_FEE,
+    Kind.TEMPORARY_USE,
+    Kind.WORKS,
+    Kind.GRID_SETTLEMENT,
+    Kind.HANDLING,
+    Kind.CERTIFICATE,
+    Kind.COMPENSATION,
+)
+PENALTIES = (Kind.EARLY_TERMINATION, Kind.EXIT_COSTS, Kind.DAMAGE, Kind.THEFT)
+EXTRAS = (Kind.CORRECTION, Kind.LATE_INTEREST, *TAXABLE, *PENALTIES)
+_OTHER_SIDE: dict[str, Account] = {
+    **dict.fromkeys(TAXABLE, Account.OTHER),
+    **dict.fromkeys(PENALTIES, Account.PENALTIES),
+    Kind.LATE_INTEREST: Account.INTEREST,
+    Kind.DEPOSIT: Account.DEPOSITS,
+    Kind.REFUND: Account.REFUNDS,
+    Kind.WRITE_OFF: Account.BAD_DEBT,
+    Kind.ASSIGNED: Account.COLLECTOR,
+}
+
+
+def new_item(contract_id: int, kind: Item.Kind, yen: int, day: date, **fields: Any) -> Item:
+    fields.setdefault("waiting", kind in EXTRAS)
+    return Item(contract_id=contract_id, kind=kind.value, yen=yen, open_yen=yen, arose_on=day, **fields)
+
+
+def other_side(item: Item) -> Account:
+    return _OTHER_SIDE.get(item.kind, Account.SALES)
+
+
+def voucher_of(item: Item) -> str:
+    return f"item-{item.pk}"
+
+
+def post(items: Sequence[Item], actor: Actor, today: date, against: Sequence[Mapping[str, int]] = ()) -> None:
+    """`against` gives each item's other side, where its kind does not."""
+    Item.objects.bulk_create(items)
+    sides = against or [{other_side(item): -item.yen} for item in items]
+    LedgerEntry.objects.bulk_create(
+        entry
+        for item, side in zip(items, sides, strict=True)
+        for entry in entries(
+            voucher_of(item),
+            item.kind,
+            item.arose_on,
+            item.contract_id,
+            {**side, Account.RECEIVABLE: item.yen},
+        )
+    )
+    Event.objects.bulk_create(
+        event(
+            f"{item.kind}.{'cancelled' if item.cancels_id else 'posted'}",
+            item,
+            actor=actor,
+            today=today,
+            contract_id=item.contract_id,
+            article=item.article,
+            yen=item.yen,
+        )
+        for item in items
+    )
+
+
+def open_total(items: QuerySet[Item]) -> int:
+    total: int = items.aggregate(total=Sum("open_yen", default=0))["total"]
+    return total
+
+
+def payable(items: QuerySet[Item]) -> QuerySet[Item]:
+    """The open debts that have been invoiced."""
+    return items.filter(open_yen__gt=0, waiting=False)
+
+
+def overdue(items: QuerySet[Item], today: date) -> QuerySet[Item]:
+    return items.filter(open_yen__gt=0, due_on__lt=today)

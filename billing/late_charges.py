@@ -1,0 +1,61 @@
+"""Assessing interest and the late fee when a bill is paid off."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from datetime import date
+
+from django.db.models import F
+
+from audit.trail import Actor
+from billing.items import Kind, new_item, post
+from billing.models import Allocation, Invoice, Item
+from billing.rating.interest import Part, late_charges
+
+
+def assess_late_charges(invoice_ids: Collection[int], actor: Actor, today: date) -> None:
+    """After a reversed payment a bill is paid off a second time, and only what is new is assessed."""
+    if not invoice_ids:
+        return
+    late = Allocation.objects.filter(
+        debt__invoice__in=invoice_ids, debt__kind=Kind.BILL, paid_on__gt=F("debt__interest_after")
+    )
+    by_days: dict[int, Counter[int]] = defaultdict(Counter)
+    for row in late.select_related("debt"):
+        if row.debt.invoice_id and row.paid_on and row.debt.interest_after:
+            by_days[row.debt.invoice_id][(row.paid_on - row.debt.interest_after).days] += row.yen
+    if not by_days:
+        return
+    unpaid = Item.objects.filter(invoice__in=by_days, kind=Kind.BILL, open_yen__gt=0).values("invoice")
+    assessed: Counter[tuple[int | None, str]] = Counter()
+    # What staff waived counts as assessed, so that it does not come back.
+    for earlier in Item.objects.filter(
+        about__in=by_days, kind__in=(Kind.LATE_INTEREST, Kind.LATE_FEE), cancels=None
+    ):
+        assessed[earlier.about_id, earlier.kind] += earlier.yen
+    items = []
+    invoices = Invoice.objects.filter(pk__in=by_days, reversal=None).exclude(pk__in=unpaid)
+    for invoice in invoices.defer("inputs").prefetch_related("terms").order_by("pk"):
+        if rule := invoice.terms.rules.late_payment:
+            parts = [Part(yen, days) for days, yen in sorted(by_days[invoice.pk].items())]
+            charges = late_charges(
+                rule,
+                amount=invoice.amount,
+                surcharge=invoice.surcharge,
+                tax_percent=invoice.tax_percent,
+                parts=parts,
+            )
+            for kind, yen in ((Kind.LATE_INTEREST, charges.interest), (Kind.LATE_FEE, charges.fee)):
+                if yen > (before := assessed[invoice.pk, kind.value]):
+                    working = charges.working | {"before": before} if kind == Kind.LATE_INTEREST else {}
+                    items.append(
+                        new_item(
+                            invoice.contract_id,
+                            kind,
+                            yen - before,
+                            today,
+                            article=rule.article,
+                            about=invoice,
+                            working=working,
+                        )
+                    )
+    post(items, actor, today)

@@ -1,0 +1,202 @@
+"""What leaving early, or lowering the contract kW early, costs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from itertools import pairwise
+from math import floor
+from typing import Any, NamedTuple
+
+from billing.rating.lines import Kind, Line
+from contracts.calendar import ONE_DAY, Month, Period, year_from
+from contracts.rounding import plain
+from contracts.terms.money import TemporaryUse
+from contracts.terms.prices import ALL_DAY, SUMMER, Prices
+from contracts.terms.schema import Terms
+
+
+@dataclass(frozen=True)
+class Billed:
+    period: Period
+    kwh: int
+    contract_kw: int
+    lines: Sequence[Line]
+
+
+class Size(NamedTuple):
+    """A change of the contract kW, or the first one."""
+
+    since: date
+    kw: Decimal | None  # none: measured
+    added_kw: int | None = None
+    reduced_kw: int | None = None
+
+
+class Assessed(NamedTuple):
+    yen: int
+    working: dict[str, Any]
+
+
+class _Layer(NamedTuple):
+    """Some kW, from the day on which they were taken on."""
+
+    since: date
+    kw: Fraction
+
+
+def early_termination_fee(
+    terms: Terms, prices: Prices, bills: Sequence[Billed], *, notice_on: date, left: Period
+) -> Assessed:
+    """`left` runs from the day after the last day to the term's last day."""
+    read = [bill for bill in bills if bill.period.end <= notice_on] or bills[:1]
+    kwh, days, kw = (
+        sum(bill.kwh for bill in read),
+        sum(bill.period.days for bill in read),
+        bills[-1].contract_kw,
+    )
+    parts = [(part.days, Month.of(part.start).days) for part in left.by_month()]
+    months, basic, price = (
+        sum(Fraction(*part) for part in parts),
+        prices.basic or Decimal(0),
+        _summer_price(terms, prices),
+    )
+    yen = floor(kw * Fraction(basic) * months + Fraction(kwh, days) * Fraction(price) * left.days)
+    working = {
+        "kw": kw,
+        "basic": str(basic),
+        "months": " + ".join(
+            [f"{own}/{whole}" for own, whole in parts if own != whole]
+            + [str(sum(own == whole for own, whole in parts))]
+        ),
+        "kwh": kwh,
+        "days": days,
+        "price": str(price),
+        "days_left": left.days,
+        "until": str(left.last_day),
+    }
+    return Assessed(yen, working)
+
+
+def uplift_on_lowering(
+    rule: TemporaryUse, sizes: Sequence[Size], bills: Sequence[Billed], *, day: date, site_since: date
+) -> Assessed:
+    """For the kW given up by the change that starts on `day`."""
+    given_up = [layer for on, layer in _releases(rule, sizes, bills) if on == day]
+    young = [layer for layer in given_up if _is_young(rule, layer.since, sizes, site_since, day)]
+    return _uplift(rule, sizes, bills, day, young, whole=False)
+
+
+def uplift_on_leaving(
+    rule: TemporaryUse, sizes: Sequence[Size], bills: Sequence[Billed], *, end: date, site_since: date
+) -> Assessed:
+    """`end` is the day after the last day. What an earlier lowering gave up was assessed then."""
+    sizes = [size for size in sizes if size.since < end]
+    if _is_young(rule, sizes[0].since, sizes, site_since, end):
+        return _uplift(rule, sizes, bills, end, [], whole=True)
+    layers, _released = _stack(rule, sizes, bills)
+    young = [layer for layer in layers if _is_young(rule, layer.since, sizes, site_since, end)]
+    return _uplift(rule, sizes, bills, end, young, whole=False)
+
+
+def _is_young(rule: TemporaryUse, since: date, sizes: Sequence[Size], site_since: date, end: date) -> bool:
+    if rule.old_site_exempt and since == sizes[0].since:
+        since = min(since, site_since)
+    return end < year_from(since).end
+
+
+def _stack(
+    rule: TemporaryUse, sizes: Sequence[Size], bills: Sequence[Billed]
+) -> tuple[list[_Layer], list[tuple[date, _Layer]]]:
+    """The increases that still stand, and what each lowering gave up: the newest kW first."""
+    layers: list[_Layer] = []
+    released: list[tuple[date, _Layer]] = []
+    for before, size in pairwise(sizes):
+        if before.kw is not None and size.kw is not None:
+            change = Fraction(size.kw - before.kw)
+        elif rule.measured_changes_exempt:
+            continue
+        elif size.reduced_kw is not None:
+            change = min(Fraction(0), size.reduced_kw - _kw_on(size.since - ONE_DAY, sizes, bills))
+        else:
+            change = Fraction(size.added_kw or 0)
+        if change > 0:
+            layers.append(_Layer(size.since, change))
+        while change < 0:
+            top = layers.pop() if layers else _Layer(sizes[0].since, -change)
+            taken = min(top.kw, -change)
+            released.append((size.since, _Layer(top.since, taken)))
+            layers += [_Layer(top.since, top.kw - taken)] if top.kw > taken else []
+            change += taken
+    return layers, released
+
+
+def _releases(
+    rule: TemporaryUse, sizes: Sequence[Size], bills: Sequence[Billed]
+) -> list[tuple[date, _Layer]]:
+    return _stack(rule, sizes, bills)[1]
+
+
+def _kw_on(day: date, sizes: Sequence[Size], bills: Sequence[Billed]) -> Fraction:
+    agreed = [size.kw for size in sizes if size.since <= day][-1]
+    return Fraction(agreed or next((bill.contract_kw for bill in bills if day in bill.period), 0))
+
+
+def _uplift(
+    rule: TemporaryUse,
+    sizes: Sequence[Size],
+    bills: Sequence[Billed],
+    end: date,
+    layers: list[_Layer],
+    *,
+    whole: bool,
+) -> Assessed:
+    released = _releases(rule, sizes, bills)
+
+    def share(day: date) -> Fraction:
+        if day >= end:
+            return Fraction(0)
+        kw = _kw_on(day, sizes, bills) or Fraction(1)
+        if whole:
+            return max(
+                Fraction(0), 1 - sum(layer.kw for on, layer in released if layer.since <= day < on) / kw
+            )
+        return min(Fraction(1), sum(layer.kw for layer in layers if layer.since <= day) / kw)
+
+    base = Fraction(0)
+    for bill in bills:
+        shares = {day: share(day) for day in bill.period}
+        for amount, days in _counted(rule, bill):
+            base += Fraction(amount) * sum(shares[day] for day in days) / days.days
+    working = {
+        "base": plain(Decimal(floor(base * 100)).scaleb(-2)),
+        "percent": rule.percent,
+        "first": str(min((layer.since for layer in layers), default=sizes[0].since)),
+        "last": str(end - ONE_DAY),
+        "kw": None if whole else int(sum(layer.kw for layer in layers)),
+        "with_adjustments": rule.with_adjustments,
+    }
+    return Assessed(max(0, floor(base * rule.percent / 100)), working)
+
+
+def _counted(rule: TemporaryUse, bill: Billed) -> Iterator[tuple[Decimal, Period]]:
+    kinds = {Kind.BASIC, Kind.BACKUP, Kind.ENERGY, *([Kind.ADJUSTMENT] if rule.with_adjustments else [])}
+    for line in bill.lines:
+        if line.kind in kinds:
+            first, last = map(
+                date.fromisoformat,
+                line.working.get("span") or (str(bill.period.start), str(bill.period.last_day)),
+            )
+            yield line.amount, Period(first, last + ONE_DAY)
+
+
+def _summer_price(terms: Terms, prices: Prices) -> Decimal:
+    """With time bands, that of summer's longest band."""
+    if prices.is_time_of_use and terms.time_of_use:
+        bands = [band for band in terms.time_of_use.bands[:-1] if band.season in (SUMMER, None)]
+        longest = max(bands or terms.time_of_use.bands, key=lambda band: band.to_hour - band.from_hour)
+        return prices.energy[longest.id]
+    return (
+        prices.tiers[-1].price if prices.tiers else prices.energy[SUMMER if prices.is_seasonal else ALL_DAY]
+    )

@@ -1,0 +1,110 @@
+"""The accounts department's figures: aged receivables and the monthly reconciliation."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from datetime import date
+from itertools import groupby
+from typing import Any
+
+from django.db.models import F, QuerySet, Sum
+from django.db.models.functions import TruncMonth
+
+from billing.items import EXTRAS
+from billing.models import Account, Invoice, Item, LedgerEntry, Rerating, Reversal
+from contracts.calendar import Month
+
+AGES = ("not_invoiced", "not_due", "days_1_30", "days_31_60", "days_61_90", "over_90", "credit")
+# With their signs in: opening + these = closing.
+FLOWS = {
+    "brought_in": 1,
+    "billed": 1,
+    "extras": 1,
+    "collected": -1,
+    "deposits_applied": -1,
+    "refunded": 1,
+    "written_off": -1,
+    "assigned": -1,
+}
+_FLOW_OF: dict[str, str] = {
+    **dict.fromkeys(EXTRAS, "extras"),
+    Item.Kind.OPENING: "brought_in",
+    Item.Kind.PAYMENT: "collected",
+    Item.Kind.DEPOSIT: "deposits_applied",
+    Item.Kind.REFUND: "refunded",
+    Item.Kind.WRITE_OFF: "written_off",
+    Item.Kind.ASSIGNED: "assigned",
+}
+_RETAILER = "contract__customer__retailer__code"
+_Totals = dict[tuple[str, Month], Counter[str]]
+
+
+def aged_receivables(today: date) -> Iterator[tuple[str, str, Counter[str]]]:
+    """Each customer's number and name, with what is open by its age."""
+    rows = (
+        Item.objects.exclude(open_yen=0)
+        .order_by("contract__customer__number")
+        .values_list(
+            "contract__customer__number", "contract__customer__details__name", "open_yen", "waiting", "due_on"
+        )
+    )
+    for (number, name), own in groupby(rows.iterator(), key=lambda row: row[:2]):
+        ages: Counter[str] = Counter()
+        for *_customer, yen, waiting, due_on in own:
+            late = (today - (due_on or today)).days
+            band = 0 if late <= 0 else min((late + 29) // 30, 4)
+            ages["credit" if yen < 0 else "not_invoiced" if waiting else AGES[1 + band]] += yen
+        yield number, name, ages
+
+
+def reconciliation() -> Iterator[tuple[str, Month, Counter[str]]]:
+    """By retailer and month. The flows come from invoices and items, and the balances from the ledger.
+
+    So a `difference` other than zero means that the two disagree.
+    """
+    totals: _Totals = defaultdict(Counter)
+    _add_bills(totals)
+    for code, month, kind, yen in _by_month(
+        Item.objects.filter(kind__in=_FLOW_OF), "arose_on", "kind", "yen"
+    ):
+        totals[code, month][_FLOW_OF[kind]] += FLOWS[_FLOW_OF[kind]] * yen
+    posted = LedgerEntry.objects.filter(account__in=(Account.RECEIVABLE, Account.TAX))
+    for code, month, account, yen in _by_month(posted, "posted_on", "account", "yen"):
+        totals[code, month][account] += -yen if account == Account.TAX else yen
+    for code, keys in groupby(sorted(totals), key=lambda key: key[0]):
+        months, balance = [month for _code, month in keys], 0
+        month = months[0]
+        while month <= months[-1]:
+            row = totals[code, month]
+            row["opening"], row["closing"] = balance, balance + row[Account.RECEIVABLE]
+            row["difference"] = row[Account.RECEIVABLE] - sum(
+                sign * row[name] for name, sign in FLOWS.items()
+            )
+            yield code, month, row
+            balance, month = row["closing"], month.plus(1)
+
+
+def _add_bills(totals: _Totals) -> None:
+    """A correction's surcharge and subsidy count in the month in which it was made."""
+    inside = ("surcharge", "subsidy_sen")
+    for name in ("amount", *inside):
+        for code, month, _retailer, yen in _by_month(Invoice.objects.all(), "issued_on", "retailer", name):
+            totals[code, month]["billed" if name == "amount" else name] += yen
+    before: dict[int, Invoice | Rerating] = {}
+    for new in Rerating.objects.select_related("invoice__retailer").defer("inputs", "invoice__inputs"):
+        old, before[new.invoice_id] = before.get(new.invoice_id, new.invoice), new
+        for name in inside:
+            totals[new.invoice.retailer.code, Month.of(new.rated_on)][name] += getattr(new, name) - getattr(
+                old, name
+            )
+    for reversal in Reversal.objects.select_related("invoice__retailer"):
+        invoice = reversal.invoice
+        row = totals[invoice.retailer.code, Month.of(reversal.reversed_on)]
+        row["billed"] -= invoice.amount
+        for name in inside:
+            row[name] -= getattr(before.get(invoice.pk, invoice), name)
+
+
+def _by_month(rows: QuerySet[Any], day: str, key: str, summed: str) -> Iterator[tuple[str, Month, Any, int]]:
+    groups = rows.order_by().values(key, code=F(_RETAILER), first=TruncMonth(day)).annotate(sum=Sum(summed))
+    for group in groups:
+        yield group["code"], Month.of(group["first"]), group[key], int(group["sum"])

@@ -1,0 +1,186 @@
+"""Reading Zengin files. One that is not whole and consistent is refused, with the record named."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+
+from django.utils.translation import gettext as _
+
+from billing.zengin.layouts import (
+    DATA,
+    DEBITS,
+    END,
+    HEADER,
+    LAYOUTS,
+    REFUNDS,
+    TRAILER,
+    TRANSFERS,
+    record_length,
+)
+
+_REIWA_ZERO = 2018
+# Without these a record says nothing; what follows them may be blank, and so trimmed.
+_NEEDED = {
+    (DEBITS, DATA): ("result",),
+    (TRANSFERS, DATA): ("yen",),
+    (DEBITS, TRAILER): ("yen",),
+    (TRANSFERS, TRAILER): ("yen",),
+}
+
+
+class BadRecord(Exception):
+    def __init__(self, number: int | None, reason: str) -> None:
+        super().__init__(reason)
+        self.number, self.reason = number, reason
+
+
+@dataclass(frozen=True)
+class Record:
+    number: int
+    fields: dict[str, str]  # without their padding spaces
+
+    def __getitem__(self, name: str) -> str:
+        return self.fields[name]
+
+    def whole(self, name: str) -> int:
+        if not re.fullmatch(r"[0-9]+", self[name]):
+            raise self.fault(
+                _("The field %(field)s is not a number: “%(value)s”.") % {"field": name, "value": self[name]}
+            )
+        return int(self[name])
+
+    def era_day(self, name: str) -> date:
+        """YYMMDD in years of Reiwa."""
+        year, month, day = self.whole(name) // 10_000, self.whole(name) // 100 % 100, self.whole(name) % 100
+        try:
+            return date(_REIWA_ZERO + year, month, day)
+        except ValueError:
+            raise self.fault(
+                _("The field %(field)s is not a date: “%(value)s”.") % {"field": name, "value": self[name]}
+            ) from None
+
+    def fault(self, reason: str) -> BadRecord:
+        return BadRecord(self.number, reason)
+
+
+@dataclass
+class Group:
+    header: Record
+    rows: list[Record] = field(default_factory=list)
+
+    @property
+    def kind(self) -> str:
+        return self.header["kind"]
+
+
+def read_groups(content: bytes) -> list[Group]:
+    """Of a debit result or of incoming transfers."""
+    groups: list[Group] = []
+    current, ended, number = None, False, 0
+    for number, text in enumerate(_records(content), start=1):
+        record_type = text[:1]
+        if record_type not in (
+            (DATA, TRAILER) if current else (HEADER,) if ended or not groups else (HEADER, END)
+        ):
+            raise BadRecord(
+                number, _("A record of type “%(type)s” cannot stand here.") % {"type": record_type}
+            )
+        ended = record_type == END
+        if record_type == HEADER:
+            current = Group(_parse(number, _checked_kind(number, text), text))
+            groups.append(current)
+        elif current and record_type == DATA:
+            current.rows.append(_parse(number, current.kind, text))
+        elif current:
+            _check_trailer(current, _parse(number, current.kind, text))
+            current = None
+    if not ended:
+        raise BadRecord(number or None, _("The file is cut short: its trailer or its end record is missing."))
+    return groups
+
+
+def transfer_yen(row: Record) -> int:
+    return row.whole("yen") or (row.whole("long_yen") if row["long_yen"].isdecimal() else 0)
+
+
+def _records(content: bytes) -> Iterator[str]:
+    text = _decoded(content).rstrip("\x1a\r\n")
+    if not re.match(r"1[0-9]{3}", text):
+        raise BadRecord(1, _("This is not a Zengin file: it does not begin with a header record."))
+    width = record_length(text[1:3])
+    for line in re.split(r"\r\n|\r|\n", text):
+        # Lines may have lost their trailing spaces, and records may run together.
+        yield from (line[start : start + width] for start in range(0, len(line.rstrip(" \x1a")), width))
+
+
+def _decoded(content: bytes) -> str:
+    """Shift_JIS as banks send it, or as an editor saved it again; each character is then one byte's worth."""
+    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        return content.decode("utf-16", errors="replace")
+    try:
+        text = content.decode("utf-8-sig")
+        if all(sign.isascii() or "｡" <= sign <= "ﾟ" or sign == "¥" for sign in text):
+            return text
+    except UnicodeDecodeError:
+        pass
+    if content.startswith(b"\xef\xbb\xbf"):
+        raise BadRecord(None, _("The file holds full-width characters, so its fields cannot be found."))
+    return "".join(
+        chr(byte) if byte < 0x80 else chr(byte + 0xFEC0) if 0xA1 <= byte <= 0xDF else "?" for byte in content
+    )
+
+
+def _checked_kind(number: int, text: str) -> str:
+    kind = text[1:3]
+    if kind == REFUNDS:
+        raise BadRecord(number, _("This is an order for transfers (type 21), and no result."))
+    if kind not in (DEBITS, TRANSFERS):
+        raise BadRecord(
+            number, _("Zengin files of type %(kind)s are not read; types 91 and 01 are.") % {"kind": kind}
+        )
+    return kind
+
+
+def _parse(number: int, kind: str, text: str) -> Record:
+    fields, start = {}, 1
+    for name, _numeric, width in LAYOUTS[kind, text[0]]:
+        fields[name] = text[start : start + width].strip()
+        if name in _NEEDED.get((kind, text[0]), ()) and len(text) < start + width:
+            raise BadRecord(number, _("The record is cut short."))
+        start += width
+    return Record(number, fields)
+
+
+def _check_trailer(group: Group, trailer: Record) -> None:
+    def totals(rows: list[Record]) -> tuple[int, int]:
+        return len(rows), sum(
+            transfer_yen(row) if group.kind == TRANSFERS else row.whole("yen") for row in rows
+        )
+
+    def check(prefix: str, *allowed: tuple[int, int]) -> None:
+        blank = prefix == "cancelled_" and not (trailer["cancelled_count"] or trailer["cancelled_yen"])
+        said = (0, 0) if blank else (trailer.whole(f"{prefix}count"), trailer.whole(f"{prefix}yen"))
+        if said not in allowed:
+            reason = _(
+                "The trailer says %(count)d records for %(yen)d yen, but the file has "
+                "%(found)d for %(sum)d yen."
+            )
+            raise trailer.fault(
+                reason % dict(zip(("count", "yen", "found", "sum"), (*said, *allowed[0]), strict=True))
+            )
+
+    rows = group.rows
+    if group.kind == TRANSFERS:
+        # Banks differ on whether the first totals include the cancellations.
+        check("", totals(rows), totals([row for row in rows if row["cancel"] != "1"]))
+        check("cancelled_", totals([row for row in rows if row["cancel"] == "1"]))
+        return
+    check("", totals(rows))
+    outcomes = ("collected_count", "collected_yen", "failed_count", "failed_yen")
+    if rows and not any(trailer[name].strip("0") for name in outcomes):
+        raise trailer.fault(
+            _("This is a request and no result: its trailer has no collected or failed totals.")
+        )
+    check("collected_", totals([row for row in rows if row["result"] == "0"]))
+    check("failed_", totals([row for row in rows if row["result"] != "0"]))

@@ -1,0 +1,162 @@
+"""Which deadlines some contracts have, by their records as they stand."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from django.db.models import Prefetch, Q
+
+from billing.models import Deposit, Dispute
+from contracts.calendar import ONE_DAY, Month
+from contracts.models import Application, Contract, ContractTerm, GridRequest, Repricing, Stop, Termination
+from contracts.terms.deadlines import deposit_held_until, deposit_refund_by
+from contracts.terms.repricing import Right
+from notices.models import Deadline, Delivery, Kind, Notice
+from notices.periods import COOLING_OFF_ARTICLE, cooling_off_until
+
+_GRID_WARNING_DAYS = 10
+_Kinds = Deadline.Kind
+
+
+class _Found(NamedTuple):
+    kind: Deadline.Kind
+    subject_id: int
+    due_on: date
+    article: str
+    lead: int | None  # the days by which its reminder comes ahead
+
+
+def survey(ids: set[int], today: date) -> Iterator[Deadline]:
+    declinable = Q(state=ContractTerm.State.RUNNING) | Q(
+        state=ContractTerm.State.RENEWED, decline_by__gte=today
+    )
+    contracts = (
+        Contract.objects.filter(pk__in=ids)
+        .select_related("account", "application")
+        .prefetch_related(
+            "terms",
+            "application__notices",
+            Prefetch("contract_terms", ContractTerm.objects.filter(declinable)),
+            Prefetch("requests", GridRequest.objects.filter(state__in=GridRequest.OPEN)),
+            Prefetch("repricings", Repricing.objects.filter(state=Repricing.State.PENDING)),
+            Prefetch("terminations", Termination.objects.filter(state=Termination.State.GIVEN)),
+            Prefetch("stops", Stop.objects.filter(state=Stop.State.WARNED)),
+            Prefetch("deposits", Deposit.objects.filter(held__gt=0)),
+            Prefetch("disputes", Dispute.objects.filter(state=Dispute.State.OPEN)),
+        )
+    )
+    arrivals = _Arrivals(ids)
+    for contract in contracts:
+        for found in (*_of_its_life(contract), *_after_notices(contract, arrivals), *_of_its_money(contract)):
+            yield Deadline(
+                contract_id=contract.pk,
+                kind=found.kind.value,
+                subject_id=found.subject_id,
+                due_on=found.due_on,
+                article=found.article,
+                remind_on=None if found.lead is None else found.due_on - timedelta(days=found.lead),
+            )
+
+
+class _Arrivals:
+    """By a notice's kind and subject."""
+
+    def __init__(self, ids: set[int]) -> None:
+        notices = Notice.objects.filter(
+            contract__in=ids, kind__in=(Kind.PRICE_CHANGE, Kind.TERMINATION, Kind.STOP_WARNING)
+        )
+        rows = list(notices.order_by("-delivered_on").values_list("kind", "subject_id", "delivered_on"))
+        self.issued = {(kind, subject_id) for kind, subject_id, _day in rows}
+        self.delivered = {(kind, subject_id): day for kind, subject_id, day in rows if day}
+        in_the_post = (
+            Delivery.objects.filter(state=Delivery.State.SENT, notice__in=notices)
+            if rows
+            else Delivery.objects.none()
+        )
+        self.expected = {
+            (kind, subject_id): day
+            for kind, subject_id, day in in_the_post.values_list(
+                "notice__kind", "notice__subject_id", "presumed_on"
+            )
+        }
+
+    def is_late(self, key: tuple[str, int], deliver_by: date) -> bool:
+        return (
+            key in self.issued
+            and (self.delivered.get(key) or self.expected.get(key) or date.max) > deliver_by
+        )
+
+
+def _of_its_life(contract: Contract) -> Iterator[_Found]:
+    rules, lead = contract.terms.rules, contract.terms.rules.reminders
+    application: Application | None = getattr(contract, "application", None)
+    if application and contract.state == Contract.State.ACCEPTED and contract.first_day:
+        yield _Found(_Kinds.START, contract.pk, contract.first_day, rules.start.article, lead.start)
+    if (
+        application
+        and application.may_cool_off
+        and application.state == Application.State.ACCEPTED
+        and contract.state != Contract.State.CANCELLED
+        and (until := cooling_off_until(application))
+    ):
+        yield _Found(_Kinds.COOLING_OFF, application.pk, until, COOLING_OFF_ARTICLE, None)
+    for term in contract.contract_terms.all():
+        if rules.term and max(term.last_day, term.decline_by) < (contract.last_day or date.max):
+            yield _Found(_Kinds.DECLINE, term.pk, term.decline_by, rules.term.article, lead.decline)
+    for request in contract.requests.all():
+        article = (rules.start if request.kind in GridRequest.STARTS else rules.end).article
+        if request.state == GridRequest.State.LODGED:
+            yield _Found(
+                _Kinds.ANSWER, request.pk, max(request.day - ONE_DAY, request.lodge_by), article, lead.staff
+            )
+        else:
+            yield _Found(_Kinds.LODGE, request.pk, request.lodge_by, article, lead.staff)
+
+
+def _after_notices(contract: Contract, arrivals: _Arrivals) -> Iterator[_Found]:
+    lead = contract.terms.rules.reminders
+    for row in contract.repricings.all():
+        key = (Kind.PRICE_CHANGE.value, row.pk)
+        in_time = arrivals.delivered.get(key, date.max) <= row.deliver_by
+        if in_time and row.right != Right.NONE and row.answer_by < (contract.last_day or date.max):
+            yield _Found(_Kinds.OPT_OUT, row.pk, row.answer_by, row.article, lead.opt_out)
+        if arrivals.is_late(key, row.deliver_by):
+            yield _Found(_Kinds.DELIVERY, row.pk, row.deliver_by, row.article, lead.staff)
+    for notice in contract.terminations.all():
+        key = (Kind.TERMINATION.value, notice.pk)
+        if notice.deliver_by is None:
+            day = notice.day_if_delivered(arrivals.delivered.get(key, notice.given_on))
+            yield _Found(_Kinds.TERMINATION, notice.pk, day, notice.article, _GRID_WARNING_DAYS)
+        elif arrivals.is_late(key, notice.deliver_by):
+            yield _Found(_Kinds.DELIVERY, notice.pk, notice.deliver_by, notice.article, lead.staff)
+    for stop in contract.stops.all():
+        if delivered := arrivals.delivered.get((Kind.STOP_WARNING.value, stop.pk)):
+            yield _Found(_Kinds.STOP, stop.pk, stop.day_if_delivered(delivered), stop.article, 0)
+
+
+def _of_its_money(contract: Contract) -> Iterator[_Found]:
+    rules, lead, account = (
+        contract.terms.rules,
+        contract.terms.rules.reminders,
+        getattr(contract, "account", None),
+    )
+    if account and account.hold_code == "reading":
+        due_on = date.fromisoformat(account.hold_details["day"]) + timedelta(days=lead.reading_wait)
+        yield _Found(_Kinds.READING, contract.pk, due_on, rules.disclosure.metering.article, lead.staff)
+    if account and account.hold_code and rules.due.invoice_by_day:
+        due_on = Month.of(account.billed_until + ONE_DAY).plus(1).day(rules.due.invoice_by_day)
+        yield _Found(_Kinds.INVOICE, contract.pk, due_on, rules.due.article, lead.staff)
+    for dispute in contract.disputes.all():
+        if dispute.answer_by and (disputes := rules.collection.disputes):
+            yield _Found(_Kinds.DISPUTE, dispute.pk, dispute.answer_by, disputes.article, lead.staff)
+    for deposit in contract.deposits.all():
+        if (rule := rules.deposit) and contract.last_day:
+            yield _Found(
+                _Kinds.DEPOSIT_REFUND,
+                deposit.pk,
+                deposit_refund_by(rule, contract.last_day),
+                rule.article,
+                lead.refund,
+            )
+        if rule and deposit.received_on and (until := deposit_held_until(rule, deposit.received_on)):
+            yield _Found(_Kinds.DEPOSIT_LIMIT, deposit.pk, until, rule.article, lead.refund)

@@ -1,0 +1,217 @@
+"""Money in and out: payments, files for the bank, and refunds."""
+
+from datetime import date
+from typing import Any
+
+from django import forms
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from billing.models import BankOrder, Payment
+from contracts.calendar import ONE_DAY, roll
+from contracts.models import Customer, Retailer
+from contracts.refusals import Refusal, check_transition
+from office.admin.forms.base import (
+    CellField,
+    Done,
+    OnceForm,
+    OperationForm,
+    day_field,
+    flag_field,
+    yen_field,
+)
+from office.admin.forms.parties import BankAccountForm
+from office.files import cells
+from office.operations import (
+    bank_orders,
+    debits,
+    payments,
+    refunds,
+)
+from office.operations.matching import by_number
+
+
+def _customer(text: str) -> Customer:
+    number = cells.code(text)
+    if customer := by_number(Customer.objects.all(), [number]).get(number):
+        return customer
+    raise ValueError(gettext("No customer has this number."))
+
+
+class EnterPayment(OnceForm):
+    title = _("Enter a payment")
+    explanation = _(
+        "It settles the customer's oldest debts first. What is left over is credit for the next bill."
+    )
+    permission = "billing.add_payment"
+
+    customer_number = CellField(_customer, _("customer number"))
+    paid_on = day_field(_("paid on"))
+    yen = yen_field(_("yen"))
+    method = forms.TypedChoiceField(label=_("payment method"), choices=Payment.Method, coerce=Payment.Method)
+    payer = forms.CharField(label=_("payer"), required=False, max_length=100)
+    reference = forms.CharField(label=_("reference"), required=False, max_length=100)
+    collected_late = flag_field(_("late through the retailer"), help_text=_("Then it bears no interest."))
+
+    def prepare(self) -> None:
+        self.initial = {"paid_on": self.today}
+
+    def perform(self) -> Done:
+        customer = self.cleaned_data.pop("customer_number")
+        payment = payments.NewPayment(
+            customer=customer, retailer_id=customer.retailer_id, **self.cleaned_data
+        )
+        payments.record_payment(payment=payment, actor=self.actor, today=self.today)
+        return Done(gettext("The payment was recorded."), customer)
+
+
+class OfPayment(OperationForm):
+    permission = "billing.change_payment"
+    subject_name = "payment"
+
+
+class Match(OfPayment):
+    title = _("Match it to a customer")
+
+    customer_number = CellField(_customer, _("customer number"))
+    remember = flag_field(_("Remember this payer's name"), initial=True)
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        payments.check_matchable(subject)
+
+    def perform(self) -> Done:
+        self.cleaned_data["customer"] = self.cleaned_data.pop("customer_number")
+        return self.recorded(payments.match_payment)
+
+
+class Unmatch(OfPayment):
+    title = _("It is someone else's")
+    explanation = _("The debts that it settled are open again, and it waits among the unmatched payments.")
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_transition(subject.unmatch)
+
+    def perform(self) -> Done:
+        return self.recorded(payments.unmatch_payment)
+
+
+class Reverse(OfPayment):
+    title = _("Reverse the payment")
+    explanation = _("For money that went back or never came. The debts that it settled are open again.")
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_transition(subject.reverse)
+
+    def perform(self) -> Done:
+        return self.recorded(payments.reverse_payment)
+
+
+class MakeBankFile(OperationForm):
+    title = _("Make a file for the bank")
+    explanation = _("Debits collect what is due by the bank day and is in no other open file.")
+    permission = "billing.add_bankorder"
+
+    kind = forms.ChoiceField(label=_("kind"), choices=BankOrder.Kind)
+    retailer = forms.ModelChoiceField(Retailer.objects.all(), label=_("retailer"), empty_label=None)
+    day = day_field(_("bank day"))
+
+    def prepare(self) -> None:
+        self.initial = {"day": roll(self.today + ONE_DAY)}
+
+    def perform(self) -> Done:
+        make = (
+            debits.request_debits
+            if self.cleaned_data.pop("kind") == BankOrder.Kind.DEBITS
+            else refunds.order_refunds
+        )
+        order, left_out = make(actor=self.actor, today=self.today, **self.cleaned_data)
+        if order is None:
+            raise Refusal("\n".join([gettext("There is nothing to put in a file."), *left_out[:20]]))
+        return Done(" ".join([gettext("Download the file and send it to the bank."), *left_out[:20]]), order)
+
+
+class OfBankFile(OperationForm):
+    permission = "billing.change_bankorder"
+    subject_name = "order"
+
+
+class CancelBankFile(OfBankFile):
+    title = _("Cancel the file")
+    explanation = _("Only if the bank will not carry it out: all that it holds can then be ordered again.")
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_transition(subject.cancel)
+
+    def perform(self) -> Done:
+        return self.recorded(bank_orders.cancel_order)
+
+
+class RefundsPaid(OfBankFile):
+    title = _("Record that the bank paid it")
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        refunds.check_refunds_out(subject, today)
+
+    def perform(self) -> Done:
+        return self.recorded(refunds.record_refunds_paid)
+
+
+class RefundCredit(BankAccountForm, OnceForm):
+    title = _("Refund credit")
+    explanation = _("Leave the bank account blank to use the contract's own.")
+    permission = "billing.add_refund"
+    field_order = ["yen"]
+
+    yen = yen_field(_("yen"))
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        refunds.refundable(subject)
+
+    def prepare(self) -> None:
+        self.initial = {"yen": refunds.refundable(self.subject)}
+
+    def perform(self) -> Done:
+        refund = refunds.refund_credit(
+            contract=self.subject,
+            yen=self.cleaned_data["yen"],
+            bank_account=self.bank_account(),
+            actor=self.actor,
+            today=self.today,
+        )
+        return Done(gettext("The refund goes into the next file for the bank."), refund)
+
+
+class OfRefund(OperationForm):
+    permission = "billing.change_refund"
+    subject_name = "refund"
+
+
+class RefundPaid(OfRefund):
+    title = _("Record that it is paid")
+
+    paid_on = day_field(_("paid on"))
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_transition(subject.pay)
+
+    def perform(self) -> Done:
+        return self.recorded(refunds.record_refund_paid)
+
+
+class CancelRefund(OfRefund):
+    title = _("Cancel the refund")
+    explanation = _("For one that was not paid, or came back. The money is the customer's credit again.")
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_transition(subject.cancel)
+
+    def perform(self) -> Done:
+        return self.recorded(refunds.cancel_refund)

@@ -1,0 +1,83 @@
+"""The ledger, and the reports that follow from it."""
+
+from itertools import islice
+
+from django.contrib import admin
+from django.core.exceptions import PermissionDenied
+from django.http import Http404, HttpRequest, HttpResponseBase
+from django.template.response import TemplateResponse
+from django.urls import URLPattern, path
+from django.utils.translation import gettext_lazy as _
+
+from billing.models import (
+    LedgerEntry,
+)
+from office.admin.base import (
+    RecordAdmin,
+    csv_download,
+)
+from office.files.exports import EXPORTS
+
+_ROWS_SHOWN = 500
+_REPORTS = {"aged": _("Aged receivables"), "reconciliation": _("Monthly reconciliation")}
+_HEADINGS = {
+    "customer_number": _("customer number"),
+    "name": _("name"),
+    "not_invoiced": _("not invoiced"),
+    "not_due": _("not due"),
+    "days_1_30": _("1–30 days"),
+    "days_31_60": _("31–60 days"),
+    "days_61_90": _("61–90 days"),
+    "over_90": _("over 90 days"),
+    "credit": _("credit"),
+    "balance": _("balance"),
+    "retailer": _("retailer"),
+    "month": _("month"),
+    "opening": _("opening"),
+    "brought_in": _("brought in"),
+    "billed": _("billed"),
+    "extras": _("extras"),
+    "collected": _("collected"),
+    "deposits_applied": _("deposits applied"),
+    "refunded": _("refunded"),
+    "written_off": _("written off"),
+    "assigned": _("assigned"),
+    "closing": _("closing"),
+    "difference": _("difference"),
+    "tax": _("consumption tax"),
+    "surcharge": _("renewable surcharge"),
+    "subsidy": _("government subsidy"),
+}
+
+
+@admin.register(LedgerEntry)
+class LedgerEntryAdmin(RecordAdmin):
+    change_list_template = "admin/yakkan/ledger.html"
+    export = "journal"
+    list_display = ["voucher", "posted_on", "account", "yen", "contract"]
+    list_filter = ["account"]
+    list_select_related = ["contract__customer__details", "contract__supply_point"]
+    search_fields = ["=voucher", "=contract__customer__number"]
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view(self.report_view)
+        return [path("report/<slug:name>/", view, name="billing_report"), *super().get_urls()]
+
+    def report_view(self, request: HttpRequest, name: str) -> HttpResponseBase:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        if name not in _REPORTS:
+            raise Http404
+        if "csv" in request.GET:
+            return csv_download(name)
+        header, *rows = islice(EXPORTS[name](), _ROWS_SHOWN + 2)
+        context = {
+            "title": _REPORTS[name],
+            "opts": self.opts,
+            "headings": [_HEADINGS[str(column)] for column in header],
+            "rows": [(row[:2], row[2:]) for row in rows[:_ROWS_SHOWN]],
+            "is_cut": len(rows) > _ROWS_SHOWN,
+        }
+        return TemplateResponse(
+            request, "admin/yakkan/report.html", self.admin_site.each_context(request) | context
+        )

@@ -1,0 +1,65 @@
+"""A scenario's events about money, each as the operation that staff would use."""
+
+from collections.abc import Callable
+
+from django.utils.translation import gettext as _
+
+from audit.trail import Actor
+from billing.items import open_total, payable
+from contracts.models import Contract, Ending
+from contracts.refusals import Refusal
+from office.operations.arrears import demand_payment
+from office.operations.debits import record_failed_debit
+from office.operations.debts import record_insolvency
+from office.operations.deposits import demand_deposit, receive_deposit
+from office.operations.payments import NewPayment, record_payment
+from office.operations.stops import order_stop, resume_supply, warn_of_stop
+from office.operations.terminations import end_for_cause
+from office.scenarios.schema import Collect, MoneyStep, Pay, Secure, Story, WarnStop, WarnTermination
+
+_PLAIN: dict[str, Callable[..., None]] = {
+    "debit_failed": record_failed_debit,
+    "demand": demand_payment,
+    "stop": order_stop,
+    "resume": resume_supply,
+}
+
+
+def act_on_money(step: MoneyStep, story: Story, contract: Contract, actor: Actor) -> None:
+    today, customer = step.date, contract.customer
+    match step:
+        case Pay():
+            yen = open_total(payable(contract.items.all())) if step.yen is None else step.yen
+            if yen or step.yen is not None:
+                payment = NewPayment(
+                    customer=customer, retailer_id=customer.retailer_id, paid_on=today, yen=yen
+                )
+                record_payment(payment=payment, actor=actor, today=today)
+        case Collect(do="insolvent"):
+            record_insolvency(customer=customer, since=today, actor=actor, today=today)
+        case Collect():
+            _PLAIN[step.do](contract=contract, actor=actor, today=today)
+        case WarnStop():
+            warn_of_stop(contract=contract, stop_on=step.stop_on, actor=actor, today=today)
+        case WarnTermination():
+            end_for_cause(
+                contract=contract,
+                ground=Ending.Ground.ARREARS,
+                last_day=step.last_day,
+                actor=actor,
+                today=today,
+            )
+        case Secure(do="demand_deposit"):
+            demand_deposit(
+                contract=contract,
+                yen=step.yen,
+                expected_monthly=story.expected_monthly,
+                actor=actor,
+                today=today,
+            )
+        case Secure():
+            awaited = [row for row in contract.deposits.all() if row.to_come]
+            if not awaited:
+                raise Refusal(_("No deposit is awaited."))
+            deposit = next((row for row in awaited if row.to_come >= step.yen), awaited[0])
+            receive_deposit(deposit=deposit, yen=step.yen, received_on=today, actor=actor, today=today)

@@ -1,0 +1,104 @@
+"""Debts, payments, deposits and refunds against the ledger."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.db.models import BigIntegerField, F, OuterRef, Q, QuerySet, Subquery, Sum
+from django.db.models.expressions import Combinable
+from django.db.models.functions import Coalesce
+from django.utils.translation import gettext as _
+
+from billing.models import (
+    Account,
+    Allocation,
+    Deposit,
+    Item,
+    LedgerEntry,
+    Payment,
+    Refund,
+)
+from billing.reports import reconciliation
+
+
+def _vouchers() -> Iterator[str]:
+    for row in LedgerEntry.objects.values("voucher").annotate(total=Sum("yen")).exclude(total=0):
+        yield _("Voucher %(voucher)s is out of balance by %(total)d yen.") % row
+
+
+def _items() -> Iterator[str]:
+    def allocated(side: str) -> Coalesce:
+        own = Allocation.objects.filter(**{side: OuterRef("pk")}).order_by().values(side)
+        return Coalesce(
+            Subquery(own.annotate(total=Sum("yen")).values("total")), 0, output_field=BigIntegerField()
+        )
+
+    sound = Q(open_yen=F("left")) & (Q(open_yen__range=(0, F("yen"))) | Q(open_yen__range=(F("yen"), 0)))
+    items = Item.objects.annotate(left=F("yen") - allocated("debt") + allocated("credit"))
+    for item in items.exclude(sound):
+        yield _("Contract %(contract)d: what is open of “%(item)s” does not follow from its allocations.") % {
+            "contract": item.contract_id,
+            "item": item,
+        }
+
+
+def _subledgers() -> Iterator[str]:
+    unpaid = Refund.objects.filter(state__in=(Refund.State.DUE, Refund.State.ORDERED))
+    books: list[tuple[Account, QuerySet[Any], Combinable]] = [
+        (Account.RECEIVABLE, Item.objects.all(), F("open_yen")),
+        (Account.DEPOSITS, Deposit.objects.all(), -F("held")),
+        (Account.REFUNDS, unpaid, -F("yen")),
+    ]
+    for account, rows, yen in books:
+        recorded, posted = (
+            dict(each.order_by().values_list("contract").annotate(total=Sum(summed)).exclude(total=0))
+            for each, summed in ((rows, yen), (LedgerEntry.objects.filter(account=account), F("yen")))
+        )
+        for pk in sorted(recorded | posted):
+            if recorded.get(pk) != posted.get(pk):
+                yield _(
+                    "Contract %(contract)d: “%(account)s” is %(posted)d yen in the ledger and "
+                    "%(recorded)d yen in its records."
+                ) % {
+                    "contract": pk,
+                    "account": account.label,
+                    "posted": posted.get(pk, 0),
+                    "recorded": recorded.get(pk, 0),
+                }
+
+
+def _payments() -> Iterator[str]:
+    standing = Payment.objects.exclude(state=Payment.State.REVERSED)
+    entries = LedgerEntry.objects.filter(kind=Item.Kind.PAYMENT)
+    if _total(standing) != _total(entries.filter(account__in=(Account.BANK, Account.PROVIDER))):
+        yield _("The payments do not add up to the money received in the ledger.")
+    if _total(standing.filter(state=Payment.State.UNMATCHED)) != -_total(
+        entries.filter(account=Account.SUSPENSE)
+    ):
+        yield _("The unmatched payments do not add up to the ledger's unmatched receipts.")
+    for payment in standing.filter(state=Payment.State.MATCHED).exclude(
+        item__yen=-F("yen"), item__cancelled_by=None
+    ):
+        yield _("The payment “%(payment)s” is not credited as it was received.") % {"payment": payment}
+
+
+def _months() -> Iterator[str]:
+    for code, month, row in reconciliation():
+        if row["difference"]:
+            yield _("%(retailer)s: the month %(month)s does not reconcile, by %(yen)d yen.") % {
+                "retailer": code,
+                "month": month,
+                "yen": row["difference"],
+            }
+
+
+def _total(rows: QuerySet[Any]) -> int:
+    return int(rows.aggregate(total=Sum("yen", default=0))["total"])
+
+
+CHECKS = (
+    _vouchers,
+    _items,
+    _subledgers,
+    _payments,
+    _months,
+)
