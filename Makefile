@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test test-services lint messages
+.PHONY: benchmarks demo test test-services lint messages
 
 demo: $(INSTALLED)
 	$(BIN)/yakkan demo $(ARGS)
@@ -14,6 +14,9 @@ test: $(INSTALLED)
 test-services: $(INSTALLED)
 	@test -n "$$YAKKAN_TEST_POSTGRES" || { echo "Set YAKKAN_TEST_POSTGRES to a postgresql:// URL."; exit 1; }
 	$(BIN)/pytest -n 2 $(ARGS)
+
+benchmarks: $(INSTALLED)
+	$(BIN)/python -m benchmarks.imports
 
 lint: export YAKKAN_HOME := $(CURDIR)/.venv/home
 lint: $(INSTALLED)

@@ -40,13 +40,19 @@ class Event(AppendOnly):
     subject_id = models.BigIntegerField(_("subject id"))
     # A plain number, because this app lies below the one that defines contracts.
     contract_id = models.BigIntegerField(_("contract"), null=True, db_index=True)
+    import_id = models.BigIntegerField(_("imported file"), null=True)
     article = models.CharField(_("article"), max_length=100, blank=True)
     data = models.JSONField(_("data"), default=dict)
 
     class Meta:
         verbose_name = _("event")
         verbose_name_plural = _("events")
-        indexes = [models.Index(fields=["subject_type", "subject_id"], name="event_subject")]
+        indexes = [
+            models.Index(fields=["subject_type", "subject_id"], name="event_subject"),
+            models.Index(
+                fields=["import_id"], condition=models.Q(import_id__isnull=False), name="event_import"
+            ),
+        ]
 
     def __str__(self) -> str:
         return f"{self.business_date} {self.code}"

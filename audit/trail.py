@@ -7,7 +7,9 @@ from typing import Any, TypeVar
 
 from django.contrib.auth.models import User
 from django.db.models import Model
+from django.utils import timezone
 
+from audit.bulk import copy_rows
 from audit.models import Channel, Event
 
 Row = TypeVar("Row", bound=Model)
@@ -18,6 +20,7 @@ class Actor:
     name: str
     channel: Channel
     user: User | None = None
+    import_id: int | None = None  # of the file that is being imported
 
 
 def event(
@@ -39,6 +42,7 @@ def event(
         subject_type=subject._meta.label_lower,
         subject_id=subject.pk,
         contract_id=contract_id,
+        import_id=actor.import_id,
         article=article,
         data={key: _plain(value) for key, value in data.items()},
     )
@@ -56,12 +60,17 @@ def delete_with_history(row: Model, actor: Actor) -> None:
 
 def create_with_history(model: type[Row], rows: Sequence[Row], actor: Actor) -> None:
     model._default_manager.bulk_create(rows)
-    add_history(model, rows, actor, update=False)
+    version = {
+        "history_date": timezone.now(),
+        "history_type": "+",
+        "history_user_id": actor.user and actor.user.pk,
+    }
+    copy_rows(model, model.history.model, [row.pk for row in rows], version)  # type: ignore[attr-defined]
 
 
-def add_history(model: type[Row], rows: Sequence[Row], actor: Actor, *, update: bool) -> None:
-    """Bulk writes leave no history by themselves."""
-    model.history.bulk_history_create(rows, update=update, default_user=actor.user)  # type: ignore[attr-defined]
+def add_history(model: type[Row], rows: Sequence[Row], actor: Actor) -> None:
+    """Bulk updates leave no history by themselves."""
+    model.history.bulk_history_create(rows, update=True, default_user=actor.user)  # type: ignore[attr-defined]
 
 
 def _plain(value: object) -> Any:

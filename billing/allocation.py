@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 
-from django.db.models import Q, Sum
+from django.db.models import F, Q, Sum
 from django.utils.translation import gettext as _
 
+from audit.bulk import insert
 from audit.trail import Actor
 from billing.items import Kind, new_item, payable, post, voucher_of
 from billing.late_charges import assess_late_charges
@@ -50,7 +51,7 @@ class Allocator:
             open_yen=0
         )
         Item.objects.bulk_update([item for item in touched.values() if item.open_yen], ["open_yen"])
-        LedgerEntry.objects.bulk_create(
+        insert(
             entry
             for row in made
             if row.debt.contract_id != row.credit.contract_id
@@ -91,6 +92,8 @@ def settle(
     credits = list(items.filter(open_yen__lt=0))
     if not credits:
         return
+    if _make_way(credits, actor, today):
+        credits = list(items.filter(open_yen__lt=0))
     debts: dict[int, list[Item]] = defaultdict(list)
     for debt in payable(items).filter(
         contract__customer__in={credit.contract.customer_id for credit in credits}
@@ -103,6 +106,32 @@ def settle(
         corrected = [debt for debt in own if debt.kind == Kind.BILL and debt.invoice_id == credit.about_id]
         allocator.allocate(credit, [*(debt for debt in own if debt.pk in first), *corrected, *own])
     allocator.write()
+
+
+def _make_way(credits: list[Item], actor: Actor, today: date) -> bool:
+    """Money that is recorded late takes its place before later payments that seemed overdue without it."""
+    fresh = [
+        row for row in credits if row.kind == Kind.PAYMENT and row.open_yen == row.yen and not row.cancels_id
+    ]
+    earliest = {row.contract.customer_id: row.arose_on for row in reversed(fresh)}
+    late = Allocation.objects.filter(
+        Q(paid_on__gt=min(earliest.values(), default=date.max)) & Q(paid_on__gt=F("debt__interest_after")),
+        credit__contract__customer__in=earliest,
+        credit__kind=Kind.PAYMENT,
+    )
+    parts = (
+        late.order_by()
+        .values_list("credit", "credit__contract__customer", "paid_on")
+        .annotate(net=Sum("yen"))
+    )
+    later = {
+        pk for pk, customer, paid_on, net in parts if net > 0 and paid_on and paid_on > earliest[customer]
+    }
+    for pk in sorted(later):
+        allocator = Allocator(actor, today)
+        allocator.undo(Item.objects.get(pk=pk))
+        allocator.write()
+    return bool(later)
 
 
 def set_against(credit: Item, debts: Iterable[Item], actor: Actor, today: date) -> None:

@@ -7,6 +7,7 @@ from datetime import date
 from audit.trail import Actor
 from billing.drafts import Drafter, accounts_to_rate
 from billing.items import Kind, new_item, post
+from billing.leaving import has_fees, reassessed_items
 from billing.ledger import bill_postings
 from billing.models import BillingAccount, Invoice, Item, Rerating
 from billing.rating.facts import Missing
@@ -55,6 +56,9 @@ def correct_bills(contract_ids: Sequence[int], actor: Actor, today: date) -> lis
     differing = [(old, new) for old, new in changes if new.amount != old.amount]
     items = [_item(old, new, today) for old, new in differing]
     post(items, actor, today, [_difference(old, new) for old, new in differing])
+    changed = {new.invoice.contract_id for _old, new in changes}
+    with_fees = [row.contract for row in accounts if row.pk in changed and has_fees(row.contract)]
+    post([item for contract in with_fees for item in reassessed_items(contract, today)], actor, today)
     return items
 
 

@@ -6,19 +6,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from decimal import Decimal
+from functools import partial
 
 from django.db.models import QuerySet
 
-from billing.lookups import StoredIndices
+from billing.lookups import SpotPrices, StoredIndices
 from billing.models import BillingAccount, HalfHourMonth, Invoice, Reading, Rerating
 from billing.rating.bill import rate
 from billing.rating.due import arose_on, due_date
 from billing.rating.facts import Facts, Missing, bill_month
 from billing.rating.lines import Bill
+from billing.rating.plausibility import HISTORY_PERIODS, Used, check_plausible
 from billing.rating.relief import is_relieved
 from billing.rating.snapshot import facts_in
 from billing.segments import segments_of
-from billing.usage import usage_of
+from billing.standby import use_of
+from billing.usage import Site, usage_of
 from contracts.calendar import ONE_DAY, Month, Period
 from contracts.grid import Voltage
 from contracts.models import Contract, PaymentMethod, TermsEdition
@@ -55,6 +58,7 @@ def accounts_to_rate(accounts: QuerySet[BillingAccount]) -> list[BillingAccount]
             "contract__customer__retailer",
             "contract__reliefs",
             "contract__stops",
+            "contract__standby_uses",
             "contract__supply_point__reading_dates",
             *pricing_prefetches("contract__"),
         )
@@ -74,6 +78,8 @@ class Drafter:
         self._readings: dict[tuple[int, date], Reading] = {}
         self._half_hours: dict[int, dict[Month, HalfHourMonth]] = defaultdict(dict)
         self._demands: dict[int, list[tuple[date, int]]] = defaultdict(list)
+        self._used: dict[int, list[Used]] = defaultdict(list)
+        self._spot = SpotPrices()
         if accounts:
             self._load(since or min(account.billed_until for account in accounts) + ONE_DAY)
 
@@ -99,6 +105,16 @@ class Drafter:
         months = (Month.of(since), Month.of(self._today))
         for row in HalfHourMonth.objects.filter(supply_point__in=points, month__range=months):
             self._half_hours[row.supply_point_id][row.month] = row
+        recent = Invoice.objects.bills().filter(
+            contract__in=contracts, first_day__gte=since - timedelta(days=31 * HISTORY_PERIODS)
+        )
+        revised = dict(Rerating.objects.filter(invoice__in=recent).values_list("invoice", "kwh"))
+        for pk, contract_id, kwh, first, last in recent.values_list(
+            "pk", "contract", "kwh", "first_day", "last_day"
+        ):
+            self._used[contract_id].append(
+                Used(revised.get(pk, kwh), ((last or since) - (first or since)).days + 1)
+            )
         demand_rules = {contract.pk: rule for contract in contracts if (rule := contract.terms.rules.demand)}
         reach = timedelta(days=31 * (max((rule.months for rule in demand_rules.values()), default=0) + 3))
         earlier = Invoice.objects.filter(contract__in=demand_rules, first_day__gte=since - reach)
@@ -152,6 +168,11 @@ class Drafter:
         retailer_id, terms = contract.customer.retailer_id, edition.rules
         facts = self._facts(terms, contract, cycle, period, reading)
         bill = rate(terms, facts, self._indices.setdefault(retailer_id, StoredIndices(retailer_id)))
+        used = Used(bill.kwh, period.days)
+        if not (reading.confirmed or reading.agreed):
+            may_be_idle = facts.is_final or bool(facts.suspended)
+            check_plausible(used, self._used[contract.pk], may_be_idle=may_be_idle, read_on=reading.read_on)
+        self._used[contract.pk].append(used)
         due_on = due_date(
             terms.due,
             issued=self._today,
@@ -171,6 +192,14 @@ class Drafter:
         )
         return Draft(contract, edition, reading, facts, bill, arose, due_on)
 
+    def _site(self, contract: Contract, period: Period) -> Site:
+        uses, point = [use_of(row) for row in contract.standby_uses.all()], contract.supply_point
+        before = None
+        if uses and contract.claimed_from < period.start:
+            before = point.schedule.period_of(period.start - ONE_DAY, contract.claimed_from, None)
+        spot = partial(self._spot.of, point.area.value)
+        return Site(Voltage(contract.voltage), self._half_hours[point.pk], spot, uses, before)
+
     def _facts(
         self, terms: Terms, contract: Contract, cycle: Period, period: Period, reading: Reading
     ) -> Facts:
@@ -188,7 +217,7 @@ class Drafter:
             cycle=cycle,
             period=period,
             segments=segments,
-            usage=usage_of(terms, reading, segments, self._half_hours[contract.supply_point_id]),
+            usage=usage_of(terms, reading, segments, self._site(contract, period)),
             usual_day=contract.supply_point.reading_day,
             is_first=period.start == contract.first_day,
             is_final=period.last_day == contract.last_day,

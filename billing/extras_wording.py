@@ -18,7 +18,8 @@ def describe_extra(working: dict[str, Any]) -> tuple[str, str, list[str]]:
     notes = [*_reference(working.get("about")), *([] if working.get("cancels") else _notes(kind, working))]
     if kind != Kind.CORRECTION:
         notes.append(_("Tax is included.") if kind in TAXABLE else _("No consumption tax applies."))
-    return label, "" if working.get("cancels") else _formula(kind, working), notes
+    before = f" − {number(working['before'])}" if working.get("before") else ""
+    return label, "" if working.get("cancels") else _formula(kind, working) + before, notes
 
 
 def _reference(about: dict[str, Any] | None) -> Iterator[str]:
@@ -38,12 +39,12 @@ def _formula(kind: Kind, working: dict[str, Any]) -> str:
                 f"{days}" if yen == working["amount"] else f"{days} × {number(yen)}/{shown['amount']}"
                 for yen, days in working["parts"]
             )
+            days = days or "0"
             values = shown | {
                 "days": days if len(working["parts"]) == 1 else f"({days})",
                 "year": working["year"],
             }
-            before = f" − {shown['before']}" if working["before"] else ""
-            return _("%(base)s yen × %(percent)s%% × %(days)s / %(year)s days") % values + before
+            return _("%(base)s yen × %(percent)s%% × %(days)s / %(year)s days") % values
         case Kind.EARLY_TERMINATION:
             return _(
                 "%(kw)s kW × %(basic)s yen × (%(months)s) months + %(kwh)s kWh / %(days)s days × "

@@ -11,16 +11,21 @@ from django.utils.translation import gettext as _
 from billing.items import Kind, overdue, payable
 from billing.models import Item
 from contracts.calendar import ONE_DAY, months_after
-from contracts.models import Contract
+from contracts.models import Contract, PaymentMethod
 from contracts.refusals import Refusal
 from contracts.terms.lifecycle import Overdue
 
 _BILLS = (Kind.BILL, Kind.OPENING, Kind.CORRECTION)
 
 
+UNTRIED_DEBIT = Q(
+    invoice__payment=PaymentMethod.DEBIT, contract__payment=PaymentMethod.DEBIT, failed_debits=0
+)
+
+
 def chased(items: QuerySet[Item]) -> QuerySet[Item]:
-    """Leaves out a book's opening balance, whose due date is unknown until staff agree one."""
-    return items.exclude(kind=Kind.OPENING, rescheduled=False)
+    """Leaves out what bears no interest yet: an opening balance, and a debit that the retailer stopped."""
+    return items.exclude(interest_after=None)
 
 
 def ground_of(contract: Contract, rule: Overdue, today: date) -> list[Item]:

@@ -7,7 +7,17 @@ from billing.rating.indices import fiscal_year_of
 from contracts.calendar import Month
 from contracts.grid import Area
 
+# A person must look at the reading; and, of those, what confirming it can release.
+TO_REVIEW = ("suspect", "mismatch", "half_hours", "not_provided", "reading")
+CONFIRMABLE = ("suspect", "mismatch", "half_hours")
+
 _REASONS = {
+    "suspect": _(
+        "The use of %(kwh)s kWh is far outside this site's %(low)s to %(high)s kWh. "
+        "Confirm or revise the reading."
+    ),
+    "not_provided": _("The grid company has not provided the use up to the reading of %(day)s."),
+    "spot_day": _("JEPX spot prices of %(area)s are missing on %(day)s."),
     "reading": _("The reading of %(day)s is missing."),
     "other_period": _("The reading of %(day)s was recorded for another period. Enter it again."),
     "schedule": _("The reading schedule does not cover %(day)s."),
@@ -15,7 +25,7 @@ _REASONS = {
     "repricing": _("The change of prices from %(day)s is not settled yet. The next cycle settles it."),
     "max_kw": _("The reading has no maximum demand, and there are no half-hour values to take it from."),
     "power_factor": _("The reading has no power factor."),
-    "bands": _("Time-of-use prices need half-hour values or band totals."),
+    "bands": _("These prices need half-hour values; for time bands, band totals also do."),
     "half_hours": _("%(blank)s of %(slots)s half-hour values are missing, the first on %(day)s."),
     "mismatch": _("The reading says %(total)s kWh, but its half hours add up to %(summed)s kWh."),
     "surcharge": _("The renewable surcharge unit for fiscal %(year)s is missing."),

@@ -7,6 +7,7 @@ from typing import Any
 
 from django.db import transaction
 
+from audit.bulk import insert
 from audit.models import Event
 from audit.trail import Actor, event
 from billing.drafts import Draft, Drafter, Outcome, accounts_to_rate
@@ -40,7 +41,7 @@ def bill_contracts(*, contract_ids: Sequence[int], actor: Actor, today: date) ->
     drafts = [draft for outcome in outcomes for draft in outcome.drafts]
     post([item for outcome in outcomes for item in _fees(outcome, today)], actor, today)
     invoices = issue_invoices([_sheet(draft, today) for draft in drafts], actor, today)
-    Event.objects.bulk_create(events)
+    insert(events)
     held = sum(outcome.hold is not None for outcome in outcomes)
     changed = [row.pk for row in accounts if holds[row.pk] != (row.hold_code, row.hold_details)]
     return Billed(list(zip(invoices, drafts, strict=True)), held, changed)
@@ -151,7 +152,9 @@ def _sheet(draft: Draft, today: date) -> Sheet:
         tax=bill.tax,
         inputs=inputs_of(draft.facts, bill),
     )
-    return Sheet(invoice, bill.lines, draft.arose_on, may_carry=_is_carried(draft))
+    return Sheet(
+        invoice, bill.lines, draft.arose_on, may_carry=_is_carried(draft), is_final=draft.facts.is_final
+    )
 
 
 def _plan_name(draft: Draft, day: date) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """Writing invoices: each with the extras that wait on its contract, its debt, its voucher and its event."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -8,11 +8,11 @@ from decimal import Decimal
 
 from django.db.models import Q
 
-from audit.models import Event
+from audit.bulk import insert
 from audit.trail import Actor, event
-from billing.items import TAXABLE, new_item
+from billing.items import TAXABLE, new_item, payable
 from billing.ledger import invoice_entries
-from billing.models import Invoice, InvoiceLine, Item, LedgerEntry
+from billing.models import Deposit, Invoice, InvoiceLine, Item
 from billing.numbering import number_invoices
 from billing.rating.lines import Kind, Line
 from billing.rating.tax import tax_inside
@@ -24,6 +24,7 @@ class Sheet:
     lines: Sequence[Line]
     arose_on: date
     may_carry: bool = False  # it may be collected with the next
+    is_final: bool = False
     extras: list[Item] = field(default_factory=list)
 
 
@@ -37,7 +38,7 @@ def issue_invoices(sheets: Sequence[Sheet], actor: Actor, today: date) -> list[I
     Invoice.objects.bulk_create(invoices)
     Item.objects.bulk_create(debts)
     open_items.save(sheets)
-    InvoiceLine.objects.bulk_create(
+    insert(
         InvoiceLine(
             invoice_id=sheet.invoice.pk,
             position=position,
@@ -49,8 +50,8 @@ def issue_invoices(sheets: Sequence[Sheet], actor: Actor, today: date) -> list[I
         for sheet in sheets
         for position, line in enumerate([*sheet.lines, *map(extra_line, sheet.extras)], start=1)
     )
-    LedgerEntry.objects.bulk_create(entry for invoice in invoices for entry in invoice_entries(invoice))
-    Event.objects.bulk_create(
+    insert(entry for invoice in invoices for entry in invoice_entries(invoice))
+    insert(
         event(
             "invoice.issued",
             invoice,
@@ -94,6 +95,12 @@ class _OpenItems:
                 self._waiting[item.contract_id].append(item)
             elif item.open_yen > 0:
                 self._carried[item.contract_id].append(item)
+        finals = [sheet.invoice.contract_id for sheet in sheets if sheet.is_final]
+        self._deposits: Counter[int] = Counter()
+        for deposit in Deposit.objects.filter(contract__in=finals, held__gt=0):
+            self._deposits[deposit.contract_id] += deposit.held
+        for debt in payable(Item.objects.filter(contract__in=self._deposits)).exclude(due_on=None):
+            self._deposits[debt.contract_id] -= debt.open_yen
 
     def complete(self, sheet: Sheet) -> Item | None:
         """Fills in the invoice's totals, and returns its bill's debt."""
@@ -107,6 +114,10 @@ class _OpenItems:
         used = min(owed, self._credit[contract_id])
         self._credit[contract_id] -= used
         invoice.to_pay = max(0, owed - used)
+        # The deposit is about to be set off, oldest debts first, so the customer must not pay that part.
+        covered = min(invoice.to_pay, max(self._deposits[contract_id], 0))
+        self._deposits[contract_id] -= covered
+        invoice.to_pay -= covered if sheet.is_final else 0
         # The terms speak of the next bill, so a bill that collects an earlier one is never carried itself.
         if sheet.may_carry and not (carried or sheet.extras):
             invoice.due_on, invoice.to_pay = None, 0

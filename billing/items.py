@@ -6,10 +6,10 @@ from typing import Any
 
 from django.db.models import QuerySet, Sum
 
-from audit.models import Event
+from audit.bulk import insert
 from audit.trail import Actor, event
 from billing.ledger import entries
-from billing.models import Account, Item, LedgerEntry
+from billing.models import Account, Item
 
 Kind = Item.Kind
 
@@ -53,7 +53,7 @@ def post(items: Sequence[Item], actor: Actor, today: date, against: Sequence[Map
     """`against` gives each item's other side, where its kind does not."""
     Item.objects.bulk_create(items)
     sides = against or [{other_side(item): -item.yen} for item in items]
-    LedgerEntry.objects.bulk_create(
+    insert(
         entry
         for item, side in zip(items, sides, strict=True)
         for entry in entries(
@@ -64,7 +64,7 @@ def post(items: Sequence[Item], actor: Actor, today: date, against: Sequence[Map
             {**side, Account.RECEIVABLE: item.yen},
         )
     )
-    Event.objects.bulk_create(
+    insert(
         event(
             f"{item.kind}.{'cancelled' if item.cancels_id else 'posted'}",
             item,

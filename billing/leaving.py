@@ -93,6 +93,39 @@ def leaving_items(
     return items
 
 
+def reassessed_items(contract: Contract, today: date) -> list[Item]:
+    """By how much corrected bills move the fees that rest on them. A waived fee stays waived."""
+    bills = billed_so_far(contract)
+    due = lowering_items(contract, bills, Period(bills[0].period.start, bills[-1].period.end), today)
+    if bills[-1].period.last_day == contract.last_day and (exit_ := standing_exit(contract)):
+        final = contract.invoices.bills().reverse()[0]
+        segment = facts_in(final.as_corrected.inputs).segments[-1]
+        if prices := segment.prices or final.terms.rules.plans[segment.plan].prices:
+            due += leaving_items(contract, exit_, bills, prices, today)
+    items = []
+    for kind in (Kind.EARLY_TERMINATION, Kind.TEMPORARY_USE):
+        earlier, own = list(contract.items.filter(kind=kind)), [item for item in due if item.kind == kind]
+        more = sum(item.yen for item in own) - sum(item.yen for item in earlier)
+        if more and earlier and not any(item.cancels_id for item in earlier):
+            working = (
+                own[-1].working | {"before": own[-1].yen - more}
+                if own
+                else earlier[-1].working | {"before": -more, "base": "0"}
+            )
+            items.append(
+                new_item(
+                    contract.pk,
+                    kind,
+                    more,
+                    today,
+                    article=earlier[-1].article,
+                    about_id=earlier[-1].invoice_id,
+                    working=working,
+                )
+            )
+    return items
+
+
 def standing_exit(contract: Contract) -> Exit | None:
     ending = contract.endings.filter(state=Ending.State.STANDING).first()
     return Exit(ending.ground, ending.received_on, ending.last_day) if ending else None

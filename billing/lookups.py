@@ -1,5 +1,6 @@
 """Answers rating's questions about published figures from the database."""
 
+from datetime import date
 from decimal import Decimal
 
 from django.db.models import QuerySet
@@ -8,7 +9,7 @@ from billing import models, slots
 from billing.models.indices import Index
 from billing.rating.facts import Missing
 from billing.rating.indices import IndexKey, Values, fiscal_year_of
-from contracts.calendar import SLOTS_PER_DAY
+from contracts.calendar import SLOTS_PER_DAY, Month, Period
 
 WINDOW_MONTHS = 3
 
@@ -67,3 +68,26 @@ def _spot(key: IndexKey) -> Values | Missing:
                 prices.append(value)
     made_up = {"made_up": Decimal(1)} if any(row.made_up for row in rows.values()) else {}
     return {"total": Decimal(sum(prices)).scaleb(-2), "count": Decimal(len(prices)), **made_up}
+
+
+class SpotPrices:
+    """Half-hour area prices in 0.01 yen. Each month is read once, so make a new one for each chunk."""
+
+    def __init__(self) -> None:
+        self._months: dict[tuple[str, Month], tuple[list[int], bool]] = {}
+
+    def of(self, area: str, days: Period) -> tuple[dict[date, list[int]], bool]:
+        """Also whether any is made up."""
+        prices, made_up = {}, False
+        for day in days:
+            month = Month.of(day)
+            if (area, month) not in self._months:
+                row = models.SpotMonth.objects.filter(area=area, month=month).first()
+                self._months[area, month] = (
+                    (row.slot_values(), row.made_up) if row else (slots.blank_month(month), False)
+                )
+            values, invented = self._months[area, month]
+            prices[day], made_up = slots.of_day(values, day), made_up or invented
+            if slots.BLANK in prices[day]:
+                raise Missing("spot_day", scope=area, day=day)
+        return prices, made_up

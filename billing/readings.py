@@ -10,20 +10,22 @@ from typing import Any, Self
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from audit.models import Event
-from audit.trail import Actor, add_history, create_with_history, event
+from audit.bulk import insert
+from audit.trail import Actor, add_history, create_with_history, event, save_with_history
 from billing.accounts import mark_for_recheck
+from billing.holds import CONFIRMABLE
 from billing.models import BillingAccount, HalfHourMonth, Invoice, Reading
 from contracts.calendar import ONE_DAY
-from contracts.models import Contract
+from contracts.models import Contract, ReadingDate, SupplyPoint
 from contracts.operations.locks import lock_contracts
 from contracts.operations.results import Change, Result, only, result_of
 from contracts.refusals import Refusal
-from contracts.schedule import refusing_gaps
+from contracts.schedule import Schedule, refusing_gaps
 from contracts.terms.prices import OTHER_SEASON, SUMMER
 
-_VALUES = ("kwh", "max_kw", "power_factor", "backup_max_kw")
-_LIMITS = {"kwh": 10**9, "max_kw": 10**7, "power_factor": 100, "backup_max_kw": 10**7}
+_VALUES = ("kwh", "max_kw", "power_factor", "backup_max_kw", "backup_kwh")
+_FLAGS = ("agreed", "confirmed", "has_half_hours", "not_provided")
+_LIMITS = {"kwh": 10**9, "max_kw": 10**7, "power_factor": 100, "backup_max_kw": 10**7, "backup_kwh": 10**9}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +37,12 @@ class NewReading:
     max_kw: Decimal | None = None
     power_factor: Decimal | None = None
     backup_max_kw: Decimal | None = None
+    backup_kwh: Decimal | None = None
     agreed: bool = False
+    confirmed: bool = False
+    has_half_hours: bool = False
+    not_provided: bool = False
+    is_whole: bool = False  # what it leaves out is erased
     received_on: date | None = None  # today, unless it is entered later than it arrived
 
     @classmethod
@@ -52,27 +59,68 @@ def record_reading(*, reading: NewReading, actor: Actor, today: date) -> Change:
 
 
 @transaction.atomic
-def record_readings(*, readings: Sequence[NewReading], actor: Actor, today: date) -> list[Result]:
+def record_readings(
+    *,
+    readings: Sequence[NewReading],
+    contracts: dict[str, list[Contract]] | None = None,
+    actor: Actor,
+    today: date,
+) -> list[Result]:
     """A result for each reading.
 
     One that differs from the stored one revises it, and its bill is corrected.
     """
-    batch = _Batch(readings, actor, today)
+    batch = _Batch(
+        readings, contracts or contracts_by_point({new.supply_point for new in readings}), actor, today
+    )
     results = [result_of(batch.take, reading) for reading in readings]
     batch.write()
     return results
 
 
+def contracts_by_point(numbers: set[str]) -> dict[str, list[Contract]]:
+    """Locked, and with no more than recording their use needs."""
+    points = SupplyPoint.objects.filter(number__in=numbers).in_bulk()
+    announced: dict[int, list[date]] = defaultdict(list)
+    for point_id, day in ReadingDate.objects.filter(supply_point__in=points).values_list(
+        "supply_point", "read_on"
+    ):
+        announced[point_id].append(day)
+    found: dict[str, list[Contract]] = defaultdict(list)
+    contracts = Contract.objects.filter(supply_point__in=points).select_for_update(no_key=True).order_by("pk")
+    for contract in contracts.only("supply_point", "terms", "voltage", "wanted_day", "first_day", "last_day"):
+        point = contract.supply_point = points[contract.supply_point_id]
+        point.known_schedule = Schedule(point.reading_day, tuple(announced[point.pk]))
+        found[point.number].append(contract)
+    return dict(found)
+
+
+def reading_to_confirm(account: BillingAccount) -> Reading:
+    reading = Reading.objects.filter(
+        supply_point__contract=account.pk, first_day=account.billed_until + ONE_DAY, confirmed=False
+    ).first()
+    if reading is None or account.hold_code not in CONFIRMABLE:
+        raise Refusal(_("No reading of this contract waits for a confirmation."))
+    return reading
+
+
+@transaction.atomic
+def confirm_reading(*, account: BillingAccount, note: str = "", actor: Actor, today: date) -> None:
+    """The held reading is right as it stands, so the next cycle bills it."""
+    lock_contracts([account.pk])
+    reading = reading_to_confirm(BillingAccount.objects.get(pk=account.pk))
+    reading.confirmed, reading._change_reason = True, note[:100]  # type: ignore[attr-defined]
+    save_with_history(reading, actor)
+    event(
+        "reading.confirmed", reading, actor=actor, today=today, contract_id=account.pk, kwh=reading.kwh
+    ).save()
+
+
 class _Batch:
-    def __init__(self, readings: Sequence[NewReading], actor: Actor, today: date) -> None:
-        self._actor, self._today = actor, today
-        contracts = Contract.objects.filter(supply_point__number__in={new.supply_point for new in readings})
-        lock_contracts(contracts.values_list("pk", flat=True))
-        self._contracts: dict[str, list[Contract]] = defaultdict(list)
-        for contract in contracts.select_related("supply_point").prefetch_related(
-            "supply_point__reading_dates", "terms"
-        ):
-            self._contracts[contract.supply_point.number].append(contract)
+    def __init__(
+        self, readings: Sequence[NewReading], contracts: dict[str, list[Contract]], actor: Actor, today: date
+    ) -> None:
+        self._actor, self._today, self._contracts = actor, today, contracts
         stored = Reading.objects.filter(
             supply_point__in=[own[0].supply_point_id for own in self._contracts.values()],
             read_on__in={new.read_on for new in readings},
@@ -88,7 +136,8 @@ class _Batch:
     def take(self, new: NewReading) -> Change:
         _check_values(new, self._today)
         contract = self._contract_of(new)
-        if new.kwh is None and not new.band_kwh and contract.supply_point_id not in self._with_half_hours:
+        is_blank = new.kwh is None and not (new.band_kwh or new.not_provided or new.has_half_hours)
+        if is_blank and contract.supply_point_id not in self._with_half_hours:
             raise Refusal(
                 _("The use is blank, and this point has no half-hour values to take it from."), field="kwh"
             )
@@ -102,11 +151,10 @@ class _Batch:
             read_on=new.read_on,
             received_on=new.received_on or self._today,
             band_kwh=_all_bands(contract, new),
-            agreed=new.agreed,
-            **{name: getattr(new, name) for name in _VALUES},
+            **{name: getattr(new, name) for name in (*_VALUES, *_FLAGS)},
         )
         if stored and stored.first_day == row.first_day:
-            _keep_omitted(stored, row)
+            _keep_omitted(stored, row, values=not new.is_whole)
         if stored is None:
             self._added.append((row, contract))
         elif not (changed := _differences(stored, row)):
@@ -122,11 +170,11 @@ class _Batch:
     def write(self) -> None:
         create_with_history(Reading, [row for row, _contract in self._added], self._actor)
         revised = [row for row, _contract in self._revised]
-        Reading.objects.bulk_update(revised, [*_VALUES, "first_day", "received_on", "band_kwh", "agreed"])
+        Reading.objects.bulk_update(revised, [*_VALUES, "first_day", "received_on", "band_kwh", *_FLAGS])
         for row, contract in self._revised:
             mark_for_recheck(BillingAccount.objects.filter(pk=contract.pk), row.first_day)
-        add_history(Reading, revised, self._actor, update=True)
-        Event.objects.bulk_create(
+        add_history(Reading, revised, self._actor)
+        insert(
             event(
                 code,
                 row,
@@ -171,6 +219,11 @@ def _check_values(new: NewReading, today: date) -> None:
             raise Refusal(
                 _("%(value)s is more than %(limit)s.") % {"value": value, "limit": limit}, field=name
             )
+    if new.backup_kwh and new.kwh is not None and new.backup_kwh > new.kwh:
+        raise Refusal(
+            _("%(value)s is more than %(limit)s.") % {"value": new.backup_kwh, "limit": new.kwh},
+            field="backup_kwh",
+        )
     # 0.97 would be rounded to 1% and nearly double the basic charge.
     if new.power_factor is not None and new.power_factor <= 1 and new.kwh != 0:
         raise Refusal(_("Give the power factor in percent, such as 97."), field="power_factor")
@@ -216,14 +269,15 @@ def _all_bands(contract: Contract, new: NewReading) -> dict[str, str]:
     return {band: str(new.band_kwh.get(band, 0)) for band in sorted(bands)}
 
 
-def _keep_omitted(stored: Reading, new: Reading) -> None:
-    """A file that lacks a column says nothing about it, so it erases nothing."""
-    for name in _VALUES:
+def _keep_omitted(stored: Reading, new: Reading, *, values: bool) -> None:
+    """A file that lacks a column says nothing about it, so it erases nothing. A review holds for its kWh."""
+    for name in _VALUES if values else ():
         if getattr(new, name) is None and not (name == "kwh" and new.band_kwh):
             setattr(new, name, getattr(stored, name))
-    if new.kwh == stored.kwh:
+    if values and new.kwh == stored.kwh:
         new.band_kwh = new.band_kwh or stored.band_kwh
-        new.agreed |= stored.agreed
+        for name in ("agreed", "confirmed", "has_half_hours"):
+            setattr(new, name, getattr(new, name) or getattr(stored, name))
 
 
 def _differences(stored: Reading, new: Reading) -> list[str]:
@@ -231,9 +285,7 @@ def _differences(stored: Reading, new: Reading) -> list[str]:
         return {band: Decimal(kwh) for band, kwh in reading.band_kwh.items()}
 
     changed = [name for name in _VALUES if getattr(stored, name) != getattr(new, name)]
-    same_otherwise = (bands(stored), stored.first_day, stored.agreed) == (
-        bands(new),
-        new.first_day,
-        new.agreed,
+    same_otherwise = bands(stored) == bands(new) and all(
+        getattr(stored, name) == getattr(new, name) for name in ("first_day", *_FLAGS)
     )
     return changed or ([] if same_otherwise else ["kwh"])

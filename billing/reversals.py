@@ -2,11 +2,12 @@
 
 from datetime import date
 
+from audit.bulk import insert
 from audit.trail import Actor, event
 from billing.allocation import cancel, set_against
 from billing.items import EXTRAS, Kind, new_item, other_side, payable
 from billing.ledger import reversal_entries
-from billing.models import LedgerEntry, Reversal
+from billing.models import Reversal
 from contracts.models import Contract
 
 
@@ -20,7 +21,7 @@ def reverse_invoices(*, contract: Contract, article: str, actor: Actor, today: d
     reversals = []
     for invoice in contract.invoices.filter(reversal=None).order_by("pk"):
         reversal = Reversal.objects.create(invoice=invoice, reversed_on=today, article=article)
-        LedgerEntry.objects.bulk_create(reversal_entries(reversal))
+        insert(reversal_entries(reversal))
         if invoice.amount:
             credit = new_item(contract.pk, Kind.BILL, -invoice.amount, today, article=article, about=invoice)
             credit.save()

@@ -1,14 +1,14 @@
 """Storing half-hour series: a site's use, and JEPX prices."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 
 from django.db import transaction
+from django.db.models import Max
 from django.utils.translation import gettext as _
 
-from audit.models import Event
+from audit.bulk import insert
 from audit.trail import Actor, event
 from billing import slots
 from billing.accounts import mark_for_recheck
@@ -63,7 +63,44 @@ def record_half_hours(*, supply_point: SupplyPoint, series: Series, actor: Actor
     changes = merge.apply(series)
     if days := [day for (day, _slot), change in changes.items() if change != Change.UNCHANGED]:
         mark_for_recheck(BillingAccount.objects.filter(pk__in=contracts), min(days))
-    merge.save("half_hours.recorded", actor, today)
+    _save(HalfHourMonth, [merge], "half_hours.recorded", actor, today)
+    return changes
+
+
+@transaction.atomic
+def record_half_hour_days(
+    *, days: Mapping[int, Mapping[date, list[int]]], erasing: Collection[int] = (), actor: Actor, today: date
+) -> dict[tuple[int, date], Change]:
+    """Whole days by supply point. A blank erases a stored value only at the points in `erasing`."""
+    lock_contracts(Contract.objects.filter(supply_point__in=days).values_list("pk", flat=True))
+    months = {day: Month.of(day) for day in {day for own in days.values() for day in own}}
+    stored = HalfHourMonth.objects.filter(supply_point__in=days, month__in=set(months.values()))
+    rows = {(row.supply_point_id, row.month): row for row in stored}
+    billed = dict(
+        BillingAccount.objects.filter(contract__supply_point__in=days)
+        .values_list("contract__supply_point")
+        .annotate(Max("billed_until"))
+    )
+    changes: dict[tuple[int, date], Change] = {}
+    merges = []
+    for point, own in days.items():
+        touched = {months[day] for day in own}
+        merges.append(
+            merge := _Merge(
+                {
+                    month: rows.get((point, month)) or HalfHourMonth(supply_point_id=point, month=month)
+                    for month in touched
+                }
+            )
+        )
+        changes |= {
+            (point, day): merge.put_day(months[day], day, values, erase=point in erasing)
+            for day, values in own.items()
+        }
+        first = min((day for day in own if changes[point, day] != Change.UNCHANGED), default=date.max)
+        if first <= billed.get(point, date.min):
+            mark_for_recheck(BillingAccount.objects.filter(contract__supply_point=point), first)
+    _save(HalfHourMonth, merges, "half_hours.recorded", actor, today)
     return changes
 
 
@@ -83,45 +120,67 @@ def record_spot_prices(
     changes = merge.apply(series)
     if days := [day for (day, _slot), change in changes.items() if change == Change.REVISED]:
         recheck_bills(Month.of(min(days)))
-    merge.save("spot_prices.recorded", actor, today)
+    _save(SpotMonth, [merge], "spot_prices.recorded", actor, today, "made_up")
     return changes
 
 
-@dataclass
 class _Merge:
-    rows: Mapping[Month, SlotMonth]
-    _values: dict[Month, list[int]] = field(default_factory=dict)
-    _added: dict[Month, int] = field(default_factory=dict)
-    _replaced: dict[Month, dict[int, int]] = field(default_factory=dict)
+    def __init__(self, rows: Mapping[Month, SlotMonth]) -> None:
+        self._rows, self._added = rows, dict.fromkeys(rows, 0)
+        self._values = {month: row.slot_values() for month, row in rows.items()}
+        self._replaced: dict[Month, dict[int, int]] = {month: {} for month in rows}
 
     def apply(self, series: Series) -> Changes:
-        for month, row in self.rows.items():
-            self._values[month], self._added[month], self._replaced[month] = row.slot_values(), 0, {}
-        changes: Changes = {}
-        for (day, slot), value in series.items():
-            month, position = Month.of(day), slots.position(day, slot)
-            stored = self._values[month][position]
-            if stored == value:
-                changes[day, slot] = Change.UNCHANGED
-                continue
-            if stored == slots.BLANK:
-                changes[day, slot] = Change.ADDED
-                self._added[month] += 1
-            else:
-                changes[day, slot] = Change.REVISED
-                self._replaced[month][position] = stored
-            self._values[month][position] = value
-        return changes
+        months = {day: Month.of(day) for day in {day for day, _slot in series}}
+        return {
+            (day, slot): self._put(months[day], slots.position(day, slot), value)
+            for (day, slot), value in series.items()
+        }
 
-    def save(self, code: str, actor: Actor, today: date) -> None:
-        """Packed months keep no history of their own, so the event holds each value that was replaced."""
-        events = []
-        for month, row in sorted(self.rows.items()):
-            added, replaced = self._added[month], self._replaced[month]
-            if added or replaced:
+    def put_day(self, month: Month, day: date, values: list[int], *, erase: bool) -> Change:
+        start = slots.position(day)
+        if (stored := slots.of_day(self._values[month], day)) == values:
+            return Change.UNCHANGED
+        if stored.count(slots.BLANK) == len(stored):
+            self._values[month][start : start + len(values)] = values
+            self._added[month] += len(values) - values.count(slots.BLANK)
+            return Change.ADDED
+        found = {
+            self._put(month, start + slot, value)
+            for slot, value in enumerate(values)
+            if erase or value != slots.BLANK
+        }
+        return next(
+            (change for change in (Change.REVISED, Change.ADDED) if change in found), Change.UNCHANGED
+        )
+
+    def changed(self) -> Iterator[tuple[SlotMonth, int, dict[int, int]]]:
+        """Each row that changed, packed anew, with how many values it gained and those that it lost."""
+        for month, row in sorted(self._rows.items()):
+            if self._added[month] or self._replaced[month]:
                 row.packed = slots.pack(self._values[month])
-                row.save()
-                events.append(
-                    event(code, row, actor=actor, today=today, month=month, added=added, replaced=replaced)
-                )
-        Event.objects.bulk_create(events)
+                yield row, self._added[month], self._replaced[month]
+
+    def _put(self, month: Month, position: int, value: int) -> Change:
+        stored, self._values[month][position] = self._values[month][position], value
+        if stored == value:
+            return Change.UNCHANGED
+        if stored == slots.BLANK:
+            self._added[month] += 1
+            return Change.ADDED
+        self._replaced[month][position] = stored
+        return Change.REVISED
+
+
+def _save(
+    model: type[SlotMonth], merges: list[_Merge], code: str, actor: Actor, today: date, *more: str
+) -> None:
+    """Packed months keep no history of their own, so the event holds each value that was replaced."""
+    changed = [each for merge in merges for each in merge.changed()]
+    rows = [row for row, _added, _replaced in changed]
+    model._default_manager.bulk_update([row for row in rows if row.pk], ["packed", *more], batch_size=100)
+    model._default_manager.bulk_create([row for row in rows if not row.pk])
+    insert(
+        event(code, row, actor=actor, today=today, month=row.month, added=added, replaced=replaced)
+        for row, added, replaced in changed
+    )

@@ -14,9 +14,13 @@ def blank_month(month: Month) -> list[int]:
     return [BLANK] * (month.days * SLOTS_PER_DAY)
 
 
+def raw(values: list[int]) -> bytes:
+    return struct.pack(f"<{len(values)}i", *values)
+
+
 def pack(values: list[int]) -> bytes:
     """Little-endian 32-bit integers, in the order of time, through zlib."""
-    return zlib.compress(struct.pack(f"<{len(values)}i", *values))
+    return zlib.compress(raw(values), 1)
 
 
 def unpack(packed: bytes | memoryview) -> list[int]:

@@ -1,14 +1,18 @@
 """Turning a reading and its half hours into the use that is rated."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
 from billing import slots
 from billing.models import HalfHourMonth, Reading
 from billing.rating.facts import Metered, Missing, Segment, Usage
-from billing.rating.half_hours import WattHours, largest_demand, metered_parts
+from billing.rating.fixed_charges import backup_loss
+from billing.rating.half_hours import WattHours, exact, largest_demand, metered_parts
+from billing.rating.standby import Split, Use, split_standby
 from contracts.calendar import SLOTS_PER_DAY, Month, Period
+from contracts.grid import Voltage
 from contracts.rounding import half_up, plain
 from contracts.terms.prices import ALL_DAY, Prices
 from contracts.terms.schema import Terms
@@ -17,31 +21,105 @@ from contracts.terms.schema import Terms
 _TOLERANCE_KWH = 1
 
 
-def usage_of(
-    terms: Terms, reading: Reading, segments: tuple[Segment, ...], months: Mapping[Month, HalfHourMonth]
-) -> Usage:
+@dataclass(frozen=True)
+class Site:
+    """What a contract's use depends on, beside its reading."""
+
+    voltage: Voltage
+    months: Mapping[Month, HalfHourMonth]
+    spot: Callable[[Period], tuple[Mapping[date, Sequence[int]], bool]]  # area prices, and whether made up
+    standby: Sequence[Use] = ()
+    before: Period | None = None  # the period before
+
+
+def usage_of(terms: Terms, reading: Reading, segments: tuple[Segment, ...], site: Site) -> Usage:
     period = Period(reading.first_day, reading.read_on)
+    if reading.not_provided:
+        raise Missing("not_provided", day=reading.read_on)
     priced = [(segment.days, _prices(terms, segment)) for segment in segments]
-    bands = {band: Decimal(kwh) for band, kwh in reading.band_kwh.items()}
-    total: Decimal | None = reading.kwh
-    only_half_hours_will_do = not bands and (
-        total is None or (total > 0 and any(prices.is_time_of_use for _, prices in priced))
+    last, standby_kw = priced[-1][1], max(prices.standby_kw for _days, prices in priced)
+    uses = site.standby if standby_kw else ()
+    bands, total = {band: Decimal(kwh) for band, kwh in reading.band_kwh.items()}, reading.kwh
+    by_slot = any(prices.is_market for _, prices in priced) or any(
+        use.kwh is None and use.slots(period) for use in uses
     )
-    watt_hours = None
-    if months or only_half_hours_will_do:
-        try:
-            watt_hours = _agreeing(_complete(period, months), total)
-        except Missing:
-            if only_half_hours_will_do:
-                raise
-    by_band = any(prices.bands != {ALL_DAY} for _, prices in priced)
-    # At one price the meter's total stands, unless its half hours add up to the very same whole kWh.
-    if watt_hours and not bands and (total is None or by_band or half_up(total) == half_up(_kwh(watt_hours))):
-        parts = [part for days, prices in priced for part in metered_parts(terms, days, prices, watt_hours)]
-    else:
-        parts = [Metered(period, bands or {ALL_DAY: total or Decimal(0)})]
+    by_band = not bands and any(prices.is_time_of_use for _, prices in priced)
+    needed = (total is None and not bands) or (total != 0 and (by_slot or by_band))
+    watt_hours = _half_hours(reading, period, site.months, needed=needed)
+
+    loss = _metering_loss(terms, last)
+    factor = 1 + (loss or Decimal(0)) / 100
     max_kw = largest_demand(watt_hours) if reading.max_kw is None and watt_hours else reading.max_kw
-    return Usage(tuple(parts), max_kw, reading.power_factor, reading.backup_max_kw)
+    max_kw = None if max_kw is None else max_kw * factor if loss else max_kw
+    whole = total or sum(bands.values()) or (_kwh(watt_hours) if watt_hours else 0)
+    if whole and reading.backup_kwh and (percent := backup_loss(terms, site.voltage, last)):
+        factor *= 1 + reading.backup_kwh * percent / 100 / whole
+    # At one price the meter's total stands, unless its half hours add up to the very same whole kWh.
+    seasonal = any(prices.bands != {ALL_DAY} for _, prices in priced)
+    if watt_hours and not (
+        needed or (not bands and (seasonal or half_up(total or 0) == half_up(_kwh(watt_hours))))
+    ):
+        watt_hours = None
+    if watt_hours and factor != 1:
+        watt_hours = {day: [value * factor for value in values] for day, values in watt_hours.items()}
+
+    split = Split(None)
+    if uses and terms.standby and (whole or any(use.kwh for use in uses)):
+        split = split_standby(
+            uses,
+            period,
+            site.before,
+            watt_hours,
+            regular_kw=segments[-1].size,
+            standby_kw=standby_kw,
+            charged=terms.standby.charges_article is not None,
+        )
+    made_up, parts = False, []
+    if regular := split.regular or watt_hours:
+        for days, prices in priced:
+            spot, invented = site.spot(days) if prices.is_market else ({}, False)
+            parts += metered_parts(terms, days, prices, regular, spot)
+            made_up |= invented
+    else:
+        totals = bands or {ALL_DAY: total or Decimal(0)}
+        parts = [
+            Metered(
+                period, totals if factor == 1 else {band: exact(kwh * factor) for band, kwh in totals.items()}
+            )
+        ]
+    max_kw = max_kw if split.regular_kw is None else split.regular_kw
+    return Usage(
+        tuple(parts), max_kw, reading.power_factor, reading.backup_max_kw, split.standby, loss, made_up
+    )
+
+
+def _half_hours(
+    reading: Reading, period: Period, months: Mapping[Month, HalfHourMonth], *, needed: bool
+) -> WattHours | None:
+    """Those that are complete and agree with the total. A failed meter's say nothing."""
+    if reading.agreed and needed:
+        raise Missing("bands")
+    if reading.agreed or not (months or needed or reading.has_half_hours):
+        return None
+    try:
+        watt_hours = _complete(period, months)
+    except Missing:
+        if needed or (reading.has_half_hours and not reading.confirmed):
+            raise
+        return None
+    if reading.kwh is not None and abs(_kwh(watt_hours) - reading.kwh) > _TOLERANCE_KWH:
+        if not reading.confirmed:
+            raise Missing(
+                "mismatch", day=reading.read_on, total=plain(reading.kwh), summed=plain(_kwh(watt_hours))
+            )
+        return watt_hours if needed else None
+    return watt_hours
+
+
+def _metering_loss(terms: Terms, prices: Prices) -> Decimal | None:
+    if not (prices.other_voltage and terms.voltage_correction):
+        return None
+    return terms.voltage_correction.percent if prices.metering_loss is None else prices.metering_loss
 
 
 def _prices(terms: Terms, segment: Segment) -> Prices:
@@ -60,12 +138,6 @@ def _complete(period: Period, months: Mapping[Month, HalfHourMonth]) -> WattHour
     if blank := sum(values.count(slots.BLANK) for values in watt_hours.values()):
         first = next(day for day, values in watt_hours.items() if slots.BLANK in values)
         raise Missing("half_hours", day=first, blank=blank, slots=period.days * SLOTS_PER_DAY)
-    return watt_hours
-
-
-def _agreeing(watt_hours: WattHours, total: Decimal | None) -> WattHours:
-    if total is not None and abs(_kwh(watt_hours) - total) > _TOLERANCE_KWH:
-        raise Missing("mismatch", total=plain(total), summed=plain(_kwh(watt_hours)))
     return watt_hours
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
+from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
@@ -25,6 +26,10 @@ _NAMES = {
     Kind.ENERGY: gettext_lazy("Energy charge"),
     Kind.EXCESS: gettext_lazy("Excess demand charge"),
     Kind.BACKUP_EXCESS: gettext_lazy("Backup excess charge"),
+    Kind.STANDBY: gettext_lazy("Standby basic charge"),
+    Kind.STANDBY_ENERGY: gettext_lazy("Standby energy charge"),
+    Kind.STANDBY_EXCESS: gettext_lazy("Standby excess charge"),
+    Kind.CAPACITY: gettext_lazy("Capacity charge"),
     Kind.SUBSIDY: gettext_lazy("Government subsidy"),
     Kind.DISCOUNT: gettext_lazy("Discount"),
     Kind.PAPERLESS: gettext_lazy("Paperless discount"),
@@ -32,6 +37,14 @@ _NAMES = {
     Kind.RELIEF: gettext_lazy("Surcharge relief"),
 }
 _SEASONS = {"summer": gettext_lazy("summer"), "other": gettext_lazy("other seasons")}
+_PARTS = {
+    **_SEASONS,
+    "scheduled": gettext_lazy("scheduled"),
+    "unscheduled": gettext_lazy("unscheduled"),
+    "spot": gettext_lazy("market price"),
+    "wheeling": gettext_lazy("wheeling"),
+    "management": gettext_lazy("management fee"),
+}
 Working = dict[str, Any]
 
 
@@ -89,20 +102,28 @@ def price_rows(terms: Terms, plan: Plan, prices: Prices) -> list[list[str]]:
     for band in (ALL_DAY, *names):
         if band in prices.energy:
             rows.append((f"{energy} {names.get(band, '')}".strip(), per_kwh, prices.energy[band]))
-    if prices.backup is not None:
-        rows.append(
-            (
-                f"{_NAMES[Kind.BACKUP]} {prices.backup_kw} kW",
-                _("for each %(unit)s") % {"unit": "kW"},
-                prices.backup,
-            )
-        )
+    per_kw, standby_energy = _("for each %(unit)s") % {"unit": "kW"}, _NAMES[Kind.STANDBY_ENERGY]
+    optional = [
+        (f"{_NAMES[Kind.BACKUP]} {prices.backup_kw} kW", per_kw, prices.backup),
+        (f"{_NAMES[Kind.STANDBY]} {prices.standby_kw} kW", per_kw, prices.standby),
+        (f"{standby_energy} {_PARTS['scheduled']}", per_kwh, prices.standby_scheduled),
+        (f"{standby_energy} {_PARTS['unscheduled']}", per_kwh, prices.standby_unscheduled),
+        (_("Spot fee, without tax"), per_kwh, prices.spot_fee),
+        (f"{energy} {_PARTS['wheeling']}", per_kwh, prices.wheeling),
+        (f"{energy} {_PARTS['management']}", per_kwh, prices.management_fee),
+        (_NAMES[Kind.CAPACITY], per_kw, prices.capacity),
+    ]
+    rows += [(label, detail, price) for label, detail, price in optional if price is not None]
+    rates = [
+        (_("loss rate (percent)"), prices.loss_percent),
+        (_("standby factor for a month without use"), prices.standby_idle),
+    ]
     if prices.discount:
         rows.append((_NAMES[Kind.DISCOUNT], _("for each contract"), prices.discount))
     return [
         [_("%(label)s (%(detail)s)") % {"label": label, "detail": detail}, yen(price)]
         for label, detail, price in rows
-    ]
+    ] + [[str(capfirst(label)), str(rate)] for label, rate in rates if rate is not None]
 
 
 def price_comparison(terms: Terms, plan: Plan, old: Prices, new: Prices) -> list[list[str]]:
@@ -112,16 +133,19 @@ def price_comparison(terms: Terms, plan: Plan, old: Prices, new: Prices) -> list
 
 def _label(kind: Kind, working: Working) -> str:
     name = str(Label(**working["name"])) if "name" in working else ""
-    if kind != Kind.ENERGY:
+    if kind not in (Kind.ENERGY, Kind.STANDBY_ENERGY):
         label, detail = name or str(_NAMES[kind]), working.get("size", "")
     else:
-        label, detail = str(_NAMES[kind]), name or _SEASONS.get(working.get("band", ""), "")
+        label, detail = str(_NAMES[kind]), name or _PARTS.get(working.get("band", ""), "")
     if "tier" in working:
         detail = _("tier %(tier)d") % working
     return _("%(label)s (%(detail)s)") % {"label": label, "detail": detail} if detail else label
 
 
 def _formula(working: Working) -> str:
+    if market := working.get("market"):
+        cost = f"{yen(market['spot_yen'])} + {number(market['kwh'])} kWh × {yen(market['fee'])}"
+        return f"({cost}) / (1 − {market['loss']}%) × {100 + market['percent']}%"
     steps = [f"{number(working['quantity'])} {working['unit']}"] if "quantity" in working else []
     # PostgreSQL does not keep the order of a JSON object's keys.
     factors = sorted(working.get("factors", {}).items(), reverse=True)
@@ -161,6 +185,16 @@ def _notes(working: Working) -> Iterator[str]:
         yield _("A power factor of %(percent)d%% gives the multiplier %(factor)s.") % values
     if "no_use" in working.get("factors", {}):
         yield _("No electricity was used, so the charge is reduced.")
+    if "market" in working:
+        yield _("Each half hour's kWh at its JEPX area price and the spot fee, with losses and tax.")
+    if "runs_on" in working:
+        yield _("The use that ran on from the month before counts as that month's.")
+    elif "idle" in working.get("factors", {}):
+        yield _("Standby supply was not used, so the charge is reduced.")
+    if "standby_kw" in working:
+        yield _("%(standby_kw)s kW of standby supply is deducted for the hours of its use.") % working
+    if "corrected_by" in working:
+        yield _("The values are corrected by %(corrected_by)s%% for another voltage.") % working
     if "suspended_days" in working:
         yield _("%(suspended_days)d days of suspension are not charged.") % working
     if "capped_from" in working:

@@ -6,6 +6,7 @@ from datetime import date
 from django.db.models import QuerySet
 from django.utils import translation
 
+from audit.bulk import insert
 from audit.models import Event
 from audit.trail import Actor, event
 from billing.models import Invoice
@@ -40,7 +41,7 @@ def issue(letters: Sequence[Letter], actor: Actor, today: date) -> list[Notice]:
     KeptText.objects.bulk_create([notice.text for notice in notices if notice.text])
     Notice.objects.bulk_create(notices)
     queue([(notice, channel_for(notice, consents[notice.customer_id])) for notice in notices], today)
-    Event.objects.bulk_create(notice_event("notice.issued", notice, actor, today) for notice in notices)
+    insert(notice_event("notice.issued", notice, actor, today) for notice in notices)
     return notices
 
 

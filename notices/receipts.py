@@ -7,7 +7,7 @@ from django.db import transaction
 from django.db.models import Min, Q
 from django.utils.translation import gettext as _
 
-from audit.models import Event
+from audit.bulk import insert
 from audit.trail import Actor
 from contracts.clock import day_of, moment_on
 from contracts.models import Consent, Contract
@@ -81,7 +81,7 @@ def record_outcomes(deliveries: Sequence[Delivery], actor: Actor, today: date) -
             if row.channel != Delivery.Channel.EMAIL and row.notice.kind not in COURTESIES
         ]
     )
-    Event.objects.bulk_create(
+    insert(
         notice_event(f"notice.{row.state}", row.notice, actor, today, by=row.channel, delivery=row.pk)
         for row in deliveries
     )

@@ -4,6 +4,7 @@ from datetime import date
 
 from django.db import transaction
 
+from audit.bulk import insert
 from audit.models import Event
 from audit.trail import Actor, event
 from contracts.grid import Voltage
@@ -76,7 +77,7 @@ class _Round:
     def write(self) -> None:
         issue(self._letters, self._actor, self._today)
         raise_tasks(self._tasks)
-        Event.objects.bulk_create(self._events)
+        insert(self._events)
 
     def _letter(self, row: Deadline, facts: Particulars) -> Letter | None:
         contract = self._contracts[row.contract_id]

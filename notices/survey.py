@@ -140,7 +140,7 @@ def _of_its_money(contract: Contract) -> Iterator[_Found]:
         contract.terms.rules.reminders,
         getattr(contract, "account", None),
     )
-    if account and account.hold_code == "reading":
+    if account and account.hold_code in ("reading", "not_provided"):
         due_on = date.fromisoformat(account.hold_details["day"]) + timedelta(days=lead.reading_wait)
         yield _Found(_Kinds.READING, contract.pk, due_on, rules.disclosure.metering.article, lead.staff)
     if account and account.hold_code and rules.due.invoice_by_day:

@@ -51,6 +51,12 @@ _QUEUES: tuple[tuple[StrOrPromise, str, dict[str, str], dict[str, Any]], ...] = 
         {"reminded_on__isnull": "False"},
         {"is_open": True, "reminded_on__isnull": False},
     ),
+    (
+        _("Readings to review"),
+        "billing.heldbill",
+        {"cause": "reading"},
+        {"hold_code__in": ("suspect", "mismatch", "half_hours", "not_provided", "reading")},
+    ),
     (_("Held bills"), "billing.heldbill", {}, {}),
     (_("Unmatched payments"), "billing.payment", {"state__exact": "unmatched"}, {"state": "unmatched"}),
     (_("In arrears"), "contracts.arrears", {}, {"cleared_on": None}),

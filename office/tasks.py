@@ -5,6 +5,7 @@ from typing import Any
 
 from celery import Task, shared_task
 from django.conf import settings
+from django.db.models import Model
 from kombu.exceptions import OperationalError
 
 from audit.models import Channel
@@ -13,7 +14,8 @@ from contracts.clock import now_in_japan
 from notices import mail
 from notices.transport import Outage
 from office import cycle
-from office.models import CycleRun
+from office.imports import uploads
+from office.models import CycleRun, ImportedFile
 
 logger = logging.getLogger(__name__)
 
@@ -22,7 +24,7 @@ _MAILS_WITHOUT_WORKER = 50
 
 @shared_task
 def keep_cycle_going() -> None:
-    """Beat's task: starts the cycle once per Japanese day, and takes up any run that was cut short."""
+    """Beat's task: starts the cycle once per Japanese day, and takes up any run or upload cut short."""
     now = now_in_japan()
     if now.hour >= settings.YAKKAN_CYCLE_HOUR:
         CycleRun.objects.get_or_create(
@@ -30,6 +32,8 @@ def keep_cycle_going() -> None:
         )
     for run in CycleRun.objects.filter(finished_at=None).order_by("business_date", "pk"):
         complete_with_workers(run)
+    for upload in ImportedFile.objects.filter(state__in=ImportedFile.BUSY):
+        work_on_upload.delay(upload.pk)
 
 
 @shared_task
@@ -53,6 +57,11 @@ def send_mail() -> None:
         raise Outage(outage)
 
 
+@shared_task
+def work_on_upload(upload_id: int) -> None:
+    uploads.work_on_upload(upload_id, now_in_japan().date())
+
+
 def send_in_background() -> None:
     """Without Redis a few mails go here and now, and more wait for the daily cycle."""
     waiting = mail.waiting_mail()[: _MAILS_WITHOUT_WORKER + 1].count()
@@ -69,12 +78,12 @@ def complete_with_workers(run: CycleRun) -> CycleRun:
     return cycle.complete_cycle(run, share=_share if settings.REDIS_URL else None)
 
 
-def start_in_background(run: CycleRun) -> None:
+def start_in_background(task: "Task[[int], None]", row: Model) -> None:
     """Without Redis the task runs here and now."""
     try:
-        complete_cycle.delay(run.pk)
+        task.delay(row.pk)
     except OperationalError as error:
-        logger.warning("Redis cannot be reached (%s); beat will take up the run.", error)
+        logger.warning("Redis cannot be reached (%s); beat will take up the work.", error)
 
 
 def _share(chunk_ids: list[int]) -> None:

@@ -1,6 +1,6 @@
 import pytest
 from django.utils import translation
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from billing.indices import load_published
 from office.operations.setup import example_retailer, install_terms
@@ -13,6 +13,7 @@ settings.register_profile(
     "seeded",
     derandomize=True,
     database=None,
+    phases=[Phase.explicit, Phase.generate],  # shrinking a failure against the database takes many minutes
     deadline=None,
     max_examples=150,
     suppress_health_check=list(HealthCheck),

@@ -17,6 +17,7 @@ from contracts.models import Application, Contract, Customer, GridRequest, Price
 from notices.models import Deadline
 from office.admin.base import url_of
 from office.demo.build import build_demo
+from office.models import ImportedFile
 from tests.desk import SHEET_PLAN, amounts, cycle, day, jepx_file, read, register, window_days
 from tests.pages import do, page
 
@@ -56,9 +57,8 @@ def test_from_an_application_to_an_explained_invoice(staff, retailer):
     assert "1 bills held" in page(staff, "/admin/office/cyclerun/add/", {"day": "2025-06-09"})
     assert "JEPX spot prices of Tokyo" in page(staff, "/admin/billing/heldbill/")
     upload = SimpleUploadedFile("spot.csv", jepx_file(window_days("2024-10"), lambda *_: "18.00"))
-    assert "4416 rows added" in page(
-        staff, "/admin/office/importedfile/add/", {"kind": "jepx", "file": upload}
-    )
+    assert "4,416" in page(staff, "/admin/office/importedfile/add/", {"kind": "jepx", "file": upload})
+    do(staff, ImportedFile.objects.get(), "confirm")
     assert "1 invoices issued" in page(staff, "/admin/office/cyclerun/add/", {"day": "2025-06-09"})
 
     invoice = Invoice.objects.get()
@@ -80,13 +80,6 @@ def test_from_an_application_to_an_explained_invoice(staff, retailer):
 
     staff.post("/i18n/setlang/", {"language": "ja"})
     assert "172 kWh × 31.40円" in page(staff, url_of(invoice))
-
-
-def test_a_bad_upload_shows_its_rows_and_changes_nothing(staff, retailer):
-    upload = SimpleUploadedFile("r.csv", f"supply_point,read_on,kwh\n{POINT},2025-06-08,<i>\n".encode())
-    shown = page(staff, "/admin/office/importedfile/add/", {"kind": "readings", "file": upload})
-    assert "Nothing was imported" in shown
-    assert "<td>r.csv</td><td>2</td><td>kwh</td><td>“&lt;i&gt;” is not a number.</td>" in shown
 
 
 def test_setting_up_prices_terms_and_figures_needs_no_shell(staff, retailer):

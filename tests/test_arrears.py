@@ -5,10 +5,13 @@ import pytest
 from audit.models import Channel
 from audit.trail import Actor
 from contracts.grid import Area
+from contracts.models import PaymentMethod
 from contracts.refusals import Refusal
 from notices.models import Kind, Notice
 from office.operations.arrears import demand_payment, flag_customer
-from office.operations.debts import agree_due_dates, write_off
+from office.operations.bank_orders import file_of
+from office.operations.debits import request_debits
+from office.operations.debts import agree_due_dates, record_insolvency, write_off
 from office.operations.returns import record_return, returnable
 from office.operations.stops import order_stop, resume_supply, stop_at_once, warn_of_stop
 from office.operations.terminations import end_for_cause
@@ -28,7 +31,7 @@ from tests.desk import (
     reachable,
     told,
 )
-from tests.till import balance, bill, neutral_indices, pay, stray
+from tests.till import ACCOUNT, answered, balance, bill, neutral_indices, pay, stray
 
 pytestmark = pytest.mark.usefixtures("sound_books")
 
@@ -209,3 +212,38 @@ def test_verify_names_a_stop_that_came_too_soon():
     contract.stops.update(stopped_on="2025-07-14")
     assert "stopped without a warning delivered in time" in next(breaches())
     contract.stops.update(stopped_on="2025-07-15")
+
+
+@pytest.mark.parametrize("cause", ["uncured_stop", "insolvency"])
+def test_a_cured_cause_ends_nothing(cause):
+    contract = warned()
+    order_stop(contract=contract, **on("2025-07-15"))
+    record_insolvency(customer=contract.customer, since=day("2025-07-15"), **on("2025-07-15"))
+    end_for_cause(contract=contract, ground=cause, **on("2025-07-16"))
+    cycles("2025-07-16", "2025-07-16")
+    if cause == "insolvency":
+        record_insolvency(customer=contract.customer, since=None, **on("2025-07-20"))
+    else:
+        pay(contract, "2025-07-20")
+    cycles("2025-07-31", "2025-08-01")
+    assert (contract.terminations.get().state, fresh(contract).last_day) == ("void", None)
+
+
+def test_a_stop_that_is_paid_off_before_it_is_lodged_never_reaches_the_grid_company():
+    contract = warned()
+    order_stop(contract=contract, **on("2025-07-15"))
+    pay(contract, "2025-07-14", today="2025-07-15")
+    assert contract.requests.get().state == "cancelled"
+    resume_supply(contract=contract, **on("2025-07-15"))
+    assert contract.requests.count() == 1
+
+
+def test_a_debit_that_the_retailer_did_not_collect_is_not_the_customers_default(retailer):
+    contract = warned(payment=PaymentMethod.DEBIT, bank_account=ACCOUNT)
+    with pytest.raises(Refusal, match="no debit of it has failed"):
+        order_stop(contract=contract, **on("2025-07-15"))
+    order, _left_out = request_debits(retailer=retailer, day=day("2025-07-15"), **NOW)
+    load("zengin", answered(file_of([order]), "8"))
+    assert contract.stops.get().state == "void"
+    pay(contract, "2025-09-01")
+    assert balance(contract) == 0

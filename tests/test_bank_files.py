@@ -12,8 +12,9 @@ from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from office.operations.bank_orders import cancel_order, file_of
 from office.operations.debits import request_debits
+from office.operations.debts import write_off
 from office.operations.matching import suggestions
-from office.operations.payments import match_payment
+from office.operations.payments import match_payment, reverse_payment
 from office.operations.refunds import cancel_refund, order_refunds, record_refunds_paid, refund_credit
 from tests.desk import (
     NOW,
@@ -25,7 +26,7 @@ from tests.desk import (
     open_tasks,
     reachable,
 )
-from tests.till import ACCOUNT, answered, balance, bill, pay, transfers
+from tests.till import ACCOUNT, answered, balance, bill, pay, stray, transfers
 
 pytestmark = pytest.mark.usefixtures("sound_books")
 
@@ -259,3 +260,57 @@ def test_a_providers_file_never_leaves_a_card_number():
     assert balance(contract) == 0  # the day of a card's charge is not the customer's doing
     load("collections", header + "2025-08-05,1001,-3598,カード,,\n")
     assert balance(contract) == 3598
+
+
+@pytest.mark.parametrize(("code", "balances"), [("1001", [3598, 0]), ("", [0, 0])])
+def test_a_cancellation_never_guesses_between_namesakes(code, balances):
+    namesakes = [named(serial, "サトウ") for serial in (1, 2)]
+    load("zengin", transfers((3598, "ｻﾄｳ", "1001"), (3598, "ｻﾄｳ", "1002"), (3598, "ｻﾄｳ", code, "1")))
+    assert [balance(each) for each in namesakes] == balances
+    assert Payment.objects.filter(state="unmatched").count() == (not code)
+
+
+def test_a_remembered_name_does_not_take_a_namesakes_money():
+    first, _second = (named(serial, "サトウ") for serial in (1, 2))
+    stray("2025-06-20", 3598, "ｻﾄｳ")
+    match_payment(payment=Payment.objects.get(), customer=first.customer, **NOW)
+    load("zengin", transfers((3600, "ｻﾄｳ")))
+    assert Payment.objects.latest("pk").state == "unmatched"
+
+
+def test_transfers_saved_in_another_encoding_and_rounded_references_add_nothing():
+    named(1, "サトウ")
+    content = transfers((100, "ｻﾄｳ XX", "1001")).replace(b"XX", "高".encode("cp932"))
+    for encoding in ("cp932", "euc_jp", "utf-8", "utf-8-sig"):
+        assert load("zengin", content.decode("cp932").encode(encoding)).problems == []
+    assert "lost its digits" in str(
+        load("payments", "date,customer_number,yen,reference\n2025-06-20,1001,5,2.02506E+14").problems[0]
+    )
+    assert Payment.objects.count() == 1
+
+
+def test_a_customer_is_debited_once_a_day_and_a_debt_that_is_out_is_not_given_up(retailer):
+    (contract,) = debtors(1)
+    request(retailer, "2025-08-07")
+    bill(contract, "2025-07-08")
+    assert request(retailer, "2025-08-07") is None
+    with pytest.raises(Refusal, match="with the bank"):
+        write_off(contract=contract, **NOW)
+    with pytest.raises(Refusal, match="six months"):
+        request(retailer, "2026-07-08")
+
+
+def test_interest_runs_from_the_first_try(retailer):
+    (contract,) = debtors(1)
+    load("zengin", answered(request(retailer, "2025-09-01"), "1"))
+    pay(contract, "2025-09-11")
+    assert balance(contract) == 7  # 2,909 × 10% × 10 / 365
+
+
+def test_a_refund_whose_money_was_taken_back_stays_out_of_the_file(retailer):
+    (contract,) = debtors(1)
+    pay(contract, "2025-06-10", 53_598)
+    refund_credit(contract=contract, yen=50_000, bank_account={}, **NOW)
+    reverse_payment(payment=Payment.objects.get(), **NOW)
+    order, left_out = order_refunds(retailer=retailer, day=day("2026-06-30"), **NOW)
+    assert (order, len(left_out), "refund_uncovered" in open_tasks()) == (None, 1, True)

@@ -43,7 +43,7 @@ from tests.desk import (
     told,
 )
 from tests.rating.bench import A, B, C, D, E
-from tests.till import balance, bill, items, neutral_indices, pay
+from tests.till import balance, bill, items, neutral_indices, pay, stray
 
 pytestmark = pytest.mark.usefixtures("sound_books")
 
@@ -318,3 +318,23 @@ def test_the_reports():
         == sum(row[6] for row in journal)
         == 100 + 2 * 3598 + 3398 + 3698 + 23 + 598
     )
+
+
+def test_money_that_was_on_time_bears_no_interest_however_late_it_is_matched():
+    contract = owing(6, 7)
+    stray("2025-06-25", 3598)
+    pay(contract, "2025-08-07", 3598)
+    assert contract.items.get(kind="late_interest").arose_on == day("2025-08-07")
+    match_payment(payment=Payment.objects.get(state="unmatched"), customer=contract.customer, **NOW)
+    assert (still_open(contract), items(contract, "late_interest"), balance(contract)) == (
+        [0, 0],
+        [23, -23],
+        0,
+    )
+    assert bill(contract, "2025-08-08").total == 3398
+
+
+def test_an_agreement_brings_no_due_date_forward():
+    contract = owing(6, 7)
+    agree_due_dates(contract=contract, plan=[(day("2025-07-20"), None)], **on("2025-07-10"))
+    assert [str(item.due_on) for item in contract.items.all()] == ["2025-07-20", "2025-08-07"]

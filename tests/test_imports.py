@@ -1,9 +1,7 @@
 import csv
-import io
 from datetime import date
 from decimal import Decimal
 
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,8 +13,10 @@ from contracts.grid import Area
 from contracts.models import Contract, Customer
 from contracts.operations.results import Change
 from office.files import cells
-from office.files.exports import EXPORTS, csv_lines
+from office.files.exports import EXPORTS
+from office.files.writing import csv_lines
 from tests.desk import amounts, cycle, day, held, jepx_file, load, read, register, window_days
+from tests.workbooks import workbook
 
 POINT = "0300000000000000000001"
 HEADER = "supply_point,customer_number,name,terms,plan,reading_day,first_day,size"
@@ -28,14 +28,6 @@ JAPANESE = (
     "03-0000-0000-0000-0000-0001,Ｃ１,髙橋 "
     "一郎,renewable-trade-lv,従量電灯Ｂ,８日,令和7年5月8日,４０Ａ,,\r\n,,,\r\n"
 )
-
-
-def workbook(*rows):
-    book, stream = openpyxl.Workbook(), io.BytesIO()
-    for row in rows:
-        book.active.append(row)
-    book.save(stream)
-    return stream.getvalue()
 
 
 def problems(report):

@@ -151,7 +151,7 @@ def test_the_ledger_balances_and_invoices_tile_whenever_the_cycle_runs(retailer,
             )
             for day in Period(first_day + ONE_DAY, last_day + 2 * ONE_DAY):
                 if day == last_day + ONE_DAY or day == Month.of(day).day(reading_day):
-                    desk.read(contract, str(day), kwh)
+                    desk.read(contract, str(day), kwh, confirmed=True)
         for offset in [*run_days, 240]:
             desk.cycle(str(start + timedelta(offset)))
 

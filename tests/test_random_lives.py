@@ -7,7 +7,7 @@ from itertools import combinations
 
 import pytest
 from django.db import transaction
-from hypothesis import Phase, settings
+from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
@@ -291,8 +291,6 @@ def test_random_lives(rehearsal, retailer, monkeypatch, terms):
             spot(month, "10.00", area)
     seen.clear()
     machine = type("Lives", (Lives,), {"terms": terms})
-    run_state_machine_as_test(
-        machine, settings=settings(max_examples=EXAMPLES, stateful_step_count=20, phases=[Phase.generate])
-    )
+    run_state_machine_as_test(machine, settings=settings(max_examples=EXAMPLES, stateful_step_count=20))
     assert seen["bill at new prices"], seen
     assert len(seen) > 10, seen

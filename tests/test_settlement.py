@@ -3,15 +3,17 @@ from decimal import Decimal
 import pytest
 
 from billing.leaving import Exit
-from billing.models import Item, LedgerEntry, Settlement
+from billing.models import Item, LedgerEntry, Payment, Settlement
 from billing.quotes import quote
 from contracts.grid import Area
 from contracts.refusals import Refusal
+from notices.invoice import invoice_data
 from notices.models import Kind
 from office.operations.changes import change_subscription
 from office.operations.charges import cancel_item, charge_theft, pass_through
 from office.operations.deposits import demand_deposit, receive_deposit, refund_deposit, set_off_deposit
 from office.operations.endings import fix_last_day, record_switch_out, take_notice
+from office.operations.payments import reverse_payment
 from office.operations.stops import warn_of_stop
 from tests.desk import NOW, SHEET_PLAN, UNDER, cycles, day, fresh, on, reachable, told
 from tests.till import ACCOUNT, balance, bill, items, neutral_indices, pay
@@ -54,7 +56,7 @@ def test_leaving_c_early_from_quote_to_the_last_yen():
         [564_000],
     )
     owed = final.amount + 11_424_000 - 12_000_000
-    assert (balance(contract), fresh(deposit).state) == (owed, "closed")
+    assert (balance(contract), final.to_pay, fresh(deposit).state) == (owed, owed, "closed")
     statement = told(Kind.SETTLEMENT)
     assert [
         part
@@ -158,3 +160,44 @@ def test_theft_costs_three_times_and_an_unknown_period_is_capped():
     assert charge_theft(contract=contract, yen=1000, assumed_months=6, **NOW) == 18_000
     cancel_item(item=contract.items.get(), **NOW)
     assert bill(contract, "2025-06-08").total == 3598
+
+
+def test_a_correction_after_the_final_bill_moves_the_fees():
+    contract = works()
+    bill(contract, "2025-06-01", 31_000)
+    take_notice(
+        contract=contract, received_on=day("2025-06-01"), last_day=day("2025-07-31"), **on("2025-06-01")
+    )
+    for read_on in ("2025-07-01", "2025-08-01"):
+        bill(contract, read_on, 30_000)
+    bill(contract, "2025-06-01", 27_900, today="2025-08-05")
+    # 100 kWh a day less × 20 × 273 days; and 20% of 3,100 × 20
+    assert (items(contract, "early_termination")[1], items(contract, "temporary_use")[1]) == (
+        -546_000,
+        -12_400,
+    )
+    assert "− 10,860,000" in str(invoice_data(contract.invoices.latest("pk"))["lines"])
+
+
+def test_a_deposit_waits_for_the_final_bill_and_covers_the_interest_that_its_set_off_brings():
+    contract = works(bank_account=ACCOUNT)
+    deposit = secured(contract, 3_000_000)
+    bill(contract, "2025-06-01", 1000)
+    fix_last_day(contract=contract, last_day=day("2025-06-30"), **on("2025-06-10"))
+    cycles("2025-07-01", "2025-07-01")
+    with pytest.raises(Refusal, match="waits for the final bill"):
+        refund_deposit(deposit=deposit, bank_account={}, **on("2025-07-01"))
+    bill(contract, "2025-07-01", 1000, today="2025-07-12")
+    # 623,980 × 10% × 10 / 365 = 1,709, and the fee
+    assert (balance(contract), fresh(deposit).held) == (0, 3_000_000 - 2 * 623_980 - 1709 - 330)
+
+
+def test_a_deposit_whose_payment_was_reversed_is_not_refunded():
+    contract = works(bank_account=ACCOUNT)
+    deposit = demand_deposit(contract=contract, yen=200_000, expected_monthly=100_000, **NOW)
+    pay(contract, "2025-05-02", 200_000)
+    receive_deposit(deposit=deposit, yen=200_000, received_on=day("2025-05-02"), from_credit=True, **NOW)
+    reverse_payment(payment=Payment.objects.get(), **NOW)
+    with pytest.raises(Refusal, match="set the deposit off"):
+        refund_deposit(deposit=deposit, bank_account={}, **NOW)
+    assert (set_off_deposit(deposit=deposit, **NOW), balance(contract)) == (200_000, 0)

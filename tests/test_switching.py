@@ -8,7 +8,8 @@ from contracts.refusals import Refusal
 from contracts.schedule import Schedule
 from contracts.terms.starts import Site, earliest_first_day, lodge_by, ready_on
 from notices.models import Kind
-from office.files.exports import csv_lines, switches
+from office.files.exports import switches
+from office.files.writing import csv_lines
 from office.operations.endings import take_notice, withdraw_ending
 from office.operations.switching import (
     agree_first_day,

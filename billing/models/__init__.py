@@ -13,7 +13,7 @@ from billing.models.invoice import Invoice, InvoiceCounter, InvoiceLine, Issuer,
 from billing.models.items import Allocation, Item
 from billing.models.ledger import Account, LedgerEntry
 from billing.models.payments import BankOrder, Debit, KnownPayer, Payment, Refund
-from billing.models.readings import HalfHourMonth, Reading
+from billing.models.readings import HalfHourMonth, Reading, StandbyUse, UsageReport
 from billing.models.settlement import Deposit, Dispute, Settlement
 
 __all__ = [
@@ -45,6 +45,8 @@ __all__ = [
     "Reversal",
     "Settlement",
     "SpotMonth",
+    "StandbyUse",
     "SubsidyUnit",
     "SurchargeUnit",
+    "UsageReport",
 ]

@@ -1,11 +1,12 @@
 from django.db import models
+from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 from simple_history.models import HistoricalRecords
 
 from billing import slots
 from contracts.calendar import Month
 from contracts.fields import ExactField, MonthField
-from contracts.models import SupplyPoint
+from contracts.models import Contract, SupplyPoint
 
 
 class Reading(models.Model):
@@ -22,7 +23,12 @@ class Reading(models.Model):
     max_kw = ExactField(_("maximum demand (kW)"), null=True, blank=True)
     power_factor = ExactField(_("power factor (percent)"), null=True, blank=True)
     backup_max_kw = ExactField(_("backup line's maximum demand (kW)"), null=True, blank=True)
+    backup_kwh = ExactField(_("of which on the backup line (kWh)"), null=True, blank=True)
     agreed = models.BooleanField(_("agreed after a meter failure"), default=False)
+    confirmed = models.BooleanField(_("confirmed after a review"), default=False)
+    # The grid company's message came with half hours, so a gap in them is a gap in the use.
+    has_half_hours = models.BooleanField(_("came with half hours"), default=False)
+    not_provided = models.BooleanField(_("not provided by the grid company"), default=False)
     history = HistoricalRecords()
 
     class Meta:
@@ -61,3 +67,54 @@ class HalfHourMonth(SlotMonth):
 
     def __str__(self) -> str:
         return f"{self.supply_point} {self.month}"
+
+
+class UsageReport(models.Model):
+    """The version of the grid company's message that stands for a period."""
+
+    supply_point = models.ForeignKey(SupplyPoint, models.PROTECT, db_index=False)
+    month = MonthField()
+    read_on = models.DateField()
+    has_days = models.BooleanField()  # without them, the reading day was inferred from the month
+    update = models.PositiveSmallIntegerField()
+    file_date = models.DateField(null=True)
+    digest = models.CharField(max_length=32)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["supply_point", "month", "read_on"], name="one_usage_report")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.supply_point} {self.month}"
+
+
+class StandbyUse(models.Model):
+    """Hours in which the customer's own generation was out."""
+
+    class Cause(models.TextChoices):
+        STANDBY = "standby", _("Standby supply")
+        REGULAR = "regular", _("Regular supply")
+
+    contract = models.ForeignKey(
+        Contract, models.PROTECT, verbose_name=_("contract"), related_name="standby_uses"
+    )
+    starts_at = models.DateTimeField(_("starts at"))
+    ends_at = models.DateTimeField(_("ends at"))
+    scheduled = models.BooleanField(_("for a scheduled inspection or repair"), default=False)
+    baseline_kw = ExactField(_("agreed baseline (kW)"), null=True, blank=True)
+    cause = models.CharField(_("evident cause of any excess"), max_length=10, choices=Cause, blank=True)
+    max_kw = ExactField(_("its maximum demand (kW)"), null=True, blank=True)
+    kwh = ExactField(_("its own meter's use (kWh)"), null=True, blank=True)
+    history = HistoricalRecords()
+
+    class Meta:
+        verbose_name = _("use of standby supply")
+        verbose_name_plural = _("uses of standby supply")
+        ordering = ["starts_at"]
+
+    def __str__(self) -> str:
+        return (
+            f"{timezone.localtime(self.starts_at):%Y-%m-%d %H:%M} – "
+            f"{timezone.localtime(self.ends_at):%m-%d %H:%M}"
+        )

@@ -1,17 +1,19 @@
 """Rating one period: a function of the terms, the facts and published figures."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from decimal import Decimal
 from math import floor
 
 from billing.rating.adjustments import adjustment_lines
 from billing.rating.context import Context
 from billing.rating.demand import contract_size, max_demand
-from billing.rating.energy import consumptions, energy_lines
+from billing.rating.energy import Consumption, consumptions, energy_lines
 from billing.rating.facts import Facts
 from billing.rating.fixed_charges import basic_lines, capacity_lines, excess_lines
 from billing.rating.indices import IndexKey, Lookup, RecordingLookup, fiscal_year_of
 from billing.rating.lines import Bill, Kind, Line, priced
+from billing.rating.standby import standby_kwh, standby_lines
 from billing.rating.tax import tax_inside
 from contracts.grid import Voltage
 from contracts.rounding import plain
@@ -23,11 +25,13 @@ def rate(terms: Terms, facts: Facts, lookup: Lookup) -> Bill:
     recording = RecordingLookup(lookup)
     context = Context(terms, facts, recording)
     used = consumptions(context)
-    kwh = sum(consumption.kwh for consumption in used)
+    adjusted = _with_standby(context, used)
+    kwh = sum(consumption.kwh for consumption in adjusted)
     lines = [
         *basic_lines(context),
         *(line for consumption in used for line in energy_lines(context, consumption)),
-        *adjustment_lines(context, used),
+        *standby_lines(context),
+        *adjustment_lines(context, adjusted),
         *excess_lines(context),
         *capacity_lines(context),
         *_subsidy_lines(context, kwh),
@@ -50,6 +54,15 @@ def rate(terms: Terms, facts: Facts, lookup: Lookup) -> Bill:
         contract_kw=int(contract_size(context, tariff) or 0) if by_demand else None,
         indices=recording.used,
     )
+
+
+def _with_standby(context: Context, used: list[Consumption]) -> list[Consumption]:
+    """Adjustments, the subsidy and the surcharge are on standby kWh too."""
+    standby, last = context.facts.usage.standby, used[-1]
+    if standby is None:
+        return used
+    metered = (*last.metered, *standby.parts) if last.metered else ()
+    return [*used[:-1], replace(last, by_band=last.by_band | standby_kwh(context), metered=metered)]
 
 
 def _total(lines: list[Line]) -> Decimal:

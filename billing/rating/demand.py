@@ -42,10 +42,12 @@ def contract_size(context: Context, tariff: Tariff) -> Decimal | None:
     return Decimal(measured_kw(context).kw) if tariff.is_measured else tariff.size
 
 
-def power_factor(context: Context, tariff: Tariff) -> tuple[int | None, dict[str, Decimal], str | None]:
+def power_factor(
+    context: Context, tariff: Tariff, *, used: bool = False
+) -> tuple[int | None, dict[str, Decimal], str | None]:
     """The whole percent, its multiplier and its article, where the plan has such a rule."""
     rule, value = tariff.under(context.terms.power_factor), context.facts.usage.power_factor
-    if rule is None or context.no_use:
+    if rule is None or (context.no_use and not used):
         return None, {}, None
     if value is None:
         raise Missing("power_factor")

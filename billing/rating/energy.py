@@ -9,8 +9,8 @@ from billing.rating.context import Context, Tariff
 from billing.rating.facts import Metered, Missing
 from billing.rating.lines import Kind, Line, cite, priced, shown, span
 from contracts.calendar import Period
-from contracts.rounding import half_up
-from contracts.terms.prices import ALL_DAY, OTHER_SEASON, SUMMER
+from contracts.rounding import cut, half_up, plain
+from contracts.terms.prices import ALL_DAY, MARKET_PRICES, OTHER_SEASON, SUMMER
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +44,7 @@ def shares(kwh: int, weights: Sequence[int]) -> list[int]:
 
 def consumptions(context: Context) -> list[Consumption]:
     tariffs, parts = _energy_tariffs(context), context.facts.usage.parts
-    if len(parts) > 1:
+    if len(parts) > 1 or parts[0].spot_yen is not None:
         return [_from_half_hours(tariff, parts) for tariff in tariffs]
     days = [tariff.days.days for tariff in tariffs]
     shared = {band: shares(int(half_up(kwh)), days) for band, kwh in parts[0].kwh.items()}
@@ -55,6 +55,8 @@ def consumptions(context: Context) -> list[Consumption]:
 
 
 def energy_lines(context: Context, consumption: Consumption) -> Iterator[Line]:
+    if consumption.tariff.prices.is_market:
+        return _market_lines(context, consumption)
     return (_tier_lines if consumption.tariff.prices.tiers else _band_lines)(context, consumption)
 
 
@@ -62,7 +64,8 @@ def _energy_tariffs(context: Context) -> list[Tariff]:
     def pricing(tariff: Tariff) -> object:
         covered = [rule.covers(tariff.plan_id) for rule in context.terms.adjustments]
         prices = tariff.prices
-        return prices.tiers, prices.included_kwh, prices.energy, tariff.adjustment_sheet, covered
+        market = [getattr(prices, name) for name in MARKET_PRICES]
+        return market, prices.tiers, prices.included_kwh, prices.energy, tariff.adjustment_sheet, covered
 
     if len(context.tariffs) == 1:
         return context.tariffs
@@ -137,3 +140,36 @@ def _band_lines(context: Context, consumption: Consumption) -> Iterator[Line]:
                 season_split=split,
                 span=span(tariff.days, context.period),
             )
+
+
+def _market_lines(context: Context, consumption: Consumption) -> Iterator[Line]:
+    """Half hours are not rounded: each kWh is grossed up for losses and bought at its own price."""
+    tariff, costs = consumption.tariff, [part.spot_yen for part in consumption.metered]
+    if not consumption.kwh:
+        return
+    if not costs or None in costs:
+        raise Missing("bands")
+    loss, fee, wheeling, management, _capacity = (getattr(tariff.prices, name) for name in MARKET_PRICES)
+    kwh = sum((part.kwh[ALL_DAY] for part in consumption.metered), Decimal(0))
+    spot_yen, days = sum((cost or 0 for cost in costs), Decimal(0)), span(tariff.days, context.period)
+    market = {
+        "spot_yen": plain(spot_yen),
+        "kwh": plain(kwh),
+        "fee": str(fee),
+        "loss": plain(loss),
+        "percent": context.tax_percent,
+    }
+    working = {"band": "spot", "market": market} | ({"span": days} if days else {})
+    working |= {"basis": {"made_up": True}} if context.facts.usage.spot_made_up else {}
+    amount = cut((spot_yen + kwh * fee) * (100 + context.tax_percent) * 100, over=int((100 - loss) * 100))
+    yield Line(Kind.ENERGY, amount, tariff.plan.energy_article, working)
+    for band, price in (("wheeling", wheeling), ("management", management)):
+        yield priced(
+            Kind.ENERGY,
+            tariff.plan.energy_article,
+            quantity=consumption.kwh,
+            unit="kWh",
+            price=price,
+            band=band,
+            span=days,
+        )

@@ -35,6 +35,16 @@ class Metered:
 
     days: Period
     kwh: dict[str, Decimal]
+    spot_yen: Decimal | None = None  # the sum over half hours of kWh × the area price
+
+
+@dataclass(frozen=True, slots=True)
+class StandbyUsage:
+    """What is left in the Usage is regular supply."""
+
+    max_kw: Decimal
+    parts: tuple[Metered, ...] = ()  # by month, with the bands "scheduled" and "unscheduled"
+    runs_on: bool = False  # it counts as last month's use
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +55,9 @@ class Usage:
     max_kw: Decimal | None = None
     power_factor: Decimal | None = None
     backup_max_kw: Decimal | None = None
+    standby: StandbyUsage | None = None
+    corrected_by: Decimal | None = None  # percent, for metering at another voltage
+    spot_made_up: bool = False
 
 
 @dataclass(frozen=True, slots=True)

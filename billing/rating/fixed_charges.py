@@ -11,21 +11,32 @@ from billing.rating.facts import Missing
 from billing.rating.indices import IndexKey
 from billing.rating.lines import Kind, Line, cite, priced, shown, span
 from contracts.calendar import Period
+from contracts.grid import Voltage
 from contracts.rounding import half_up, plain
 from contracts.terms.offers import size_unit
+from contracts.terms.prices import Prices
+from contracts.terms.schema import Terms
 
 
 def basic_lines(context: Context) -> Iterator[Line]:
-    for tariff in _runs(context.tariffs, "basic", "basic_by_size", "included_kwh", by_size=True):
+    for tariff in runs(context.tariffs, "basic", "basic_by_size", "included_kwh", by_size=True):
         yield _basic_line(context, tariff)
     if rule := context.terms.backup:
-        for tariff in _runs(context.tariffs, "backup", "backup_kw", by_size=False):
+        for tariff in runs(context.tariffs, "backup", "backup_kw", by_size=False):
             if tariff.prices.backup is not None:
-                days = _charged_days(context, tariff)
+                days, percent = (
+                    charged_days(context, tariff),
+                    backup_loss(context.terms, context.facts.voltage, tariff.prices),
+                )
                 yield priced(
                     Kind.BACKUP,
-                    cite(rule.article, context.proration_article(days, context.divisor)),
-                    quantity=tariff.prices.backup_kw,
+                    cite(
+                        rule.article,
+                        rule.other_voltage_article if percent else None,
+                        context.proration_article(days, context.divisor),
+                    ),
+                    quantity=_corrected(tariff.prices.backup_kw, percent),
+                    corrected_by=plain(percent) if percent else None,
                     unit="kW",
                     price=tariff.prices.backup,
                     days=days,
@@ -56,6 +67,11 @@ def excess_lines(context: Context) -> Iterator[Line]:
 
 def capacity_lines(context: Context) -> Iterator[Line]:
     tariff = context.tariffs[-1]
+    if tariff.prices.capacity:
+        kw = contract_size(context, tariff) or 0
+        yield priced(
+            Kind.CAPACITY, tariff.plan.energy_article, quantity=kw, unit="kW", price=tariff.prices.capacity
+        )
     rule = tariff.under(context.terms.capacity)
     if rule and context.bill_month >= rule.from_bill_month:
         size = contract_size(context, tariff)
@@ -69,7 +85,16 @@ def capacity_lines(context: Context) -> Iterator[Line]:
         )
 
 
-def _runs(tariffs: list[Tariff], *prices: str, by_size: bool) -> Iterator[Tariff]:
+def backup_loss(terms: Terms, voltage: Voltage, prices: Prices) -> Decimal | None:
+    rule = terms.voltage_correction
+    return rule.percent if rule and prices.backup_other_voltage and voltage == Voltage.EXTRA_HIGH else None
+
+
+def _corrected(kw: Decimal | int, percent: Decimal | None) -> int:
+    return int(half_up(kw * (100 + (percent or 0)), over=100))
+
+
+def runs(tariffs: list[Tariff], *prices: str, by_size: bool) -> Iterator[Tariff]:
     """Joins neighbours that do not differ in what a line depends on."""
 
     def key(tariff: Tariff) -> object:
@@ -80,7 +105,7 @@ def _runs(tariffs: list[Tariff], *prices: str, by_size: bool) -> Iterator[Tariff
         yield replace(first, days=Period(first.days.start, rest[-1].days.end)) if rest else first
 
 
-def _charged_days(context: Context, tariff: Tariff) -> int:
+def charged_days(context: Context, tariff: Tariff) -> int:
     free = context.facts.suspended if context.terms.proration.suspended_days == "free" else ()
     return tariff.days.days - sum(tariff.days.days_shared(stop) for stop in free)
 
@@ -92,7 +117,7 @@ def _unit_price(tariff: Tariff) -> Decimal:
 
 
 def _basic_line(context: Context, tariff: Tariff) -> Line:
-    plan, prices, days = tariff.plan, tariff.prices, _charged_days(context, tariff)
+    plan, prices, days = tariff.plan, tariff.prices, charged_days(context, tariff)
     size, unit = contract_size(context, tariff), size_unit(plan, prices)
     per_unit = plan.basic_per == "size" and not prices.basic_by_size
     listed = {Decimal(listed_size): price for listed_size, price in prices.basic_by_size.items()}
@@ -107,6 +132,9 @@ def _basic_line(context: Context, tariff: Tariff) -> Line:
             plan.basic_article,
             measured.article if measured else None,
             factor_article,
+            correction.article
+            if (correction := context.terms.voltage_correction) and prices.other_voltage
+            else None,
             context.proration_article(days, context.divisor),
             tariff.restated_under,
         ),
@@ -120,6 +148,8 @@ def _basic_line(context: Context, tariff: Tariff) -> Line:
         included_kwh=shown(included, context.tier_divisor) if included else None,
         power_factor=percent,
         measured=measured.working if measured else None,
+        corrected_by=plain(loss) if (loss := context.facts.usage.corrected_by) else None,
+        standby_kw=plain(standby.max_kw) if (standby := context.facts.usage.standby) and measured else None,
         suspended_days=tariff.days.days - days or None,
         span=span(tariff.days, context.period),
     )
@@ -127,8 +157,11 @@ def _basic_line(context: Context, tariff: Tariff) -> Line:
 
 def _backup_excess(context: Context, tariff: Tariff) -> Iterator[Line]:
     rule = context.terms.backup.excess if context.terms.backup else None
-    prices, demand = tariff.prices, int(half_up(context.facts.usage.backup_max_kw or 0))
-    if not rule or prices.backup is None or demand <= prices.backup_kw:
+    prices, loss = tariff.prices, backup_loss(context.terms, context.facts.voltage, tariff.prices)
+    demand, limit = (
+        _corrected(kw, loss) for kw in (context.facts.usage.backup_max_kw or 0, prices.backup_kw)
+    )
+    if not rule or prices.backup is None or demand <= limit:
         return
     if rule.waived_at_contract_kw and prices.backup_kw == contract_size(context, tariff):
         return
@@ -137,11 +170,11 @@ def _backup_excess(context: Context, tariff: Tariff) -> Iterator[Line]:
     yield priced(
         Kind.BACKUP_EXCESS,
         cite(rule.article, article),
-        quantity=demand - prices.backup_kw,
+        quantity=demand - limit,
         unit="kW",
         price=_unit_price(tariff) if regular else prices.backup,
         factors=factors | {"excess": rule.factor},
         power_factor=percent,
         demand=demand,
-        limit=str(prices.backup_kw),
+        limit=str(limit),
     )

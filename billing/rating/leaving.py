@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from billing.rating.lines import Kind, Line
 from contracts.calendar import ONE_DAY, Month, Period, year_from
-from contracts.rounding import plain
+from contracts.rounding import SEN, half_up, plain
 from contracts.terms.money import TemporaryUse
 from contracts.terms.prices import ALL_DAY, SUMMER, Prices
 from contracts.terms.schema import Terms
@@ -60,7 +60,7 @@ def early_termination_fee(
     months, basic, price = (
         sum(Fraction(*part) for part in parts),
         prices.basic or Decimal(0),
-        _summer_price(terms, prices),
+        _mean_price(read) if prices.is_market else _summer_price(terms, prices),
     )
     yen = floor(kw * Fraction(basic) * months + Fraction(kwh, days) * Fraction(price) * left.days)
     working = {
@@ -181,7 +181,14 @@ def _uplift(
 
 
 def _counted(rule: TemporaryUse, bill: Billed) -> Iterator[tuple[Decimal, Period]]:
-    kinds = {Kind.BASIC, Kind.BACKUP, Kind.ENERGY, *([Kind.ADJUSTMENT] if rule.with_adjustments else [])}
+    kinds = {
+        Kind.BASIC,
+        Kind.BACKUP,
+        Kind.ENERGY,
+        Kind.STANDBY,
+        Kind.STANDBY_ENERGY,
+        *([Kind.ADJUSTMENT] if rule.with_adjustments else []),
+    }
     for line in bill.lines:
         if line.kind in kinds:
             first, last = map(
@@ -189,6 +196,12 @@ def _counted(rule: TemporaryUse, bill: Billed) -> Iterator[tuple[Decimal, Period
                 line.working.get("span") or (str(bill.period.start), str(bill.period.last_day)),
             )
             yield line.amount, Period(first, last + ONE_DAY)
+
+
+def _mean_price(bills: Sequence[Billed]) -> Decimal:
+    """A market-linked plan has no summer price, so what was paid for a kWh stands in for it."""
+    yen = sum((line.amount for bill in bills for line in bill.lines if line.kind == Kind.ENERGY), Decimal(0))
+    return half_up(yen, SEN, over=sum(bill.kwh for bill in bills) or 1)
 
 
 def _summer_price(terms: Terms, prices: Prices) -> Decimal:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -115,17 +116,14 @@ def _records(content: bytes) -> Iterator[str]:
 
 
 def _decoded(content: bytes) -> str:
-    """Shift_JIS as banks send it, or as an editor saved it again; each character is then one byte's worth."""
-    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return content.decode("utf-16", errors="replace")
-    try:
-        text = content.decode("utf-8-sig")
-        if all(sign.isascii() or "｡" <= sign <= "ﾟ" or sign == "¥" for sign in text):
-            return text
-    except UnicodeDecodeError:
-        pass
-    if content.startswith(b"\xef\xbb\xbf"):
-        raise BadRecord(None, _("The file holds full-width characters, so its fields cannot be found."))
+    """A character for each byte of Shift_JIS, which is first restored if an editor changed it."""
+    for encoding in ["utf-16"] if content[:2] in (b"\xff\xfe", b"\xfe\xff") else ["utf-8-sig", "euc_jp"]:
+        with suppress(UnicodeDecodeError):
+            text = content.decode(encoding)
+            # Half-width kana can pass for either by chance, but then come out as other characters.
+            if text.isascii() or re.search("[ｦ-ﾟ]" if encoding == "euc_jp" else "[\u0800-\uffff]", text):
+                content = text.replace("¥", "\\").encode("cp932", errors="replace")
+                break
     return "".join(
         chr(byte) if byte < 0x80 else chr(byte + 0xFEC0) if 0xA1 <= byte <= 0xDF else "?" for byte in content
     )

@@ -59,6 +59,8 @@ class SupplyPoint(models.Model):
     smart_meter = models.BooleanField(_("smart meter"), default=False)
     history = HistoricalRecords()
 
+    known_schedule: Schedule | None = None  # set by code that loads many, since prefetching is slow
+
     class Meta:
         verbose_name = _("supply point")
         verbose_name_plural = _("supply points")
@@ -72,7 +74,9 @@ class SupplyPoint(models.Model):
 
     @property
     def schedule(self) -> Schedule:
-        return Schedule(self.reading_day, tuple(row.read_on for row in self.reading_dates.all()))
+        return self.known_schedule or Schedule(
+            self.reading_day, tuple(row.read_on for row in self.reading_dates.all())
+        )
 
 
 class ReadingDate(models.Model):

@@ -8,7 +8,8 @@ from django.db import transaction
 from django.db.models import Max
 from django.utils.translation import gettext as _
 
-from audit.models import Event, PersonalDetails
+from audit.bulk import insert
+from audit.models import PersonalDetails
 from audit.trail import Actor, create_with_history, event, save_with_history
 from contracts.models import BankAccount, Customer, PriceSheet, ReadingDate, Retailer, SupplyPoint
 from contracts.operations.orders import Offer, Order, check_person
@@ -101,9 +102,7 @@ class Parties:
         create_with_history(Customer, customers, self._actor)
         create_with_history(SupplyPoint, [row for row in self.points.values() if row.pk is None], self._actor)
         ReadingDate.objects.bulk_create(self._dates)
-        Event.objects.bulk_create(
-            event("customer.added", row, actor=self._actor, today=self._today) for row in customers
-        )
+        insert(event("customer.added", row, actor=self._actor, today=self._today) for row in customers)
 
     def _new(self, text: dict[str, str]) -> PersonalDetails:
         self._details.append(PersonalDetails.of(**text))

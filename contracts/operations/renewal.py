@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from audit.models import Event
+from audit.bulk import insert
 from audit.trail import Actor, add_history, create_with_history, save_with_history
 from contracts.calendar import ONE_DAY, Period, year_from
 from contracts.models import Contract, ContractTerm
@@ -86,9 +86,9 @@ def settle_due_terms(*, limit: int, actor: Actor, today: date) -> list[ContractT
     for state in {term.state for term in terms}:
         moved = [term.pk for term in terms if term.state == state]
         ContractTerm.objects.filter(pk__in=moved).update(state=state, settle_on=None)
-    add_history(ContractTerm, terms, actor, update=True)
+    add_history(ContractTerm, terms, actor)
     create_with_history(ContractTerm, following, actor)
-    Event.objects.bulk_create(events)
+    insert(events)
     return terms
 
 

@@ -7,6 +7,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
+from audit.bulk import insert
 from audit.models import Event
 from audit.trail import Actor, add_history, event, save_with_history
 from contracts.models import Contract, Ending, Stop
@@ -59,7 +60,7 @@ def set_last_day(*, contract: Contract, ending: Ending | None, actor: Actor, tod
 def start_due_contracts(*, limit: int, actor: Actor, today: date) -> list[Contract]:
     due = Contract.objects.filter(state=Contract.State.ACCEPTED, first_day__lte=today)
     contracts = _move(due, Contract.start_supply, limit, actor)
-    Event.objects.bulk_create(
+    insert(
         contract_event(
             "contract.started", row, actor, today, row.terms.rules.start.article, first_day=row.first_day
         )
@@ -73,7 +74,7 @@ def end_due_contracts(*, limit: int, actor: Actor, today: date) -> list[Contract
     """The last day is a day with supply, so a contract ends on the day after it."""
     due = Contract.objects.filter(state__in=Contract.BEGUN, last_day__lt=today)
     contracts = _move(due, Contract.end_supply, limit, actor)
-    Event.objects.bulk_create(
+    insert(
         contract_event(
             "contract.ended", row, actor, today, row.terms.rules.end.article, last_day=row.last_day
         )
@@ -97,5 +98,5 @@ def _move(
         transition(contract)
     if contracts:
         Contract.objects.filter(pk__in=[row.pk for row in contracts]).update(state=contracts[0].state)
-        add_history(Contract, contracts, actor, update=True)
+        add_history(Contract, contracts, actor)
     return contracts

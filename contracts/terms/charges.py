@@ -1,6 +1,7 @@
 """The kinds of rule by which a terms file turns prices into a bill."""
 
 from datetime import date
+from decimal import Decimal
 from typing import Annotated, Literal, Self
 
 from django.utils.translation import gettext as _
@@ -155,6 +156,18 @@ class BackupExcess(Cited):
 
 class Backup(Cited):
     excess: BackupExcess | None = None
+    other_voltage_article: Article | None = None  # at extra-high voltage, such a line is corrected
+
+
+class Standby(Cited):
+    """Without `charges_article` it has no prices of its own, and only its demand is deducted."""
+
+    charges_article: Article | None = None
+    excess: Multiplier | None = None
+
+
+class VoltageCorrection(Cited):
+    percent: Annotated[Decimal, Field(ge=0, le=50, decimal_places=2)]
 
 
 class Capacity(PlanRule):

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from functools import lru_cache
+from itertools import accumulate, chain
 from pathlib import Path
 
 from django.utils.translation import gettext as _
@@ -16,6 +17,7 @@ from contracts.terms.schema import Terms
 from contracts.terms.values import cause_of, key_path
 
 MAX_BYTES = 1_000_000
+MAX_DEPTH = 50
 Location = tuple[int | str, ...]
 
 _TAGS = {("proration",): 1, ("leaving",): 1, ("adjustments",): 2, ("new_prices", "opt_out"): 2}
@@ -40,16 +42,28 @@ def decode(content: bytes, file_name: str) -> str:
 
 @lru_cache(maxsize=64)
 def parse_terms(source: str, file_name: str = "") -> Terms:
+    _check_nesting(source, file_name)
     try:
         terms = Terms.model_validate(tomllib.loads(source, parse_float=Decimal))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        reason = _("%(file)s: This is not valid TOML: %(cause)s") % {"file": file_name, "cause": error}
-        raise Refusal(reason) from None
     except ValidationError as error:
         raise _refusal(source, file_name, _schema_faults(error)) from None
+    except (ValueError, RecursionError) as error:
+        reason = _("%(file)s: This is not valid TOML: %(cause)s") % {"file": file_name, "cause": error}
+        raise Refusal(reason) from None
     if faults := list(terms.faults()):
         raise _refusal(source, file_name, faults)
     return terms
+
+
+def _check_nesting(source: str, file_name: str) -> None:
+    """Before parsing, whose cost grows with the square of a key's length."""
+    bare = re.sub(r"""#.*|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'""", "x", source)
+    depths = accumulate(1 if sign in "[{" else -1 for sign in re.findall(r"[\[\]{}]", bare))
+    dots = (part.count(".") for part in re.split(r"[=,\n]", bare))
+    if max(chain(depths, dots), default=0) > MAX_DEPTH:
+        raise Refusal(
+            _("%(file)s: It is nested more than %(limit)d deep.") % {"file": file_name, "limit": MAX_DEPTH}
+        )
 
 
 def _schema_faults(error: ValidationError) -> Iterator[tuple[Location, str]]:

@@ -11,6 +11,9 @@ from contracts.terms.values import Amount, Section, SizeUnit, Slug
 ALL_DAY = "all"
 SUMMER = "summer"
 OTHER_SEASON = "other"
+STANDBY_PRICES = ("standby", "standby_idle", "standby_scheduled", "standby_unscheduled")
+MARKET_PRICES = ("loss_percent", "spot_fee", "wheeling", "management_fee", "capacity")
+Loss = Annotated[Decimal, Field(ge=0, le=50, decimal_places=2)]  # in percent
 
 
 class Tier(Section):
@@ -37,6 +40,19 @@ class Prices(Section):
     discount: Amount = Decimal(0)
     backup_kw: Annotated[int, Field(ge=0, lt=10**7)] = 0
     backup: Amount | None = None
+    backup_other_voltage: bool = False
+    other_voltage: bool = False  # it is metered at another voltage than it is supplied at
+    metering_loss: Loss | None = None  # in place of the terms' percent
+    standby_kw: Annotated[int, Field(ge=0, lt=10**7)] = 0
+    standby: Amount | None = None
+    standby_idle: Annotated[Decimal, Field(ge=0, le=1, decimal_places=4)] | None = None
+    standby_scheduled: Amount | None = None
+    standby_unscheduled: Amount | None = None
+    loss_percent: Loss | None = None
+    spot_fee: Amount | None = None  # without tax, like the area price that it is added to
+    wheeling: Amount | None = None
+    management_fee: Amount | None = None
+    capacity: Amount | None = None
 
     @field_validator("energy", mode="before")
     @classmethod
@@ -64,7 +80,18 @@ class Prices(Section):
     def _complete(self) -> Self:
         if (self.basic is None) == (not self.basic_by_size):
             raise ValueError(_("Give one basic charge: either basic or basic_by_size."))
-        if bool(self.tiers) == bool(self.energy):
+        for names in (STANDBY_PRICES, MARKET_PRICES):
+            if len({getattr(self, name) is None for name in names}) > 1:
+                raise ValueError(_("Give all of these or none: %(names)s.") % {"names": ", ".join(names)})
+        if self.standby is not None and not self.standby_kw:
+            raise ValueError(_("Standby prices need standby_kw."))
+        if (self.metering_loss is not None and not self.other_voltage) or (
+            self.backup_other_voltage and not self.backup_kw
+        ):
+            raise ValueError(
+                _("metering_loss needs other_voltage, and backup_other_voltage needs backup_kw.")
+            )
+        if bool(self.tiers) + bool(self.energy) + self.is_market != 1:
             raise ValueError(_("Give one kind of energy price: either tiers or energy."))
         if self.included_kwh and not self.tiers:
             raise ValueError(_("included_kwh needs tiers."))
@@ -78,6 +105,10 @@ class Prices(Section):
     def bands(self) -> frozenset[str]:
         """The parts of the day or year whose kWh must be known apart."""
         return frozenset(self.energy or [ALL_DAY])
+
+    @property
+    def is_market(self) -> bool:
+        return self.wheeling is not None
 
     @property
     def is_seasonal(self) -> bool:

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from contracts.calendar import ONE_DAY, months_after
 from contracts.refusals import Refusal
 from contracts.terms.lifecycle import OptOutAnyTime, OptOutBefore
-from contracts.terms.prices import ALL_DAY, Prices
+from contracts.terms.prices import ALL_DAY, MARKET_PRICES, STANDBY_PRICES, Prices
 from contracts.terms.schema import Terms
 from contracts.terms.values import describe
 
@@ -105,8 +105,10 @@ def lowers_any(old: Prices, new: Prices) -> bool:
     def listed(prices: Prices) -> dict[object, Decimal]:
         tiers = {("tier", tier.up_to): tier.price for tier in prices.tiers}
         fixed = {
-            "basic": prices.basic or Decimal(0),
-            "backup": prices.backup or Decimal(0),
+            **{
+                name: getattr(prices, name) or Decimal(0)
+                for name in ("basic", "backup", *STANDBY_PRICES, *MARKET_PRICES)
+            },
             "off": -prices.discount,
         }
         return dict[object, Decimal](

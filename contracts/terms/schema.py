@@ -12,7 +12,7 @@ from contracts.grid import Area, Voltage
 from contracts.terms import charges, lifecycle, money
 from contracts.terms.adjustments import Adjustment, Fuel, Market, SpotBand
 from contracts.terms.disclosure import Disclosure
-from contracts.terms.prices import Prices
+from contracts.terms.prices import MARKET_PRICES, Prices
 from contracts.terms.values import Amount, Article, Cited, Label, PlanRule, Section, SizeUnit, Slug
 
 _CONSUMER_CAP = Decimal("14.6")  # 消費者契約法 9条; low-voltage terms reach consumers
@@ -43,6 +43,7 @@ class Plan(Section):
     basic_article: Article
     energy_article: Article
     basic_per: Literal["size", "contract"] = "size"
+    market_linked: bool = False
     size: Sizes
     prices: Prices | None = None
 
@@ -90,6 +91,8 @@ class Terms(Section):
     no_use: charges.Multiplier | None = None
     excess: charges.Multiplier | None = None
     backup: charges.Backup | None = None
+    standby: charges.Standby | None = None
+    voltage_correction: charges.VoltageCorrection | None = None
     capacity: charges.Capacity | None = None
     paperless: charges.Paperless | None = None
     adjustments: tuple[Adjustment, ...] = ()
@@ -102,6 +105,23 @@ class Terms(Section):
             yield _("energy must be one price, or a price for each of: %(bands)s.") % {"bands": choices}
         if prices.backup_kw and not self.backup:
             yield _("These terms have no backup service.")
+        if prices.is_market != plan.market_linked:
+            yield _("A market-linked plan, and no other, has these: %(names)s.") % {
+                "names": ", ".join(MARKET_PRICES)
+            }
+        if prices.standby_kw and not self.standby:
+            yield _("These terms have no standby supply.")
+        elif (
+            prices.standby_kw
+            and self.standby
+            and (prices.standby is None) == bool(self.standby.charges_article)
+        ):
+            yield _("Standby supply has prices if, and only if, the terms charge for it.")
+        correctable = self.backup and self.backup.other_voltage_article
+        if (prices.other_voltage and not self.voltage_correction) or (
+            prices.backup_other_voltage and not correctable
+        ):
+            yield _("These terms have no such correction for another voltage.")
         if prices.basic_by_size and (plan.basic_per == "contract" or plan.size.measured_below):
             yield _("This plan cannot have a table of basic charges by size.")
         if plan.size.measured_below and prices.size_unit not in (None, "kW"):
@@ -110,6 +130,8 @@ class Terms(Section):
     def faults(self) -> Iterator[tuple[tuple[int | str, ...], str]]:
         """Places where one section contradicts another, each with its cause."""
         yield from self._money_faults()
+        if self.backup and self.backup.other_voltage_article and not self.voltage_correction:
+            yield ("backup",), _("There is no value for “%(key)s”.") % {"key": "voltage_correction"}
         for plan_id, plan in self.plans.items():
             if plan.size.measured_below and not self.demand:
                 yield ("plans", plan_id, "size"), _("A measured size needs the section [demand].")

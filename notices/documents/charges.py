@@ -45,6 +45,15 @@ def start_words(terms: Terms, *, revision: bool = False) -> str:
 def linkage_block(facts: Particulars) -> Block:
     rules = _adjustments(facts)
     lines = [f"【{rule.name.ja}】{_formula(rule, facts)}" for rule in rules]
+    if facts.plan.market_linked:
+        text = (
+            "電力量料金は卸電力市場の価格に連動し、価格が上がると高くなります。上限はありません。"
+            "30分ごとの使用量÷（1−損失率）×（日本卸電力取引所のエリアプライス＋スポット手数料単価）に消費税を加えた額の合計と、"
+            "使用量×（託送電力量料金単価＋需給管理料金単価）の合計です。"
+        )
+        return block(
+            "燃料価格・市場価格との連動", text, *lines, article=facts.plan.energy_article, style="key"
+        )
     lead = (
         "料金は燃料や卸電力市場の価格に応じて変わり、価格が上がると高くなります。"
         "次の単価にご使用量を掛けた額を加減します。"
@@ -73,6 +82,8 @@ def _method(facts: Particulars, prices: Prices | None) -> Iterator[str]:
     capacity = terms.capacity if terms.capacity and terms.capacity.covers(plan_id) else None
     parts = ["基本料金", "電力量料金", *(rule.name.ja for rule in _adjustments(facts))]
     parts += [capacity.name.ja] if capacity else []
+    parts += ["容量拠出金"] if prices and prices.capacity else []
+    parts += ["自家発補給電力の料金"] if prices and prices.standby is not None else []
     yield (
         "1か月の料金は、"
         f"{'、'.join(parts)}と再生可能エネルギー発電促進賦課金の合計です。"
@@ -89,6 +100,9 @@ def _method(facts: Particulars, prices: Prices | None) -> Iterator[str]:
         yield f"契約電力を超えた分には、基本料金の{number(excess.factor)}倍の契約超過金がかかります。"
     if capacity:
         yield f"{capacity.name.ja}は、契約電力に、別途お知らせする単価を掛けた額です。"
+    if prices and prices.other_voltage and (correction := terms.voltage_correction):
+        loss = correction.percent if prices.metering_loss is None else prices.metering_loss
+        yield f"計量電圧が供給電圧と異なるため、計量値を{number(loss)}%の損失率で修正します。"
     if prices and (prices.is_seasonal or prices.is_time_of_use):
         first, last = map(_day_of_year, (terms.summer.first_day, terms.summer.last_day))
         yield f"夏季は{first}から{last}までです。"

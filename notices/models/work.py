@@ -69,6 +69,7 @@ class StaffTask(models.Model):
         RESUME = "resume", _("The debts behind a stop are paid: resume supply")
         PAID_LATE = "paid_late", _("The debts behind an ending turn out to be paid: contact the customer")
         MANDATE = "mandate", _("The bank refuses this mandate: get a new account from the customer")
+        REFUND_UNCOVERED = "refund_uncovered", _("The money behind a refund was taken back: stop the refund")
         REFUND = "refund", _("An ended contract is in credit: refund it")
 
     kind = models.CharField(_("task"), max_length=20, choices=Kind)

@@ -2,6 +2,7 @@
 # The order of these imports is the order of the menu.
 from office.admin import (
     work,
+    files,
     contracts,
     switching,
     price_changes,
@@ -24,6 +25,7 @@ __all__ = [
     "contracts",
     "deadlines",
     "debts",
+    "files",
     "indices",
     "invoices",
     "ledger",

@@ -1,14 +1,22 @@
 """Admin pages that show records, and change them only through operations."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
+from tempfile import TemporaryFile
 from typing import Any, ClassVar
 
 from django.contrib import admin, messages
 from django.contrib.auth.models import User
 from django.core.exceptions import PermissionDenied
 from django.db.models import Model, Q
-from django.http import Http404, HttpRequest, HttpResponse, StreamingHttpResponse
+from django.http import (
+    FileResponse,
+    Http404,
+    HttpRequest,
+    HttpResponse,
+    HttpResponseBase,
+    StreamingHttpResponse,
+)
 from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 from django.urls import URLPattern, path, reverse
@@ -24,7 +32,8 @@ from contracts.clock import today_in_japan
 from contracts.refusals import Refusal
 from office.admin.forms.base import OperationForm
 from office.files.cells import folded
-from office.files.exports import EXPORTS, csv_lines
+from office.files.exports import EXPORTS
+from office.files.writing import csv_lines, write_workbook
 from office.tasks import send_in_background
 
 CONTRACT_SEARCH = [
@@ -54,10 +63,17 @@ def download(content: bytes, content_type: str, name: str) -> HttpResponse:
     )
 
 
-def csv_download(name: str) -> StreamingHttpResponse:
+def table_download(
+    name: str, rows: Iterable[Sequence[object]], *, xlsx: bool, blank: bool = False
+) -> HttpResponseBase:
+    if xlsx:
+        stream = TemporaryFile()  # noqa: SIM115 - the response closes it
+        write_workbook(stream, rows, text_columns=blank)
+        stream.seek(0)
+        return FileResponse(stream, as_attachment=True, filename=f"{name}.xlsx")
     # Japanese Excel reads UTF-8 only behind a byte-order mark.
     return StreamingHttpResponse(
-        chain(["\ufeff"], csv_lines(EXPORTS[name]())),
+        chain(["\ufeff"], csv_lines(rows)),
         content_type="text/csv; charset=utf-8",
         headers={"Content-Disposition": f'attachment; filename="{name}.csv"'},
     )
@@ -137,22 +153,22 @@ class RecordAdmin(Undeletable):
         }
         return super().changelist_view(request, context | (extra_context or {}))
 
-    def add_view(self, request: HttpRequest, form_url: str = "", extra_context: Any = None) -> HttpResponse:
+    def add_view(self, request: HttpRequest, form_url: str = "", extra_context: Any = None) -> Any:
         if self.add_operation is None:
             raise PermissionDenied
         return self._operate(request, self.add_operation, None)
 
-    def operation_view(self, request: HttpRequest, pk: int, operation: str) -> HttpResponse:
+    def operation_view(self, request: HttpRequest, pk: int, operation: str) -> Any:
         if operation not in self.operations:
             raise Http404
         return self._operate(request, self.operations[operation], self.viewable(request, pk))
 
-    def export_view(self, request: HttpRequest) -> StreamingHttpResponse:
+    def export_view(self, request: HttpRequest) -> HttpResponseBase:
         if not self.export:
             raise Http404
         if not self.has_view_permission(request):
             raise PermissionDenied
-        return csv_download(self.export)
+        return table_download(self.export, EXPORTS[self.export](), xlsx="xlsx" in request.GET)
 
     def viewable(self, request: HttpRequest, pk: int) -> Any:
         if not self.has_view_permission(request):
@@ -161,9 +177,7 @@ class RecordAdmin(Undeletable):
             raise Http404
         return row
 
-    def _operate(
-        self, request: HttpRequest, form_class: type[OperationForm], row: Model | None
-    ) -> HttpResponse:
+    def _operate(self, request: HttpRequest, form_class: type[OperationForm], row: Model | None) -> Any:
         if not request.user.has_perm(form_class.permission):
             raise PermissionDenied
         refusal = row and form_class.hindrance(row, today_in_japan())
@@ -179,6 +193,8 @@ class RecordAdmin(Undeletable):
             )
             try:
                 if form.is_valid() and (done := form.submit()):
+                    if done.download:
+                        return done.download
                     send_in_background()
                     messages.success(request, done.message)
                     target = done.record or row

@@ -12,6 +12,7 @@ from office.admin.forms import (
     endings,
     payments,
     price_changes,
+    readings,
     stops,
     switching,
 )
@@ -33,6 +34,7 @@ GROUPS: dict[StrOrPromise, dict[str, type[OperationForm]]] = {
         "object": price_changes.Object,
         "relief": contracts.GrantRelief,
         "revoke-relief": contracts.RevokeRelief,
+        "standby": readings.RecordStandby,
         "term": endings.AgreeTerm,
     },
     _("Money"): {

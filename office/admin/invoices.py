@@ -6,18 +6,21 @@ from django.contrib import admin
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.urls import URLPattern, path, reverse
-from django.utils.html import format_html
+from django.utils.html import format_html, format_html_join
 from django.utils.translation import gettext_lazy as _
 
 from billing.figures import number
-from billing.holds import reason_for
+from billing.holds import CONFIRMABLE, TO_REVIEW, reason_for
 from billing.models import HeldBill, Invoice, Item, LedgerEntry
 from billing.rating.facts import Missing
 from billing.rating.snapshot import rate_again
 from billing.wording import explain
+from contracts.calendar import ONE_DAY
 from notices.invoice import invoice_pdf
 from office.admin.base import OfContractAdmin, ReadOnlyInline, RecordAdmin, download
 from office.admin.forms.debts import TakeDispute
+from office.admin.forms.files import Compare
+from office.admin.forms.readings import ConfirmReading
 
 
 class EntryInline(ReadOnlyInline):
@@ -29,6 +32,7 @@ class EntryInline(ReadOnlyInline):
 class InvoiceAdmin(RecordAdmin):
     change_form_template = "admin/yakkan/invoice.html"
     export = "invoices"
+    add_operation = Compare
     operations = {"dispute": TakeDispute}
     list_display = ["number", "recipient_name", "bill_month", "kwh", "total_yen", "due_on"]
     list_filter = ["retailer", "terms"]
@@ -84,9 +88,22 @@ class InvoiceAdmin(RecordAdmin):
         }
 
 
+class ReviewFilter(admin.SimpleListFilter):
+    title = _("cause")
+    parameter_name = "cause"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        return [("reading", _("Readings to review"))]
+
+    def queryset(self, request: HttpRequest, queryset: Any) -> Any:
+        return queryset.filter(hold_code__in=TO_REVIEW) if self.value() else queryset
+
+
 @admin.register(HeldBill)
 class HeldBillAdmin(OfContractAdmin):
     export = "held"
+    operations = {"confirm": ConfirmReading}
+    list_filter = [ReviewFilter]
     list_display = fields = ("contract_link", "reason", "billed_until", "held_since")
     list_display_links = None
     ordering = ["held_since"]
@@ -96,8 +113,19 @@ class HeldBillAdmin(OfContractAdmin):
 
     @admin.display(description=_("reason"))
     def reason(self, held: HeldBill) -> str:
-        if held.hold_code not in ("reading", "other_period"):
+        if held.hold_code not in (*TO_REVIEW, "other_period"):
             return reason_for(held)
-        query = {"supply_point": held.contract.supply_point.number, "read_on": held.hold_details["day"]}
-        url = reverse("admin:billing_reading_add", query=query)
-        return format_html('{} <a href="{}">{}</a>', reason_for(held), url, _("Enter a reading"))
+        point = held.contract.supply_point
+        period = point.schedule.period_of(
+            held.billed_until + ONE_DAY, held.contract.claimed_from, held.contract.last_day
+        )
+        query = {"supply_point": point.number, "read_on": str(period.end)}
+        links = [
+            (reverse("admin:billing_reading_add", query=query), _("Enter a reading")),
+            (reverse("admin:billing_reading_add", query=query | {"agreed": "on"}), _("Enter the agreed kWh")),
+        ]
+        if held.hold_code in CONFIRMABLE:
+            links.append(
+                (reverse("admin:billing_heldbill_do", args=[held.pk, "confirm"]), ConfirmReading.title)
+            )
+        return format_html("{} {}", reason_for(held), format_html_join(" / ", '<a href="{}">{}</a>', links))

@@ -14,7 +14,7 @@ from billing.models import (
 )
 from office.admin.base import (
     RecordAdmin,
-    csv_download,
+    table_download,
 )
 from office.files.exports import EXPORTS
 
@@ -68,8 +68,8 @@ class LedgerEntryAdmin(RecordAdmin):
             raise PermissionDenied
         if name not in _REPORTS:
             raise Http404
-        if "csv" in request.GET:
-            return csv_download(name)
+        if request.GET.keys() & {"csv", "xlsx"}:
+            return table_download(name, EXPORTS[name](), xlsx="xlsx" in request.GET)
         header, *rows = islice(EXPORTS[name](), _ROWS_SHOWN + 2)
         context = {
             "title": _REPORTS[name],

@@ -7,11 +7,11 @@ from django.utils.translation import gettext_lazy as _
 
 from billing import slots
 from billing.figures import number
-from billing.models import HalfHourMonth, Reading, SpotMonth
+from billing.models import HalfHourMonth, Reading, SpotMonth, StandbyUse
 from billing.models.readings import SlotMonth
 from contracts.rounding import SEN, half_up
-from office.admin.base import RecordAdmin, WithHistory
-from office.admin.forms.work import EnterReading
+from office.admin.base import OfContractAdmin, RecordAdmin, WithHistory
+from office.admin.forms.readings import EnterReading, RemoveStandby
 
 
 @admin.register(Reading)
@@ -21,6 +21,12 @@ class ReadingAdmin(WithHistory, RecordAdmin):
     list_select_related = ["supply_point"]
     date_hierarchy = "read_on"
     search_fields = ["supply_point__number"]
+
+
+@admin.register(StandbyUse)
+class StandbyUseAdmin(WithHistory, OfContractAdmin):
+    operations = {"remove": RemoveStandby}
+    list_display = ["__str__", "contract_link", "scheduled"]
 
 
 class SlotMonthAdmin(RecordAdmin):

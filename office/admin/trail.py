@@ -1,4 +1,7 @@
 from django.contrib import admin
+from django.urls import NoReverseMatch, reverse
+from django.utils.html import format_html
+from django.utils.translation import gettext_lazy as _
 
 from audit.models import Event
 from office.admin.base import RecordAdmin
@@ -12,9 +15,17 @@ class EventAdmin(RecordAdmin):
         "code",
         "actor",
         "channel",
-        "subject_type",
-        "subject_id",
+        "subject",
         "article",
     ]
     list_filter = ["channel", "code"]
     search_fields = ["code", "actor"]
+
+    @admin.display(description=_("subject"))
+    def subject(self, row: Event) -> str:
+        name = f"{row.subject_type} {row.subject_id}"
+        try:
+            url = reverse(f"admin:{row.subject_type.replace('.', '_')}_change", args=[row.subject_id])
+        except NoReverseMatch:
+            return name
+        return format_html('<a href="{}">{}</a>', url, name)

@@ -1,4 +1,4 @@
-"""The daily cycle and uploads."""
+"""The daily cycle."""
 
 from typing import Any
 
@@ -7,8 +7,8 @@ from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
 from office.admin.base import RecordAdmin
-from office.admin.forms.work import RunCycle, Upload
-from office.models import CycleRun, ImportedFile
+from office.admin.forms.work import RunCycle
+from office.models import CycleRun
 
 
 @admin.register(CycleRun)
@@ -40,10 +40,3 @@ class CycleRunAdmin(RecordAdmin):
 
     def page_context(self, request: HttpRequest, row: CycleRun) -> dict[str, Any]:
         return {"refresh": row.finished_at is None}
-
-
-@admin.register(ImportedFile)
-class ImportedFileAdmin(RecordAdmin):
-    add_operation = Upload
-    list_display = ["name", "kind", "imported_at", "imported_by", "added", "revised", "unchanged", "rejected"]
-    list_filter = ["kind"]

@@ -5,12 +5,13 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from typing import TypeVar
 
 from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
-from contracts.calendar import YEARS, Month
+from contracts.calendar import SLOTS_PER_DAY, YEARS, Month
 from contracts.identifiers import validate_supply_point_number
 from contracts.rounding import half_up
 
@@ -32,12 +33,14 @@ _YEAR = rf"(?:(?P<year>\d{{4}})|(?P<era>{'|'.join(_ERAS)})\.?(?P<of_era>\d\d?|�
 _DATE = re.compile(rf"{_YEAR}[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?(?:\(\w+\))?", re.IGNORECASE)
 _MONTH = re.compile(rf"{_YEAR}[-/.年](?P<month>\d\d?)(?:月分?|[-/.月]0?1日?)?", re.IGNORECASE)
 _TIME = re.compile(r"(.*?)[T ]+(\d\d?):(\d\d)(?::00(?:\.0+)?)?(?: ?\+09:?00)?")
-_NUMBER = re.compile(r"([-+△▲]?)[¥\\]?(-?)((?:[1-9]\d{0,2}(?:,\d{3})+|\d+)(?:\.\d*)?|\.\d+)", re.ASCII)
+_NUMBER = re.compile(r"([-+△▲]?)[¥\\]?([-△▲]?)((?:[1-9]\d{0,2}(?:,\d{3})+|\d+)(?:\.\d*)?|\.\d+)", re.ASCII)
 _EXPONENT = re.compile(r"\d(\.\d+)?e[-+]\d+", re.IGNORECASE)
 
 
 def folded(text: str) -> str:
     """Half-width, with one kind of dash, and without the wrapping that keeps a number as text in Excel."""
+    if text.isascii() and text.isalnum():
+        return text
     text = unicodedata.normalize("NFKC", text).strip()
     return re.sub(r'^="(.*)"$|^\'', r"\1", text).translate(_DASHES)
 
@@ -103,6 +106,8 @@ def number(*units: str) -> Callable[[str], Decimal]:
     suffix = re.compile(rf"\s*({'|'.join(map(re.escape, units))})$", re.IGNORECASE)
 
     def read(cell: str) -> Decimal:
+        if cell.isascii() and cell.isdecimal() and len(cell) <= 12:
+            return Decimal(cell)
         value = folded(cell)
         value = re.sub(r"^\((.*)\)$", r"-\1", suffix.sub("", value) if units else value)
         if _EXPONENT.fullmatch(value):
@@ -154,11 +159,17 @@ def demands(cell: str) -> tuple[int, ...]:
     return tuple(int(half_up(number("kW")(part))) for part in parts if part)
 
 
+@lru_cache(maxsize=4096)
 def day(cell: str) -> date:
     value = folded(cell)
     if (timed := _TIME.fullmatch(value)) and int(timed[2]) == int(timed[3]) == 0:
         value = timed[1]
     value = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", value.replace(" ", ""))
+    value = re.sub(r"^([RHS])(\d\d)(\d\d)(\d\d)$", r"\1\2.\3.\4", value, flags=re.IGNORECASE)
+    if re.fullmatch(r"[3-6]\d{4}", value):
+        raise ValueError(
+            _("“%(value)s” may be Excel's number for a date. Format the column as dates.") % {"value": cell}
+        )
     if match := _DATE.fullmatch(value):
         try:
             if (year := _year(match)) in YEARS:
@@ -185,6 +196,15 @@ def half_hour(cell: str) -> tuple[date, int]:
             % {"value": cell}
         )
     return day(match[1]), int(match[2]) * 2 + int(match[3]) // 30
+
+
+def slot(cell: str) -> int:
+    """A half hour of the day, from 0: its number from 1 to 48, or the time at which it starts."""
+    if match := re.fullmatch(r"([01]?\d|2[0-3]):([03]0)(?::00)?(?: ?[-~〜] ?\d\d?:[03]0)?", folded(cell)):
+        return int(match[1]) * 2 + int(match[2]) // 30
+    if not (folded(cell).isdecimal() and 1 <= int(folded(cell)) <= SLOTS_PER_DAY):
+        raise ValueError(_("A slot is numbered from 1 to 48, or named by its start from 0:00 to 23:30."))
+    return int(folded(cell)) - 1
 
 
 def choice(options: Mapping[Value, str]) -> Callable[[str], Value]:

@@ -1,9 +1,6 @@
-"""CSV exports."""
+"""What can be exported, as rows under a header."""
 
-import csv
-import io
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 
 from billing import reports
@@ -16,23 +13,6 @@ from contracts.clock import today_in_japan
 from contracts.models import Customer, GridRequest
 
 Rows = Iterator[Sequence[object]]
-
-
-def csv_lines(rows: Iterable[Sequence[object]]) -> Iterator[str]:
-    for row in rows:
-        line = io.StringIO()
-        csv.writer(line, lineterminator="\n").writerow(map(_inert, row))
-        yield line.getvalue()
-
-
-def _inert(cell: object) -> object:
-    """A spreadsheet would run text that begins like a formula."""
-    risky = (
-        isinstance(cell, str)
-        and re.match(r"\s*[=+\-@＝＋－＠]", cell)
-        and not re.fullmatch(r"-[\d,.]+", cell)
-    )
-    return f"'{cell}" if risky else cell
 
 
 def invoices() -> Rows:

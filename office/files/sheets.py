@@ -1,66 +1,91 @@
-"""Turning a file's bytes into rows of text, whatever program saved it."""
+"""Turning a file into rows of text, whatever program saved it. Text is streamed."""
 
+import codecs
 import csv
 import io
+import re
 import zipfile
 from collections.abc import Callable, Iterator
-from datetime import date, datetime, time
-from functools import partial
+from datetime import date, datetime, time, timedelta
+from functools import partial, reduce
+from typing import IO
 
 from django.utils.translation import gettext as _
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
-MAX_BYTES = 200 * 2**20
-MAX_UNPACKED_BYTES = 2**30
+from office.files import limits
+from office.files.limits import Unreadable
+
 _DELIMITERS = (",", "\t", ";", "|")
+# As no EUC-JP text is likely to be: half-width kana alone, each mark after a letter that takes it.
+_NOT_KANA = re.compile(r"[^\x00-\x7fｦ-ﾟ]|(?<![ｳｶ-ﾄﾊ-ﾎ])ﾞ|(?<![ﾊ-ﾎ])ﾟ|(?<![ｷｼﾁﾆﾋﾐﾘﾃﾌﾞﾟ])[ｬ-ｮ]")
+_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?r=["']([A-Z]{1,3})(\d+)["'][^>]*(?<!/)>""")
 
 # A row's number as an editor shows it, and its cells
 Row = tuple[int, list[str]]
 
 
-class Unreadable(Exception):
-    def __init__(self, reason: str, row: int | None = None, column: str = "") -> None:
-        super().__init__(reason)
-        self.reason, self.row, self.column = reason, row, column
-
-
-def readings_of(content: bytes) -> list[Callable[[], Iterator[Row]]]:
+def readings_of(stream: IO[bytes]) -> list[Callable[[], Iterator[Row]]]:
     """Each way in which the file might be read: a sheet of a workbook, or a delimiter of a text file."""
-    if len(content) > MAX_BYTES:
-        raise Unreadable(_("The file is larger than 200 MB. Split it."))
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return [partial(iter, rows) for rows in _sheets(content)]
-    text = decode(content)
-    return [partial(_delimited, text, delimiter) for delimiter in _DELIMITERS]
+    limits.check_size(stream, limits.FILE_BYTES)
+    head = next(blocks(stream), b"")
+    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return [partial(_cells, sheet) for sheet in _sheets(stream, zipped=head.startswith(b"PK"))]
+    encoding = _encoding(stream, head)
+    return [partial(_delimited, stream, encoding, delimiter) for delimiter in _DELIMITERS]
 
 
-def decode(content: bytes) -> str:
-    if content.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
+def blocks(stream: IO[bytes]) -> Iterator[bytes]:
+    """From the start. It keeps its own place, so several readers can take turns."""
+    place = 0
+    while stream.seek(place) >= 0 and (block := stream.read(limits.BLOCK_BYTES)):
+        place += len(block)
+        yield block
+
+
+def _encoding(stream: IO[bytes], head: bytes) -> str:
+    if head.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
         encodings = ["utf-32"]
-    elif content.startswith((b"\xff\xfe", b"\xfe\xff")):
+    elif head.startswith((b"\xff\xfe", b"\xfe\xff")):
         encodings = ["utf-16"]
-    elif b"\0" in content[:2000]:
-        encodings = ["utf-16-le" if content[1:2000:2].count(0) > content[:2000:2].count(0) else "utf-16-be"]
+    elif b"\0" in head[:2000]:
+        encodings = ["utf-16-le" if head[1:2000:2].count(0) > head[:2000:2].count(0) else "utf-16-be"]
     else:
-        encodings = ["utf-8-sig"] if content.startswith(b"\xef\xbb\xbf") else ["utf-8", "cp932"]
+        encodings = ["utf-8"] if head.startswith(codecs.BOM_UTF8) else ["utf-8", "cp932"]
     for encoding in encodings:
-        text = _decoded(content, encoding)
         # EUC-JP often passes for CP932, as a run of half-width kana.
-        if text is not None and not (encoding == "cp932" and _decoded(content, "euc_jp") not in (None, text)):
-            return text.lstrip("\ufeff").rstrip("\x1a")
+        if _decodes(stream, encoding) and not (
+            encoding == "cp932"
+            and _decodes(stream, "euc_jp")
+            and any(map(_NOT_KANA.search, _lines(stream, encoding)))
+        ):
+            return encoding
     raise Unreadable(_("The text is not clearly UTF-8, Shift_JIS or UTF-16. Save the file as CSV UTF-8."))
 
 
-def _decoded(content: bytes, encoding: str) -> str | None:
+def _decodes(stream: IO[bytes], encoding: str) -> bool:
     try:
-        return content.decode(encoding)
-    except UnicodeDecodeError:
-        return None
+        for _text in codecs.iterdecode(blocks(stream), encoding):
+            pass
+    except UnicodeError:
+        return False
+    return True
 
 
-def _delimited(text: str, delimiter: str) -> Iterator[Row]:
-    source = io.StringIO(text, newline="")
-    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=True)
+def _lines(stream: IO[bytes], encoding: str) -> Iterator[str]:
+    rest = ""
+    for text in codecs.iterdecode(blocks(stream), encoding):
+        *whole, rest = io.StringIO(rest + text, newline="").readlines()
+        yield from (line.lstrip("\ufeff") for line in whole)
+        if len(rest) > limits.LINE_CHARACTERS:
+            raise Unreadable(_("A line is longer than a million characters."))
+    yield rest.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _delimited(stream: IO[bytes], encoding: str, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(
+        _lines(stream, encoding), delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=True
+    )
     line = 1
     try:
         for cells in reader:
@@ -72,24 +97,46 @@ def _delimited(text: str, delimiter: str) -> Iterator[Row]:
         ) from None
 
 
-def _sheets(content: bytes) -> list[list[Row]]:
+def _sheets(stream: IO[bytes], *, zipped: bool) -> list[CalamineSheet]:
+    limits.check_size(stream, limits.WORKBOOK_BYTES)
     try:
-        if content.startswith(b"PK"):
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-                    raise Unreadable(_("The workbook unpacks to more than 1 GB. Split it."))
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        grids = [
-            workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in workbook.sheet_names
-        ]
-    except (CalamineError, zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+        if zipped:
+            _check_archive(stream)
+        stream.seek(0)
+        workbook = CalamineWorkbook.from_filelike(stream)
+        return [workbook.get_sheet_by_name(name) for name in workbook.sheet_names]
+    except BaseException as error:
+        # The reader is written in Rust, and its panic on a damaged file is no Exception.
+        if not (
+            isinstance(error, (CalamineError, *limits.ZIP_FAULTS)) or type(error).__name__ == "PanicException"
+        ):
+            raise
         raise Unreadable(
             _("This is not a workbook that can be read (%(cause)s).") % {"cause": error}
         ) from None
-    return [
-        [(number, [_text(cell) for cell in row]) for number, row in enumerate(grid, start=1)]
-        for grid in grids
-    ]
+
+
+def _check_archive(stream: IO[bytes]) -> None:
+    """A sheet is held as a full grid, so a single cell in a far corner would fill the memory."""
+    with zipfile.ZipFile(stream) as archive:
+        limits.check_unpacked(archive, limits.WORKBOOK_UNPACKED_BYTES)
+        for entry in archive.infolist():
+            column, row, rest = b"A", 0, b""
+            with archive.open(entry) as part:
+                while block := part.read(limits.BLOCK_BYTES):
+                    if found := _CELL.findall(rest + block):
+                        column = max(
+                            column, *{name for name, _row in found}, key=lambda name: (len(name), name)
+                        )
+                        row = max(row, *(int(number) for _name, number in found))
+                    rest = block[-200:]
+            if row * reduce(lambda width, letter: width * 26 + letter - 64, column, 0) > limits.SHEET_CELLS:
+                raise Unreadable(_("A sheet spans more than 20 million cells. Save it as CSV."))
+
+
+def _cells(sheet: CalamineSheet) -> Iterator[Row]:
+    for number, row in enumerate(sheet.iter_rows() if sheet.height else (), start=1):
+        yield number, [_text(cell) for cell in row]
 
 
 def _text(cell: object) -> str:
@@ -97,7 +144,10 @@ def _text(cell: object) -> str:
         # Excel keeps 15 digits. A longer number comes out with an exponent, and is then refused as rounded.
         return f"{cell:.15g}"
     if isinstance(cell, datetime):
-        return cell.isoformat(" ")
+        # Times that were filled down drift by a few milliseconds.
+        return (cell + timedelta(milliseconds=500)).replace(microsecond=0).isoformat(" ")
     if isinstance(cell, date | time):
         return cell.isoformat()
+    if isinstance(cell, timedelta):
+        return "{}:{:02}".format(*divmod(round(cell.total_seconds() / 60), 60))
     return str(cell).strip()

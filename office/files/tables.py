@@ -1,18 +1,21 @@
 """Finding a table's header in a file, and reading its rows by column."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
+from decimal import Decimal
 from itertools import islice, zip_longest
-from typing import Any
+from typing import IO, Any, Protocol
 
 from django.utils.translation import gettext as _
 
 from office.files.cells import folded
-from office.files.sheets import Row, Unreadable, readings_of
+from office.files.limits import Unreadable
+from office.files.sheets import Row, readings_of
 
 _HEADER_WITHIN = 30
+_TOTAL = ("合計", "総計", "総合計", "計", "total", "totals", "grandtotal")
 _BRACKETS = re.compile(r"[(\[【〔](.*?)[)\]】〕]")
 _SCALED_UNIT = re.compile(r"\b(?:[mg]?wh|[mg]?w)\b|千|万|銭", re.IGNORECASE)
 
@@ -24,6 +27,7 @@ class Column:
     headings: str = ""  # other headings, separated by spaces
     required: bool = False
     may_be_blank: bool = False  # for a required column; any other always may
+    summed: bool = False  # a row of totals, and control totals, are checked against its sum
 
 
 @dataclass
@@ -34,20 +38,46 @@ class Record:
     faults: list[tuple[str, str]] = field(default_factory=list)  # column and reason
 
 
+class Rows(Protocol):
+    header: list[str]
+
+    def heading_of(self, name: str) -> str: ...
+
+    def __iter__(self) -> Iterator[Record]: ...
+
+
+def read_table(stream: IO[bytes], *layouts: Sequence[Column]) -> "Table":
+    """In the first layout that fits. Otherwise the refusal is that of the one that came nearest."""
+    readings, refusals = readings_of(stream), []
+    for columns in layouts:
+        try:
+            return Table(readings, columns)
+        except _Lacking as refusal:
+            refusals.append(refusal)
+    raise min(refusals, key=lambda refusal: refusal.share)
+
+
+class _Lacking(Unreadable):
+    def __init__(self, reason: str, row: int | None, share: float) -> None:
+        super().__init__(reason, row)
+        self.share = share  # of the needed columns
+
+
 class Table:
-    def __init__(self, content: bytes, columns: Sequence[Column]) -> None:
+    def __init__(self, readings: Sequence[Callable[[], Iterator[Row]]], columns: Sequence[Column]) -> None:
         self._by_heading = {
             _key(word): column for column in columns for word in (column.name, *column.headings.split())
         }
-        self._rows, self.header_row, self.header = self._find_header(content, columns)
-        self._columns = [self._column(heading) for heading in self.header]
+        self.rows, self.header_row, self.header = self._find_header(readings, columns)
+        self.columns = [self._column(heading) for heading in self.header]
+        self._width = max(position for position, heading in enumerate(self.header, start=1) if heading)
         self._check_header(columns)
 
     @property
     def unknown_headings(self) -> list[str]:
         return [
             heading
-            for heading, column in zip(self.header, self._columns, strict=True)
+            for heading, column in zip(self.header, self.columns, strict=True)
             if heading and not column
         ]
 
@@ -55,26 +85,43 @@ class Table:
         """The column as the file calls it, with our name for it if that differs."""
         found = (
             heading
-            for heading, column in zip(self.header, self._columns, strict=True)
+            for heading, column in zip(self.header, self.columns, strict=True)
             if column and column.name == name
         )
         heading = next(found, name)
         return name if heading == name else f"{heading} ({name})"
 
     def __iter__(self) -> Iterator[Record]:
-        for number, cells in self._rows():
-            if number > self.header_row and any(cells) and cells != self.header:
-                yield self._record(number, cells)
+        sums: dict[str, int | Decimal] = defaultdict(int)
+        summed, sound = [column.name for column in self.columns if column and column.summed], True
+        for number, cells in self.rows():
+            if number <= self.header_row or not any(cells) or cells == self.header:
+                continue
+            record = self._record(number, cells)
+            if record.faults and _key(next(filter(None, cells))) in _TOTAL:
+                self._check_totals(record, {name: sums[name] for name in summed if sound})
+                continue
+            sound &= not record.faults
+            for name in summed:
+                sums[name] += record.values.get(name, 0)
+            yield record
+
+    def _check_totals(self, record: Record, sums: dict[str, int | Decimal]) -> None:
+        for name, found in sums.items():
+            if record.values.get(name, found) != found:
+                reason = _("The total is %(said)s, but the rows above add up to %(found)s.")
+                raise Unreadable(
+                    reason % {"said": record.values[name], "found": found}, record.row, self.heading_of(name)
+                )
 
     def _record(self, number: int, cells: list[str]) -> Record:
         record = Record(number, cells)
-        named = max(position for position, heading in enumerate(self.header, start=1) if heading)
-        if any(cells[named:]):
+        if any(cells[self._width :]):
             record.faults.append(
                 ("", _("The row has more cells than the header. Is a comma not inside quotes?"))
             )
             return record
-        for column, cell in zip_longest(self._columns, cells, fillvalue=""):
+        for column, cell in zip_longest(self.columns, cells, fillvalue=""):
             if not isinstance(column, Column):
                 continue
             if cell:
@@ -99,20 +146,26 @@ class Table:
         )
 
     def _find_header(
-        self, content: bytes, columns: Sequence[Column]
+        self, readings: Sequence[Callable[[], Iterator[Row]]], columns: Sequence[Column]
     ) -> tuple[Callable[[], Iterator[Row]], int, list[str]]:
         required = {column.name for column in columns if column.required}
         candidates = []
-        for rows in readings_of(content):
+        for rows in readings:
             head: list[Row] = []
-            with suppress(Unreadable):  # another delimiter may read it
+            try:
                 head.extend(islice(rows(), _HEADER_WITHIN))
+            except Unreadable as error:
+                if error.row is None:  # else another delimiter may read it
+                    raise
             scored = [(self._score(cells, required), -number, cells) for number, cells in head]
             if scored and (best := max(scored))[0] > (0, 0):
                 candidates.append((best, rows))
         if not candidates:
-            raise Unreadable(
-                _("No header row was found. The columns needed are: %(names)s.") % {"names": _needed(columns)}
+            raise _Lacking(
+                _("No header row was found. The columns needed are: %(names)s.")
+                % {"names": _needed(columns)},
+                None,
+                1,
             )
         if sum(best[0][0] == len(required) for best, _rows in candidates) > 1:
             raise Unreadable(_("More than one sheet holds such a table. Save each as a file of its own."))
@@ -124,8 +177,14 @@ class Table:
         return len(names & required), len(names)
 
     def _check_header(self, columns: Sequence[Column]) -> None:
+        if lacking := [column for column in columns if column.required and column not in self.columns]:
+            raise _Lacking(
+                _("These columns are missing: %(names)s.") % {"names": _needed(lacking)},
+                self.header_row,
+                len(lacking) / sum(column.required for column in columns),
+            )
         seen: set[str] = set()
-        for heading, column in zip(self.header, self._columns, strict=True):
+        for heading, column in zip(self.header, self.columns, strict=True):
             if column is None:
                 continue
             if column.name in seen:
@@ -139,10 +198,6 @@ class Table:
                     _("Values must be in kWh, kW and yen, not in this unit."), self.header_row, heading
                 )
             seen.add(column.name)
-        if lacking := [column for column in columns if column.required and column.name not in seen]:
-            raise Unreadable(
-                _("These columns are missing: %(names)s.") % {"names": _needed(lacking)}, self.header_row
-            )
 
 
 def _key(heading: str) -> str:

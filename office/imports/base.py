@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from datetime import date
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import IO, Any, ClassVar
 
 from django.utils.translation import gettext as _
 
@@ -13,7 +14,8 @@ from contracts.models import Retailer, TermsEdition
 from contracts.operations.results import Change, Result
 from contracts.refusals import Refusal
 from office.files import cells
-from office.files.tables import Column
+from office.files.sheets import blocks
+from office.files.tables import Column, Rows, Table, read_table
 
 Values = dict[str, Any]
 
@@ -39,6 +41,10 @@ class Importer:
     def begin_file(self) -> None:
         """Forgets what holds only within one file."""
 
+    def to_keep(self, stream: IO[bytes]) -> Iterator[bytes]:
+        """The file as it may be stored."""
+        return blocks(stream)
+
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
@@ -61,14 +67,13 @@ class Importer:
         return found[0]
 
 
-class TableImporter(Importer, ABC):
+class RowImporter(Importer, ABC):
     """It is given the rows in batches."""
 
     batch_size: ClassVar[int] = 2000
-    warns_of_unknown_columns: ClassVar[bool] = True
 
     @abstractmethod
-    def columns(self) -> Sequence[Column]: ...
+    def open(self, name: str, stream: IO[bytes]) -> Rows: ...
 
     @abstractmethod
     def load(self, rows: Sequence[Values]) -> list[Result]:
@@ -78,16 +83,47 @@ class TableImporter(Importer, ABC):
         """What a row is about, where two different rows about one thing would contradict each other."""
         return None
 
+    def totals_of(self, row: Values) -> Values:
+        """What the row adds to the control totals."""
+        return {}
+
     def scrubbed(self, text: str) -> str:
         """A rejected cell or its reason, as it may be shown and written."""
         return text
+
+
+class TableImporter(RowImporter):
+    warns_of_unknown_columns: ClassVar[bool] = True
+
+    @abstractmethod
+    def columns(self) -> Sequence[Column]: ...
+
+    def layouts(self) -> Sequence[Sequence[Column]]:
+        return [self.columns()]
+
+    def open(self, name: str, stream: IO[bytes]) -> Table:
+        table = read_table(stream, *self.layouts())
+        if table.unknown_headings and self.warns_of_unknown_columns:
+            names = ", ".join(table.unknown_headings)
+            self.warn(
+                _("%(file)s: These columns are unknown and were ignored: %(names)s.")
+                % {"file": name, "names": names}
+            )
+        return table
+
+    def totals_of(self, row: Values) -> Values:
+        return {name: row.get(name, 0) for name in self._summed}
+
+    @cached_property
+    def _summed(self) -> list[str]:
+        return [column.name for column in self.columns() if column.summed]
 
 
 class FileImporter(Importer, ABC):
     """For a format that is no table."""
 
     @abstractmethod
-    def load_file(self, content: bytes) -> Counter[Change]:
+    def load_file(self, stream: IO[bytes]) -> Counter[Change]:
         """Raises Unreadable for any fault, so a file is never taken in part."""
 
 

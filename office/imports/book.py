@@ -62,19 +62,35 @@ _COLUMNS = (
     Column("account_number", cells.padded(7), "口座番号"),
     Column("account_name", cells.text, "口座名義 口座名義人 口座名義カナ"),
     Column("billed_until", cells.day, "請求済最終日 請求済み最終日 請求済日"),
-    Column("opening_balance", _YEN, "開始残高 繰越残高 期首残高 未収残高"),
-    Column("deposit", _YEN, "保証金 預り保証金 契約保証金"),
+    Column("opening_balance", _YEN, "開始残高 繰越残高 期首残高 未収残高", summed=True),
+    Column("deposit", _YEN, "保証金 預り保証金 契約保証金", summed=True),
     Column("demand_history", cells.demands, "最大需要電力実績 最大需要電力履歴 デマンド履歴"),
     Column("last_day", cells.day, "供給最終日 最終供給日"),
     Column("site_since", cells.day, "需要場所の使用開始日 新設日"),
     Column("voltage", cells.choice(_VOLTAGES), "電圧区分 供給電圧 電圧"),
     Column("smart_meter", cells.yes_or_no, "スマートメーター"),
     Column("relief_rate", cells.rate, "減免率 賦課金減免率"),
-    Column("basic_price", _PRICE, "基本料金単価"),
-    Column("energy_price", _PRICE, "電力量料金単価 従量料金単価"),
-    Column("backup_kw", cells.whole("kW"), "予備電力 予備契約電力"),
-    Column("backup_price", _PRICE, "予備電力単価 予備送電サービス料金単価"),
 )
+# By the name of the price.
+_PRICE_COLUMNS = {
+    "basic": Column("basic_price", _PRICE, "基本料金単価"),
+    "backup_kw": Column("backup_kw", cells.whole("kW"), "予備電力 予備契約電力"),
+    "backup": Column("backup_price", _PRICE, "予備電力単価 予備送電サービス料金単価"),
+    "backup_other_voltage": Column("backup_other_voltage", cells.yes_or_no, "予備異電圧"),
+    "other_voltage": Column("other_voltage", cells.yes_or_no, "異電圧計量"),
+    "metering_loss": Column("metering_loss", cells.number("%"), "計量損失率"),
+    "standby_kw": Column("standby_kw", cells.whole("kW"), "自家発補給電力 自家発補給契約電力"),
+    "standby": Column("standby_price", _PRICE, "自家発補給基本料金単価"),
+    "standby_idle": Column("standby_idle", cells.rate, "不使用月係数"),
+    "standby_scheduled": Column("standby_scheduled", _PRICE, "自家発補給定期単価"),
+    "standby_unscheduled": Column("standby_unscheduled", _PRICE, "自家発補給定期外単価"),
+    "loss_percent": Column("loss_percent", cells.number("%"), "損失率"),
+    "spot_fee": Column("spot_fee", _PRICE, "スポット手数料単価"),
+    "wheeling": Column("wheeling", _PRICE, "託送電力量料金単価"),
+    "management_fee": Column("management_fee", _PRICE, "需給管理料金単価"),
+    "capacity": Column("capacity_price", _PRICE, "容量市場拠出金単価 容量拠出金単価"),
+}
+_ENERGY_PRICE = Column("energy_price", _PRICE, "電力量料金単価 従量料金単価")
 
 
 class ContractsImporter(TableImporter):
@@ -85,7 +101,10 @@ class ContractsImporter(TableImporter):
             Column(f"energy_price_{band}", _PRICE, " ".join(f"電力量料金単価{name}" for name in names))
             for band, names in band_headings().items()
         ]
-        return [*_COLUMNS, *by_band]
+        return [*_COLUMNS, _ENERGY_PRICE, *by_band, *_PRICE_COLUMNS.values()]
+
+    def totals_of(self, row: Values) -> Values:
+        return super().totals_of(row) | {"mandates": int("account_number" in row)}
 
     def load(self, rows: Sequence[Values]) -> list[Result]:
         built: list[BookEntry | Refusal] = []
@@ -164,8 +183,11 @@ def _own_prices(row: Values) -> Prices | None:
         for name, price in row.items()
         if name.startswith("energy_price")
     }
-    keys = {"basic_price": "basic", "backup_kw": "backup_kw", "backup_price": "backup"}
-    given = {key: row[name] for name, key in keys.items() if name in row}
+    given = {
+        key: row[column.name]
+        for key, column in _PRICE_COLUMNS.items()
+        if row.get(column.name, False) is not False
+    }
     if not (energy or given):
         return None
     try:

@@ -11,7 +11,7 @@ from billing import models
 from billing.indices import record_index
 from billing.models.indices import Index
 from billing.series import record_spot_prices, spot_sen
-from contracts.calendar import SLOTS_PER_DAY, Month
+from contracts.calendar import Month
 from contracts.grid import SPOT_AREAS, Area
 from contracts.models import PriceSheet
 from contracts.operations.results import Change, Result, result_of
@@ -160,13 +160,6 @@ class AdjustmentImporter(IndexImporter):
         return {name: value for name, value in row.items() if name != "retailer"} | {"sheet": sheet}
 
 
-def _slot(cell: str) -> int:
-    slot = cells.whole()(cell)
-    if not 1 <= slot <= SLOTS_PER_DAY:
-        raise ValueError(_("A slot is numbered from 1 to 48."))
-    return slot - 1
-
-
 class JepxImporter(TableImporter):
     """Both layouts: the area prices are found by their headings, and the rest is not needed."""
 
@@ -177,7 +170,7 @@ class JepxImporter(TableImporter):
     def columns(self) -> Sequence[Column]:
         return [
             Column("date", cells.day, "受渡日 年月日", required=True),
-            Column("slot", _slot, "時刻コード", required=True),
+            Column("slot", cells.slot, "時刻コード", required=True),
             *(
                 Column(
                     area.value,

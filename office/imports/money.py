@@ -1,10 +1,14 @@
 """Money that came in: a list of payments, a provider's collections, and the bank's own files."""
 
+import codecs
+import csv
+import io
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import IO
 
 from django.utils.translation import gettext as _
 
@@ -15,9 +19,10 @@ from billing.zengin.reading import BadRecord, read_groups
 from contracts.models import Customer
 from contracts.operations.results import Change, Result, result_of
 from contracts.refusals import Refusal
-from office.files import cells
-from office.files.sheets import MAX_BYTES, Unreadable
-from office.files.tables import Column
+from office.files import cells, limits
+from office.files.limits import Unreadable
+from office.files.sheets import blocks
+from office.files.tables import Column, read_table
 from office.imports.base import CUSTOMER_NUMBER, RETAILER, FileImporter, TableImporter, Values
 from office.operations.debits import record_result
 from office.operations.matching import by_number
@@ -30,13 +35,21 @@ from office.operations.payments import (
 )
 from office.operations.transfers import record_transfers
 
+
+def _reference(cell: str) -> str:
+    cells.code(cell)  # refuses one that Excel rounded, which would no longer be known again
+    return cells.text(cell)
+
+
 _METHODS = {
     Payment.Method.CARD: "card カード クレジット クレジットカード",
     Payment.Method.STORE: "store convenience_store コンビニ コンビニエンスストア コンビニ収納",
 }
 _DATE = Column("date", cells.day, "入金日 収納日 支払日 決済日 振込日 paid_on", required=True)
-_YEN = Column("yen", cells.whole("円"), "入金額 金額 収納金額 決済金額 入金金額 amount", required=True)
-_REFERENCE = Column("reference", cells.text, "摘要 照会番号 参照番号 取引番号 受付番号 備考")
+_YEN = Column(
+    "yen", cells.whole("円"), "入金額 金額 収納金額 決済金額 入金金額 amount", required=True, summed=True
+)
+_REFERENCE = Column("reference", _reference, "摘要 照会番号 参照番号 取引番号 受付番号 備考")
 _PAYER = Column("payer", cells.text, "振込人 振込人名 振込依頼人 振込依頼人名 依頼人名 入金者 支払人")
 
 
@@ -51,6 +64,23 @@ class PaymentsImporter(TableImporter):
 
     def scrubbed(self, text: str) -> str:
         return without_card_numbers(text)
+
+    def to_keep(self, stream: IO[bytes]) -> Iterator[bytes]:
+        """As CSV, without card numbers or the columns that are not read."""
+        table = read_table(stream, *self.layouts())
+        yield codecs.BOM_UTF8 + b"\n" * (table.header_row - 1)
+        for number, row in table.rows():
+            if number >= table.header_row:
+                kept = [
+                    cell if column is CUSTOMER_NUMBER else self.scrubbed(cell) if column else ""
+                    for column, cell in zip(table.columns, row, strict=False)
+                ]
+                line = io.StringIO()
+                # A cell beyond the header stays as a mark, so that the row is still refused.
+                csv.writer(line).writerow(
+                    table.header if row == table.header else kept + ["*"] * any(row[len(table.header) :])
+                )
+                yield line.getvalue().encode()
 
     def load(self, rows: Sequence[Values]) -> list[Result]:
         customers = by_number(Customer.objects.all(), [row["customer_number"] for row in rows])
@@ -127,14 +157,13 @@ class CollectionsImporter(PaymentsImporter):
 class ZenginImporter(FileImporter):
     permission = "billing.add_payment"
 
-    def load_file(self, content: bytes) -> Counter[Change]:
-        if len(content) > MAX_BYTES:
-            raise Unreadable(_("The file is larger than 200 MB. Split it."))
+    def load_file(self, stream: IO[bytes]) -> Counter[Change]:
+        limits.check_size(stream, limits.ZENGIN_BYTES)
         counts, transfers = Counter[Change](), partial(record_transfers, fingerprints=Fingerprints())
         unmatched = Payment.objects.filter(state=Payment.State.UNMATCHED)
         before = unmatched.count()
         try:
-            for group in read_groups(content):
+            for group in read_groups(b"".join(blocks(stream))):
                 record = record_result if group.kind == DEBITS else transfers
                 counts += record(group=group, actor=self.actor, today=self.today)
         except BadRecord as error:

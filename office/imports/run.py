@@ -1,11 +1,12 @@
 """Importing files: whole or nothing, unless the good rows alone are asked for."""
 
-import hashlib
-from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
+from decimal import Decimal
+from io import BytesIO
 from itertools import islice
+from typing import IO
 
 from django.db import transaction
 from django.utils.translation import gettext as _
@@ -13,10 +14,15 @@ from django.utils.translation import gettext as _
 from audit.trail import Actor, event
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
-from office.files.sheets import Unreadable
-from office.files.tables import Record, Table
+from contracts.rounding import plain
+from office.files import cells, limits
+from office.files.limits import Unreadable
+from office.files.scratch import Memory
+from office.files.tables import Record, Rows
 from office.imports import book, indices, money, switches, usage
-from office.imports.base import FileImporter, Importer, TableImporter
+from office.imports.base import FileImporter, Importer, RowImporter
+from office.imports.keeping import keep_file, keep_report
+from office.imports.report import FileReport, Problem, Report
 from office.models import ImportedFile
 from office.operations.corrections import correct_marked_bills
 
@@ -26,6 +32,7 @@ IMPORTERS: dict[str, type[Importer]] = {
     "readings": usage.ReadingsImporter,
     "reading-days": usage.ReadingDaysImporter,
     "half-hours": usage.HalfHoursImporter,
+    "usage-xml": usage.UsageXmlImporter,
     "payments": money.PaymentsImporter,
     "collections": money.CollectionsImporter,
     "zengin": money.ZenginImporter,
@@ -40,160 +47,151 @@ IMPORTERS: dict[str, type[Importer]] = {
 }
 
 
-@dataclass(frozen=True)
-class Problem:
-    file: str
-    row: int | None
-    column: str
-    reason: str
-
-    def __str__(self) -> str:
-        place = [self.file]
-        if self.row:
-            place.append(_("row %(row)d") % {"row": self.row})
-        if self.column:
-            place.append(_("column %(column)s") % {"column": self.column})
-        return f"{', '.join(place)}: {self.reason}"
-
-
-@dataclass
-class FileReport:
-    name: str
-    counts: Counter[Change] = field(default_factory=Counter)
-    problems: list[Problem] = field(default_factory=list)
-    rejected: list[list[str]] = field(default_factory=list)  # a header, then each bad row with its reasons
-    unreadable: bool = False
-
-    @property
-    def rejected_count(self) -> int:
-        return len(self.rejected[1:])
-
-    def __str__(self) -> str:
-        return _(
-            "%(file)s: %(added)d rows added, %(revised)d revised, "
-            "%(unchanged)d already in, %(rejected)d rejected."
-        ) % {
-            "file": self.name,
-            "rejected": self.rejected_count,
-            **{change.value: self.counts[change] for change in Change},
-        }
-
-
-@dataclass
-class Report:
-    files: list[FileReport]
-    warnings: list[str]
-    refused: bool
-
-    @property
-    def problems(self) -> list[Problem]:
-        return [problem for file in self.files for problem in file.problems]
+_SAMPLE_ROWS = 200
+Totals = dict[str, int | Decimal]
 
 
 @transaction.atomic
 def import_files(
     *,
     kind: str,
-    files: Sequence[tuple[str, bytes]],
+    files: Sequence[tuple[str, bytes | IO[bytes]]],
     dry_run: bool = False,
     partial: bool = False,
+    expected: Mapping[str, Decimal] | None = None,
+    upload: ImportedFile | None = None,
+    progress: Callable[[float], None] | None = None,
     actor: Actor,
     today: date,
 ) -> Report:
-    """`files` holds names and contents."""
-    importer = IMPORTERS[kind](actor, today)
-    reports = [_import_file(importer, kind, name, content) for name, content in files]
+    """`files` holds names and contents, and `expected` control totals.
+
+    An `upload` is a file that is kept already.
+    """
+    run = _Run(IMPORTERS[kind](actor, today), progress)
+    reports = []
+    for name, content in files:
+        stream = BytesIO(content) if isinstance(content, bytes) else content
+        row = upload or ImportedFile.objects.create(
+            kind=kind, name=name[-255:], imported_by=actor.name, state=ImportedFile.State.IMPORTED
+        )
+        run.importer.actor = replace(actor, import_id=row.pk)
+        reports.append(report := run.read(name, stream))
+        changed = report.counts[Change.ADDED] or report.counts[Change.REVISED]
+        if changed and not (dry_run or report.unreadable or (report.problems and not partial)):
+            if not upload:
+                keep_file(row, run.importer, stream)
+                keep_report(row, Report([report], run.importer.warnings, refused=False))
+            event("file.imported", row, actor=actor, today=today, kind=kind, digest=row.digest).save()
+        elif not upload:
+            row.delete()
+    if reports and not any(report.unreadable for report in reports):
+        _check_totals(expected or {}, run.totals, reports[-1])
     refused = any(report.unreadable or (report.problems and not partial) for report in reports)
+    corrections = [] if refused else correct_marked_bills(actor=run.importer.actor, today=today)
     if refused or dry_run:
         transaction.set_rollback(True)
-    elif any(report.counts[Change.REVISED] for report in reports):
-        correct_marked_bills(actor=actor, today=today)
-    return Report(reports, importer.warnings, refused)
+    return Report(reports, run.importer.warnings, refused, run.totals, [item.yen for item in corrections])
 
 
-def _import_file(importer: Importer, kind: str, name: str, content: bytes) -> FileReport:
-    report = FileReport(name)
-    importer.begin_file()
-    try:
-        if isinstance(importer, FileImporter):
-            report.counts = importer.load_file(content)
-        elif isinstance(importer, TableImporter):
-            _import_table(importer, content, report)
-    except Unreadable as error:
-        report.problems.append(Problem(name, error.row, error.column, error.reason))
+def control_total(text: str) -> tuple[str, Decimal]:
+    name, sign, value = cells.folded(text).partition("=")
+    if not sign:
+        raise ValueError(_("Write a control total like rows=1200."))
+    return name.strip(), cells.number("円", "kWh")(value)
+
+
+def _check_totals(expected: Mapping[str, Decimal], totals: Totals, report: FileReport) -> None:
+    for name, said in expected.items():
+        if name not in totals:
+            reason = _("“%(value)s” is not one of: %(choices)s.") % {
+                "value": name,
+                "choices": ", ".join(totals),
+            }
+        elif totals[name] != said:
+            reason = _("The control total is %(said)s, but the rows that can be taken come to %(found)s.") % {
+                "said": plain(said),
+                "found": plain(totals[name]),
+            }
+        else:
+            continue
+        report.problems.append(Problem(report.name, None, name, reason))
         report.unreadable = True
+
+
+class _Run:
+    def __init__(self, importer: Importer, progress: Callable[[float], None] | None) -> None:
+        self.importer, self._progress = importer, progress
+        self.totals: Totals = {"rows": 0}
+
+    def read(self, name: str, stream: IO[bytes]) -> FileReport:
+        importer, report = self.importer, FileReport(name)
+        importer.begin_file()
+        try:
+            if isinstance(importer, FileImporter):
+                report.counts = importer.load_file(stream)
+                self.totals["rows"] += report.counts.total()
+            elif isinstance(importer, RowImporter):
+                self._read_rows(importer, stream, report)
+        except Unreadable as error:
+            report.problems.append(Problem(name, error.row, error.column, error.reason))
+            report.unreadable = True
+        if not report.counts and not report.problems:
+            importer.warn(_("%(file)s: There are no rows under the header.") % {"file": name})
         return report
-    if not report.counts and not report.problems:
-        importer.warn(_("%(file)s: There are no rows under the header.") % {"file": name})
-    if report.counts[Change.ADDED] or report.counts[Change.REVISED]:
-        row = ImportedFile.objects.create(
-            kind=kind,
-            name=name[-255:],
-            digest=hashlib.sha256(content).hexdigest(),
-            imported_by=importer.actor.name,
-            rejected=report.rejected_count,
-            **{change.value: report.counts[change] for change in Change},
-        )
-        event(
-            "file.imported", row, actor=importer.actor, today=importer.today, kind=kind, digest=row.digest
-        ).save()
-    return report
+
+    def _read_rows(self, importer: RowImporter, stream: IO[bytes], report: FileReport) -> None:
+        size, rows = limits.size_of(stream), importer.open(report.name, stream)
+        report.header, records = rows.header, _without_repeats(importer, rows, report)
+        while batch := list(islice(records, importer.batch_size)):
+            self._load(importer, batch, rows, report)
+            if report.counts.total() > limits.ROWS or report.rejected_count > limits.BAD_ROWS:
+                raise Unreadable(
+                    _(
+                        "The file has more than 20 million rows, or more than 50,000 bad "
+                        "ones. Split it, or mend it."
+                    )
+                )
+            if self._progress:
+                self._progress(stream.tell() / size)
+
+    def _load(self, importer: RowImporter, batch: list[Record], rows: Rows, report: FileReport) -> None:
+        sound = [record for record in batch if not record.faults]
+        for record, result in zip(sound, importer.load([record.values for record in sound]), strict=True):
+            if isinstance(result, Refusal):
+                record.faults.append((result.field, str(result)))
+                continue
+            report.counts[result] += 1
+            for name, value in ({"rows": 1} | importer.totals_of(record.values)).items():
+                self.totals[name] = self.totals.get(name, 0) + value
+            if result != Change.UNCHANGED and len(report.sample) < _SAMPLE_ROWS:
+                report.sample.append((record.row, result.value, [*map(importer.scrubbed, record.cells)]))
+        for record in batch:
+            if record.faults:
+                problems = [
+                    Problem(
+                        report.name, record.row, column and rows.heading_of(column), importer.scrubbed(why)
+                    )
+                    for column, why in record.faults
+                ]
+                report.problems += problems
+                report.rejected = report.rejected or [["reason", *rows.header]]
+                reasons = " ".join(f"{each.column}: {each.reason}" for each in problems)
+                report.rejected.append([reasons, *map(importer.scrubbed, record.cells)])
 
 
-def _import_table(importer: TableImporter, content: bytes, report: FileReport) -> None:
-    table = Table(content, importer.columns())
-    if table.unknown_headings and importer.warns_of_unknown_columns:
-        importer.warn(
-            _("%(file)s: These columns are unknown and were ignored: %(names)s.")
-            % {"file": report.name, "names": ", ".join(table.unknown_headings)}
-        )
-    records = _without_repeats(importer, table, report)
-    while batch := list(islice(records, importer.batch_size)):
-        _load(importer, batch, table, report)
-
-
-def _without_repeats(importer: TableImporter, table: Table, report: FileReport) -> Iterator[Record]:
+def _without_repeats(importer: RowImporter, rows: Rows, report: FileReport) -> Iterator[Record]:
     """Skips a row that repeats an earlier one, and faults one that contradicts it."""
-    seen: dict[Hashable, Record] = {}
-    for record in table:
+    seen = Memory()
+    for record in rows:
         identity = None if record.faults else importer.identity(record.values)
-        earlier = record if identity is None else seen.setdefault(identity, record)
-        if earlier is not record:
-            names = [
-                name
-                for name in earlier.values | record.values
-                if earlier.values.get(name) != record.values.get(name)
-            ]
+        if identity is not None and (earlier := seen.earlier(repr(identity), (record.row, record.values))):
+            row, values = earlier
+            names = [name for name in values | record.values if values.get(name) != record.values.get(name)]
             if not names:
                 report.counts[Change.UNCHANGED] += 1
                 continue
             record.faults.append(
-                (
-                    names[0],
-                    _("Row %(row)d gives another value for this. Keep the right one.") % {"row": earlier.row},
-                )
+                (names[0], _("Row %(row)d gives another value for this. Keep the right one.") % {"row": row})
             )
         yield record
-
-
-def _load(importer: TableImporter, batch: list[Record], table: Table, report: FileReport) -> None:
-    sound = [record for record in batch if not record.faults]
-    for record, result in zip(sound, importer.load([record.values for record in sound]), strict=True):
-        if isinstance(result, Refusal):
-            record.faults.append((result.field, str(result)))
-        else:
-            report.counts[result] += 1
-    for record in batch:
-        problems = [
-            Problem(report.name, record.row, column and table.heading_of(column), importer.scrubbed(why))
-            for column, why in record.faults
-        ]
-        if problems:
-            report.problems += problems
-            report.rejected = report.rejected or [["reason", *table.header]]
-            report.rejected.append(
-                [
-                    " ".join(f"{each.column}: {each.reason}" for each in problems),
-                    *map(importer.scrubbed, record.cells),
-                ]
-            )

@@ -3,23 +3,33 @@
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from datetime import date
+from functools import lru_cache
+from typing import IO
 
 from django.utils.translation import gettext as _
 
 from billing.readings import NewReading, record_readings
-from billing.series import record_half_hours, watt_hours
+from billing.series import record_half_hour_days, record_half_hours, watt_hours
+from billing.slots import BLANK
+from billing.usage_reports import NewReport, record_reports
+from contracts.calendar import SLOTS_PER_DAY
 from contracts.models import SupplyPoint
 from contracts.operations.results import Change, Result, result_of
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
 from office.files import cells
-from office.files.tables import Column
-from office.imports.base import SUPPLY_POINT, TableImporter, Values, band_headings
+from office.files.tables import Column, Rows
+from office.files.usage_xml import UsageMessage
+from office.imports.base import SUPPLY_POINT, RowImporter, TableImporter, Values, band_headings
 from office.operations.schedules import change_schedule
 
 _KWH = cells.number("kWh")
 _KW = cells.number("kW")
 _USE = "使用量 使用電力量 ご使用量 電力量 電気使用量"
+
+
+_DATE = Column("date", cells.day, "年月日 日付 対象日 計量日 day", required=True)
+_SLOT_NAMES = [f"slot{number}" for number in range(1, SLOTS_PER_DAY + 1)]
 
 
 class ReadingsImporter(TableImporter):
@@ -29,10 +39,12 @@ class ReadingsImporter(TableImporter):
         return [
             SUPPLY_POINT,
             Column("read_on", cells.day, "検針日 今回検針日 計量日", required=True),
-            Column("kwh", _KWH, _USE, required=True, may_be_blank=True),
+            Column("kwh", _KWH, _USE, required=True, may_be_blank=True, summed=True),
             Column("max_kw", _KW, "最大需要電力 最大デマンド デマンド"),
             Column("power_factor", cells.number("%"), "力率"),
             Column("backup_max_kw", _KW, "予備最大需要電力"),
+            Column("backup_kwh", _KWH, "予備使用量"),
+            Column("confirmed", cells.yes_or_no, "確認済 確認済み"),
             Column("received_on", cells.day, "受領日"),
             Column("agreed", cells.yes_or_no, "協定 協議値"),
             *(
@@ -76,38 +88,112 @@ class ReadingDaysImporter(TableImporter):
 
 
 class HalfHoursImporter(TableImporter):
+    """A row a half hour, or a row a day. A blank value is missing, never zero."""
+
     permission = "billing.add_halfhourmonth"
-    batch_size = 20_000
 
     def columns(self) -> Sequence[Column]:
         return [SUPPLY_POINT, *half_hour_columns()]
 
+    def layouts(self) -> Sequence[Sequence[Column]]:
+        slot = Column("slot", cells.slot, "時刻コード コマ 時刻 開始時刻 時間帯 time", required=True)
+        by_slot = [SUPPLY_POINT, _DATE, slot, half_hour_columns()[1]]
+        return [_wide(by_end=False), _wide(by_end=True), by_slot, self.columns()]
+
     def identity(self, row: Values) -> Hashable:
-        return row["supply_point"], row["start"]
+        return row["supply_point"], row.get("start"), row.get("date"), row.get("slot")
 
     def load(self, rows: Sequence[Values]) -> list[Result]:
-        by_point: dict[str, dict[tuple[date, int], int]] = defaultdict(dict)
+        points = SupplyPoint.objects.in_bulk({row["supply_point"] for row in rows}, field_name="number")
+        if rows and ("start" in rows[0] or "slot" in rows[0]):
+            return self._load_half_hours(rows, points)
+        days: dict[int, dict[date, list[int]]] = defaultdict(dict)
         for row in rows:
-            by_point[row["supply_point"]][row["start"]] = row["kwh"]
-        changes = {
-            point.number: record_half_hours(
-                supply_point=point, series=by_point[point.number], actor=self.actor, today=self.today
-            )
-            for point in SupplyPoint.objects.filter(number__in=by_point).order_by("pk")
-        }
+            if point := points.get(row["supply_point"]):
+                values = days[point.pk][row["date"]] = [row.get(name, BLANK) for name in _SLOT_NAMES]
+                if BLANK in values:
+                    self._warn_of_blanks()
+        changes = record_half_hour_days(days=days, actor=self.actor, today=self.today)
         return [
-            changes[number][row["start"]]
-            if (number := row["supply_point"]) in changes
+            changes[points[number].pk, row["date"]]
+            if (number := row["supply_point"]) in points
             else _unknown_point(number)
             for row in rows
         ]
+
+    def _load_half_hours(self, rows: Sequence[Values], points: dict[str, SupplyPoint]) -> list[Result]:
+        keys = [(row["supply_point"], row.get("start") or (row["date"], row["slot"])) for row in rows]
+        by_point: dict[str, dict[tuple[date, int], int]] = defaultdict(dict)
+        for (number, start), row in zip(keys, rows, strict=True):
+            if "kwh" in row:
+                by_point[number][start] = row["kwh"]
+            else:
+                self._warn_of_blanks()
+        changes = {
+            number: record_half_hours(
+                supply_point=point, series=by_point[number], actor=self.actor, today=self.today
+            )
+            for number, point in points.items()
+        }
+        return [
+            changes[number].get(start, Change.UNCHANGED) if number in changes else _unknown_point(number)
+            for number, start in keys
+        ]
+
+    def _warn_of_blanks(self) -> None:
+        self.warn(_("Some half hours are blank. Bills that need them will be held."))
+
+
+class UsageXmlImporter(RowImporter):
+    permission = "billing.add_reading"
+    batch_size = 200
+
+    def open(self, name: str, stream: IO[bytes]) -> Rows:
+        return UsageMessage(name, stream)
+
+    def load(self, rows: Sequence[Values]) -> list[Result]:
+        if not all(row.get("provided", True) for row in rows):
+            self.warn(_("The use of some supply points is not provided. Their bills will be held."))
+        return record_reports(
+            reports=[NewReport(**row) for row in rows], warn=self.warn, actor=self.actor, today=self.today
+        )
 
 
 def half_hour_columns() -> list[Column]:
     return [
         Column("start", cells.half_hour, "開始日時 開始時刻 日時", required=True),
-        Column("kwh", lambda cell: watt_hours(_KWH(cell)), _USE, required=True),
+        Column("kwh", _watt_hours, _USE, required=True, may_be_blank=True),
     ]
+
+
+def _wide(*, by_end: bool) -> list[Column]:
+    """Times are the starts, 0:00 to 23:30, or else all the ends, 0:30 to 24:00."""
+
+    def times(slot: int) -> list[str]:
+        return [f"{slot // 2:{width}}:{slot % 2 * 30:02}" for width in ("", "02")]
+
+    columns = [SUPPLY_POINT, _DATE]
+    for slot, name in enumerate(_SLOT_NAMES):
+        ends = times(slot + 1) + (times(0) if name == _SLOT_NAMES[-1] else [])
+        headings = [time + seconds for time in times(slot + by_end) for seconds in ("", ":00")]
+        headings += [
+            f"{start}{sign}{end}"
+            for start in times(slot)
+            for end in (*ends, "")
+            for sign in "-~〜"
+            if end or sign != "-"
+        ]
+        headings += [
+            form.format(slot + 1)
+            for form in ("{}", "{:02}", "コマ{}", "{}コマ", "kwh{}", "kwh{:02}", "slot{:02}", "使用量{}")
+        ]
+        columns.append(Column(name, _watt_hours, " ".join(headings), required=True, may_be_blank=True))
+    return columns
+
+
+@lru_cache(maxsize=20_000)
+def _watt_hours(cell: str) -> int:
+    return watt_hours(_KWH(cell))
 
 
 def _unknown_point(number: str) -> Refusal:

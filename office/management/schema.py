@@ -17,7 +17,8 @@ def migrate() -> None:
     if not connection.introspection.table_names():
         record, nodes = MigrationRecorder.Migration, MigrationExecutor(connection).loader.graph.nodes
         with connection.schema_editor() as editor:
-            for model in (record, *apps.get_models()):
+            editor.create_model(record)
+            for model in apps.get_models():
                 if not model._meta.proxy:
                     editor.create_model(model)
             record._default_manager.bulk_create(record(app=app, name=name) for app, name in nodes)

@@ -8,7 +8,7 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 
 from audit.trail import Actor, add_history, create_with_history, event, save_with_history
-from billing.grounds import chased, checked_ground
+from billing.grounds import UNTRIED_DEBIT, chased, checked_ground
 from billing.items import overdue
 from billing.models import (
     Item,
@@ -17,7 +17,6 @@ from contracts.models import (
     Arrears,
     Contract,
     Customer,
-    PaymentMethod,
     TermsEdition,
 )
 from contracts.operations.locks import (
@@ -55,13 +54,13 @@ def _remind(due: QuerySet[Item], limit: int, actor: Actor, today: date) -> int:
         PriceBook(),
     )
     debts: dict[int, list[Item]] = defaultdict(list)
-    for debt in overdue(chased(Item.objects.filter(contract__in=contracts)), today).select_related("invoice"):
-        # A debit that has not been tried is the retailer's delay.
-        if debt.failed_debits or not (
-            debt.invoice
-            and debt.invoice.payment == contracts[debt.contract_id].payment == PaymentMethod.DEBIT
-        ):
-            debts[debt.contract_id].append(debt)
+    # A debit that has not been tried is the retailer's delay.
+    for debt in (
+        overdue(chased(Item.objects.filter(contract__in=contracts)), today)
+        .exclude(UNTRIED_DEBIT)
+        .select_related("invoice")
+    ):
+        debts[debt.contract_id].append(debt)
     told = {item.contract_id for item in fresh if item in debts[item.contract_id]}
     cases = {row.contract_id: row for row in Arrears.objects.filter(contract__in=contracts, cleared_on=None)}
     new = [Arrears(contract_id=pk, opened_on=today) for pk in contracts if pk not in cases]
@@ -74,7 +73,7 @@ def _remind(due: QuerySet[Item], limit: int, actor: Actor, today: date) -> int:
         case.remind()
     moved = [case for case in moved if case.pk]
     Arrears.objects.bulk_update(moved, ["state"])
-    add_history(Arrears, moved, actor, update=True)
+    add_history(Arrears, moved, actor)
     create_with_history(Arrears, new, actor)
     Item.objects.filter(pk__in=[item.pk for item in fresh]).update(reminded=True)
     issue(

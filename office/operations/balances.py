@@ -11,12 +11,12 @@ from billing.allocation import settle
 from billing.items import payable
 from billing.models import Allocation, Deposit, Item, Refund, Settlement
 from contracts.chunks import chunked
-from contracts.models import Arrears, Contract, Stop, Termination
+from contracts.models import Arrears, Contract, Ending, Stop, Termination
 from contracts.operations.locks import lock_customers
 from notices.models import StaffTask
 from notices.staff_tasks import raise_tasks, task_for
 from office.operations.terminations import undo_termination
-from office.operations.warnings import follow_case, ground_stands, void_warning
+from office.operations.warnings import cancel_unlodged_stop, follow_case, ground_stands, void_warning
 
 
 def after_money(
@@ -41,11 +41,19 @@ def after_money(
             and stop.state == Stop.State.STOPPED
             and not ground_stands(stop, today)
         ):
+            cancel_unlodged_stop(stop.contract, actor)
             raise_tasks([task_for(stop.contract, StaffTask.Kind.RESUME, today, stop.article)])
-    for notice in Termination.objects.filter(for_arrears).exclude(state=Termination.State.VOID):
+    uncured = Q(contract__in=contract_ids, ground=Ending.Ground.UNCURED_STOP)
+    for notice in Termination.objects.filter(for_arrears | uncured).exclude(state=Termination.State.VOID):
         _review_termination(notice, actor, today)
     for case in Arrears.objects.filter(contract__in=contract_ids, cleared_on=None).select_related("contract"):
         follow_case(case.contract, actor, today)
+    uncovered = Refund.objects.filter(
+        contract__in=contract_ids, state__in=(Refund.State.DUE, Refund.State.ORDERED), item__open_yen__gt=0
+    )
+    raise_tasks(
+        [task_for(row.contract, StaffTask.Kind.REFUND_UNCOVERED, today, "", row.yen) for row in uncovered]
+    )
     follow_settlements(contract_ids, actor, today)
 
 
@@ -75,7 +83,7 @@ def follow_settlements(contract_ids: Sequence[int], actor: Actor, today: date) -
                 row.close(today)
             moved.append(row)
     Settlement.objects.bulk_update(moved, ["state", "closed_on"])
-    add_history(Settlement, moved, actor, update=True)
+    add_history(Settlement, moved, actor)
     raise_tasks(tasks)
     if settled:
         StaffTask.objects.filter(contract__in=settled, kind=StaffTask.Kind.REFUND, done_on=None).update(

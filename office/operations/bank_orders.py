@@ -11,12 +11,18 @@ from billing.models import BankOrder, Refund
 from billing.zengin import writing
 from billing.zengin.layouts import DEBITS, REFUNDS
 from billing.zengin.names import bank_kana, is_bank_kana
-from contracts.calendar import is_bank_holiday, roll
+from contracts.calendar import is_bank_holiday, months_after, roll
 from contracts.models import BankAccount, Retailer
 from contracts.refusals import Refusal, check_fields, check_transition
 
+_MONTHS_AHEAD = 6
 
-def check_can_order(retailer: Retailer, day: date) -> None:
+
+def check_can_order(retailer: Retailer, day: date, today: date) -> None:
+    if day > months_after(today, _MONTHS_AHEAD):
+        raise Refusal(
+            _("A bank's file names no year, so its day may be six months ahead at most."), field="day"
+        )
     if is_bank_holiday(day):
         raise Refusal(
             _("Banks are closed on %(day)s. The next bank day is %(next)s.")

@@ -10,7 +10,8 @@ from typing import Any
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from audit.models import Event, PersonalDetails
+from audit.bulk import insert
+from audit.models import PersonalDetails
 from audit.trail import Actor, create_with_history
 from billing.accounts import new_account
 from billing.items import new_item
@@ -134,14 +135,14 @@ class _Book:
         create_with_history(SurchargeRelief, reliefs, actor)
         open_terms([(row, entry.billed_from) for row, entry in rows], actor)
         BillingAccount.objects.bulk_create(new_account(row, entry.billed_from) for row, entry in rows)
-        LedgerEntry.objects.bulk_create(
+        insert(
             posting
             for row, entry in rows
             for posting in opening_entries(
                 row, balance=entry.opening_balance, deposit=entry.deposit, day=min(entry.billed_from, today)
             )
         )
-        Event.objects.bulk_create(
+        insert(
             contract_event(
                 "contract.registered",
                 row,

@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 
 from audit.trail import Actor, event
 from billing.corrections import correct_bills
-from billing.models import BillingAccount, Dispute, Invoice
+from billing.models import BillingAccount, Dispute, Invoice, Item
 from contracts.chunks import chunked
 from contracts.models import Contract
 from contracts.operations.locks import lock_customers, locked
@@ -24,17 +24,24 @@ from notices.periods import delivery_days
 from office.operations.balances import after_money
 
 
-def correct_marked_bills(*, contract_ids: Sequence[int] | None = None, actor: Actor, today: date) -> None:
+def correct_marked_bills(
+    *, contract_ids: Sequence[int] | None = None, actor: Actor, today: date
+) -> list[Item]:
     """Rates again what a revision has touched, and tells each customer the difference."""
     marked = BillingAccount.objects.filter(recheck_from__isnull=False)
     if contract_ids is not None:
         marked = marked.filter(pk__in=contract_ids)
-    for chunk in chunked(list(marked.order_by("pk").values_list("pk", "contract__customer"))):
-        _correct([pk for pk, _customer in chunk], {customer for _pk, customer in chunk}, actor, today)
+    return [
+        item
+        for chunk in chunked(list(marked.order_by("pk").values_list("pk", "contract__customer")))
+        for item in _correct(
+            [pk for pk, _customer in chunk], {customer for _pk, customer in chunk}, actor, today
+        )
+    ]
 
 
 @transaction.atomic
-def _correct(contract_ids: list[int], customer_ids: set[int], actor: Actor, today: date) -> None:
+def _correct(contract_ids: list[int], customer_ids: set[int], actor: Actor, today: date) -> list[Item]:
     locked_ids = lock_customers(customer_ids)
     items = correct_bills(contract_ids, actor, today)
     if items:
@@ -52,6 +59,7 @@ def _correct(contract_ids: list[int], customer_ids: set[int], actor: Actor, toda
             today,
         )
         after_money(locked_ids, actor, today)
+    return items
 
 
 def check_can_dispute(invoice: Invoice, received_on: date) -> None:

@@ -8,7 +8,7 @@ from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils.translation import gettext as _
 
-from audit.models import Event
+from audit.bulk import insert
 from audit.trail import Actor
 from billing.items import payable
 from billing.models import (
@@ -57,7 +57,7 @@ def request_debits(
 ) -> tuple[BankOrder | None, list[str]]:
     """Collects, on that bank day, what is due by then and in no other request. Also says who was left out."""
     retailer = Retailer.objects.select_for_update(no_key=True).get(pk=retailer.pk)  # one request at a time
-    check_can_order(retailer, day)
+    check_can_order(retailer, day, today)
     # A debt that failed is presented again, but only for a later day.
     taken = Debit.objects.filter(
         Q(order__state=BankOrder.State.OUT) | Q(order__state=BankOrder.State.DONE, order__bank_day__gte=day),
@@ -70,12 +70,19 @@ def request_debits(
     )
     by_account: dict[object, list[Item]] = defaultdict(list)
     left_out: dict[int, str] = {}
+    that_day = Debit.objects.filter(order__retailer=retailer, order__bank_day=day).exclude(
+        order__state=BankOrder.State.CANCELLED
+    )
+    already = set(that_day.values_list("customer", flat=True))
     for debt in debts.select_related("contract__customer", "contract__bank_account").order_by(
         "contract__customer__number", "pk"
     ):
         contract = debt.contract
         try:
             account = _usable_account(contract)
+            # The results of two such debits could not be told apart.
+            if contract.customer_id in already:
+                raise Refusal(_("Another file already debits them on this day."))
         except Refusal as refusal:
             left_out[contract.pk] = _("Customer %(number)s is left out: %(reason)s") % {
                 "number": contract.customer.number,
@@ -141,18 +148,21 @@ def failable(contract: Contract, today: date) -> list[Item]:
     return found
 
 
-def note_failures(debts: list[Item], actor: Actor, today: date) -> None:
+def note_failures(debts: list[Item], actor: Actor, today: date, tried_on: date = date.min) -> None:
     """The failure is taken to be the customer's. Where the terms say so, the first one moves the due date."""
     contracts = for_documents(Contract.objects.all()).in_bulk({debt.contract_id for debt in debts})
     by_contract: dict[int, list[Item]] = defaultdict(list)
     for debt in debts:
         days = contracts[debt.contract_id].terms.rules.due.failed_debit_days
-        if days and debt.due_on and not debt.failed_debits and not debt.rescheduled:
-            debt.due_on = debt.interest_after = roll(debt.due_on + timedelta(days=days))
+        if debt.due_on and not debt.failed_debits:
+            # Until the first try, any delay was the retailer's.
+            debt.interest_after = max(debt.interest_after or debt.due_on, tried_on)
+            if days and not debt.rescheduled:
+                debt.due_on = debt.interest_after = roll(debt.interest_after + timedelta(days=days))
         debt.failed_debits, debt.reminded = debt.failed_debits + 1, False
         by_contract[debt.contract_id].append(debt)
     Item.objects.bulk_update(debts, ["due_on", "interest_after", "failed_debits", "reminded"])
-    Event.objects.bulk_create(
+    insert(
         contract_event(
             "debit.failed",
             contracts[pk],
@@ -208,7 +218,8 @@ def _apply(order: BankOrder, debits: list[Debit], actor: Actor, today: date) -> 
     for result in record_payments(payments=payments, actor=actor, today=today):
         only([result])
     theirs = set(Debit.Result.values) - {Debit.Result.COLLECTED.value, Debit.Result.BY_US.value}
-    note_failures(list(payable(items_of(theirs)).select_related("invoice")), actor, today)
+    note_failures(list(payable(items_of(theirs)).select_related("invoice")), actor, today, order.bank_day)
+    items_of([Debit.Result.BY_US]).filter(failed_debits=0).update(interest_after=None)
     accounts = BankAccount.objects.filter(pk__in=[debit.account_id for debit in debits])
     refused = [debit.account_id for debit in debits if debit.result in _NO_MANDATE]
     accepted = [

@@ -11,12 +11,16 @@ from audit.trail import Actor, event, save_with_history
 from billing.allocation import set_against
 from billing.items import new_item, payable, post
 from billing.models import (
+    BankOrder,
+    Debit,
     Item,
 )
 from billing.rating.due import due_on_insolvency
 from contracts.models import (
     Contract,
     Customer,
+    Ending,
+    Termination,
 )
 from contracts.operations.locks import (
     lock_customers,
@@ -31,6 +35,7 @@ from notices.models import Kind
 from notices.outbox import issue, particulars
 from office.operations.balances import after_money, after_money_of
 from office.operations.payments import check_yen
+from office.operations.warnings import void_warning
 
 
 def open_debts(contract: Contract) -> list[Item]:
@@ -67,7 +72,8 @@ def agree_due_dates(
             if debt.open_yen > yen:
                 debts.insert(0, _split_off_rest(debt, yen))
             moves = bool(rule and rule.agreed_date_moves_start) or debt.interest_after is None
-            debt.due_on, debt.interest_after = day, day if moves else debt.interest_after
+            debt.due_on = max(day, debt.due_on or day)  # an agreement gives time, and takes none away
+            debt.interest_after = debt.due_on if moves else debt.interest_after
             debt.rescheduled, debt.reminded = True, False
             debt.save()
             moved.append(debt)
@@ -112,6 +118,11 @@ def record_insolvency(*, customer: Customer, since: date | None, actor: Actor, t
     event(
         "customer.insolvent" if since else "customer.solvent", customer, actor=actor, today=today, since=since
     ).save()
+    cured = Termination.objects.filter(
+        contract__in=locked_ids, ground=Ending.Ground.INSOLVENCY, state=Termination.State.GIVEN
+    )
+    for notice in () if since else cured:
+        void_warning(notice, actor, today)
     for contract in customer.contract_set.order_by("pk"):
         rule, moved = contract.terms.rules.due, []
         for debt in (
@@ -198,6 +209,8 @@ def assign_debts(*, contract: Contract, actor: Actor, today: date) -> int:
 
 
 def _give_up(contract: Contract, credit: Item, debts: list[Item], actor: Actor, today: date) -> None:
+    if Debit.objects.filter(items__in=debts, order__state=BankOrder.State.OUT).exists():
+        raise Refusal(_("A debit for these debts is with the bank. Wait for its result."))
     post([credit], actor, today)
     set_against(credit, debts, actor, today)
     after_money_of(contract, actor, today)

@@ -7,12 +7,13 @@ from django.db import transaction
 from django.db.models import F, QuerySet
 from django.utils.translation import gettext as _
 
+from audit.bulk import insert
 from audit.trail import Actor, event, save_with_history
 from billing.allocation import set_against
 from billing.figures import yen as yen_text
 from billing.items import new_item, open_total, overdue, payable, post
 from billing.ledger import account_total, entries
-from billing.models import Account, Deposit, Item, LedgerEntry, Refund
+from billing.models import Account, Deposit, Item, Refund, Settlement
 from contracts.calendar import ONE_DAY
 from contracts.models import Contract
 from contracts.operations.locks import locked, locked_with_siblings
@@ -112,9 +113,7 @@ def receive_deposit(
     else:
         voucher = f"deposit-{deposit.pk}-{deposit.received}"
         postings: dict[str, int] = {Account.BANK: yen, Account.DEPOSITS: -yen}
-        LedgerEntry.objects.bulk_create(
-            entries(voucher, Item.Kind.DEPOSIT, received_on, contract.pk, postings)
-        )
+        insert(entries(voucher, Item.Kind.DEPOSIT, received_on, contract.pk, postings))
     deposit.receive(yen, received_on)
     _tell(deposit, "received", yen, actor, today)
 
@@ -136,7 +135,9 @@ def debts_to_set_off(deposit: Deposit, today: date) -> QuerySet[Item]:
     check_held(deposit)
     contract, rule = deposit.contract, deposit.contract.terms.rules.deposit
     if contract.state == Contract.State.ENDED:
-        debts = payable(contract.items.all())
+        debts = contract.items.filter(open_yen__gt=0)
+    elif (unfunded := _unfunded(contract)).exists():
+        debts = unfunded
     elif rule and rule.early_set_off:
         debts = overdue(contract.items.all(), today)
     else:
@@ -159,16 +160,28 @@ def set_off_deposit(*, deposit: Deposit, actor: Actor, today: date) -> int:
 
 def set_off(deposit: Deposit, debts: QuerySet[Item], actor: Actor, today: date) -> int:
     """The caller holds the contract's lock."""
-    if yen := min(deposit.held, open_total(debts)):
+    total = 0
+    # Paying a late bill off brings its interest, which is owed too.
+    while yen := min(deposit.held, open_total(debts)):
         set_against(_release(deposit, yen, actor, today), debts.all(), actor, today)
         _record(deposit, "set_off", yen, actor, today)
-    return yen
+        total += yen
+    return total
+
+
+def _unfunded(contract: Contract) -> QuerySet[Item]:
+    """A deposit that was taken from a payment which has since been reversed."""
+    return contract.items.filter(kind=Item.Kind.DEPOSIT, open_yen__gt=0)
 
 
 def check_refundable(deposit: Deposit) -> None:
     check_held(deposit)
-    if deposit.contract.state == Contract.State.ENDED and payable(deposit.contract.items.all()).exists():
-        raise Refusal(_("The contract has ended with debts. Set the deposit off first."))
+    contract = deposit.contract
+    ended = contract.state == Contract.State.ENDED
+    if ended and Settlement.objects.filter(contract=contract, state=Settlement.State.AWAITING).exists():
+        raise Refusal(_("The deposit waits for the final bill."), article=_article(deposit))
+    if (contract.items.filter(open_yen__gt=0) if ended else _unfunded(contract)).exists():
+        raise Refusal(_("There are debts to set the deposit off against first."))
 
 
 @transaction.atomic

@@ -99,20 +99,22 @@ class Matcher:
 
     def match(self, payer_code: str, payer: str, yen: int) -> Customer | None:
         digits, name = split_payer(payer)
-        if customer := self._numbered(payer_code):
+        if customer := self.numbered(payer_code):
             return customer
         # A number that the payer typed may be mistyped, so something else must agree with it.
-        typed = self._numbered(digits)
+        typed = self.numbered(digits)
         if typed and typed.pk in self._debtors:
             debtor = self._debtors[typed.pk]
             return typed if name in debtor.names or (not name and yen in debtor.amounts) else None
         exact = [row.customer for row in self._by_name.get(name, ()) if yen in row.amounts]
         known = self._known.get(name, [])
         # Of several customers who pay under one remembered name, the amount may still tell which.
-        candidates = exact if len(exact) == 1 and (not known or exact[0] in known) else list({*exact, *known})
+        candidates = exact
+        if known and not (len(exact) == 1 and exact[0] in known):
+            candidates = list({*known, *(row.customer for row in self._by_name.get(name, ()))})
         return candidates[0] if len(candidates) == 1 and typed in (None, candidates[0]) else None
 
-    def _numbered(self, code: str) -> Customer | None:
+    def numbered(self, code: str) -> Customer | None:
         return by_number(self._customers, [code]).get(code) if code.isdecimal() else None
 
 

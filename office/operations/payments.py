@@ -3,7 +3,6 @@
 import hashlib
 import json
 import re
-from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -12,17 +11,18 @@ from django.db import transaction
 from django.db.models import Q
 from django.utils.translation import gettext as _
 
-from audit.models import Event
+from audit.bulk import insert
 from audit.trail import Actor, event
 from billing.allocation import cancel
 from billing.items import new_item, payable, post
 from billing.ledger import entries
-from billing.models import Account, Item, KnownPayer, LedgerEntry, Payment
+from billing.models import Account, Item, KnownPayer, Payment
 from billing.zengin.names import name_key
 from contracts.models import Contract, Customer, Retailer
 from contracts.operations.locks import lock_customers
 from contracts.operations.results import Change, Result, only, result_of
 from contracts.refusals import Refusal, check_not_future, check_transition
+from office.files.scratch import Memory
 from office.operations.balances import after_money
 from office.operations.matching import split_payer
 
@@ -49,12 +49,11 @@ class Fingerprints:
     """For one file. Equal payments in it differ by their count, and the same file gives the same again."""
 
     def __init__(self) -> None:
-        self._seen: Counter[str] = Counter()
+        self._seen = Memory()
 
     def of(self, *particulars: object) -> str:
         text = json.dumps([str(part) for part in particulars])
-        self._seen[text] += 1
-        return hashlib.sha256(f"{text} {self._seen[text]}".encode()).hexdigest()
+        return hashlib.sha256(f"{text} {self._seen.count(text)}".encode()).hexdigest()
 
 
 def without_card_numbers(text: str) -> str:
@@ -168,9 +167,7 @@ def reverse_payment(*, payment: Payment, fingerprint: str | None = None, actor: 
         cancel(payment.item, actor, today, {_account(payment): -payment.yen})
     else:
         postings = {_account(payment): -payment.yen, Account.SUSPENSE.value: payment.yen}
-        LedgerEntry.objects.bulk_create(
-            entries(f"receipt-{payment.pk}-R", Item.Kind.PAYMENT, today, None, postings)
-        )
+        insert(entries(f"receipt-{payment.pk}-R", Item.Kind.PAYMENT, today, None, postings))
     payment.reverse()
     payment.reversed_by = fingerprint
     payment.save()
@@ -199,7 +196,12 @@ def record_cancellation(*, cancelled: NewPayment, actor: Actor, today: date) -> 
         candidates = list(alike.filter(customer=cancelled.customer))
     else:
         candidates = [row for row in alike if name_key(row.payer) == name_key(cancelled.payer)]
-    if candidates:
+    same = [
+        row for row in candidates if (row.reference, row.paid_on) == (cancelled.reference, cancelled.paid_on)
+    ]
+    candidates = same if cancelled.reference and same else candidates
+    # Between namesakes, a guess could leave the wrong one owing.
+    if len({row.customer_id for row in candidates}) == 1:
         original = max(
             candidates, key=lambda row: (row.reference == cancelled.reference, row.paid_on, row.pk)
         )
@@ -245,7 +247,7 @@ def _account(payment: Payment) -> str:
 
 
 def _hold_in_suspense(rows: list[Payment], actor: Actor, today: date) -> None:
-    LedgerEntry.objects.bulk_create(
+    insert(
         entry
         for row in rows
         for entry in entries(
@@ -256,9 +258,7 @@ def _hold_in_suspense(rows: list[Payment], actor: Actor, today: date) -> None:
             {_account(row): row.yen, Account.SUSPENSE: -row.yen},
         )
     )
-    Event.objects.bulk_create(
-        event("payment.unmatched", row, actor=actor, today=today, yen=row.yen) for row in rows
-    )
+    insert(event("payment.unmatched", row, actor=actor, today=today, yen=row.yen) for row in rows)
 
 
 def _locked(payment: Payment) -> tuple[Payment, list[int]]:

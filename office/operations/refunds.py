@@ -6,11 +6,12 @@ from datetime import date
 from django.db import transaction
 from django.utils.translation import gettext as _
 
+from audit.bulk import insert
 from audit.trail import Actor, event, save_with_history
 from billing.allocation import cancel, set_against
 from billing.items import new_item, open_total, post
 from billing.ledger import entries
-from billing.models import Account, BankOrder, Item, LedgerEntry, Refund
+from billing.models import Account, BankOrder, Item, Refund
 from contracts.models import BankAccount, Contract, Retailer
 from contracts.operations.locks import lock_contracts, locked, locked_with_siblings
 from contracts.refusals import Refusal, check_not_future, check_transition
@@ -70,17 +71,23 @@ def pay_out(
 def order_refunds(
     *, retailer: Retailer, day: date, actor: Actor, today: date
 ) -> tuple[BankOrder | None, list[str]]:
-    check_can_order(retailer, day)
+    check_can_order(retailer, day, today)
     due = Refund.objects.filter(state=Refund.State.DUE, contract__customer__retailer=retailer)
-    refunds = list(due.select_for_update(of=["self"]).select_related("account"))
+    waiting = list(due.select_for_update(of=["self"]).select_related("account", "item"))
+    refunds = [refund for refund in waiting if not refund.item.open_yen]
+    left_out = [
+        _("The refund %(refund)s is left out: the money behind it was taken back.") % {"refund": refund}
+        for refund in waiting
+        if refund.item.open_yen
+    ]
     if not refunds:
-        return None, []
+        return None, left_out
     rows = [payee(refund.account, refund.yen) | {"code": refund.pk, "route": 7} for refund in refunds]
     order = new_order(BankOrder.Kind.REFUNDS, retailer, day, rows, actor, today)
     for refund in refunds:
         refund.send(order)
         save_with_history(refund, actor)
-    return order, []
+    return order, left_out
 
 
 def check_refunds_out(order: BankOrder, today: date) -> None:
@@ -111,9 +118,7 @@ def record_refund_paid(*, refund: Refund, paid_on: date, actor: Actor, today: da
     refund.pay(paid_on)
     save_with_history(refund, actor)
     postings: dict[str, int] = {Account.REFUNDS: refund.yen, Account.BANK: -refund.yen}
-    LedgerEntry.objects.bulk_create(
-        entries(f"refund-{refund.pk}", Item.Kind.REFUND, paid_on, refund.contract_id, postings)
-    )
+    insert(entries(f"refund-{refund.pk}", Item.Kind.REFUND, paid_on, refund.contract_id, postings))
     event(
         "refund.paid", refund, actor=actor, today=today, contract_id=refund.contract_id, yen=refund.yen
     ).save()

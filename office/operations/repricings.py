@@ -6,6 +6,7 @@ from datetime import date
 from django.db import transaction
 from django.utils.translation import gettext as _
 
+from audit.bulk import insert
 from audit.models import Event
 from audit.trail import Actor, add_history, event, save_with_history
 from billing.accounts import check_unbilled, mark_for_recheck
@@ -164,9 +165,9 @@ def settle_due_repricings(*, limit: int, actor: Actor, today: date) -> int:
                 revised.append(contract)
     Repricing.objects.bulk_update(rows, ["state", "settle_on"])
     Contract.objects.bulk_update(revised, ["terms"])
-    add_history(Contract, revised, actor, update=True)
+    add_history(Contract, revised, actor)
     open_terms([(contract, today) for contract in revised if contract.state in Contract.BEGUN], actor)
-    Event.objects.bulk_create(_event(row, actor, today, delivered_on=delivered.get(row.pk)) for row in rows)
+    insert(_event(row, actor, today, delivered_on=delivered.get(row.pk)) for row in rows)
     raise_tasks(tasks)
     kept, book = [row for row in rows if row.state == Repricing.State.KEPT], PriceBook()
     rebase([row.contract_id for row in rows if row.state != Repricing.State.APPLIED])

@@ -10,7 +10,6 @@ from django.db.models import Q
 from audit.trail import Actor, add_history, create_with_history, save_with_history
 from billing.allocation import settle
 from billing.invoicing import invoice_extras
-from billing.items import payable
 from billing.ledger import account_total
 from billing.models import Account, Deposit, Invoice, Item, Settlement
 from contracts.models import Arrears, Contract, Stop
@@ -44,11 +43,11 @@ def complete_settlements(finals: Mapping[int, Invoice | None], actor: Actor, tod
     rows = list(Settlement.objects.filter(contract__in=ids, state=Settlement.State.AWAITING))
     for row in rows:
         row.assess()
-    add_history(Settlement, rows, actor, update=True)
+    add_history(Settlement, rows, actor)
     for row in rows:
         row.put_on(finals[row.contract_id])
     Settlement.objects.bulk_update(rows, ["state", "invoice"])
-    add_history(Settlement, rows, actor, update=True)
+    add_history(Settlement, rows, actor)
     settle(ids, actor, today)
     taken: Counter[int] = Counter()
     for deposit in Deposit.objects.filter(
@@ -58,7 +57,7 @@ def complete_settlements(finals: Mapping[int, Invoice | None], actor: Actor, tod
             deposit.withdraw()
         else:
             taken[deposit.contract_id] += set_off(
-                deposit, payable(deposit.contract.items.all()), actor, today
+                deposit, deposit.contract.items.filter(open_yen__gt=0), actor, today
             )
             if deposit.held:
                 deposit.fall_due()

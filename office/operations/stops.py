@@ -23,6 +23,7 @@ from notices.periods import delivery_days
 from office.operations.corrections import correct_marked_bills
 from office.operations.switching import open_request
 from office.operations.warnings import (
+    cancel_unlodged_stop,
     check_reviewed,
     follow_case,
     ground_stands,
@@ -165,10 +166,8 @@ def resume_supply(*, contract: Contract, despite: str = "", actor: Actor, today:
     contract.resume()
     save_with_history(contract, actor)
     record_warning(stop, actor, today, early=bool(despite))
-    unlodged = contract.requests.filter(kind=GridRequest.Kind.STOP, state=GridRequest.State.TO_LODGE).exists()
-    if unlodged:
-        _cancel_unlodged(contract, actor)
-    else:
+    cancel_unlodged_stop(contract, actor)
+    if contract.requests.filter(kind=GridRequest.Kind.STOP).latest("pk").state != GridRequest.State.CANCELLED:
         open_request(contract, GridRequest.Kind.RESUME, actor, today)
     contract.tasks.filter(kind=StaffTask.Kind.RESUME, done_on=None).update(done_on=today)
     for notice in contract.terminations.filter(
@@ -183,13 +182,6 @@ def resume_supply(*, contract: Contract, despite: str = "", actor: Actor, today:
     )
     follow_case(contract, actor, today)
     refresh_deadlines([contract.pk], today)
-
-
-def _cancel_unlodged(contract: Contract, actor: Actor) -> None:
-    """The grid company never heard of the stop, so it must not be lodged now."""
-    for request in contract.requests.filter(kind=GridRequest.Kind.STOP, state=GridRequest.State.TO_LODGE):
-        request.cancel()
-        save_with_history(request, actor)
 
 
 def _locked_and_current(contract: Contract, actor: Actor, today: date) -> Contract:

@@ -14,7 +14,7 @@ from billing.grounds import checked_ground
 from billing.models import Item
 from billing.rating.lines import Kind as LineKind
 from contracts.calendar import ONE_DAY, business_days_after
-from contracts.models import Contract, Ending, Termination
+from contracts.models import Contract, Ending, Stop, Termination
 from contracts.operations.locks import locked, locked_point, locked_with_siblings
 from contracts.refusals import Refusal
 from contracts.terms import deadlines
@@ -66,8 +66,13 @@ def end_for_cause(
     excesses = (LineKind.EXCESS, LineKind.BACKUP_EXCESS)
     if ground == Ending.Ground.EXCESS and not contract.invoices.filter(lines__kind__in=excesses).exists():
         raise Refusal(_("No excess has been billed."), field="ground", article=cause.article)
-    if ground == Ending.Ground.UNCURED_STOP and contract.state != Contract.State.SUSPENDED:
-        raise Refusal(_("Supply is not stopped."), field="ground", article=cause.article)
+    if ground == Ending.Ground.UNCURED_STOP:
+        stop = contract.stops.filter(state=Stop.State.STOPPED).first()
+        if stop is None or not ground_stands(stop, today):
+            raise Refusal(
+                _("Supply is not stopped, or the cause is cured."), field="ground", article=cause.article
+            )
+        debts = list(Item.objects.filter(pk__in=stop.debts, open_yen__gt=0))
     if not (cause.notice_days or cause.needs_delivery):
         ending = Ending(ground=ground, received_on=today, last_day=day, article=cause.article)
         bring_forward(contract, ending, actor, today)

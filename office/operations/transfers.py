@@ -40,13 +40,13 @@ def record_transfers(
         yen, is_cancel = transfer_yen(row), row["cancel"] == "1"
         booked = row.era_day("booked")
         paid_on = row.era_day("value") if row["value"].strip("0") else booked
-        found = (
-            []
+        asked = (
+            matcher.numbered(row["payer_code"])
             if is_cancel
-            else [
-                each for matcher in matchers if (each := matcher.match(row["payer_code"], row["payer"], yen))
-            ]
+            else matcher.match(row["payer_code"], row["payer"], yen)
+            for matcher in matchers
         )
+        found = [each for each in asked if each]
         customer = found[0] if len(found) == 1 and found[0].contract_set.exists() else None
         new = NewPayment(
             customer=customer,

@@ -6,10 +6,10 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, event, save_with_history
-from billing.grounds import ground_of
+from billing.grounds import UNTRIED_DEBIT, ground_of
 from billing.items import overdue
-from billing.models import BankOrder, Debit, Dispute
-from contracts.models import Arrears, Contract, Ending, Stop, Termination
+from billing.models import BankOrder, Debit, Dispute, Item
+from contracts.models import Arrears, Contract, Ending, GridRequest, Stop, Termination
 from contracts.operations.locks import locked_with_siblings
 from contracts.refusals import Refusal
 from contracts.terms.lifecycle import Overdue
@@ -30,7 +30,9 @@ def rule_of(warned: Stop | Termination) -> Overdue | None:
 def ground_stands(warned: Stop | Termination, today: date) -> bool:
     """Only the debts that it named count: a newer one needs a warning of its own."""
     if warned.ground == Ending.Ground.UNCURED_STOP:
-        return warned.contract.stops.filter(state=Stop.State.STOPPED).exists()
+        return any(
+            ground_stands(stop, today) for stop in warned.contract.stops.filter(state=Stop.State.STOPPED)
+        )
     if warned.ground != Stop.Ground.ARREARS:
         return True
     rule = rule_of(warned)
@@ -44,7 +46,9 @@ def concerns(warned: Stop | Termination, today: date) -> dict[str, str]:
     customer, found = warned.contract.customer, {}
     if customer.vulnerable:
         found["vulnerable"] = _("The customer is flagged as needing care.")
-    if warned.ground == Stop.Ground.ARREARS:
+    if warned.debts:
+        if Item.objects.filter(UNTRIED_DEBIT, pk__in=warned.debts, open_yen__gt=0).exists():
+            found["untried"] = _("A debt is to be paid by direct debit, and no debit of it has failed.")
         for payment in unmatched_that_may_be_theirs(customer):
             found[f"payment {payment.pk}"] = _("Unmatched money may be theirs: %(payment)s.") % {
                 "payment": payment
@@ -179,3 +183,12 @@ def follow_case(contract: Contract, actor: Actor, today: date) -> None:
         case.stop()
     if case.state != before:
         save_with_history(case, actor)
+
+
+def cancel_unlodged_stop(contract: Contract, actor: Actor) -> None:
+    """The grid company never heard of the stop, so it must not be lodged now."""
+    for request in contract.requests.filter(
+        kind=GridRequest.Kind.STOP, state__in=(GridRequest.State.TO_LODGE, GridRequest.State.REFUSED)
+    ):
+        request.cancel()
+        save_with_history(request, actor)

@@ -1,6 +1,9 @@
 """A scenario's events about money, each as the operation that staff would use."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
 
 from django.utils.translation import gettext as _
 
@@ -15,6 +18,7 @@ from office.operations.deposits import demand_deposit, receive_deposit
 from office.operations.payments import NewPayment, record_payment
 from office.operations.stops import order_stop, resume_supply, warn_of_stop
 from office.operations.terminations import end_for_cause
+from office.operations.warnings import review_warnings
 from office.scenarios.schema import Collect, MoneyStep, Pay, Secure, Story, WarnStop, WarnTermination
 
 _PLAIN: dict[str, Callable[..., None]] = {
@@ -38,6 +42,8 @@ def act_on_money(step: MoneyStep, story: Story, contract: Contract, actor: Actor
         case Collect(do="insolvent"):
             record_insolvency(customer=customer, since=today, actor=actor, today=today)
         case Collect():
+            if step.do == "stop":
+                _review(contract, actor, today)
             _PLAIN[step.do](contract=contract, actor=actor, today=today)
         case WarnStop():
             warn_of_stop(contract=contract, stop_on=step.stop_on, actor=actor, today=today)
@@ -49,6 +55,7 @@ def act_on_money(step: MoneyStep, story: Story, contract: Contract, actor: Actor
                 actor=actor,
                 today=today,
             )
+            _review(contract, actor, today)
         case Secure(do="demand_deposit"):
             demand_deposit(
                 contract=contract,
@@ -63,3 +70,11 @@ def act_on_money(step: MoneyStep, story: Story, contract: Contract, actor: Actor
                 raise Refusal(_("No deposit is awaited."))
             deposit = next((row for row in awaited if row.to_come >= step.yen), awaited[0])
             receive_deposit(deposit=deposit, yen=step.yen, received_on=today, actor=actor, today=today)
+
+
+def _review(contract: Contract, actor: Actor, today: date) -> None:
+    """A second person gives any review that same day."""
+    with suppress(Refusal):
+        review_warnings(
+            contract=contract, note="scenario", actor=replace(actor, name="second person"), today=today
+        )

@@ -2,20 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
 from pathlib import Path
 
 from django.db import transaction
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from audit.models import Channel
 from audit.trail import Actor
 from billing.indices import record_index
-from billing.models import PublishedUnit
-from billing.readings import NewReading, record_reading
+from billing.models import BillingAccount, PublishedUnit, StandbyUse
+from billing.readings import NewReading, confirm_reading, record_reading
 from billing.series import Series, record_half_hours
+from billing.standby import record_standby
 from contracts.calendar import ONE_DAY, Period
 from contracts.grid import made_up_number
 from contracts.models import Application, Consent, Contract, Retailer
@@ -60,6 +63,7 @@ from office.scenarios.schema import (
     Story,
     SwitchOut,
     Terminate,
+    UseStandby,
 )
 from office.scenarios.setting import read_half_hours, set_up
 
@@ -189,6 +193,10 @@ class Player:
                     today=today,
                 )
 
+            case UseStandby():
+                use = StandbyUse(contract=self._the_contract(), **step.model_dump(exclude={"date", "do"}))
+                use.starts_at, use.ends_at = map(timezone.make_aware, (step.starts_at, step.ends_at))
+                record_standby(use=use, actor=ACTOR, today=today)
             case _:
                 act_on_money(step, self.story, self._the_contract(), ACTOR)
 
@@ -275,5 +283,16 @@ def play(scenario: Scenario, path: Path) -> list[Player]:
     for day in Period(start, scenario.until + ONE_DAY):
         for player, step in steps[day]:
             player.act(step)
-        complete_cycle(request_cycle(day=day, actor=ACTOR, today=day))
+        while complete_cycle(request_cycle(day=day, actor=ACTOR, today=day)).held and _confirm_readings(day):
+            pass
     return players
+
+
+def _confirm_readings(today: date) -> int:
+    """Staff confirm each reading that is queued for review, that same day."""
+    confirmed = 0
+    for account in BillingAccount.objects.filter(hold_code__in=("suspect", "mismatch")):
+        with suppress(Refusal):
+            confirm_reading(account=account, actor=ACTOR, today=today)
+            confirmed += 1
+    return confirmed

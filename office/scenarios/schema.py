@@ -8,17 +8,19 @@ from typing import Annotated, Any, Literal, Self
 
 import yaml
 from django.utils.translation import gettext as _
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, NaiveDatetime, ValidationError, model_validator
 
 from contracts.calendar import YEARS, Month
 from contracts.grid import Area, Voltage
 from contracts.models import Application, PaymentMethod
 from contracts.refusals import Refusal
+from contracts.terms.files import MAX_DEPTH
 from contracts.terms.lifecycle import CauseName
 from contracts.terms.prices import Prices
 from contracts.terms.values import Amount, Section, Signed, cause_of, key_path
 
 MAX_BYTES = 20 * 2**20
+_MAX_VALUES = 5_000_000
 
 Day = Annotated[date, Field(ge=date(YEARS[0], 1, 1), le=date(YEARS[-1], 12, 31))]
 Number = Annotated[Decimal, Field(decimal_places=4)]
@@ -55,7 +57,19 @@ class Read(Dated):
     max_kw: Number | None = None
     power_factor: Number | None = None
     backup_max_kw: Number | None = None
+    backup_kwh: Number | None = None
     agreed: bool = False
+
+
+class UseStandby(Dated):
+    do: Literal["standby"]
+    starts_at: NaiveDatetime
+    ends_at: NaiveDatetime
+    scheduled: bool = False
+    baseline_kw: Number | None = None
+    cause: Literal["", "standby", "regular"] = ""
+    max_kw: Number | None = None
+    kwh: Number | None = None
 
 
 class Resize(Dated):
@@ -120,7 +134,17 @@ class Secure(Dated):
 
 MoneyStep = Pay | Collect | WarnStop | WarnTermination | Secure
 Step = Annotated[
-    Apply | Decide | Read | Resize | Terminate | SwitchOut | AnnouncePrices | Leave | EndForCause | MoneyStep,
+    Apply
+    | Decide
+    | Read
+    | Resize
+    | Terminate
+    | SwitchOut
+    | AnnouncePrices
+    | Leave
+    | EndForCause
+    | UseStandby
+    | MoneyStep,
     Field(discriminator="do"),
 ]
 
@@ -204,6 +228,23 @@ class Scenario(Section):
 
 class _ExactLoader(yaml.SafeLoader):
     """Reads numbers as the exact decimals that they look like, and refuses a key that is given twice."""
+
+    _depth = _values = 0
+
+    def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node | None:
+        """An alias counts as all that it stands for, or a few lines could expand to billions of values."""
+        is_alias, before = self.check_event(yaml.AliasEvent), self._values
+        self._depth += 1
+        node = super().compose_node(parent, index) if self._depth <= MAX_DEPTH else None
+        self._depth -= 1
+        self._values += getattr(node, "size", _MAX_VALUES) if is_alias else 1
+        if node is None or self._values > _MAX_VALUES:
+            raise yaml.YAMLError(
+                _("It is nested more than 50 deep, or expands to more than 5 million values.")
+            )
+        if not is_alias:
+            vars(node)["size"] = self._values - before
+        return node
 
     def construct_number(self, node: yaml.ScalarNode) -> object:
         try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from io import BytesIO
 from pathlib import Path
 
 from django.utils.translation import gettext as _
@@ -15,9 +16,10 @@ from contracts.models import Retailer
 from contracts.operations.terms import add_terms
 from contracts.refusals import Refusal
 from office.files.disk import read_file
-from office.files.sheets import Unreadable
-from office.files.tables import Table
-from office.imports.run import Problem, import_files
+from office.files.limits import Unreadable
+from office.files.tables import read_table
+from office.imports.report import Problem
+from office.imports.run import import_files
 from office.imports.usage import half_hour_columns
 from office.operations.setup import example_retailer, install_terms
 from office.scenarios.schema import Indices, Scenario
@@ -44,9 +46,10 @@ def read_half_hours(path: Path) -> dict[tuple[date, int], int]:
     series: dict[tuple[date, int], int] = {}
     problems = []
     try:
-        for record in Table(read_file(path), half_hour_columns()):
+        for record in read_table(BytesIO(read_file(path)), half_hour_columns()):
             if (
                 not record.faults
+                and "kwh" in record.values
                 and series.setdefault(record.values["start"], record.values["kwh"]) != record.values["kwh"]
             ):
                 record.faults.append(("kwh", _("This reading is given twice, with different values.")))

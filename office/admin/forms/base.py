@@ -11,6 +11,7 @@ from django import forms
 from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.db.models import Model
+from django.http import HttpResponseBase
 from django.utils.translation import gettext
 from django_stubs_ext import StrOrPromise
 
@@ -26,6 +27,7 @@ Result = TypeVar("Result")
 class Done:
     message: str
     record: Model | None = None  # the page to show next
+    download: HttpResponseBase | None = None  # in place of any page
 
 
 class OperationForm(forms.Form):
@@ -137,3 +139,7 @@ def offer(field: forms.Field, choices: Iterable[tuple[str, object]]) -> None:
     """Sets a choice's options, behind a blank one."""
     assert isinstance(field, forms.ChoiceField)
     field.choices = [("", "---------"), *((value, str(label)) for value, label in choices)]
+
+
+def moment_field(label: StrOrPromise, **options: Any) -> forms.DateTimeField:
+    return forms.DateTimeField(label=label, widget=forms.DateTimeInput({"type": "datetime-local"}), **options)

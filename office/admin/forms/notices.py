@@ -5,7 +5,6 @@ from typing import Any
 from django import forms
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
-from django_stubs_ext import StrOrPromise
 
 from contracts.grid import Area
 from contracts.models import Retailer
@@ -17,7 +16,15 @@ from notices.documents.rendering import preview
 from notices.documents.wording import MAX_LENGTH, VALUES, Wordings, Words, check_words, save_wording
 from notices.models import Delivery, Kind
 from notices.staff_tasks import check_open, finish_task
-from office.admin.forms.base import CellField, Done, OperationForm, day_field, flag_field, prose_field
+from office.admin.forms.base import (
+    CellField,
+    Done,
+    OperationForm,
+    day_field,
+    flag_field,
+    moment_field,
+    prose_field,
+)
 from office.files import cells
 from office.operations.returns import record_return, record_tracking, returnable
 
@@ -165,10 +172,6 @@ def _points(text: str) -> list[str]:
     return [cells.supply_point(line) for line in re.split(r"[\n,、]+", text) if line.strip()]
 
 
-def _moment_field(label: StrOrPromise, **options: Any) -> forms.DateTimeField:
-    return forms.DateTimeField(label=label, widget=forms.DateTimeInput({"type": "datetime-local"}), **options)
-
-
 class AnnounceCurtailment(OperationForm):
     title = _("Announce a curtailment")
     permission = "notices.add_curtailment"
@@ -181,8 +184,8 @@ class AnnounceCurtailment(OperationForm):
         widget=forms.Textarea({"rows": 4}),
         help_text=_("One a line. Blank for every contract in the area."),
     )
-    starts_at = _moment_field(_("starts at"))
-    ends_at = _moment_field(_("ends at"), required=False)
+    starts_at = moment_field(_("starts at"))
+    ends_at = moment_field(_("ends at"), required=False)
     reason = prose_field(_("explanation for customers"), 2000)
 
     def perform(self) -> Done:

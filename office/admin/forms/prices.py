@@ -17,7 +17,7 @@ from contracts.terms.files import MAX_BYTES
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Terms
 from contracts.terms.values import cause_of
-from office.admin.forms.base import CellField, Done, OperationForm, day_field, number_field
+from office.admin.forms.base import CellField, Done, OperationForm, day_field, flag_field, number_field
 from office.files import cells
 from office.operations.agreed_prices import check_needs_no_notice, record_sheet_prices
 
@@ -39,6 +39,38 @@ def _pairs(text: str) -> list[tuple[int | None, Decimal]]:
 
 def _lines(pairs: Iterable[tuple[int | None, Decimal]]) -> str:
     return "\n".join(f"{key}: {price}" if key else str(price) for key, price in pairs)
+
+
+def _further_fields(terms: Terms) -> dict[str, forms.Field]:
+    fields: dict[str, forms.Field] = {}
+    if any(plan.market_linked for plan in terms.plans.values()):
+        fields |= {
+            "loss_percent": number_field(
+                _("loss rate (percent)"),
+                "%",
+                help_text=_("This and the next four are for a market-linked plan."),
+            ),
+            "spot_fee": number_field(_("Spot fee, without tax"), "円"),
+            "wheeling": number_field(_("wheeling"), "円"),
+            "management_fee": number_field(_("management fee"), "円"),
+            "capacity": number_field(_("Capacity charge"), "円"),
+        }
+    if terms.standby:
+        fields["standby_kw"] = number_field(_("standby supply (kW)"), "kW")
+    if terms.standby and terms.standby.charges_article:
+        fields |= {
+            "standby": number_field(_("Standby basic charge"), "円"),
+            "standby_idle": number_field(_("standby factor for a month without use")),
+            "standby_scheduled": number_field(_("standby energy price, scheduled"), "円"),
+            "standby_unscheduled": number_field(_("standby energy price, unscheduled"), "円"),
+        }
+    if terms.voltage_correction:
+        fields |= {
+            "other_voltage": flag_field(_("metered at another voltage")),
+            "metering_loss": number_field(_("its loss rate, if not the terms' (percent)"), "%"),
+            "backup_other_voltage": flag_field(_("backup line at another voltage")),
+        }
+    return fields
 
 
 class PricesForm(OperationForm):
@@ -73,10 +105,14 @@ class PricesForm(OperationForm):
     energy_all = number_field(_("or one energy price"), "円")
 
     def offer_bands(self, all_terms: Iterable[Terms], current: Prices | None = None) -> None:
+        """And whatever else some of these terms can price."""
+        all_terms = list(all_terms)
         for band, name in band_names(all_terms).items():
             self.fields[f"energy_{band}"] = number_field(
                 gettext("or by band: %(band)s") % {"band": name}, "円"
             )
+        for terms in all_terms:
+            self.fields |= _further_fields(terms)
         if current:
             self.initial = {
                 **current.stored(),
@@ -87,7 +123,11 @@ class PricesForm(OperationForm):
 
     def parts(self) -> dict[str, Any]:
         """The prices that are filled in."""
-        given = {name: value for name, value in self.cleaned_data.items() if value not in (None, "")}
+        given = {
+            name: value
+            for name, value in self.cleaned_data.items()
+            if value not in (None, "") and value is not False
+        }
         energy = {
             name.removeprefix("energy_"): price for name, price in given.items() if name.startswith("energy_")
         }

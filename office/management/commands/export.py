@@ -13,7 +13,8 @@ from contracts.clock import today_in_japan
 from contracts.models import Retailer
 from contracts.refusals import Refusal
 from office.files import cells
-from office.files.exports import BY_MONTH, EXPORTS, csv_lines
+from office.files.exports import BY_MONTH, EXPORTS
+from office.files.writing import csv_lines, write_workbook
 from office.management.base import YakkanCommand, argument, day_argument
 from office.operations.bank_orders import file_of, group_for
 from office.operations.debits import request_debits
@@ -30,6 +31,7 @@ class Command(YakkanCommand):
         parser.add_argument(
             "--month", type=argument(cells.month), help="journal, reconciliation: one month only"
         )
+        parser.add_argument("--xlsx", action="store_true", help="a workbook in place of CSV")
         bank = parser.add_argument_group("debits and refunds")
         bank.add_argument("--date", dest="day", type=day_argument, help="the bank day; needed")
         bank.add_argument("--retailer", metavar="CODE", help="default: each that has a client code")
@@ -38,23 +40,23 @@ class Command(YakkanCommand):
 
     def handle(self, *_args: Any, kind: str, month: Month | None, day: date | None, **options: Any) -> None:
         given = {
+            "--xlsx": options["xlsx"],
             "--month": month,
             "--date": day,
             "--retailer": options["retailer"],
             "--again": options["again"],
         }
-        taken = (
-            ("--date", "--retailer", "--again")
-            if kind in _ORDERS
-            else ("--month",)
-            if kind in BY_MONTH
-            else ()
-        )
+        taken = ["--date", "--retailer", "--again"] if kind in _ORDERS else ["--xlsx"]
+        taken += ["--month"] * (kind in BY_MONTH)
         if stray := [flag for flag, value in given.items() if value and flag not in taken]:
             raise Refusal(_("This export takes no %(flag)s.") % {"flag": stray[0]})
         if kind not in _ORDERS:
-            for line in csv_lines(BY_MONTH[kind](month) if month else EXPORTS[kind]()):
-                self.stdout.write(line)
+            rows = BY_MONTH[kind](month) if month else EXPORTS[kind]()
+            if options["xlsx"]:
+                write_workbook(sys.stdout.buffer, rows)
+            else:
+                for line in csv_lines(rows):
+                    self.stdout.write(line)
         elif day is None:
             raise Refusal(_("Give the bank day with --date."))
         else:

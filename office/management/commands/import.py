@@ -1,3 +1,4 @@
+from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,11 @@ from django.utils.translation import gettext as _
 
 from contracts.clock import today_in_japan
 from contracts.refusals import Refusal
-from office.files.disk import read_file
-from office.files.exports import csv_lines
-from office.imports.run import IMPORTERS, FileReport, import_files
-from office.management.base import YakkanCommand
+from office.files.disk import opened
+from office.files.writing import csv_lines
+from office.imports.report import FileReport
+from office.imports.run import IMPORTERS, control_total, import_files
+from office.management.base import YakkanCommand, argument
 
 
 class Command(YakkanCommand):
@@ -25,13 +27,29 @@ class Command(YakkanCommand):
             "--partial", action="store_true", help="take the good rows; write the others to a file"
         )
 
-    def handle(
-        self, *_args: Any, kind: str, paths: list[Path], dry_run: bool, partial: bool, **_options: Any
-    ) -> None:
-        files = [(str(path), read_file(path)) for path in paths]
-        report = import_files(
-            kind=kind, files=files, dry_run=dry_run, partial=partial, actor=self.actor, today=today_in_japan()
+        parser.add_argument(
+            "--total",
+            dest="totals",
+            metavar="NAME=VALUE",
+            type=argument(control_total),
+            action="append",
+            default=[],
+            help="refuse the import unless this control total agrees",
         )
+
+    def handle(
+        self, *_args: Any, kind: str, paths: list[Path], dry_run: bool, partial: bool, **options: Any
+    ) -> None:
+        with ExitStack() as cleanup:
+            report = import_files(
+                kind=kind,
+                files=[(str(path), cleanup.enter_context(opened(path))) for path in paths],
+                dry_run=dry_run,
+                partial=partial,
+                expected=dict(options["totals"]),
+                actor=self.actor,
+                today=today_in_japan(),
+            )
         for warning in report.warnings:
             self.note(warning)
         for problem in report.problems:
@@ -44,6 +62,8 @@ class Command(YakkanCommand):
                 self.stdout.write(
                     _("The rejected rows are in %(file)s.") % {"file": _write_rejected(path, file)}
                 )
+        for note in report.notes():
+            self.stdout.write(note)
         if dry_run:
             self.stdout.write(_("This was a dry run: nothing was changed."))
 

@@ -1,0 +1,133 @@
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django import forms
+from django.utils.text import capfirst
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from contracts.refusals import check_transition
+from office import tasks
+from office.admin.base import table_download
+from office.admin.forms.base import CellField, Done, OperationForm, flag_field, offer
+from office.comparison import HEADER, compare_bills
+from office.imports.base import TableImporter
+from office.imports.run import IMPORTERS, control_total
+from office.imports.uploads import confirm_upload, discard_upload, receive_upload
+
+KINDS = {
+    "contracts": _("Contracts already in supply"),
+    "switches": _("The grid organiser's answers and reports"),
+    "readings": _("readings"),
+    "reading-days": _("announced reading days"),
+    "half-hours": _("half-hour values"),
+    "usage-xml": _("Confirmed usage (XML or its ZIP)"),
+    "payments": _("payments"),
+    "collections": _("Card and convenience-store collections"),
+    "zengin": _("Zengin file: debit results or incoming transfers"),
+    "jepx": _("JEPX spot prices"),
+    "surcharge": _("renewable surcharge units"),
+    "subsidy": _("government subsidy units"),
+    "fuel": _("fuel prices"),
+    "island": _("remote island units"),
+    "procurement": _("procurement costs"),
+    "capacity": _("capacity units"),
+    "adjustment": _("price sheets' adjustment units"),
+}
+
+
+def _totals(text: str) -> dict[str, Decimal]:
+    return dict(control_total(part) for part in text.split())
+
+
+class Upload(OperationForm):
+    title = _("Upload a file")
+    explanation = _(
+        "CSV, TSV or Excel, with Japanese or English headings. You see what would "
+        "change before anything does."
+    )
+    permission = "office.add_importedfile"
+    page = "admin/yakkan/upload.html"
+
+    kind = forms.ChoiceField(label=_("kind"))
+    file = forms.FileField(label=_("file"))
+    partial = flag_field(_("Take the good rows even if others are bad"))
+    expected = CellField(
+        _totals,
+        _("control totals"),
+        required=False,
+        help_text=_("Such as “rows=1200 opening_balance=3456789”."),
+    )
+
+    def prepare(self) -> None:
+        user = self.actor.user
+        kinds = [
+            (name, capfirst(KINDS[name]))
+            for name, importer in IMPORTERS.items()
+            if user and user.has_perm(importer.permission)
+        ]
+        offer(self.fields["kind"], kinds)
+        self.templates = [
+            (name, label) for name, label in kinds if issubclass(IMPORTERS[name], TableImporter)
+        ]
+
+    def perform(self) -> Done:
+        data = self.cleaned_data
+        upload = receive_upload(
+            kind=data["kind"],
+            name=data["file"].name,
+            stream=data["file"].file,
+            partial=data["partial"],
+            expected=data["expected"] or {},
+            actor=self.actor,
+            today=self.today,
+        )
+        tasks.start_in_background(tasks.work_on_upload, upload)
+        return Done(gettext("The file was received."), upload)
+
+
+class Confirm(OperationForm):
+    title = _("Import it")
+    explanation = _("Each row is checked again as it is imported.")
+    permission = "office.add_importedfile"
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_transition(subject.confirm)
+
+    def perform(self) -> Done:
+        self.call(confirm_upload, "upload")
+        tasks.start_in_background(tasks.work_on_upload, self.subject)
+        return Done(gettext("The import was started."))
+
+
+class Discard(OperationForm):
+    title = _("Discard it")
+    permission = "office.add_importedfile"
+    subject_name = "upload"
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_transition(subject.refuse)
+
+    def perform(self) -> Done:
+        return self.recorded(discard_upload)
+
+
+class Compare(OperationForm):
+    title = _("Compare with the old system")
+    explanation = _(
+        "A list of its bills: the supply point, the amount, and the last day, the "
+        "reading day or the bill month."
+    )
+    permission = "billing.view_invoice"
+
+    file = forms.FileField(label=_("file"))
+
+    def perform(self) -> Done:
+        upload = self.cleaned_data["file"]
+        comparison = compare_bills(upload.name, upload.file)
+        if not comparison.differences:
+            return Done(str(comparison))
+        return Done("", download=table_download("differences", [HEADER, *comparison.differences], xlsx=True))

@@ -1,0 +1,120 @@
+from datetime import date
+from typing import Any
+
+from django import forms
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from billing.holds import reason_for
+from billing.models import StandbyUse
+from billing.readings import NewReading, confirm_reading, reading_to_confirm, record_reading
+from billing.standby import record_standby, remove_standby, standby_rule
+from billing.wording import band_names
+from contracts.models import TermsEdition
+from contracts.operations.results import Change
+from office.admin.forms.base import (
+    CellField,
+    Done,
+    OperationForm,
+    day_field,
+    flag_field,
+    moment_field,
+    number_field,
+)
+from office.files import cells
+from office.operations.corrections import correct_marked_bills
+
+
+class EnterReading(OperationForm):
+    title = _("Enter a reading")
+    explanation = _(
+        "A reading covers the use up to the day before it. Entering it again revises it and its bill."
+    )
+    permission = "billing.add_reading"
+
+    supply_point = CellField(cells.supply_point, _("supply point number"))
+    read_on = day_field(_("reading day"))
+    kwh = number_field(
+        _("use (kWh)"), "kWh", help_text=_("Blank only where band totals or half-hour values give it.")
+    )
+    max_kw = number_field(_("maximum demand (kW)"), "kW")
+    power_factor = number_field(_("power factor (percent)"), "%")
+    backup_max_kw = number_field(_("backup line's maximum demand (kW)"), "kW")
+    backup_kwh = number_field(_("of which on the backup line (kWh)"), "kWh")
+    agreed = forms.BooleanField(label=_("agreed after a meter failure"), required=False)
+    received_on = day_field(
+        _("received on"), required=False, help_text=_("The day it arrived or was agreed, if not today.")
+    )
+
+    def prepare(self) -> None:
+        for band, name in band_names(edition.rules for edition in TermsEdition.objects.all()).items():
+            self.fields[f"kwh_{band}"] = number_field(gettext("Band total: %(band)s") % {"band": name}, "kWh")
+
+    def perform(self) -> Done:
+        given = {name: value for name, value in self.cleaned_data.items() if value is not None}
+        change = record_reading(reading=NewReading.from_flat(given), actor=self.actor, today=self.today)
+        if change == Change.UNCHANGED:
+            return Done(gettext("This reading is already recorded."))
+        if change == Change.REVISED:
+            correct_marked_bills(actor=self.actor, today=self.today)
+            return Done(gettext("The reading was revised. Any bill that used it is corrected."))
+        return Done(gettext("The reading was recorded. The next daily cycle bills it."))
+
+
+class ConfirmReading(OperationForm):
+    title = _("Confirm the reading")
+    explanation = _(
+        "The next cycle bills its total as it stands. Prices by time of day still use the half hours."
+    )
+    permission = "billing.change_reading"
+    subject_name = "account"
+
+    note = forms.CharField(label=_("note"), max_length=100, required=False)
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        reading_to_confirm(subject)
+
+    def prepare(self) -> None:
+        self.warnings = [reason_for(self.subject)]
+
+    def perform(self) -> Done:
+        return self.recorded(confirm_reading)
+
+
+class RecordStandby(OperationForm):
+    title = _("Record a use of standby supply")
+    permission = "billing.add_reading"
+
+    starts_at = moment_field(_("starts at"))
+    ends_at = moment_field(_("ends at"))
+    scheduled = flag_field(_("for a scheduled inspection or repair"))
+    baseline_kw = number_field(
+        _("agreed baseline (kW)"), "kW", help_text=_("On a shared meter, use up to this is regular supply.")
+    )
+    cause = forms.ChoiceField(
+        label=_("evident cause of any excess"),
+        choices=[("", "---------"), *StandbyUse.Cause.choices],
+        required=False,
+    )
+    max_kw = number_field(_("its maximum demand (kW)"), "kW")
+    kwh = number_field(_("its own meter's use (kWh)"), "kWh")
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        standby_rule(subject, min(today, subject.last_day or today))
+
+    def perform(self) -> Done:
+        record_standby(
+            use=StandbyUse(contract=self.subject, **self.cleaned_data), actor=self.actor, today=self.today
+        )
+        return Done(gettext("The change was recorded."))
+
+
+class RemoveStandby(OperationForm):
+    title = _("Take it back")
+    permission = "billing.change_reading"
+
+    def perform(self) -> Done:
+        self.call(remove_standby, "use")
+        return Done(gettext("The change was recorded."), self.subject.contract)
