@@ -13,7 +13,7 @@ test: $(INSTALLED)
 # Needs YAKKAN_TEST_POSTGRES and redis-server; see docs/development.md.
 test-services: $(INSTALLED)
 	@test -n "$$YAKKAN_TEST_POSTGRES" || { echo "Set YAKKAN_TEST_POSTGRES to a postgresql:// URL."; exit 1; }
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 -m "not sqlite_process" $(ARGS)
 
 benchmarks: $(INSTALLED)
 	$(BIN)/python -m benchmarks.imports

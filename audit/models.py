@@ -24,6 +24,8 @@ class AppendOnly(models.Model):
 class Channel(models.TextChoices):
     ADMIN = "admin", _("Admin")
     COMMAND = "command", _("Command")
+    PORTAL = "portal", _("Customer's pages")
+    API = "api", "API"
     CYCLE = "cycle", _("Daily cycle")
     SCENARIO = "scenario", _("Scenario")
 

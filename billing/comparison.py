@@ -20,6 +20,7 @@ BILLS = 12
 
 @dataclass(frozen=True)
 class Compared:
+    customer_id: int  # to whom it was issued
     bill_month: Month
     kwh: int
     billed: int
@@ -55,6 +56,13 @@ def compare(change: PriceChange, rows: Sequence[Repricing]) -> dict[int, list[Co
         except Missing:
             continue
         compared[row.contract_id].append(
-            Compared(invoice.bill_month, billed.kwh, billed.amount, before.amount, after.amount)
+            Compared(
+                invoice.customer_id,
+                invoice.bill_month,
+                billed.kwh,
+                billed.amount,
+                before.amount,
+                after.amount,
+            )
         )
     return compared

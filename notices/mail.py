@@ -15,6 +15,7 @@ from django.utils import timezone
 
 from audit.trail import Actor
 from contracts.clock import day_of, moment_on
+from contracts.models import Retailer
 from contracts.operations.consents import standing_consents
 from notices.documents.blocks import addressee
 from notices.documents.rendering import document_of, notices_pdf
@@ -141,23 +142,12 @@ class _Sender:
     def _message(self, row: Delivery, at: datetime) -> tuple[str, str, bytes]:
         notice, details = row.notice, row.notice.customer.details
         retailer, document = notice.customer.retailer, document_of(notice, self._wordings)
-        reply_to = (retailer.agent.email if retailer.agent else "") or retailer.email
-        sender = _address(settings.YAKKAN_MAIL_FROM or reply_to or "no-reply@localhost", retailer.name)
-        recipient = _address(details.email, "")
-        message = EmailMessage(_POLICY)
-        message["From"], message["To"], message["Date"] = (
-            sender,
-            recipient,
-            format_datetime(timezone.localtime(at)),
-        )
-        message["Subject"] = " ".join(f"【{document.brand}】{document.title}".split())
+        message = new_message(retailer, details.email, document.title, at)
+        sender, recipient = (message[name].addresses[0] for name in ("From", "To"))
         # The same on every attempt, so that a mailbox can tell a repeat after a crash.
         message["Message-ID"] = (
             f"<notice-{notice.pk}-{row.pk}.{notice.issued_at:%Y%m%d%H%M%S}@{sender.domain}>"
         )
-        message["Auto-Submitted"] = "auto-generated"
-        if reply_to:
-            message["Reply-To"] = _address(reply_to, "")
         message.set_content(document.as_text(addressee(details.name)), cte="base64")
         if self._transport.delivers or notice.kind != Kind.INVOICE:
             pdf = notices_pdf([(notice, details)], day_of(at))
@@ -165,6 +155,18 @@ class _Sender:
                 pdf, maintype="application", subtype="pdf", filename=f"{notice.kind}-{notice.pk}.pdf"
             )
         return sender.addr_spec, recipient.addr_spec, message.as_bytes()
+
+
+def new_message(retailer: Retailer, email: str, title: str, at: datetime) -> EmailMessage:
+    reply_to = (retailer.agent.email if retailer.agent else "") or retailer.email
+    message = EmailMessage(_POLICY)
+    message["From"] = _address(settings.YAKKAN_MAIL_FROM or reply_to or "no-reply@localhost", retailer.name)
+    message["To"], message["Date"] = _address(email, ""), format_datetime(timezone.localtime(at))
+    message["Subject"] = " ".join(f"【{retailer.name}】{title}".split())
+    message["Auto-Submitted"] = "auto-generated"
+    if reply_to:
+        message["Reply-To"] = _address(reply_to, "")
+    return message
 
 
 def _address(email: str, name: str) -> Address:

@@ -11,7 +11,7 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
-_APP_ORDER = ("office", "contracts", "notices", "billing", "audit", "auth")
+_APP_ORDER = ("office", "contracts", "notices", "billing", "portal", "audit", "auth")
 _SHORTCUTS = (
     (_("Take an application"), "contracts_application_add", "contracts.add_application"),
     (_("Enter a reading"), "billing_reading_add", "billing.add_reading"),

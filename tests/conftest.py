@@ -1,10 +1,12 @@
 import pytest
+from django.core.cache import cache
 from django.utils import translation
 from hypothesis import HealthCheck, Phase, settings
 
 from billing.indices import load_published
 from office.operations.setup import example_retailer, install_terms
 from office.verification import breaches
+from tests.customers import noon
 from tests.desk import ACTOR, TODAY
 from tests.installation import Installation
 from tests.smtp import MailServer
@@ -24,6 +26,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _english(settings):
     settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+    cache.clear()  # of rate limits
     with translation.override("en"):
         yield
 
@@ -66,3 +69,15 @@ def sound_books(rehearsal):
     """Whatever the test does, `verify` passes afterwards."""
     yield
     assert list(breaches()) == []
+
+
+@pytest.fixture
+def today_is(time_machine):
+    return lambda day: time_machine.move_to(noon(day))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"installation", "demo"} & set(item.fixturenames) and not item.get_closest_marker("services"):
+            item.add_marker("sqlite_process")

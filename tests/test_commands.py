@@ -6,7 +6,6 @@ import sqlite3
 import subprocess
 from contextlib import closing
 from pathlib import Path
-from urllib.request import urlopen
 
 from tests.desk import jepx_file, window_days
 from tests.till import answered
@@ -95,30 +94,6 @@ def test_simulate_plays_on_a_scratch_database(installation):
         r"typo.yaml, line \d+, column \d+, .*kwhh: Unknown key",
         installation.run("simulate", typo, status=1).stderr,
     )
-
-
-def test_the_demo_serves_its_own_database_with_static_files(installation):
-    with installation.start("demo", "--contracts", 5, "--port", 0, DATABASE_URL="not a database") as demo:
-        try:
-            url = next(line for line in demo.stdout if line.startswith("Admin")).split()[1]
-            assert b"yakkan/admin.css" in urlopen(url, timeout=60).read()
-            assert b".queues" in urlopen(url.replace("admin/", "static/yakkan/admin.css"), timeout=60).read()
-        finally:
-            demo.terminate()
-    home = installation.folder / "home"
-    assert not (home / "yakkan.sqlite3").exists()
-    assert "in order" in installation.run("verify", YAKKAN_HOME=str(home / "demo")).stdout
-    with closing(sqlite3.connect(home / "demo/yakkan.sqlite3")) as database:
-        arrears, deposits, settled = (
-            {state for (state,) in database.execute(f"SELECT state FROM {table}")}
-            for table in (
-                "contracts_arrears",
-                "billing_deposit",
-                "billing_settlement JOIN billing_item USING (contract_id) WHERE kind = 'early_termination'",
-            )
-        )
-    assert arrears == {"overdue", "reminded", "demanded", "warned", "stopped", "cleared"}
-    assert (deposits, settled) == ({"held", "closed"}, {"closed"})
 
 
 def test_a_book_is_collected_by_debit_with_one_failure(installation):

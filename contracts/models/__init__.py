@@ -5,7 +5,7 @@ from contracts.models.lifecycle import ContractTerm, Ending
 from contracts.models.repricing import PriceChange, Repricing
 from contracts.models.retailer import Agent, Retailer
 from contracts.models.switching import GridRequest
-from contracts.models.tariff import PriceSheet, PriceVersion, TermsEdition
+from contracts.models.tariff import Offering, PriceSheet, PriceVersion, TermsEdition
 from contracts.models.warnings import Arrears, Stop, Termination
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "Customer",
     "Ending",
     "GridRequest",
+    "Offering",
     "PaymentMethod",
     "PriceChange",
     "PriceSheet",

@@ -1,9 +1,21 @@
+import re
+
+from django.core.exceptions import ValidationError
 from django.core.validators import RegexValidator
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 from simple_history.models import HistoricalRecords
 
 from contracts.identifiers import digits, validate_invoice_registration
+
+
+def validate_colour(value: str) -> None:
+    """White text on it must have the contrast of 4.5 that WCAG asks for."""
+    if re.fullmatch(r"#[0-9a-fA-F]{6}", value):
+        red, green, blue = (((byte / 255 + 0.055) / 1.055) ** 2.4 for byte in bytes.fromhex(value[1:]))
+        if 1.05 / (0.2126 * red + 0.7152 * green + 0.0722 * blue + 0.05) >= 4.5:
+            return
+    raise ValidationError(_("Give a colour like #17537a that is dark enough for white text."))
 
 
 class AccountType(models.IntegerChoices):
@@ -61,6 +73,9 @@ class Retailer(Company):
         help_text=_("Begins each invoice number, and cannot be changed later."),
     )
     name = models.CharField(_("brand name"), max_length=60)
+    colour = models.CharField(
+        _("brand colour"), max_length=7, default="#17537a", validators=[validate_colour]
+    )
     licence_number = models.CharField(
         _("retailer registration number"),
         max_length=5,

@@ -79,3 +79,23 @@ class PriceVersion(models.Model):
     @property
     def prices(self) -> Prices:
         return Prices.model_validate(self.data)
+
+
+class Offering(models.Model):
+    """A plan that the retailer shows and sells on its own pages."""
+
+    retailer = models.ForeignKey(Retailer, models.PROTECT, verbose_name=_("retailer"))
+    terms = models.CharField(_("supply terms"), max_length=40)  # the id, so that it follows new editions
+    plan = models.CharField(_("plan"), max_length=40)
+    price_sheet = models.ForeignKey(
+        PriceSheet, models.PROTECT, verbose_name=_("price sheet"), null=True, blank=True
+    )
+    pitch = models.CharField(_("explanation for customers"), max_length=200, blank=True)
+
+    class Meta:
+        verbose_name = _("plan on offer")
+        verbose_name_plural = _("plans on offer")
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return f"{self.terms}/{self.plan}"

@@ -45,6 +45,10 @@ def notices_pdf(addressed: Sequence[tuple[Notice, PersonalDetails]], dated: date
     return render_pdf("documents", {"parts": parts}, dated=dated)
 
 
+def document_pdf(document: Document, recipient: PersonalDetails, reference: str, dated: date) -> bytes:
+    return render_pdf("documents", {"parts": [_letter(document, recipient.text(), reference)]}, dated=dated)
+
+
 def preview(retailer: Retailer, kind: str, words: Words, today: date, *, real: bool) -> Document:
     """The words around stand-ins, or with `real` around the items of the latest such notice."""
     items: Items = {

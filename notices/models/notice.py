@@ -45,6 +45,7 @@ class Kind(models.TextChoices):
     ANSWER = "answer", _("Answer to a dispute")
     CERTIFICATE = "certificate", _("Payment certificate")
     DEPOSIT = "deposit", _("Notice about a deposit")
+    ACCESS = "access", _("Code for the first sign-in")
     SETTLEMENT = "settlement", _("Statement of final settlement")
 
 

@@ -100,7 +100,7 @@ class CompanyAdmin(WithHistory, Undeletable):
 class RetailerAdmin(CompanyAdmin):
     list_display = ["name", "code", "legal_name", "licence_number", "agent"]
     fieldsets = [
-        (None, {"fields": ["code", "name", "licence_number", "agent", "power_source"]}),
+        (None, {"fields": ["code", "name", "colour", "licence_number", "agent", "power_source"]}),
         (_("Company"), {"fields": _COMPANY}),
         (_("Account that customers pay into"), {"fields": _BANK}),
         (_("Small bills"), {"fields": ["carries_small_bills", "carries_first_period"]}),

@@ -37,7 +37,7 @@ from office.operations.applications import (
 from office.operations.book import BookEntry, register_contracts
 from office.operations.endings import fix_last_day
 from office.operations.price_changes import announce_change, approve_change, draft_plan_prices
-from office.operations.setup import example_retailer, install_terms, save_company
+from office.operations.setup import example_retailer, install_terms, offer_example_plans, save_company
 from office.operations.switching import confirm_request, lodge_request
 
 ACTOR = Actor("demo", Channel.SCENARIO)
@@ -67,6 +67,7 @@ class _Demo:
     def set_up(self, jepx: list[tuple[str, bytes]]) -> None:
         start = self._start
         install_terms(actor=ACTOR, today=start)
+        offer_example_plans(self._retailer)
         load_published(actor=ACTOR, today=start)
         if problems := import_files(kind="jepx", files=jepx, actor=ACTOR, today=start).problems:
             raise Refusal(str(problems[0]))

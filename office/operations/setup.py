@@ -5,7 +5,7 @@ from datetime import date
 from django.db import transaction
 
 from audit.trail import Actor, event, save_with_history
-from contracts.models import Agent, Retailer
+from contracts.models import Agent, Offering, Retailer
 from contracts.operations.terms import add_terms
 from contracts.refusals import Refusal, check_fields
 from contracts.terms.files import shipped_files
@@ -66,3 +66,11 @@ def example_retailer(
     )
     save_company(company=retailer, changed=[], actor=actor, today=today)
     return retailer
+
+
+def offer_example_plans(retailer: Retailer) -> None:
+    if not retailer.offering_set.exists():
+        Offering.objects.bulk_create(
+            Offering(retailer=retailer, terms="renewable-trade-lv", plan=plan)
+            for plan in ("lighting-b", "lighting-c", "power")
+        )

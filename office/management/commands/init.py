@@ -10,7 +10,7 @@ from contracts.clock import today_in_japan
 from contracts.models import TermsEdition
 from office.management.base import YakkanCommand
 from office.management.schema import migrate
-from office.operations.setup import example_retailer, install_terms
+from office.operations.setup import example_retailer, install_terms, offer_example_plans
 
 
 class Command(YakkanCommand):
@@ -30,6 +30,7 @@ class Command(YakkanCommand):
         self.stdout.write(_("Terms: %(terms)s") % {"terms": ", ".join(map(str, TermsEdition.objects.all()))})
         if example:
             retailer = example_retailer(actor=actor, today=today)
+            offer_example_plans(retailer)
             self.stdout.write(
                 _("Made-up retailer: %(name)s (%(code)s)") % {"name": retailer, "code": retailer.code}
             )

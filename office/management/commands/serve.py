@@ -1,14 +1,13 @@
 from typing import Any
 
 from django.core.management import CommandParser
-from django.utils.translation import gettext as _
 
 from office.management.base import YakkanCommand
 from office.management.server import add_port_argument, listen
 
 
 class Command(YakkanCommand):
-    help = "Serves the admin, static files included."
+    help = "Serves the admin, customers' pages and the API, static files included."
 
     def add_arguments(self, parser: CommandParser) -> None:
         add_port_argument(parser)
@@ -18,6 +17,6 @@ class Command(YakkanCommand):
 
     def handle(self, *_args: Any, host: str, port: int, **_options: Any) -> None:
         server = listen(host, port)
-        self.stdout.write(_("Admin: %(url)s") % {"url": server.admin_url})
+        self.stdout.write(server.addresses())
         self.stdout.flush()
         server.run()

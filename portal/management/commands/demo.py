@@ -12,6 +12,7 @@ from office.demo.build import build_demo
 from office.files.disk import read_file
 from office.management.base import YakkanCommand
 from office.management.server import add_port_argument, listen
+from portal.demo import add_demo_login
 
 
 class Command(YakkanCommand):
@@ -41,8 +42,9 @@ class Command(YakkanCommand):
             _("The demo has %(count)d invoices. Other commands reach it with YAKKAN_HOME=%(home)s") % values
         )
         if server:
-            self.stdout.write(_("Admin: %(url)s") % {"url": server.admin_url})
+            self.stdout.write(server.addresses())
         self.stdout.write(_("User: %(user)s  Password: %(password)s") % login)
+        self.stdout.write(_("Customer: %(user)s  Password: %(password)s") % add_demo_login())
         self.stdout.flush()
         if server:
             server.run()

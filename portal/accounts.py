@@ -1,0 +1,76 @@
+"""Customers' logins. Nobody signs up: a login comes from an application or a first-access code."""
+
+from typing import Any
+from uuid import uuid4
+
+from allauth.account.adapter import DefaultAccountAdapter
+from allauth.account.models import EmailAddress
+from allauth.core import context
+from allauth.mfa.adapter import DefaultMFAAdapter
+from django.contrib import messages
+from django.contrib.auth.models import User
+from django.http import HttpRequest
+from django.urls import reverse
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from portal.brands import brand_of
+from portal.mail import send_now
+
+
+def login_for(email: str) -> tuple[User, bool]:
+    """For an address that has answered a code. Also says whether it is new, and so has no password."""
+    if (
+        known := EmailAddress.objects.filter(email=email.lower(), verified=True)
+        .select_related("user")
+        .first()
+    ):
+        return known.user, False
+    user = User.objects.create_user(f"customer-{uuid4().hex[:12]}", email.lower())
+    EmailAddress.objects.create(user=user, email=email.lower(), verified=True, primary=True)
+    return user, True
+
+
+class AccountAdapter(DefaultAccountAdapter):  # type: ignore[misc]
+    error_messages = DefaultAccountAdapter.error_messages | {
+        "email_password_mismatch": _("The e-mail address or the password is wrong."),
+        "too_many_login_attempts": _("There have been too many tries. Please wait a while."),
+        "incorrect_password": _("The password is wrong."),
+        "enter_current_password": _("The password is wrong."),
+        "invalid_password_reset": _("This link has expired or was used."),
+    }
+
+    def is_open_for_signup(self, request: HttpRequest) -> bool:
+        return False
+
+    def authenticate(self, request: HttpRequest, **credentials: Any) -> User | None:
+        """Staff sign in at the admin."""
+        user = super().authenticate(request, **credentials)
+        return None if user is None or user.is_staff else user
+
+    def add_message(self, *_arguments: Any, **_options: Any) -> None:
+        """Each page says for itself what happened."""
+
+    def get_password_change_redirect_url(self, request: HttpRequest) -> str:
+        messages.success(request, gettext("Your password is set."))
+        return reverse("portal:home")
+
+    def send_mail(self, template_prefix: str, email: str, values: dict[str, Any]) -> None:
+        if url := values.get("password_reset_url"):
+            text = [gettext("Open this address within an hour to choose a new password."), url]
+        else:
+            text = [
+                gettext(
+                    "No login has this e-mail address. If you are a customer, please use “First time here”."
+                )
+            ]
+        send_now(context.request, email, gettext("Choose a new password"), *text)
+
+
+class SecondFactorAdapter(DefaultMFAAdapter):  # type: ignore[misc]
+    error_messages = DefaultMFAAdapter.error_messages | {
+        "incorrect_code": _("The code is wrong or has expired.")
+    }
+
+    def get_totp_issuer(self) -> str:
+        return str(brand_of(context.request) or "Yakkan")

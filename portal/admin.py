@@ -1,0 +1,166 @@
+"""What staff set up for customers' pages and the API."""
+
+from allauth.account.models import EmailAddress
+from allauth.mfa.models import Authenticator
+from django import forms
+from django.contrib import admin
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from audit.trail import event
+from contracts.grid import Voltage
+from contracts.models import Agent, Customer, Offering, PriceSheet, Retailer, TermsEdition
+from contracts.operations.orders import check_sheet
+from contracts.operations.terms import edition_for
+from contracts.refusals import Refusal
+from office.admin.base import RecordAdmin
+from office.admin.forms.base import CellField, Done, OperationForm
+from office.admin.forms.prices import plan_choices
+from office.files import cells
+from portal.api.tokens import make_token, revoke_token
+from portal.codes import send_access_code
+from portal.models import Access, ApiToken
+
+# Their pages would show the secrets of second factors.
+admin.site.unregister([Authenticator, EmailAddress])
+
+
+class Offer(OperationForm):
+    title = _("Put a plan on offer")
+    permission = "contracts.add_offering"
+
+    retailer = forms.ModelChoiceField(Retailer.objects.all(), label=_("retailer"), empty_label=None)
+    plan = forms.ChoiceField(label=_("plan"), choices=plan_choices)
+    price_sheet = forms.ModelChoiceField(
+        PriceSheet.objects.exclude(code=""), label=_("price sheet"), required=False
+    )
+    pitch = CellField(cells.text, _("explanation for customers"), required=False, max_length=200)
+
+    def perform(self) -> Done:
+        data = self.cleaned_data
+        (terms, plan), sheet = data["plan"].split("/"), data["price_sheet"]
+        rules = edition_for(list(TermsEdition.objects.all()), terms, self.today).rules
+        if sheet:
+            check_sheet(sheet, data["retailer"].pk, terms, plan)
+        if (
+            rules.voltages[0] != Voltage.LOW
+            or plan not in rules.plans
+            or not (sheet or rules.plans[plan].prices)
+        ):
+            raise Refusal(
+                gettext("Only a low-voltage plan with printed prices or a price sheet can be offered."),
+                field="plan",
+            )
+        row = Offering.objects.create(
+            retailer=data["retailer"], terms=terms, plan=plan, price_sheet=sheet, pitch=data["pitch"] or ""
+        )
+        event("offering.added", row, actor=self.actor, today=self.today, plan=data["plan"]).save()
+        return Done(gettext("The change was recorded."), row)
+
+
+class EndOffer(OperationForm):
+    title = _("Stop offering it")
+    permission = "contracts.delete_offering"
+
+    def perform(self) -> Done:
+        retailer = self.subject.retailer
+        event("offering.removed", self.subject, actor=self.actor, today=self.today, plan=self.subject).save()
+        self.subject.delete()
+        return Done(gettext("The change was recorded."), retailer)
+
+
+@admin.register(Offering)
+class OfferingAdmin(RecordAdmin):
+    add_operation = Offer
+    operations = {"end": EndOffer}
+    list_display = ["__str__", "retailer", "price_sheet"]
+
+
+class SendCode(OperationForm):
+    title = _("Send a first-access code")
+    explanation = _("It goes to the customer's contacts on record, and replaces any earlier one.")
+    permission = "portal.add_access"
+
+    customer_number = CellField(cells.code, _("customer number"))
+
+    def perform(self) -> Done:
+        customer = Customer.objects.filter(number=self.cleaned_data["customer_number"]).first()
+        if not (
+            customer and send_access_code(customer=customer, anew=True, actor=self.actor, today=self.today)
+        ):
+            raise Refusal(gettext("This customer has no contract."), field="customer_number")
+        return Done(gettext("The notice was issued."), customer)
+
+
+class RemoveAccess(OperationForm):
+    title = _("Remove this access")
+    permission = "portal.delete_access"
+
+    def perform(self) -> Done:
+        customer = self.subject.customer
+        event(
+            "access.removed", customer, actor=self.actor, today=self.today, login=self.subject.user_id
+        ).save()
+        self.subject.delete()
+        return Done(gettext("The change was recorded."), customer)
+
+
+class RemoveSecondFactor(OperationForm):
+    title = _("Remove the second factor")
+    explanation = _("For a customer who has lost it and the recovery codes. Make sure who is asking.")
+    permission = "portal.change_access"
+
+    def perform(self) -> Done:
+        Authenticator.objects.filter(user=self.subject.user, user__is_staff=False).delete()
+        event(
+            "access.second_factor_removed", self.subject.customer, actor=self.actor, today=self.today
+        ).save()
+        return Done(gettext("The change was recorded."))
+
+
+@admin.register(Access)
+class AccessAdmin(RecordAdmin):
+    add_operation = SendCode
+    operations = {"remove": RemoveAccess, "second-factor": RemoveSecondFactor}
+    list_display = ["__str__", "granted_at"]
+    list_select_related = ["user", "customer__details"]
+    search_fields = ["user__email", "=customer__number"]
+
+
+class MakeToken(OperationForm):
+    title = _("Make a token")
+    permission = "portal.add_apitoken"
+
+    name = CellField(cells.text, _("title"), max_length=100)
+    retailer = forms.ModelChoiceField(Retailer.objects.all(), label=_("retailer"), empty_label=None)
+    agent = forms.ModelChoiceField(
+        Agent.objects.all(),
+        label=_("agent"),
+        required=False,
+        help_text=_("It then sees only that agent's customers."),
+    )
+    scopes = forms.MultipleChoiceField(
+        label=_("scopes"),
+        choices=[(scope, scope) for scope in ApiToken.Scope.values],
+        widget=forms.CheckboxSelectMultiple,
+    )
+
+    def perform(self) -> None:
+        _token, secret = make_token(actor=self.actor, today=self.today, **self.cleaned_data)
+        self.warnings = [gettext("Copy the token now. It is not shown again."), secret]
+
+
+class RevokeToken(OperationForm):
+    title = _("Revoke it")
+    permission = "portal.change_apitoken"
+    subject_name = "token"
+
+    def perform(self) -> Done:
+        return self.recorded(revoke_token)
+
+
+@admin.register(ApiToken)
+class ApiTokenAdmin(RecordAdmin):
+    add_operation = MakeToken
+    operations = {"revoke": RevokeToken}
+    list_display = fields = ("name", "retailer", "agent", "scopes", "made_at", "revoked_on")

@@ -1,0 +1,44 @@
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse
+from ninja import NinjaAPI, Swagger
+from ninja.errors import AuthenticationError
+from ninja.errors import ValidationError as InvalidRequest
+
+from contracts.refusals import Refusal
+from portal.api import billing, feed, sales
+
+api = NinjaAPI(
+    title="Yakkan",
+    version="1",
+    urls_namespace="api",
+    docs=Swagger(settings={"validatorUrl": None}),
+    description=(
+        "Send a token as `Authorization: Bearer …`. Money is whole yen, and days are Japanese civil dates."
+    ),
+)
+for part in (sales, billing, feed):
+    api.add_router("", part.router)
+
+
+@api.exception_handler(Refusal)
+def _refused(request: HttpRequest, refusal: Any) -> HttpResponse:
+    return api.create_response(
+        request, {"detail": refusal.reason, "field": refusal.field, "article": refusal.article}, status=422
+    )
+
+
+@api.exception_handler(InvalidRequest)
+def _invalid(request: HttpRequest, error: Any) -> HttpResponse:
+    first = error.errors[0]
+    name = ".".join(
+        str(step) for step in first["loc"] if step not in ("body", "query", "path", "header", "paging")
+    )
+    return api.create_response(request, {"detail": first["msg"], "field": name, "article": ""}, status=422)
+
+
+@api.exception_handler(AuthenticationError)
+def _unknown(request: HttpRequest, _error: Any) -> HttpResponse:
+    response = api.create_response(request, {"detail": "The token is missing, wrong or revoked."}, status=401)
+    response["WWW-Authenticate"] = "Bearer"
+    return response

@@ -1,0 +1,103 @@
+"""Plans, applications and contracts."""
+
+from typing import Any
+
+from allauth.core import ratelimit
+from django.db import transaction
+from django.http import HttpRequest
+from django.shortcuts import get_object_or_404
+from django.utils.translation import gettext as _
+from ninja import Query, Router, Status
+from ninja.errors import HttpError
+
+from contracts.clock import today_in_japan
+from contracts.models import Application, Contract, PaymentMethod
+from contracts.operations.orders import Order
+from contracts.refusals import Refusal
+from office.operations.applications import Sale, take_application
+from office.tasks import send_in_background
+from portal.api import schemas
+from portal.api.support import Id, Key, Page, Paging, actor_of, guarded, page_of, token_of, write_once
+from portal.api.tokens import applications_of, contracts_of
+from portal.forms.applying import known_schedule
+from portal.models import ApiToken
+from portal.plans import OnOffer, plans_on_offer
+
+router, Scope = Router(tags=["sales"]), ApiToken.Scope
+_PARTIES = ("customer__details", "supply_point")
+
+
+@router.get("/plans", **guarded(Scope.WRITE_APPLICATIONS, list[schemas.PlanOut]))
+def list_plans(request: HttpRequest) -> list[OnOffer]:
+    return plans_on_offer(token_of(request).retailer, today_in_japan())
+
+
+@router.get("/applications", **guarded(Scope.READ_APPLICATIONS, Page[schemas.ApplicationOut]))
+def list_applications(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
+    return page_of(
+        applications_of(token_of(request)).select_related(*_PARTIES).prefetch_related("terms"), paging
+    )
+
+
+@router.get("/applications/{id}", **guarded(Scope.READ_APPLICATIONS, schemas.ApplicationOut))
+def get_application(request: HttpRequest, id: Id) -> Application:
+    return get_object_or_404(applications_of(token_of(request)), pk=id)
+
+
+@router.post("/applications", **guarded(Scope.WRITE_APPLICATIONS, schemas.ApplicationOut, 201))
+def apply(request: HttpRequest, key: Key, body: schemas.ApplicationIn) -> Status[Application]:
+    token = token_of(request)
+    if not ratelimit.consume(request, action="api_application", key=str(token.pk)):
+        raise HttpError(429, "Too many applications. Wait a minute.")
+
+    def take() -> int:
+        if body.payment == PaymentMethod.DEBIT and body.bank_account is None:
+            raise Refusal(_("This is blank, and it is needed."), field="bank_account")
+        person = body.person.model_dump()
+        order = Order(
+            retailer=token.retailer,
+            person=person,
+            site={"address": body.site_address}
+            if body.site_address
+            else {name: person[name] for name in ("postal_code", "address")},
+            schedule=known_schedule(body.supply_point, body.reading_day),
+            bank_account=body.bank_account.model_dump(mode="json") if body.bank_account else {},
+            **body.model_dump(
+                include={
+                    "supply_point",
+                    "wanted_day",
+                    "terms",
+                    "plan",
+                    "price_sheet",
+                    "size",
+                    "payment",
+                    "paperless",
+                }
+            ),
+        )
+        sale = Sale(
+            consents=frozenset(body.consents),
+            agent=None if token.agent_id == token.retailer.agent_id else token.agent,
+            **body.model_dump(include={"channel", "salesperson", "for_business"}),
+        )
+        transaction.on_commit(send_in_background)
+        return take_application(
+            order=order, kind=body.kind, sale=sale, actor=actor_of(request), today=today_in_japan()
+        ).pk
+
+    return Status(201, Application.objects.get(pk=write_once(request, key, body, take)))
+
+
+@router.get("/contracts", **guarded(Scope.READ_CONTRACTS, Page[schemas.ContractOut]))
+def list_contracts(
+    request: HttpRequest, paging: Query[Paging], supply_point: schemas.Point | None = None
+) -> dict[str, Any]:
+    contracts = (
+        contracts_of(token_of(request)).select_related(*_PARTIES).prefetch_related("terms", "versions")
+    )
+    return page_of(contracts.filter(supply_point__number=supply_point) if supply_point else contracts, paging)
+
+
+@router.get("/contracts/{id}", **guarded(Scope.READ_CONTRACTS, schemas.ContractOut))
+def get_contract(request: HttpRequest, id: Id) -> Contract:
+    return get_object_or_404(contracts_of(token_of(request)), pk=id)

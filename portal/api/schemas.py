@@ -1,0 +1,178 @@
+"""What the API takes and gives. Money is whole yen, and days are Japanese civil dates."""
+
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Annotated, Any
+
+from ninja import Field, Schema
+from pydantic import ConfigDict
+
+from billing.models import Invoice, Payment
+from billing.wording import explain
+from contracts.calendar import YEARS
+from contracts.models import Application, Consent, PaymentMethod
+from contracts.models.retailer import AccountType
+
+Text = Annotated[str, Field(max_length=100, pattern=r"^[^\x00-\x1f\x7f]*$")]
+Day = Annotated[date, Field(ge=date(YEARS[0], 1, 1), le=date(YEARS[-1], 12, 31))]
+Number = Annotated[Decimal, Field(ge=0, lt=10**9, decimal_places=4)]
+Point = Annotated[str, Field(pattern=r"^[0-9]{22}$", examples=["0300000000000000000001"])]
+
+
+class Strict(Schema):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Person(Strict):
+    name: Text
+    name_kana: Text = ""
+    postal_code: Text = ""
+    address: Text
+    email: Text = ""
+    phone: Text = ""
+
+
+class BankAccountIn(Strict):
+    bank_code: str = Field(pattern=r"^[0-9]{4}$")
+    branch_code: str = Field(pattern=r"^[0-9]{3}$")
+    account_type: AccountType
+    account_number: str = Field(pattern=r"^[0-9]{7}$")
+    account_name: Text
+
+
+class ApplicationIn(Strict):
+    kind: Application.Kind
+    person: Person
+    supply_point: Point
+    site_address: Text = Field("", description="If it is not the person's address.")
+    reading_day: int = Field(ge=1, le=31)
+    wanted_day: Day
+    terms: Text
+    plan: Text
+    price_sheet: Text = ""
+    size: Number | None = None
+    payment: PaymentMethod = PaymentMethod.TRANSFER
+    bank_account: BankAccountIn | None = None
+    paperless: bool = False
+    for_business: bool = False
+    channel: Application.Channel = Application.Channel.WEB
+    salesperson: Text = ""
+    consents: list[Consent.Kind] = Field(description="`terms` and `antisocial` are needed.", max_length=10)
+
+
+class Agreed(Schema):
+    id: int
+    state: str
+    customer_number: str = Field(validation_alias="customer.number")
+    name: str = Field(validation_alias="customer.details.name")
+    supply_point: str = Field(validation_alias="supply_point.number")
+    terms: str = Field(validation_alias="terms.slug")
+
+
+class ApplicationOut(Agreed):
+    kind: str
+    plan: str
+    size: Decimal | None
+    applied_on: date
+    wanted_day: date
+    decided_on: date | None
+    contract_id: int | None
+
+
+class Version(Schema):
+    start_date: date | None
+    plan: str
+    size: Decimal | None
+
+
+class ContractOut(Agreed):
+    first_day: date | None
+    last_day: date | None
+    payment: str
+    paperless: bool
+    versions: list[Version]
+
+
+class PlanOut(Schema):
+    name: str
+    terms: str = Field(validation_alias="offering.terms")
+    plan: str = Field(validation_alias="offering.plan")
+    price_sheet: str = Field(validation_alias="sheet_code")
+    sizes: str
+    prices: list[list[str]] = Field(validation_alias="rows")
+
+
+class ReadingIn(Strict):
+    supply_point: Point
+    read_on: Day
+    kwh: Number | None = None
+    max_kw: Number | None = None
+    power_factor: Number | None = None
+
+
+class ReadingOut(Schema):
+    id: int
+    supply_point: str = Field(validation_alias="supply_point.number")
+    first_day: date
+    read_on: date
+    kwh: Decimal | None
+    max_kw: Decimal | None
+    power_factor: Decimal | None
+
+
+class InvoiceOut(Schema):
+    id: int
+    number: str
+    contract_id: int
+    issued_on: date
+    due_on: date | None
+    first_day: date | None
+    last_day: date | None
+    kwh: int
+    amount: int
+    tax: int
+    total: int
+
+
+class Line(Schema):
+    label: str
+    formula: str
+    amount: Decimal
+    article: str
+
+
+class InvoiceWithLines(InvoiceOut):
+    lines: list[Line]
+
+    @staticmethod
+    def resolve_lines(invoice: Invoice) -> list[dict[str, Any]]:
+        return [vars(explain(line)) | {"amount": line.amount} for line in invoice.lines.all()]
+
+
+class PaymentIn(Strict):
+    customer_number: Text
+    paid_on: Day
+    yen: int = Field(gt=0, lt=10**12)
+    method: Payment.Method = Payment.Method.TRANSFER
+    reference: Text = ""
+
+
+class PaymentOut(Schema):
+    id: int
+    state: str
+    customer_number: str | None = Field(None, validation_alias="customer.number")
+    paid_on: date
+    yen: int
+    method: str
+    reference: str
+
+
+class EventOut(Schema):
+    id: int = Field(validation_alias="event.id")
+    code: str = Field(validation_alias="event.code")
+    recorded_at: datetime = Field(validation_alias="event.recorded_at")
+    business_date: date = Field(validation_alias="event.business_date")
+    subject_type: str = Field(validation_alias="event.subject_type")
+    subject_id: int = Field(validation_alias="event.subject_id")
+    contract_id: int | None = Field(validation_alias="event.contract_id")
+    article: str = Field(validation_alias="event.article")

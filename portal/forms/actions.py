@@ -1,0 +1,44 @@
+"""What every action of a customer shares."""
+
+from datetime import date
+from typing import Any, ClassVar
+
+from django.http import QueryDict
+from django_stubs_ext import StrOrPromise
+
+from contracts.refusals import Refusal
+from portal.forms.fields import Form, Rows
+from portal.visits import Visit
+
+
+class Action(Form):
+    """It is first rehearsed and rolled back, so that the confirmation shows exactly what will happen."""
+
+    title: ClassVar[StrOrPromise]
+    explanation: ClassVar[StrOrPromise] = ""
+    is_sensitive: ClassVar[bool] = False  # it asks for the password again
+
+    def __init__(self, data: QueryDict | None, *, subject: Any, visit: Visit) -> None:
+        super().__init__(data)
+        self.subject, self.visit, self.actor, self.today = subject, visit, visit.actor, visit.today
+        self.shown: dict[str, Any] = {}  # more for the template
+        self.prepare()
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        """Raises the refusal that would meet any input."""
+
+    @classmethod
+    def is_open(cls, subject: Any, today: date) -> bool:
+        try:
+            cls.check(subject, today)
+        except Refusal:
+            return False
+        return True
+
+    def prepare(self) -> None:
+        """Sets the choices, the first values and what is shown."""
+
+    def perform(self) -> Rows:
+        """Returns what follows from it."""
+        raise NotImplementedError

@@ -1,0 +1,184 @@
+"""What a customer can change, and disputing a bill."""
+
+from datetime import date
+from typing import Any
+
+from django import forms
+from django.core.exceptions import ValidationError
+from django.utils.formats import localize
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from billing.wording import price_rows
+from contracts.calendar import ONE_DAY
+from contracts.grid import Voltage
+from contracts.models import Consent, PaymentMethod
+from contracts.operations.consents import OPTIONAL, change_consents, standing_consents
+from contracts.operations.parties import change_customer_details
+from contracts.operations.payment import change_payment
+from contracts.operations.supply import check_live
+from contracts.refusals import Refusal
+from notices.models import StaffTask
+from notices.outbox import particulars
+from notices.staff_tasks import task_for
+from office.admin.forms.base import day_field, flag_field, prose_field
+from office.files import cells
+from office.operations.changes import change_subscription
+from office.operations.corrections import check_can_dispute, take_dispute
+from portal.forms.actions import Action
+from portal.forms.fields import PaymentFields, Rows, choice, email_field, phone, typed
+from portal.plans import plans_on_offer
+
+
+class ChangePlan(Action):
+    title = _("Change the plan or size")
+
+    plan = choice(_("plan"))
+    size = typed(cells.number("kVA", "kW", "A"), _("size"), mode="decimal", required=False)
+    start_date = day_field(_("start date"))
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_live(subject)
+
+    def prepare(self) -> None:
+        facts, plan = particulars(self.subject, date.max - ONE_DAY), self.fields["plan"]
+        own = facts.subscription
+        others = [
+            each
+            for each in plans_on_offer(facts.retailer, self.today)
+            if each.terms.id == facts.terms.id
+            and (each.offering.plan, each.offering.price_sheet) != (own.plan, own.price_sheet)
+        ]
+        self._plans = {"own": (own.plan, own.price_sheet)} | {
+            str(each.offering.pk): (each.offering.plan, each.offering.price_sheet) for each in others
+        }
+        assert isinstance(plan, forms.ChoiceField)
+        plan.choices = [
+            ("own", gettext("My present plan")),
+            *((str(each.offering.pk), f"{each.name} {each.sizes}") for each in others),
+        ]
+        self.initial = {"plan": "own", "size": own.size}
+
+    def clean_start_date(self) -> date:
+        day: date = self.cleaned_data["start_date"]
+        if not 0 < (day - self.today).days <= 366:
+            raise ValidationError(gettext("Please choose a day from tomorrow to a year ahead."))
+        return day
+
+    def perform(self) -> Rows:
+        contract, (key, size, day) = (
+            self.subject,
+            (self.cleaned_data[name] for name in ("plan", "size", "start_date")),
+        )
+        plan, sheet = self._plans[key]
+        article = contract.terms.rules.size_change.article
+        task_for(contract, StaffTask.Kind.REQUEST, self.today, article, f"{plan} {size or ''} {day}").save()
+        if contract.voltage != Voltage.LOW:
+            return [
+                (
+                    gettext("Outcome"),
+                    gettext("The contract kW is agreed between us, so we will contact you.")
+                    + f" [{article}]",
+                )
+            ]
+        change_subscription(
+            contract=contract,
+            start_date=day,
+            plan=plan,
+            size=size,
+            price_sheet=sheet,
+            asked_on=self.today,
+            actor=self.actor,
+            today=self.today,
+        )
+        facts = particulars(contract, day)
+        prices = facts.prices_on(day)
+        return [
+            (label, price) for label, price in (price_rows(facts.terms, facts.plan, prices) if prices else ())
+        ]
+
+
+class ChangePayment(PaymentFields, Action):
+    title = _("Change how I pay")
+    explanation = _("This applies to bills issued from now on. Leave the account blank to keep it.")
+    is_sensitive = True
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_live(subject)
+
+    def prepare(self) -> None:
+        self.has_account = self.subject.bank_account is not None
+        self.initial = {"payment": self.subject.payment, "paperless": self.subject.paperless}
+
+    def perform(self) -> Rows:
+        data = self.cleaned_data
+        try:
+            change_payment(
+                contract=self.subject,
+                payment=PaymentMethod(data["payment"]),
+                paperless=data["paperless"],
+                bank_account=self.bank_account(),
+                actor=self.actor,
+                today=self.today,
+            )
+        except Refusal as refusal:
+            reason = gettext("First agree to documents by e-mail, under “Change my contacts”.")
+            raise (Refusal(reason, field="paperless") if refusal.field == "paperless" else refusal) from None
+        return []
+
+
+class ChangeContacts(Action):
+    title = _("Change my contacts")
+    explanation = _("Notices and bills go here. The address with which you sign in stays as it is.")
+    is_sensitive = True
+
+    postal_code = typed(cells.postal_code, _("postal code"), mode="numeric", fill="postal-code")
+    address = typed(cells.text, _("address"), fill="street-address")
+    phone = typed(phone, _("phone"), mode="tel", fill="tel")
+    email = email_field(required=False)
+    electronic = flag_field(
+        _("I agree to receive documents by e-mail"),
+        help_text=_(
+            "They come as text with a PDF that you can print. Otherwise they come by post. "
+            "You can change this at any time."
+        ),
+    )
+
+    def prepare(self) -> None:
+        self._standing = standing_consents([self.subject.pk])[self.subject.pk]
+        self.initial = self.subject.details.text() | {"electronic": Consent.Kind.ELECTRONIC in self._standing}
+
+    def perform(self) -> Rows:
+        text = {name: self.cleaned_data[name] or "" for name in ("postal_code", "address", "phone", "email")}
+        change_customer_details(
+            customer=self.subject,
+            text=text | {"name": self.subject.details.name},
+            actor=self.actor,
+            today=self.today,
+        )
+        kinds = {kind for kind in OPTIONAL if kind in self._standing} | {Consent.Kind.ELECTRONIC}
+        kinds -= set() if self.cleaned_data["electronic"] else {Consent.Kind.ELECTRONIC}
+        change_consents(customer=self.subject, kinds=kinds, actor=self.actor, today=self.today)
+        return []
+
+
+class Dispute(Action):
+    title = _("Dispute this bill")
+
+    complaint = prose_field(_("What seems wrong?"), 2000)
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_can_dispute(subject, today)
+
+    def perform(self) -> Rows:
+        dispute = take_dispute(
+            invoice=self.subject,
+            received_on=self.today,
+            complaint=self.cleaned_data["complaint"],
+            actor=self.actor,
+            today=self.today,
+        )
+        return [(gettext("We answer by"), str(localize(dispute.answer_by)))] if dispute.answer_by else []

@@ -1,0 +1,162 @@
+"""Fields that take what people type: full-width digits, hyphens and hiragana."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from datetime import date
+from typing import Any
+
+from django import forms
+from django.core.exceptions import ValidationError
+from django.core.validators import validate_email
+from django.utils.formats import localize
+from django.utils.text import capfirst
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+from django_stubs_ext import StrOrPromise
+
+from billing.zengin.names import bank_kana, is_bank_kana
+from contracts.clock import today_in_japan
+from contracts.models import PaymentMethod
+from contracts.models.retailer import AccountType
+from contracts.refusals import Refusal
+from office.admin.forms.base import CellField, day_field, flag_field
+from office.files import cells
+from office.operations.book import BANK_FIELDS
+
+Rows = list[tuple[str, str]]
+
+
+class Form(forms.Form):
+    def show_refusal(self, refusal: Refusal) -> None:
+        self.add_error(refusal.field if refusal.field in self.fields else None, str(refusal))
+
+    def rows(self) -> Rows:
+        """What was entered, as it is understood."""
+        found = []
+        for name, field_ in self.fields.items():
+            value = self.cleaned_data.get(name)
+            if isinstance(field_, forms.BooleanField):
+                value = gettext("Yes") if value else gettext("No")
+            elif isinstance(field_, forms.ChoiceField):
+                labels: Any = field_.choices
+                value = value and {str(key): label for key, label in labels}[str(value)]
+            elif name == "account_number" and value:
+                value = f"****{value[-3:]}"
+            if value not in (None, ""):
+                found.append(
+                    (capfirst(str(field_.label)), str(localize(value) if isinstance(value, date) else value))
+                )
+        return found
+
+
+def typed(
+    read: Callable[[str], Any], label: StrOrPromise, *, mode: str = "", fill: str = "", **options: Any
+) -> CellField:
+    hints = {name: value for name, value in (("inputmode", mode), ("autocomplete", fill)) if value}
+    return CellField(read, label, widget=forms.TextInput(hints), **{"max_length": 200} | options)
+
+
+def choice(label: StrOrPromise, choices: Any = (), **options: Any) -> forms.ChoiceField:
+    return forms.ChoiceField(label=label, choices=choices, widget=forms.RadioSelect, **options)
+
+
+def katakana(text: str) -> str:
+    wide = unicodedata.normalize("NFKC", cells.text(text))
+    kana = " ".join("".join(chr(ord(sign) + 0x60) if "ぁ" <= sign <= "ゖ" else sign for sign in wide).split())
+    if not re.fullmatch(r"[ァ-ヺー・A-Za-z0-9()\-. ]+", kana):
+        raise ValueError(gettext("Please write this in hiragana or katakana."))
+    return kana
+
+
+def phone(text: str) -> str:
+    value = re.sub(r"[()\s-]+", "-", cells.folded(text)).strip("-")
+    if not re.fullmatch(r"0[0-9]{9,10}", value.replace("-", "")):
+        raise ValueError(gettext("A telephone number has 10 or 11 digits, such as 03-1234-5678."))
+    return value
+
+
+def email(text: str) -> str:
+    value = cells.folded(text).lower()
+    validate_email(value)
+    return value
+
+
+def code(text: str) -> str:
+    return re.sub(r"[-\s]", "", cells.folded(text)).upper()
+
+
+def _holder(text: str) -> str:
+    if not is_bank_kana(bank_kana(text)):
+        raise ValueError(gettext("Please write this in hiragana or katakana."))
+    return katakana(bank_kana(text))
+
+
+def email_field(**options: Any) -> CellField:
+    return typed(email, _("e-mail"), mode="email", fill="email", **options)
+
+
+class PaymentFields(Form):
+    payment = choice(_("payment method"), PaymentMethod, initial=PaymentMethod.TRANSFER)
+    bank_code = typed(
+        cells.padded(4),
+        _("bank code"),
+        mode="numeric",
+        required=False,
+        help_text=_("The account is needed only for direct debit."),
+    )
+    branch_code = typed(cells.padded(3), _("branch code"), mode="numeric", required=False)
+    account_type = forms.TypedChoiceField(
+        label=_("account type"), choices=[("", "―"), *AccountType.choices], coerce=int, required=False
+    )
+    account_number = typed(cells.padded(7), _("account number"), mode="numeric", required=False)
+    account_name = typed(
+        _holder,
+        _("account holder"),
+        required=False,
+        max_length=60,
+        help_text=_("In kana, as in the bank book."),
+    )
+    paperless = flag_field(_("Send my bills by e-mail, not on paper"))
+
+    has_account = False
+
+    def clean(self) -> None:
+        by_debit = self.cleaned_data.get("payment") == PaymentMethod.DEBIT
+        if self.bank_account() or (by_debit and not self.has_account):
+            for name in BANK_FIELDS:
+                if name in self.cleaned_data and not self.cleaned_data[name]:
+                    self.add_error(name, self.fields[name].error_messages["required"])
+
+    def bank_account(self) -> dict[str, str | int]:
+        return {name: value for name in BANK_FIELDS if (value := self.cleaned_data.get(name))}
+
+
+class SiteFields(Form):
+    postal_code = typed(cells.postal_code, _("postal code"), mode="numeric", fill="postal-code")
+    address = typed(cells.text, _("place of use"), fill="street-address")
+    supply_point = typed(
+        cells.supply_point,
+        _("supply point number"),
+        mode="numeric",
+        help_text=_("22 digits, on a bill or the meter reading slip for this address."),
+    )
+    reading_day = typed(
+        cells.whole("日"),
+        _("usual reading day"),
+        mode="numeric",
+        help_text=_("The day of the month on which the meter is read, on the same slip."),
+    )
+    wanted_day = day_field(_("wanted first day"))
+
+    def clean_reading_day(self) -> int:
+        day: int = self.cleaned_data["reading_day"]
+        if not 1 <= day <= 31:
+            raise ValidationError(gettext("A reading day is a day of the month, 1 to 31."))
+        return day
+
+    def clean_wanted_day(self) -> date:
+        day: date = self.cleaned_data["wanted_day"]
+        if not -31 <= (day - today_in_japan()).days <= 366:
+            raise ValidationError(gettext("Please choose a day from a month ago to a year ahead."))
+        return day

@@ -1,0 +1,280 @@
+"""The ways in which a customer ends a contract, or answers a change."""
+
+from contextlib import suppress
+from datetime import date
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.utils.formats import localize
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from billing.comparison import compare
+from billing.figures import yen
+from billing.issuing import extra_line
+from billing.leaving import Exit, has_fees
+from billing.quotes import quote
+from billing.wording import explain, price_comparison
+from contracts.grid import Voltage
+from contracts.models import Contract, Ending, PaymentMethod, Repricing
+from contracts.refusals import Refusal
+from contracts.terms.deadlines import earliest_last_day
+from contracts.terms.repricing import Right
+from notices.documents.rendering import document_of
+from office.admin.forms.base import day_field
+from office.operations import applications, cancelling, endings, repricings
+from office.operations.book import BANK_FIELDS
+from office.operations.succession import move_house
+from office.operations.switching import check_not_started
+from portal.forms.actions import Action
+from portal.forms.applying import ConsentFields, PlanFields, order_of, web_sale
+from portal.forms.fields import Rows, SiteFields
+from portal.plans import plans_on_offer
+
+
+def _ending_rows(contract: Contract, today: date) -> Rows:
+    """The last day as it now stands, and what leaving comes to."""
+    contract = Contract.objects.get(pk=contract.pk)
+    ending = contract.endings.filter(state=Ending.State.STANDING).first()
+    if ending is None:
+        return [
+            (
+                gettext("Outcome"),
+                gettext("The contract is cancelled before supply starts. Nothing is charged."),
+            )
+        ]
+    rows = [(gettext("Last day with supply"), f"{localize(ending.last_day)} [{ending.article}]")]
+    with suppress(Refusal):
+        found = quote(contract, Exit(ending.ground, ending.received_on, ending.last_day), today)
+        fees = [explain(extra_line(item)) for item in found.fees]
+        rows += [
+            (gettext("Owed now"), yen(found.balance)),
+            (gettext("Estimate for the days not yet billed"), yen(found.estimate)),
+            *(
+                (fee.label, f"{yen(item.yen)} = {fee.formula} [{fee.article}]")
+                for fee, item in zip(fees, found.fees, strict=True)
+            ),
+            *([] if fees else [(gettext("Fees for leaving"), gettext("None"))]),
+            *([(gettext("Deposits held"), yen(-found.deposit))] if found.deposit else []),
+            (gettext("Estimated settlement"), yen(found.net)),
+        ]
+        return rows
+    if has_fees(contract) and ending.ground not in Ending.FREE:
+        rows.append(
+            (
+                gettext("Fees for leaving"),
+                gettext("They may be due, and cannot be estimated before the first bill."),
+            )
+        )
+    return rows
+
+
+class Leave(Action):
+    title = _("End the contract")
+    explanation = _("If you are switching to another retailer, you need not do this: they tell us.")
+
+    last_day = day_field(_("Last day with supply"))
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        endings.check_can_be_left(subject, today)
+        endings.check_brings_forward(subject, cls.earliest(subject, today))
+
+    @staticmethod
+    def earliest(contract: Contract, today: date) -> date:
+        return earliest_last_day(
+            contract.terms.rules, first_day=contract.claimed_from, received=today, not_before=today
+        )
+
+    def prepare(self) -> None:
+        day, article = self.earliest(self.subject, self.today), self.subject.terms.rules.leaving.article
+        self.initial["last_day"] = day
+        self.fields["last_day"].help_text = (
+            gettext("The earliest day is %(day)s.") % {"day": localize(day)} + f" [{article}]"
+        )
+
+    def clean_last_day(self) -> date:
+        day: date = self.cleaned_data["last_day"]
+        if day < (earliest := self.earliest(self.subject, self.today)):
+            raise ValidationError(gettext("The earliest day is %(day)s.") % {"day": localize(earliest)})
+        if (day - self.today).days > 2 * 366:
+            raise ValidationError(gettext("Please choose a day within two years."))
+        return day
+
+    def perform(self) -> Rows:
+        day = self.cleaned_data.pop("last_day")
+        endings.take_notice(
+            contract=self.subject, received_on=self.today, last_day=day, actor=self.actor, today=self.today
+        )
+        return _ending_rows(self.subject, self.today)
+
+
+class MoveHouse(ConsentFields, SiteFields, PlanFields, Leave):
+    title = _("Move to a new address")
+    explanation = _("This ends the contract here and applies for your new address. Paying stays as it is.")
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        super().check(subject, today)
+        if subject.voltage != Voltage.LOW or not plans_on_offer(subject.customer.retailer, today):
+            raise Refusal(gettext("Please end this contract, and contact us about the new site."))
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.offer(plans_on_offer(self.subject.customer.retailer, self.today))
+        self.fields["address"].label = gettext("New address")
+
+    def perform(self) -> Rows:
+        contract, data = self.subject, self.cleaned_data
+        account = (
+            {name: getattr(contract.bank_account, name) for name in BANK_FIELDS}
+            if contract.bank_account
+            else {}
+        )
+        order = order_of(
+            self.chosen,
+            data,
+            {},
+            payment=PaymentMethod(contract.payment),
+            bank_account=account,
+            paperless=contract.paperless,
+        )
+        application = move_house(
+            contract=contract,
+            last_day=data.pop("last_day"),
+            order=order,
+            sale=web_sale(data),
+            actor=self.actor,
+            today=self.today,
+        )
+        self.shown["document"] = document_of(application.notices.get())
+        return _ending_rows(contract, self.today)
+
+
+class DeclineRenewal(Action):
+    title = _("Do not renew")
+    explanation = _("The contract then ends with its present term.")
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        endings.check_can_be_left(subject, today)
+        endings.check_brings_forward(subject, endings.declinable_term(subject, today)[1].last_day)
+
+    def perform(self) -> Rows:
+        endings.decline_renewal(
+            contract=self.subject, received_on=self.today, actor=self.actor, today=self.today
+        )
+        return _ending_rows(self.subject, self.today)
+
+
+class OptOut(Action):
+    title = _("Leave before the new prices")
+    explanation = _(
+        "If you accept the change, you need do nothing. If not, the contract ends, and you need "
+        "another retailer from the next day."
+    )
+
+    @classmethod
+    def row(cls, contract: Contract, today: date) -> Repricing:
+        return repricings.answerable(contract, today, repricings.ways_out(contract))
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        row = cls.row(subject, today)
+        if row.state != Repricing.State.PENDING or (subject.last_day or date.max) < row.change.start_date:
+            raise Refusal(gettext("No change is announced to this contract."))
+
+    def prepare(self) -> None:
+        row, terms = self.row(self.subject, self.today), self.subject.terms.rules
+        compared = compare(row.change, [row])[self.subject.pk]
+        bills = [each for each in compared if each.customer_id == self.subject.customer_id]
+        self.shown = {
+            "change": row,
+            "prices": price_comparison(terms, terms.plans[row.plan], row.old, row.new)
+            if row.old and row.new
+            else [],
+            "bills": bills,
+            "totals": [sum(getattr(each, name) for each in bills) for name in ("old", "new", "rise")],
+        }
+
+    def perform(self) -> Rows:
+        repricings.opt_out(contract=self.subject, received_on=self.today, actor=self.actor, today=self.today)
+        return _ending_rows(self.subject, self.today)
+
+
+class Object(OptOut):
+    title = _("Object to the new terms")
+    explanation = _("The contract keeps its present terms, and we will contact you.")
+
+    @classmethod
+    def row(cls, contract: Contract, today: date) -> Repricing:
+        return repricings.answerable(contract, today, (Right.OBJECT,))
+
+    def perform(self) -> Rows:
+        repricings.object_to_revision(
+            contract=self.subject, received_on=self.today, actor=self.actor, today=self.today
+        )
+        return [(gettext("Outcome"), str(self.explanation))]
+
+
+class Stay(Action):
+    title = _("Take back my notice")
+    explanation = _("Supply goes on, and the term renews as usual.")
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        endings.check_ending_ahead(subject, today)
+        own = (Ending.Ground.CUSTOMER, Ending.Ground.DECLINED)
+        if (
+            not subject.endings.filter(state=Ending.State.STANDING, ground__in=own).exists()
+            or subject.endings.exclude(ground__in=own).exists()
+        ):
+            raise Refusal(gettext("Please contact us about this."))
+
+    def perform(self) -> Rows:
+        try:
+            endings.withdraw_ending(contract=self.subject, actor=self.actor, today=self.today)
+        except Refusal:  # whose reason may name the next tenant
+            raise Refusal(gettext("Please contact us about this.")) from None
+        return [(gettext("Outcome"), str(self.explanation))]
+
+
+class CoolOff(Action):
+    title = _("Cool off")
+    explanation = _(
+        "Nothing is charged, and whatever you paid is refunded. If supply has begun it ends "
+        "today, so arrange another retailer first."
+    )
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        cancelling.check_cooling_off_in_time(subject, today)
+
+    def perform(self) -> Rows:
+        cancelling.cool_off(
+            application=self.subject, dispatched_on=self.today, actor=self.actor, today=self.today
+        )
+        return [(gettext("Outcome"), str(self.explanation))]
+
+
+class Withdraw(Action):
+    title = _("Withdraw the application")
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        if subject.contract:
+            check_not_started(subject.contract, today)
+        else:
+            applications.check_undecided(subject)
+
+    def perform(self) -> Rows:
+        if self.subject.contract:
+            cancelling.cancel_contract(contract=self.subject.contract, actor=self.actor, today=self.today)
+        else:
+            applications.withdraw_application(application=self.subject, actor=self.actor, today=self.today)
+        return [
+            (
+                gettext("Outcome"),
+                gettext("The contract is cancelled before supply starts. Nothing is charged."),
+            )
+        ]

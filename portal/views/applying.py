@@ -1,0 +1,218 @@
+"""Applying, a step at a time. What is typed waits in the session until the address has answered its code."""
+
+import json
+from itertools import takewhile
+from typing import Any
+from uuid import uuid4
+
+from django.contrib import messages
+from django.db import transaction
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils.translation import gettext as _
+from django.views.decorators.cache import never_cache
+
+from contracts.clock import today_in_japan
+from contracts.grid import Voltage, area_of
+from contracts.models import Application, PaymentMethod, ReadingDate, SupplyPoint
+from contracts.refusals import Refusal
+from contracts.terms.offers import check_site
+from notices.documents.blocks import Document
+from notices.documents.rendering import document_of
+from office.models import UsedToken
+from office.operations.applications import take_application
+from office.tasks import send_in_background
+from portal.accounts import login_for
+from portal.brands import brand_of
+from portal.codes import check_email_code, grant_access, send_email_code
+from portal.forms.applying import STEPS, CodeForm, PlanStep, order_of, web_sale
+from portal.forms.fields import Form, PaymentFields
+from portal.models import Receipt
+from portal.plans import plans_on_offer
+from portal.security import check_rate, digest_of
+from portal.views.joining import VISITOR, enter_as
+
+_STEP_OF = {name: step for step, form in STEPS.items() for name in form.base_fields}
+
+
+class _Draft:
+    def __init__(self, request: HttpRequest) -> None:
+        self.request, self.today = request, today_in_japan()
+        self.typed: dict[str, Any] = request.session.get("apply") or {"token": uuid4().hex}
+        self._offers = plans_on_offer(brand_of(request), self.today)
+        if not self._offers:
+            raise Http404
+        self._read()
+
+    def form(self, step: str) -> Form:
+        form = STEPS[step](
+            self.typed.get(step),
+            initial={"plan": self.request.GET.get("plan"), "email": getattr(self.request.user, "email", "")},
+        )
+        if isinstance(form, PlanStep):
+            form.offer(self._offers)
+        return form
+
+    def keep(self, step: str) -> None:
+        self.typed[step] = {name: self.request.POST.get(name, "")[:300] for name in STEPS[step].base_fields}
+        self.request.session["apply"] = self.typed
+        self._read()
+
+    def _read(self) -> None:
+        self.forms = {step: self.form(step) for step in STEPS}
+        for step, form in self.forms.items():
+            if not form.is_valid():
+                break
+            try:
+                self._check(step)
+            except Refusal as refusal:
+                form.show_refusal(refusal)
+                break
+
+    def _check(self, step: str) -> None:
+        """What one step cannot know without the earlier ones."""
+        data, plan = self.data, self.forms["plan"]
+        assert isinstance(plan, PlanStep)
+        if step == "site":
+            check_site(plan.chosen.terms, area_of(data["supply_point"]), Voltage.LOW)
+            if data["kind"] == Application.Kind.SWITCH and data["wanted_day"] <= self.today:
+                raise Refusal(_("Please choose a day from tomorrow to a year ahead."), field="wanted_day")
+        if step == "consent" and data["paperless"] and not data["consent_electronic"]:
+            raise Refusal(_("You chose bills by e-mail, which needs this."), field="consent_electronic")
+
+    def unfinished(self, before: str | None = None) -> str | None:
+        steps = takewhile(lambda step: step != before, STEPS)
+        return next((step for step in steps if not self.forms[step].is_valid()), None)
+
+    @property
+    def data(self) -> dict[str, Any]:
+        return {
+            name: value
+            for form in self.forms.values()
+            if form.is_valid()
+            for name, value in form.cleaned_data.items()
+        }
+
+    @property
+    def seal(self) -> str:
+        return digest_of(json.dumps(self.typed, sort_keys=True))
+
+    def take(self, *, assuming_consent: bool = False) -> Application:
+        data, plan, payment = self.data, self.forms["plan"], self.forms["payment"]
+        assert isinstance(plan, PlanStep)
+        assert isinstance(payment, PaymentFields)
+        person = {
+            name: data[name] for name in ("name", "name_kana", "phone", "email", "postal_code", "address")
+        }
+        order = order_of(
+            plan.chosen,
+            data,
+            person,
+            payment=PaymentMethod(data["payment"]),
+            bank_account=payment.bank_account(),
+            paperless=data["paperless"],
+        )
+        sale = web_sale(data | {"consent_electronic": True} if assuming_consent else data)
+        return take_application(
+            order=order, kind=Application.Kind(data["kind"]), sale=sale, actor=VISITOR, today=self.today
+        )
+
+    @transaction.atomic
+    def rehearse(self) -> Document:
+        """The document before contract, as if the supply point were new, so that it tells nothing of it."""
+        points = SupplyPoint.objects.filter(number=self.data["supply_point"])
+        ReadingDate.objects.filter(supply_point__in=points).delete()
+        points.update(reading_day=self.data["reading_day"], smart_meter=False)
+        application = self.take(assuming_consent=True)
+        document = document_of(application.notices.get())
+        transaction.set_rollback(True)
+        # The number was only borrowed.
+        return Document.model_validate_json(
+            document.model_dump_json().replace(application.customer.number, "―")
+        )
+
+    def page(self, template: str, position: int, **context: Any) -> HttpResponse:
+        titles = [*(form.title for form in STEPS.values()), _("Review")]
+        back = reverse("portal:apply_step", args=[list(STEPS)[position - 1]]) if position else ""
+        steps = {"titles": titles, "position": position, "title": titles[position], "back": back}
+        return render(self.request, f"portal/{template}.html", steps | context)
+
+
+@never_cache
+def step(request: HttpRequest, name: str = "plan") -> HttpResponse:
+    if name not in STEPS:
+        raise Http404
+    draft, position, document = _Draft(request), list(STEPS).index(name), None
+    if earlier := draft.unfinished(before=name):
+        return redirect("portal:apply_step", earlier)
+    if request.method == "POST":
+        draft.keep(name)
+        if "back" in request.POST:
+            return redirect("portal:apply_step", list(STEPS)[max(position - 1, 0)])
+    form = draft.forms[name]
+    if form.is_valid() and request.method == "POST":
+        try:
+            check_rate(request, "apply")
+            following = list(STEPS)[position + 1 :]
+            return (
+                redirect("portal:apply_step", following[0]) if following else redirect("portal:apply_confirm")
+            )
+        except Refusal as refusal:
+            form.show_refusal(refusal)
+    if name == "consent":
+        try:
+            document = draft.rehearse()
+        except Refusal as refusal:
+            messages.error(request, str(refusal))
+            return redirect("portal:apply_step", _STEP_OF.get(refusal.field, "plan"))
+    return draft.page("apply", position, form=form, document=document)
+
+
+@never_cache
+def confirm(request: HttpRequest) -> HttpResponse:
+    draft = _Draft(request)
+    if unfinished := draft.unfinished():
+        return redirect("portal:apply_step", unfinished)
+    if request.method == "POST":
+        try:
+            if request.POST.get("seal") != draft.seal:
+                raise Refusal(_("Something has changed since this page was opened. Please check it again."))
+            send_email_code(request, draft.data["email"], draft.seal)
+            return redirect("portal:apply_verify")
+        except Refusal as refusal:
+            messages.error(request, str(refusal))
+    sections = [(name, STEPS[name].title, form.rows()) for name, form in draft.forms.items()]
+    return draft.page("apply_confirm", len(STEPS), sections=sections, seal=draft.seal)
+
+
+@never_cache
+def verify(request: HttpRequest) -> HttpResponseBase:
+    draft, form = _Draft(request), CodeForm(request.POST or None)
+    if draft.unfinished():
+        return redirect("portal:home" if request.user.is_authenticated else "portal:apply")
+    email = draft.data["email"]
+    if form.is_valid():
+        try:
+            check_email_code(request, email, draft.seal, form.cleaned_data["code"])
+            return _finish(draft, email)
+        except Refusal as refusal:
+            form.show_refusal(refusal)
+    return render(
+        request, "portal/code.html", {"form": form, "email": email, "again": reverse("portal:apply_confirm")}
+    )
+
+
+def _finish(draft: _Draft, email: str) -> HttpResponseBase:
+    token = draft.typed["token"]
+    with transaction.atomic():
+        if not UsedToken.objects.get_or_create(token=token)[1]:
+            return redirect("portal:home")
+        application, (user, is_new) = draft.take(), login_for(email)
+        grant_access(user, application.customer, VISITOR, draft.today)
+        rows = [row for form in draft.forms.values() for row in form.rows()]
+        Receipt.objects.create(customer=application.customer, token=token, title=_("Application"), rows=rows)
+    del draft.request.session["apply"], draft.request.session["code"]
+    send_in_background()
+    messages.success(draft.request, _("We have received your application. Thank you."))
+    return enter_as(draft.request, user, is_new, reverse("portal:application", args=[application.pk]))

@@ -1,0 +1,166 @@
+"""Bills, their receipts, and payments."""
+
+import re
+from datetime import date
+
+from django.db.models import Q, QuerySet, Sum
+from django.http import Http404, HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404
+from django.utils.translation import gettext_lazy as _
+from django_stubs_ext import StrOrPromise
+
+from billing.figures import number
+from billing.items import payable
+from billing.models import Allocation, Deposit, Invoice, Item, Payment, Refund
+from billing.rating.lines import Kind as LineKind
+from billing.wording import explain
+from notices.documents.blocks import Document, block, day_text
+from notices.documents.rendering import document_pdf
+from notices.invoice import invoice_pdf
+from notices.models import Kind
+from notices.receipts import open_in_inbox
+from office.admin.base import download, table_download
+from office.operations.settlements import refund_by
+from portal.views.actions import offered
+from portal.visits import Visit, signed_in
+
+_PLAIN_WORDS: dict[str, StrOrPromise] = {
+    LineKind.BASIC: _("A fixed charge for being supplied at your contract's size."),
+    LineKind.BACKUP: _("A fixed charge for your backup line."),
+    LineKind.ENERGY: _("The electricity that you used, at your plan's price."),
+    LineKind.ADJUSTMENT: _(
+        "It follows the cost of fuel or of wholesale power, and can add to the bill or reduce it."
+    ),
+    **dict.fromkeys(
+        (LineKind.EXCESS, LineKind.BACKUP_EXCESS, LineKind.STANDBY_EXCESS),
+        _("Your highest demand was above the contracted kW."),
+    ),
+    **dict.fromkeys(
+        (LineKind.STANDBY, LineKind.STANDBY_ENERGY), _("For supply while your own generation is out.")
+    ),
+    LineKind.CAPACITY: _("Your share of keeping enough power stations available."),
+    LineKind.SUBSIDY: _("The government's support, taken off your bill."),
+    LineKind.DISCOUNT: _("A discount in your contract."),
+    LineKind.PAPERLESS: _("A discount for taking your bills without paper."),
+    LineKind.SURCHARGE: _(
+        "Set by the government to support renewable power. It is the same with every retailer."
+    ),
+    LineKind.RELIEF: _("Your certified relief from the surcharge."),
+    LineKind.EXTRA: _("Billed with this invoice, apart from the period's electricity."),
+}
+
+
+def _with_open(invoices: QuerySet[Invoice]) -> QuerySet[Invoice]:
+    return invoices.annotate(open_yen=Sum("items__open_yen", filter=Q(items__open_yen__gt=0), default=0))
+
+
+def _paid(invoice: Invoice) -> tuple[int, date] | None:
+    """What was paid towards it and when, once nothing of it is open."""
+    money = Allocation.objects.filter(
+        debt__invoice=invoice, credit__kind__in=(Item.Kind.PAYMENT, Item.Kind.DEPOSIT)
+    )
+    parts = [
+        (day, total)
+        for day, total in money.order_by().values_list("credit__arose_on").annotate(Sum("yen"))
+        if total
+    ]
+    if not parts or hasattr(invoice, "reversal") or payable(invoice.items.all()).exists():
+        return None
+    return int(sum(total for _day, total in parts)), max(day for day, _total in parts)
+
+
+@signed_in
+def bills(visit: Visit) -> HttpResponse:
+    invoices, site = (
+        _with_open(visit.invoices).select_related("site", "reversal"),
+        visit.request.GET.get("site", ""),
+    )
+    if re.fullmatch("[0-9]{1,18}", site):
+        invoices = invoices.filter(contract=int(site))
+    return visit.page("bills", invoices=visit.paged(invoices))
+
+
+@signed_in
+def bills_csv(visit: Visit) -> HttpResponseBase:
+    columns = {
+        "number": _("invoice number"),
+        "contract__supply_point__number": _("supply point number"),
+        "site__address": _("place of use"),
+        "first_day": _("first day of the period"),
+        "last_day": _("last day of the period"),
+        "kwh": _("use (kWh)"),
+        "max_kw": _("maximum demand (kW)"),
+        "contract_kw": _("contract kW"),
+        "amount": _("amount"),
+        "total": _("total"),
+        "due_on": _("due on"),
+    }
+    rows = [[str(label) for label in columns.values()], *visit.invoices.values_list(*columns)]
+    return table_download("bills", rows, xlsx="xlsx" in visit.request.GET)
+
+
+@signed_in
+def bill(visit: Visit, pk: int) -> HttpResponse:
+    invoice = get_object_or_404(_with_open(visit.invoices), pk=pk)
+    for notice in visit.notices.filter(kind=Kind.INVOICE, subject_id=pk):
+        open_in_inbox(notice=notice, actor=visit.actor, today=visit.today)
+    return visit.page(
+        "bill",
+        invoice=invoice,
+        lines=[(explain(line), _PLAIN_WORDS[line.kind]) for line in invoice.lines.all()],
+        tax=invoice.tax + invoice.extras_tax,
+        rules=invoice.terms.rules,
+        paid=_paid(invoice),
+        open_items=payable(invoice.items.all()),
+        corrections=invoice.consequences.filter(kind=Item.Kind.CORRECTION),
+        disputes=invoice.disputes.all(),
+        actions=offered("invoices", invoice, visit.today),
+    )
+
+
+@signed_in
+def bill_pdf(visit: Visit, pk: int) -> HttpResponse:
+    invoice = get_object_or_404(visit.invoices, pk=pk)
+    return download(invoice_pdf(invoice), "application/pdf", f"{invoice.number}.pdf")
+
+
+@signed_in
+def bill_receipt(visit: Visit, pk: int) -> HttpResponse:
+    invoice = get_object_or_404(visit.invoices, pk=pk)
+    if not (paid := _paid(invoice)):
+        raise Http404
+    (amount, day), issuer = paid, invoice.issuer.data
+    rows = [["領収金額", f"{number(amount)}円"], ["領収日", day_text(day)], ["請求書番号", invoice.number]]
+    document = Document(
+        title="領収書",
+        issued=day_text(day),
+        brand=issuer["brand"],
+        sender=[issuer["legal_name"], f"登録番号 {issuer['invoice_registration']}", issuer["address"]],
+        blocks=[
+            block(
+                "電気料金等",
+                "上記のとおり領収いたしました。内訳と消費税額は請求書に記載のとおりです。",
+                rows=rows,
+                style="key",
+            )
+        ],
+    )
+    return download(
+        document_pdf(document, invoice.recipient, invoice.number, day),
+        "application/pdf",
+        f"{invoice.number}-receipt.pdf",
+    )
+
+
+@signed_in
+def payments(visit: Visit) -> HttpResponse:
+    return visit.page(
+        "payments",
+        payments=visit.paged(
+            Payment.objects.filter(customer__in=visit.customers).order_by("-paid_on", "-pk")
+        ),
+        deposits=[
+            (row, refund_by(row.contract)) for row in Deposit.objects.filter(contract__in=visit.contracts)
+        ],
+        refunds=Refund.objects.filter(contract__in=visit.contracts),
+    )

@@ -1,0 +1,130 @@
+"""The first screen, each site, each application, and the inbox."""
+
+import json
+from datetime import date
+
+from allauth.account.decorators import reauthentication_required
+from django.db.models import Q, Sum
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404
+from django.utils.translation import gettext as _
+
+from audit.trail import event
+from billing.items import open_total, payable
+from billing.models import Deposit
+from billing.wording import price_rows
+from contracts.models import Application, Contract, Retailer
+from contracts.rounding import plain
+from contracts.terms.offers import size_unit
+from notices.documents.rendering import document_of, notices_pdf
+from notices.outbox import particulars
+from notices.receipts import open_in_inbox
+from office.admin.base import download
+from portal.attention import questions, threats
+from portal.disclosure import data_of
+from portal.views.actions import offered
+from portal.visits import Visit, signed_in
+
+
+@signed_in
+def home(visit: Visit) -> HttpResponse:
+    debts = payable(visit.items).exclude(due_on=None)
+    by_day = debts.order_by("due_on").values("due_on", "contract__payment").annotate(yen=Sum("open_yen"))
+    payees = Retailer.objects.filter(pk__in=debts.values("contract__customer__retailer"))
+    return visit.page(
+        "home",
+        today=visit.today,
+        owed=open_total(debts),
+        by_day=by_day,
+        credit=-open_total(visit.items.filter(open_yen__lt=0)),
+        payees={(row.bank_code, row.branch_code, row.account_number): row for row in payees}.values(),
+        payers=visit.customers.filter(pk__in=debts.values("contract__customer")),
+        threats=list(threats(visit)),
+        questions=list(questions(visit)),
+        deposits=[row for row in Deposit.objects.filter(contract__in=visit.contracts) if row.to_come],
+        contracts=visit.contracts.exclude(state=Contract.State.CANCELLED),
+        applications=visit.applications.filter(
+            Q(state=Application.State.APPLIED) | Q(contract__state=Contract.State.ACCEPTED)
+        ),
+        notices=visit.notices[:3],
+    )
+
+
+@signed_in
+def site(visit: Visit, pk: int) -> HttpResponse:
+    contract = get_object_or_404(visit.contracts, pk=pk)
+    facts, actions = (
+        particulars(contract, min(visit.today, contract.last_day or date.max)),
+        offered("contracts", contract, visit.today),
+    )
+    prices, own = facts.prices_on(facts.day), facts.subscription
+    for application in visit.applications.filter(contract=contract):
+        actions += offered("applications", application, visit.today)
+    return visit.page(
+        "site",
+        contract=contract,
+        facts=facts,
+        actions=actions,
+        plan=(own.price_sheet.name if own.price_sheet else "") or facts.plan.name,
+        size=own.size and f"{plain(own.size)} {size_unit(facts.plan, prices)}",
+        prices=price_rows(facts.terms, facts.plan, prices) if prices else (),
+    )
+
+
+@signed_in
+def application(visit: Visit, pk: int) -> HttpResponse:
+    row = get_object_or_404(visit.applications, pk=pk)
+    contract = row.contract
+    is_off = row.state not in (Application.State.APPLIED, Application.State.ACCEPTED) or bool(
+        contract and contract.state == Contract.State.CANCELLED
+    )
+    first_day = contract.first_day if contract else None
+    stages = [
+        (_("Application received"), row.applied_on, True),
+        (_("Contract concluded"), row.decided_on, contract is not None),
+        (_("First day fixed with the grid company"), None, first_day is not None),
+        (_("Supply starts"), first_day, (first_day or date.max) <= visit.today),
+    ]
+    return visit.page(
+        "application",
+        application=row,
+        stages=stages,
+        is_off=is_off,
+        actions=offered("applications", row, visit.today),
+        notices=visit.notices.filter(application=row),
+    )
+
+
+@signed_in
+def inbox(visit: Visit) -> HttpResponse:
+    return visit.page("inbox", notices=visit.paged(visit.notices.select_related("contract__site")))
+
+
+@signed_in
+def notice(visit: Visit, pk: int, as_pdf: bool = False) -> HttpResponse:
+    row = get_object_or_404(visit.notices, pk=pk)
+    open_in_inbox(notice=row, actor=visit.actor, today=visit.today)
+    if as_pdf:
+        return download(
+            notices_pdf([(row, row.customer.details)], row.issued_on),
+            "application/pdf",
+            f"{row.kind}-{pk}.pdf",
+        )
+    return visit.page("notice", notice=row, document=document_of(row))
+
+
+@signed_in
+def account(visit: Visit) -> HttpResponse:
+    return visit.page("settings", customers=visit.customers, receipts=visit.paged(visit.receipts))
+
+
+@signed_in
+def my_data(visit: Visit) -> HttpResponseBase:
+    def hand_over(_request: HttpRequest) -> HttpResponse:
+        for customer in visit.customers:
+            event("customer.data_downloaded", customer, actor=visit.actor, today=visit.today).save()
+        content = json.dumps(data_of(visit), ensure_ascii=False, indent=1, default=str).encode()
+        return download(content, "application/json", f"my-data-{visit.today}.json")
+
+    response: HttpResponseBase = reauthentication_required(hand_over)(visit.request)
+    return response

@@ -1,0 +1,100 @@
+"""What a signed-in customer may see. Every page looks its records up through here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from functools import wraps
+from typing import Any
+
+from django.contrib.auth.decorators import login_required
+from django.contrib.auth.models import User
+from django.core.paginator import Paginator
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.views.decorators.cache import never_cache
+
+from audit.models import Channel, Event
+from audit.trail import Actor
+from billing.models import Invoice, Item
+from contracts.clock import today_in_japan
+from contracts.models import Application, Contract, Customer
+from notices.models import Kind, Notice
+from portal.models import Receipt
+
+
+@dataclass(frozen=True)
+class Visit:
+    request: HttpRequest
+    user: User
+    today: date
+
+    @property
+    def actor(self) -> Actor:
+        return Actor(self.user.get_username(), Channel.PORTAL, self.user)
+
+    @property
+    def customers(self) -> QuerySet[Customer]:
+        return Customer.objects.filter(access__user=self.user).select_related("details").order_by("pk")
+
+    @property
+    def contracts(self) -> QuerySet[Contract]:
+        own = Contract.objects.filter(customer__access__user=self.user)
+        return (
+            own.select_related("site", "supply_point", "customer__details")
+            .prefetch_related("terms")
+            .order_by("pk")
+        )
+
+    @property
+    def applications(self) -> QuerySet[Application]:
+        return Application.objects.filter(customer__access__user=self.user).select_related("site", "contract")
+
+    @property
+    def invoices(self) -> QuerySet[Invoice]:
+        """Those issued to them, so not a predecessor's."""
+        return (
+            Invoice.objects.filter(customer__access__user=self.user)
+            .defer("inputs")
+            .order_by("-issued_on", "-pk")
+        )
+
+    @property
+    def items(self) -> QuerySet[Item]:
+        return Item.objects.filter(contract__customer__access__user=self.user)
+
+    @property
+    def notices(self) -> QuerySet[Notice]:
+        return (
+            Notice.objects.filter(customer__access__user=self.user).exclude(kind=Kind.ACCESS).order_by("-pk")
+        )
+
+    @property
+    def receipts(self) -> QuerySet[Receipt]:
+        return Receipt.objects.filter(customer__access__user=self.user).order_by("-pk")
+
+    def page(self, template: str, **context: Any) -> HttpResponse:
+        return render(self.request, f"portal/{template}.html", context)
+
+    def paged(self, rows: QuerySet[Any]) -> Any:
+        return Paginator(rows, 24).get_page(self.request.GET.get("page"))
+
+
+def held_since(contract: Contract) -> date:
+    """Use before a name change was someone else's."""
+    change = Event.objects.filter(contract_id=contract.pk, code="contract.name_changed").order_by("pk").last()
+    return change.business_date if change else contract.claimed_from
+
+
+def signed_in(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
+    @never_cache
+    @login_required
+    @wraps(view)
+    def with_visit(request: HttpRequest, **arguments: Any) -> HttpResponseBase:
+        assert isinstance(request.user, User)
+        if not request.user.has_usable_password():
+            return redirect(reverse("account_set_password", query={"next": request.get_full_path()}))
+        return view(Visit(request, request.user, today_in_japan()), **arguments)
+
+    return with_visit
