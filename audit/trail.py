@@ -1,18 +1,22 @@
 """Recording who did what: coded events, and the history of changed rows."""
 
+import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from typing import Any, TypeVar
 
 from django.contrib.auth.models import User
 from django.db.models import Model
 from django.utils import timezone
 
-from audit.bulk import copy_rows
+from audit.bulk import copy_rows, insert
 from audit.models import Channel, Event
 
 Row = TypeVar("Row", bound=Model)
+CHANGED, DELETED = "record.changed", "record.deleted"
+_NOT_LOGGED = ("id", "settle_on", "announced_at")
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,10 @@ class Actor:
     channel: Channel
     user: User | None = None
     import_id: int | None = None  # of the file that is being imported
+    reason_id: int | None = None  # of the words in which they said why
+    approved_yen: int = 0  # what a second person allowed
+    # Ties together the events of one request, or of one step of the cycle.
+    action: int = field(default_factory=partial(secrets.randbits, 62), compare=False)
 
 
 def event(
@@ -43,17 +51,24 @@ def event(
         subject_id=subject.pk,
         contract_id=contract_id,
         import_id=actor.import_id,
+        reason_id=actor.reason_id,
+        action=actor.action,
         article=article,
         data={key: _plain(value) for key, value in data.items()},
     )
 
 
-def save_with_history(row: Model, actor: Actor) -> None:
+def save_with_history(row: Model, actor: Actor, today: date) -> None:
+    """A change to a stored row is also an event, which says what changed from what to what."""
+    changes = _changes(type(row), [row], actor, today) if row.pk else []
     row._history_user = actor.user  # type: ignore[attr-defined]
     row.save()
+    insert(changes)
 
 
-def delete_with_history(row: Model, actor: Actor) -> None:
+def delete_with_history(row: Model, actor: Actor, today: date) -> None:
+    gone = {name: [getattr(row, name), None] for name in _logged_fields(type(row))}
+    _record_event(DELETED, row, gone, actor, today).save()
     row._history_user = actor.user  # type: ignore[attr-defined]
     row.delete()
 
@@ -68,9 +83,42 @@ def create_with_history(model: type[Row], rows: Sequence[Row], actor: Actor) -> 
     copy_rows(model, model.history.model, [row.pk for row in rows], version)  # type: ignore[attr-defined]
 
 
-def add_history(model: type[Row], rows: Sequence[Row], actor: Actor) -> None:
+def add_history(model: type[Row], rows: Sequence[Row], actor: Actor, today: date) -> None:
     """Bulk updates leave no history by themselves."""
-    model.history.bulk_history_create(rows, update=True, default_user=actor.user)  # type: ignore[attr-defined]
+    if rows:
+        insert(_changes(model, rows, actor, today))
+        model.history.bulk_history_create(rows, update=True, default_user=actor.user)  # type: ignore[attr-defined]
+
+
+def _logged_fields(model: Any) -> list[str]:
+    return [each.attname for each in model.history.model.tracked_fields if each.attname not in _NOT_LOGGED]
+
+
+def _changes(model: Any, rows: Sequence[Model], actor: Actor, today: date) -> list[Event]:
+    names = _logged_fields(model)
+    versions = model.history.filter(id__in=[row.pk for row in rows]).order_by("history_id")
+    latest = {version["id"]: version for version in versions.values("id", *names)}
+    events = []
+    for row in rows:
+        before = latest.get(row.pk, {})
+        pairs = {name: [before.get(name), getattr(row, name)] for name in names}
+        changed = {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
+        if changed:
+            events.append(_record_event(CHANGED, row, changed, actor, today))
+    return events
+
+
+def _record_event(code: str, row: Model, pairs: dict[str, list[object]], actor: Actor, today: date) -> Event:
+    is_contract = row._meta.label_lower == "contracts.contract"
+    recorded = event(
+        code,
+        row,
+        actor=actor,
+        today=today,
+        contract_id=getattr(row, "pk" if is_contract else "contract_id", None),
+    )
+    recorded.data = _plain(pairs)
+    return recorded
 
 
 def _plain(value: object) -> Any:

@@ -26,6 +26,9 @@ _REASONS = {
     "max_kw": _("The reading has no maximum demand, and there are no half-hour values to take it from."),
     "power_factor": _("The reading has no power factor."),
     "bands": _("These prices need half-hour values; for time bands, band totals also do."),
+    "agreed_half_hours": _(
+        "These prices need the agreed kWh by half hour or by band. Import half hours that add up to it."
+    ),
     "half_hours": _("%(blank)s of %(slots)s half-hour values are missing, the first on %(day)s."),
     "mismatch": _("The reading says %(total)s kWh, but its half hours add up to %(summed)s kWh."),
     "surcharge": _("The renewable surcharge unit for fiscal %(year)s is missing."),

@@ -24,11 +24,11 @@ def record_index(*, entry: Index, actor: Actor, today: date, revise: bool = True
     stored = type(entry)._default_manager.select_for_update().filter(**key).first()
     if stored and (not revise or _values(stored) == _values(entry)):
         if entry.pk and entry.source != stored.source:
-            save_with_history(entry, actor)
+            save_with_history(entry, actor, today)
         return Change.UNCHANGED
     if stored:
         entry.pk = stored.pk
-    save_with_history(entry, actor)
+    save_with_history(entry, actor, today)
     code, before = ("index.revised", _values(stored)) if stored else ("index.recorded", None)
     event(code, entry, actor=actor, today=today, key=key, values=_values(entry), before=before).save()
     # A bill that lacked any other figure was held; these two have a meaning when they are absent.
@@ -43,7 +43,7 @@ def remove_index(*, entry: Index, actor: Actor, today: date) -> None:
     """For an entry made by mistake. Bills that need the figure are held again."""
     key = {name: getattr(entry, name) for name in entry.KEY}
     event("index.removed", entry, actor=actor, today=today, key=key, before=_values(entry)).save()
-    delete_with_history(entry, actor)
+    delete_with_history(entry, actor, today)
     if isinstance(entry, SubsidyUnit):
         recheck_bills(entry.bill_month)
 

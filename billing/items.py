@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from django.db.models import QuerySet, Sum
+from django.db.models import BigIntegerField, Func, OuterRef, QuerySet, Subquery, Sum
+from django.db.models.functions import Cast, Coalesce
 
 from audit.bulk import insert
 from audit.trail import Actor, event
 from billing.ledger import entries
-from billing.models import Account, Item
+from billing.models import Account, Invoice, Item
 
 Kind = Item.Kind
 
@@ -90,3 +91,15 @@ def payable(items: QuerySet[Item]) -> QuerySet[Item]:
 
 def overdue(items: QuerySet[Item], today: date) -> QuerySet[Item]:
     return items.filter(open_yen__gt=0, due_on__lt=today)
+
+
+def sum_of(rows: QuerySet[Any], field: str) -> Coalesce:
+    """For annotating each row of an outer query."""
+    total = rows.order_by().values(total=Func(field, function="sum"))
+    return Coalesce(Cast(Subquery(total), BigIntegerField()), 0)
+
+
+def with_open_yen(invoices: QuerySet[Invoice]) -> QuerySet[Invoice]:
+    return invoices.annotate(
+        open_yen=sum_of(Item.objects.filter(invoice=OuterRef("pk"), open_yen__gt=0), "open_yen")
+    )

@@ -38,7 +38,7 @@ class NewReading:
     power_factor: Decimal | None = None
     backup_max_kw: Decimal | None = None
     backup_kwh: Decimal | None = None
-    agreed: bool = False
+    agreed: bool | None = None  # none: as it stands, if the kWh is the same
     confirmed: bool = False
     has_half_hours: bool = False
     not_provided: bool = False
@@ -110,7 +110,7 @@ def confirm_reading(*, account: BillingAccount, note: str = "", actor: Actor, to
     lock_contracts([account.pk])
     reading = reading_to_confirm(BillingAccount.objects.get(pk=account.pk))
     reading.confirmed, reading._change_reason = True, note[:100]  # type: ignore[attr-defined]
-    save_with_history(reading, actor)
+    save_with_history(reading, actor, today)
     event(
         "reading.confirmed", reading, actor=actor, today=today, contract_id=account.pk, kwh=reading.kwh
     ).save()
@@ -151,10 +151,12 @@ class _Batch:
             read_on=new.read_on,
             received_on=new.received_on or self._today,
             band_kwh=_all_bands(contract, new),
-            **{name: getattr(new, name) for name in (*_VALUES, *_FLAGS)},
+            **{name: getattr(new, name) for name in _VALUES},
+            **{name: bool(getattr(new, name)) for name in _FLAGS},
         )
         if stored and stored.first_day == row.first_day:
             _keep_omitted(stored, row, values=not new.is_whole)
+            row.agreed &= new.agreed is not False
         if stored is None:
             self._added.append((row, contract))
         elif not (changed := _differences(stored, row)):
@@ -173,7 +175,7 @@ class _Batch:
         Reading.objects.bulk_update(revised, [*_VALUES, "first_day", "received_on", "band_kwh", *_FLAGS])
         for row, contract in self._revised:
             mark_for_recheck(BillingAccount.objects.filter(pk=contract.pk), row.first_day)
-        add_history(Reading, revised, self._actor)
+        add_history(Reading, revised, self._actor, self._today)
         insert(
             event(
                 code,

@@ -59,7 +59,7 @@ def record_standby(*, use: StandbyUse, actor: Actor, today: date) -> None:
     if contract.standby_uses.filter(starts_at__lt=use.ends_at, ends_at__gt=use.starts_at).exists():
         raise Refusal(_("These hours overlap a use that is already recorded."), field="starts_at")
     _check_metering(use, rule, first, last)
-    save_with_history(use, actor)
+    save_with_history(use, actor, today)
     _changed("standby.recorded", use, rule.article, actor, today)
 
 
@@ -68,7 +68,7 @@ def remove_standby(*, use: StandbyUse, actor: Actor, today: date) -> None:
     if not locked(use.contract).standby_uses.filter(pk=use.pk).exists():
         raise Refusal(_("Someone else has just changed this. Look at it again."))
     _changed("standby.removed", use, "", actor, today)
-    delete_with_history(use, actor)
+    delete_with_history(use, actor, today)
 
 
 def _check_metering(use: StandbyUse, rule: Standby, first: date, last: date) -> None:

@@ -1,6 +1,7 @@
 """Turning a reading and its half hours into the use that is rated."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -98,7 +99,11 @@ def _half_hours(
 ) -> WattHours | None:
     """Those that are complete and agree with the total. A failed meter's say nothing."""
     if reading.agreed and needed:
-        raise Missing("bands")
+        with suppress(Missing):
+            agreed = _complete(period, months)
+            if abs(_kwh(agreed) - (reading.kwh or 0)) <= _TOLERANCE_KWH:
+                return agreed
+        raise Missing("agreed_half_hours", day=reading.read_on)
     if reading.agreed or not (months or needed or reading.has_half_hours):
         return None
     try:

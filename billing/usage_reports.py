@@ -68,6 +68,8 @@ class _Batch:
         self._contracts = contracts_by_point({new.supply_point for new in reports})
         points = [own[0].supply_point_id for own in self._contracts.values()]
         months = {new.month or Month.of(max(new.days, default=today)) for new in reports}
+        agreed = Reading.objects.filter(supply_point__in=points, agreed=True)
+        self._agreed = set(agreed.values_list("supply_point", "read_on"))
         self._stored: dict[tuple[int, Month], list[UsageReport]] = defaultdict(list)
         for row in UsageReport.objects.filter(supply_point__in=points, month__in=months):
             self._stored[row.supply_point_id, row.month].append(row)
@@ -140,7 +142,8 @@ class _Batch:
         )
         rivals = [row for row in stored if row.read_on == report.read_on or not (row.has_days and new.days)]
         if rivals and _version(latest := max(rivals, key=_version)) >= _version(report):
-            if _version(latest) == _version(report) and latest.digest != report.digest:
+            is_undecided = _version(latest) == _version(report) or not (report.file_date or report.update)
+            if is_undecided and latest.digest != report.digest:
                 raise Refusal(
                     _(
                         "This update of the month is already in, with other values. Keep the "
@@ -179,6 +182,11 @@ class _Batch:
             has_half_hours=bool(new.days),
             is_whole=revises,
         )
+        if agreed := {period for period in periods if (point_id, period.end) in self._agreed}:
+            self._warn(_("Some periods have a kWh agreed with the customer, which was kept."))
+            closed = [period for period in closed if period not in agreed]
+            if len(periods) == 1:
+                return []
         if len(periods) == 1 and all(day in periods[0] for day in new.days):
             return [whole] if closed or not new.days else []
         self._warn(

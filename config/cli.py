@@ -1,5 +1,6 @@
 """The `yakkan` command."""
 
+import gc
 import io
 import os
 import shutil
@@ -18,6 +19,7 @@ from config.environment import DEMO_MARKER, home_folder
 
 def main() -> None:
     arguments = sys.argv[1:]
+    gc.set_threshold(100_000, 20, 20)  # a chunk keeps many objects alive, and few are cycles
     # A file or a pipe gets UTF-8 whatever the locale, which may have no way to write a customer's name.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
@@ -39,7 +41,7 @@ def main() -> None:
 
 def _use_scratch_home(home: Path) -> None:
     """Cuts this process off from the real database, queue and mail server before the settings are read."""
-    for name in ("DATABASE_URL", "REDIS_URL", "EMAIL_URL", "YAKKAN_URL"):
+    for name in ("DATABASE_URL", "REDIS_URL", "EMAIL_URL", "YAKKAN_URL", "YAKKAN_HEADS"):
         os.environ.pop(name, None)
     os.environ.update(YAKKAN_HOME=str(home), YAKKAN_SCRATCH="1")
 

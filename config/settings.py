@@ -26,9 +26,11 @@ YAKKAN_CYCLE_HOUR = 6
 # The demo's made-up customers never get real mail.
 YAKKAN_MAIL_SERVER = None if YAKKAN_IS_DEMO else environment.mail_server()
 YAKKAN_MAIL_FROM = os.environ.get("YAKKAN_MAIL_FROM", "")
+YAKKAN_HEADS = Path(path) if (path := os.environ.get("YAKKAN_HEADS")) else None
 YAKKAN_POST_DAYS = environment.whole_number("YAKKAN_POST_DAYS", default=3)
 
 _public = urlsplit(os.environ.get("YAKKAN_URL", ""))
+YAKKAN_IS_PRODUCTION = bool(_public.hostname)
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *filter(None, [_public.hostname])]
 CSRF_TRUSTED_ORIGINS = [f"{_public.scheme}://{_public.netloc}"] if _public.hostname else []
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _public.scheme == "https"
@@ -96,7 +98,10 @@ AUTHENTICATION_BACKENDS = [
 ]
 LOGIN_URL, LOGIN_REDIRECT_URL = "account_login", "portal:home"
 ACCOUNT_ADAPTER, MFA_ADAPTER = "portal.accounts.AccountAdapter", "portal.accounts.SecondFactorAdapter"
-ACCOUNT_FORMS = {"reset_password": "portal.forms.reset.ResetPassword"}
+ACCOUNT_FORMS = {
+    "login": "portal.forms.signing_in.SignIn",
+    "reset_password": "portal.forms.signing_in.ResetPassword",
+}
 ACCOUNT_LOGIN_METHODS, ACCOUNT_SIGNUP_FIELDS = {"email"}, ["email*", "password1*", "password2*"]
 ACCOUNT_EMAIL_VERIFICATION = "none"  # a login is made only after its address has answered a code
 ACCOUNT_REAUTHENTICATION_METHODS = ["password", "mfa"]
@@ -105,6 +110,7 @@ ACCOUNT_RATE_LIMITS = {
     "apply": "100/10m/ip",
     "send_code": "10/h/ip,3/h/key",
     "try_code": "20/h/ip,5/15m/key",
+    "staff_login": "10/m/ip,5/5m/key",
     "api_application": "120/m/key",
 }
 PASSWORD_RESET_TIMEOUT = 3600

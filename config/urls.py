@@ -4,6 +4,8 @@ from django.urls import include, path
 from portal.api.root import api
 from portal.urls import account_patterns
 
+admin.autodiscover()
+
 urlpatterns = [
     path("", include("portal.urls")),
     path("my/account/", include(account_patterns)),

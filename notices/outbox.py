@@ -41,7 +41,10 @@ def issue(letters: Sequence[Letter], actor: Actor, today: date) -> list[Notice]:
     KeptText.objects.bulk_create([notice.text for notice in notices if notice.text])
     Notice.objects.bulk_create(notices)
     queue([(notice, channel_for(notice, consents[notice.customer_id])) for notice in notices], today)
-    insert(notice_event("notice.issued", notice, actor, today) for notice in notices)
+    insert(
+        notice_event("notice.issued", notice, actor, today, digest=notice.text and notice.text.digest)
+        for notice in notices
+    )
     return notices
 
 

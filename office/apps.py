@@ -8,7 +8,14 @@ class OfficeConfig(AppConfig):
     verbose_name = _("Daily work")
     default = True
 
+    def ready(self) -> None:
+        from office.log.access import listen
 
-class BackOfficeConfig(admin_apps.AdminConfig):
+        listen()
+
+
+class BackOfficeConfig(admin_apps.SimpleAdminConfig):
+    """Its pages are loaded with the URLs, so that a command does not wait for them."""
+
     default = False
     default_site = "office.site.BackOffice"

@@ -3,13 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
 from typing import IO
 
+from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from billing.models import Invoice
-from contracts.calendar import ONE_DAY
+from contracts.calendar import ONE_DAY, Month
 from contracts.chunks import chunked
 from contracts.refusals import Refusal
 from office.files import cells
@@ -55,6 +57,7 @@ def compare_bills(name: str, stream: IO[bytes]) -> Comparison:
     Ours that the list lacks are named too, for the bill months that it covers.
     """
     comparison, matched, months = Comparison(), set[int](), set[str]()
+    last_days: set[date] = set()
     for chunk in chunked(_records(name, stream)):
         ours: dict[str, list[Invoice]] = defaultdict(list)
         invoices = Invoice.objects.bills().filter(
@@ -75,6 +78,10 @@ def compare_bills(name: str, stream: IO[bytes]) -> Comparison:
                 if period in (row.last_day, row.bill_month) and row.pk not in matched
             ]
             place = (old["supply_point"], str(period))
+            if isinstance(period, Month):
+                months.add(str(period))
+            else:
+                last_days.add(period)
             if not own:
                 comparison.differences.append((*place, "", "only_old", old["amount"], None, -old["amount"]))
                 continue
@@ -96,12 +103,16 @@ def compare_bills(name: str, stream: IO[bytes]) -> Comparison:
             ]
             comparison.equal += not found
             comparison.differences += found
-    rest = Invoice.objects.bills().filter(bill_month__in=months, reversal=None)
-    for pk, point, last_day, number, amount in rest.values_list(
-        "pk", "contract__supply_point__number", "last_day", "number", "amount"
-    ).iterator():
-        if pk not in matched:
-            comparison.differences.append((point, str(last_day), number, "only_ours", None, amount, amount))
+    rest = Invoice.objects.bills().filter(Q(bill_month__in=months) | Q(last_day__in=last_days), reversal=None)
+    for row in (
+        rest.defer("inputs")
+        .select_related("contract__supply_point")
+        .prefetch_related("reratings")
+        .iterator(1000)
+    ):
+        if row.pk not in matched:
+            place, amount = (row.contract.supply_point.number, str(row.last_day)), row.as_corrected.amount
+            comparison.differences.append((*place, row.number, "only_ours", None, amount, amount))
     return comparison
 
 

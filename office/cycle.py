@@ -31,6 +31,7 @@ from office.operations.corrections import correct_marked_bills
 from office.operations.repricings import settle_due_repricings, start_due_changes
 from office.operations.settlements import finish_without_bills, open_settlements
 from office.operations.terminations import enact_due_terminations
+from office.sealing import note_overdue, seal
 
 
 def request_cycle(*, day: date, actor: Actor, today: date) -> CycleRun:
@@ -70,7 +71,11 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
     settle_open_credits(actor=actor, today=today)
     _until_done(remind_of_arrears, run)
     sent = send_mail(actor=actor, today=today, hurry=True)
-    return _finish(run, sent.delivered)
+    note_overdue(today)
+    run = _finish(run, sent.delivered)
+    run.head = seal()
+    run.save(update_fields=["head"])
+    return run
 
 
 @transaction.atomic

@@ -1,68 +1,28 @@
-"""The admin site: its first page, and the order of its menu."""
+"""The admin site: who gets in, what is logged, and the order of its menu.
 
+It is made before any admin page, so it imports those only when it needs them.
+"""
+
+from functools import partial, update_wrapper
 from typing import Any
 
-from django.apps import apps
 from django.conf import settings
 from django.contrib.admin import AdminSite
-from django.http import HttpRequest
-from django.template.response import TemplateResponse
-from django.urls import reverse
+from django.contrib.auth.models import User
+from django.http import Http404, HttpRequest, HttpResponseBase
+from django.shortcuts import redirect
+from django.urls import path
+from django.utils.decorators import method_decorator
 from django.utils.translation import gettext_lazy as _
-from django_stubs_ext import StrOrPromise
+from django.views.decorators.cache import never_cache
+
+from audit.models import Channel
+from audit.trail import Actor
+from notices.models.notice import Erased
+from office.log.access import record_export
+from office.signing_in import SignInView, second_factor_step
 
 _APP_ORDER = ("office", "contracts", "notices", "billing", "portal", "audit", "auth")
-_SHORTCUTS = (
-    (_("Take an application"), "contracts_application_add", "contracts.add_application"),
-    (_("Enter a reading"), "billing_reading_add", "billing.add_reading"),
-    (_("Enter a payment"), "billing_payment_add", "billing.add_payment"),
-    (_("Make a file for the bank"), "billing_bankorder_add", "billing.add_bankorder"),
-    (_("Upload a file"), "office_importedfile_add", "office.add_importedfile"),
-    (_("Make a print batch"), "notices_printbatch_add", "notices.add_printbatch"),
-    (_("Run the daily cycle"), "office_cyclerun_add", "office.add_cyclerun"),
-)
-# Each with its list, the list's query, and the same as a filter.
-_QUEUES: tuple[tuple[StrOrPromise, str, dict[str, str], dict[str, Any]], ...] = (
-    (_("Tasks for staff"), "notices.stafftask", {}, {"done_on": None}),
-    (_("Applications to decide"), "contracts.application", {"state__exact": "applied"}, {"state": "applied"}),
-    (
-        _("Open requests to the grid company"),
-        "contracts.gridrequest",
-        {},
-        {"state__in": ("to_lodge", "lodged", "refused", "to_cancel")},
-    ),
-    (_("Changes announced"), "contracts.pricechange", {"state__exact": "announced"}, {"state": "announced"}),
-    (
-        _("Letters to print"),
-        "notices.notice",
-        {"progress": "post"},
-        {"deliveries__state": "queued", "deliveries__channel": "post"},
-    ),
-    (_("Batches to post"), "notices.printbatch", {"state__exact": "printed"}, {"state": "printed"}),
-    (
-        _("Mail waiting"),
-        "notices.notice",
-        {"progress": "email"},
-        {"deliveries__state": "queued", "deliveries__channel": "email"},
-    ),
-    (
-        _("Deadlines coming up"),
-        "notices.deadline",
-        {"reminded_on__isnull": "False"},
-        {"is_open": True, "reminded_on__isnull": False},
-    ),
-    (
-        _("Readings to review"),
-        "billing.heldbill",
-        {"cause": "reading"},
-        {"hold_code__in": ("suspect", "mismatch", "half_hours", "not_provided", "reading")},
-    ),
-    (_("Held bills"), "billing.heldbill", {}, {}),
-    (_("Unmatched payments"), "billing.payment", {"state__exact": "unmatched"}, {"state": "unmatched"}),
-    (_("In arrears"), "contracts.arrears", {}, {"cleared_on": None}),
-    (_("Warned of a stop"), "contracts.stop", {"state__exact": "warned"}, {"state": "warned"}),
-    (_("Refunds to pay"), "billing.refund", {"state__exact": "due"}, {"state": "due"}),
-)
 
 
 class BackOffice(AdminSite):
@@ -82,21 +42,41 @@ class BackOffice(AdminSite):
             app["models"].sort(key=lambda entry: registered.index(entry["model"]))
         return sorted(listed, key=lambda app: (*_APP_ORDER, app["app_label"]).index(app["app_label"]))
 
-    def index(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> TemplateResponse:
-        queues = []
-        for label, name, query, filters in _QUEUES:
-            listing = self.get_model_admin(apps.get_model(name))
-            if listing.has_view_permission(request):
-                url = reverse(f"admin:{name.replace('.', '_')}_changelist", query=query)
-                queues.append((label, url, listing.get_queryset(request).filter(**filters).count()))
-        runs = apps.get_model("office.cyclerun").objects.exclude(finished_at=None)
+    def get_urls(self) -> list[Any]:
+        from office.admin.search import search
+
+        return [path("search/", self.admin_view(partial(search, self)), name="search"), *super().get_urls()]
+
+    def index(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
+        from office.admin import first_page
+
+        if request.method == "POST":
+            return first_page.assign(self, request)
+        return super().index(request, first_page.context_of(self, request) | (extra_context or {}))
+
+    def has_permission(self, request: HttpRequest) -> bool:
+        return super().has_permission(request) and second_factor_step(request) is None
+
+    @method_decorator(never_cache)
+    def login(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
+        if request.method == "GET" and super().has_permission(request):
+            return redirect(second_factor_step(request) or "admin:index")
         context = {
-            "shortcuts": [
-                (label, reverse(f"admin:{name}"))
-                for label, name, right in _SHORTCUTS
-                if request.user.has_perm(right)
-            ],
-            "queues": queues,
-            "last_run": runs.order_by("pk").last(),
+            "title": _("Sign in"),
+            "app_path": request.get_full_path(),
+            "username": request.user.get_username(),
         }
-        return super().index(request, context | (extra_context or {}))
+        return SignInView.as_view(extra_context=self.each_context(request) | context)(request)
+
+    def admin_view(self, view: Any, cacheable: bool = False) -> Any:
+        def logging_exports(request: HttpRequest, *arguments: Any, **options: Any) -> HttpResponseBase:
+            try:
+                response: HttpResponseBase = view(request, *arguments, **options)
+            except Erased:
+                raise Http404 from None
+            if response.has_header("Content-Disposition"):
+                assert isinstance(request.user, User)
+                record_export(Actor(request.user.get_username(), Channel.ADMIN, request.user), request.path)
+            return response
+
+        return super().admin_view(update_wrapper(logging_exports, view), cacheable)

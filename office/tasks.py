@@ -15,7 +15,7 @@ from notices import mail
 from notices.transport import Outage
 from office import cycle
 from office.imports import uploads
-from office.models import CycleRun, ImportedFile
+from office.models import CycleRun, ImportedFile, Job
 
 logger = logging.getLogger(__name__)
 
@@ -34,6 +34,8 @@ def keep_cycle_going() -> None:
         complete_with_workers(run)
     for upload in ImportedFile.objects.filter(state__in=ImportedFile.BUSY):
         work_on_upload.delay(upload.pk)
+    for pk in Job.objects.filter(finished_at=None).values_list("pk", flat=True):
+        work_on_job.delay(pk)
 
 
 @shared_task
@@ -60,6 +62,14 @@ def send_mail() -> None:
 @shared_task
 def work_on_upload(upload_id: int) -> None:
     uploads.work_on_upload(upload_id, now_in_japan().date())
+
+
+@shared_task
+def work_on_job(job_id: int) -> None:
+    from office.admin import stored  # the admin imports this module
+
+    stored.work_on_job(job_id)
+    send_in_background()
 
 
 def send_in_background() -> None:

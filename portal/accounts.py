@@ -7,6 +7,7 @@ from allauth.account.adapter import DefaultAccountAdapter
 from allauth.account.models import EmailAddress
 from allauth.core import context
 from allauth.mfa.adapter import DefaultMFAAdapter
+from django.conf import settings
 from django.contrib import messages
 from django.contrib.auth.models import User
 from django.http import HttpRequest
@@ -44,9 +45,9 @@ class AccountAdapter(DefaultAccountAdapter):  # type: ignore[misc]
         return False
 
     def authenticate(self, request: HttpRequest, **credentials: Any) -> User | None:
-        """Staff sign in at the admin."""
+        """Staff sign in at the admin, and only confirm their password here."""
         user = super().authenticate(request, **credentials)
-        return None if user is None or user.is_staff else user
+        return None if user is None or (user.is_staff and user != context.request.user) else user
 
     def add_message(self, *_arguments: Any, **_options: Any) -> None:
         """Each page says for itself what happened."""
@@ -69,8 +70,12 @@ class AccountAdapter(DefaultAccountAdapter):  # type: ignore[misc]
 
 class SecondFactorAdapter(DefaultMFAAdapter):  # type: ignore[misc]
     error_messages = DefaultMFAAdapter.error_messages | {
-        "incorrect_code": _("The code is wrong or has expired.")
+        "incorrect_code": _("The code is wrong or has expired."),
+        "cannot_delete_authenticator": _("Staff must keep a second factor."),
     }
+
+    def can_delete_authenticator(self, authenticator: Any) -> bool:
+        return not (authenticator.user.is_staff and settings.YAKKAN_IS_PRODUCTION)
 
     def get_totp_issuer(self) -> str:
         return str(brand_of(context.request) or "Yakkan")

@@ -1,5 +1,8 @@
 """What staff set up for customers' pages and the API."""
 
+from datetime import date
+from typing import Any
+
 from allauth.account.models import EmailAddress
 from allauth.mfa.models import Authenticator
 from django import forms
@@ -16,10 +19,14 @@ from contracts.refusals import Refusal
 from office.admin.base import RecordAdmin
 from office.admin.forms.base import CellField, Done, OperationForm
 from office.admin.forms.prices import plan_choices
+from office.admin.parties import CustomerAdmin
 from office.files import cells
 from portal.api.tokens import make_token, revoke_token
 from portal.codes import send_access_code
 from portal.models import Access, ApiToken
+from portal.privacy.disclosure import disclose
+from portal.privacy.erasure import check_erasable, erase_customer
+from portal.visits import Records
 
 # Their pages would show the secrets of second factors.
 admin.site.unregister([Authenticator, EmailAddress])
@@ -27,6 +34,7 @@ admin.site.unregister([Authenticator, EmailAddress])
 
 class Offer(OperationForm):
     title = _("Put a plan on offer")
+    explanation = _("It is shown on the public pages, where anyone can apply for it.")
     permission = "contracts.add_offering"
 
     retailer = forms.ModelChoiceField(Retailer.objects.all(), label=_("retailer"), empty_label=None)
@@ -60,6 +68,7 @@ class Offer(OperationForm):
 
 class EndOffer(OperationForm):
     title = _("Stop offering it")
+    explanation = _("It leaves the public pages. Contracts and applications stay as they are.")
     permission = "contracts.delete_offering"
 
     def perform(self) -> Done:
@@ -94,6 +103,7 @@ class SendCode(OperationForm):
 
 class RemoveAccess(OperationForm):
     title = _("Remove this access")
+    explanation = _("This login no longer sees or acts for this customer.")
     permission = "portal.delete_access"
 
     def perform(self) -> Done:
@@ -127,8 +137,45 @@ class AccessAdmin(RecordAdmin):
     search_fields = ["user__email", "=customer__number"]
 
 
+class Disclose(OperationForm):
+    title = _("Disclose the personal data")
+    explanation = _("A file of all that is held, with staff's notes. Check who is asking, and read it first.")
+    permission = "contracts.change_customer"
+
+    def perform(self) -> Done:
+        records = Records(Customer.objects.filter(pk=self.subject.pk), self.today)
+        return Done("", download=disclose(records, self.actor, with_notes=True))
+
+
+class Erase(OperationForm):
+    title = _("Erase the personal data")
+    explanation = _(
+        "Names, addresses, bank details, notices, notes and the files that held them are erased for good. "
+        "Amounts and seals stay."
+    )
+    permission = "contracts.delete_customer"
+    subject_name = "customer"
+
+    number = CellField(cells.code, _("customer number"), help_text=_("Type it, to confirm."))
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_erasable(subject, today)
+
+    def perform(self) -> Done:
+        if self.cleaned_data.pop("number") != self.subject.number:
+            raise Refusal(gettext("This is another customer's number."), field="number")
+        return self.recorded(erase_customer)
+
+
+# These reach every place where personal data lies, this app included, so they are added from here.
+CustomerAdmin.operations = {**CustomerAdmin.operations, "disclose": Disclose, "erase": Erase}
+
+
 class MakeToken(OperationForm):
     title = _("Make a token")
+    asks_why = False
+    explanation = _("Whoever holds it can do what its scopes allow, until it is revoked.")
     permission = "portal.add_apitoken"
 
     name = CellField(cells.text, _("title"), max_length=100)
@@ -152,6 +199,7 @@ class MakeToken(OperationForm):
 
 class RevokeToken(OperationForm):
     title = _("Revoke it")
+    explanation = _("It stops working at once, and for good.")
     permission = "portal.change_apitoken"
     subject_name = "token"
 

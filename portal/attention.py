@@ -10,9 +10,11 @@ from django.utils.translation import gettext as _
 from billing.items import payable
 from billing.models import Item
 from contracts.calendar import ONE_DAY
-from contracts.models import Contract, Stop, Termination
+from contracts.models import Contract, Repricing, Stop, Termination
+from contracts.terms.repricing import Right
 from notices.models import Deadline, Kind
 from notices.periods import delivery_days
+from office.operations.stops import debts_to_cure
 from portal.views.actions import ACTIONS, action_url
 from portal.visits import Visit
 
@@ -27,6 +29,7 @@ class Threat:
     is_stop: bool
     pay_by: date
     debts: list[Item]
+    is_about_money: bool
     article: str
 
     @property
@@ -55,7 +58,9 @@ def threats(visit: Visit) -> Iterator[Threat]:
     for row in warned:
         is_stop = isinstance(row, Stop)
         delivered = delivery_days(Kind.STOP_WARNING if is_stop else Kind.TERMINATION, [row.pk]).get(row.pk)
-        named = list(visit.items.filter(pk__in=row.debts, open_yen__gt=0))
+        named = visit.items.filter(pk__in=row.debts, open_yen__gt=0)
+        if isinstance(row, Stop) and row.state == Stop.State.STOPPED:
+            named = debts_to_cure(row, visit.today)
         # Money settles the oldest debts first, so any older than those named must be paid too.
         newest = max(((debt.arose_on, debt.pk) for debt in named), default=(date.min, 0))
         debts = [
@@ -64,7 +69,7 @@ def threats(visit: Visit) -> Iterator[Threat]:
             if (debt.arose_on, debt.pk) <= newest
         ]
         day = row.day_if_delivered(delivered) if delivered else row.named_day
-        yield Threat(row.contract, is_stop, day - ONE_DAY, debts, row.article)
+        yield Threat(row.contract, is_stop, day - ONE_DAY, debts, bool(row.debts), row.article)
 
 
 def questions(visit: Visit) -> Iterator[Question]:
@@ -90,9 +95,14 @@ def questions(visit: Visit) -> Iterator[Question]:
             if row.kind == kinds.COOLING_OFF
             else ("contracts", row.contract)
         )
-        if subject.customer_id == row.contract.customer_id and (
-            name := next(
-                (each for each in names if ACTIONS[records][each].is_open(subject, visit.today)), None
-            )
+        if name := next(
+            (each for each in names if ACTIONS[records][each].is_open(subject, visit.today)), None
         ):
             yield Question(row.contract, text, row.due_on, row.article, action_url(records, subject, name))
+    # Where they may leave on any day, the terms set no deadline, and a change still deserves a look.
+    for change in Repricing.objects.filter(
+        contract__in=visit.contracts, state=Repricing.State.PENDING, right=Right.NONE
+    ):
+        if ACTIONS["contracts"]["opt-out"].is_open(change.contract, visit.today):
+            url = action_url("contracts", change.contract, "opt-out")
+            yield Question(change.contract, wording[kinds.OPT_OUT][0], change.answer_by, change.article, url)

@@ -54,7 +54,7 @@ def send_access_code(*, customer: Customer, anew: bool = False, actor: Actor, to
         customer=customer, issued_on__gt=today - timedelta(days=_ASK_AGAIN_DAYS)
     )
     contract = customer.contract_set.order_by("pk").last()
-    if contract is None or (recent.exists() and not anew):
+    if contract is None or not customer.details.salt or (recent.exists() and not anew):
         return False
     code = "".join(secrets.choice(_SIGNS) for _position in range(12))
     AccessCode(customer=customer, digest=digest_of(code), issued_on=today).save()

@@ -25,22 +25,15 @@ from portal.models import Receipt
 
 
 @dataclass(frozen=True)
-class Visit:
-    request: HttpRequest
-    user: User
+class Records:
+    """Those of some customers."""
+
+    customers: QuerySet[Customer]
     today: date
 
     @property
-    def actor(self) -> Actor:
-        return Actor(self.user.get_username(), Channel.PORTAL, self.user)
-
-    @property
-    def customers(self) -> QuerySet[Customer]:
-        return Customer.objects.filter(access__user=self.user).select_related("details").order_by("pk")
-
-    @property
     def contracts(self) -> QuerySet[Contract]:
-        own = Contract.objects.filter(customer__access__user=self.user)
+        own = Contract.objects.filter(customer__in=self.customers)
         return (
             own.select_related("site", "supply_point", "customer__details")
             .prefetch_related("terms")
@@ -49,30 +42,36 @@ class Visit:
 
     @property
     def applications(self) -> QuerySet[Application]:
-        return Application.objects.filter(customer__access__user=self.user).select_related("site", "contract")
+        return Application.objects.filter(customer__in=self.customers).select_related("site", "contract")
 
     @property
     def invoices(self) -> QuerySet[Invoice]:
         """Those issued to them, so not a predecessor's."""
         return (
-            Invoice.objects.filter(customer__access__user=self.user)
-            .defer("inputs")
-            .order_by("-issued_on", "-pk")
+            Invoice.objects.filter(customer__in=self.customers).defer("inputs").order_by("-issued_on", "-pk")
         )
 
     @property
     def items(self) -> QuerySet[Item]:
-        return Item.objects.filter(contract__customer__access__user=self.user)
+        return Item.objects.filter(contract__customer__in=self.customers)
 
     @property
     def notices(self) -> QuerySet[Notice]:
-        return (
-            Notice.objects.filter(customer__access__user=self.user).exclude(kind=Kind.ACCESS).order_by("-pk")
-        )
+        return Notice.objects.filter(customer__in=self.customers).exclude(kind=Kind.ACCESS).order_by("-pk")
 
     @property
     def receipts(self) -> QuerySet[Receipt]:
-        return Receipt.objects.filter(customer__access__user=self.user).order_by("-pk")
+        return Receipt.objects.filter(customer__in=self.customers).order_by("-pk")
+
+
+@dataclass(frozen=True)
+class Visit(Records):
+    request: HttpRequest
+    user: User
+
+    @property
+    def actor(self) -> Actor:
+        return Actor(self.user.get_username(), Channel.PORTAL, self.user)
 
     def page(self, template: str, **context: Any) -> HttpResponse:
         return render(self.request, f"portal/{template}.html", context)
@@ -93,8 +92,13 @@ def signed_in(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpRespon
     @wraps(view)
     def with_visit(request: HttpRequest, **arguments: Any) -> HttpResponseBase:
         assert isinstance(request.user, User)
+        if request.user.is_staff:
+            return redirect("admin:index")
         if not request.user.has_usable_password():
             return redirect(reverse("account_set_password", query={"next": request.get_full_path()}))
-        return view(Visit(request, request.user, today_in_japan()), **arguments)
+        customers = (
+            Customer.objects.filter(access__user=request.user).select_related("details").order_by("pk")
+        )
+        return view(Visit(customers, today_in_japan(), request, request.user), **arguments)
 
     return with_visit

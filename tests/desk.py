@@ -127,8 +127,12 @@ def open_tasks():
     return list(StaffTask.objects.filter(done_on=None).values_list("kind", flat=True))
 
 
+def approve(change, today="2025-06-01"):
+    approve_change(change=change, actor=Actor("approver", Channel.COMMAND), today=day(today))
+
+
 def announce(change, today="2025-06-01"):
-    approve_change(change=change, **on(today))
+    approve(change, today)
     announce_change(change=change, **on(today))
     cycle(today)
     return change

@@ -1,6 +1,7 @@
 """Loaded before Django's settings, so that tests never reach a real installation."""
 
 import atexit
+import gc
 import os
 import shutil
 import tempfile
@@ -12,6 +13,7 @@ os.environ.pop("DATABASE_URL", None)
 os.environ.pop("REDIS_URL", None)
 os.environ.pop("EMAIL_URL", None)
 os.environ["YAKKAN_HOME"] = tempfile.mkdtemp(prefix="yakkan-tests-")
+gc.set_threshold(100_000, 20, 20)  # as the command does
 os.environ["YAKKAN_LANGUAGE"] = "en"
 atexit.register(shutil.rmtree, os.environ["YAKKAN_HOME"], ignore_errors=True)
 

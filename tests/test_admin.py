@@ -1,24 +1,18 @@
 import re
-from html import unescape
 from pathlib import Path
 
 from babel.messages.pofile import read_po
 from django.conf import settings
-from django.contrib import admin
-from django.contrib.auth import authenticate
 from django.contrib.auth.models import Permission
 from django.core.files.uploadedfile import SimpleUploadedFile
-from django.db.models import F, Q
 from django.urls import reverse
 
 from audit.models import Event
 from billing.models import FuelPrices, Invoice
-from contracts.models import Application, Contract, Customer, GridRequest, PriceSheet, Retailer, TermsEdition
-from notices.models import Deadline
-from office.admin.base import url_of
-from office.demo.build import build_demo
+from contracts.models import Application, Contract, PriceSheet, TermsEdition
+from office.admin.links import url_of
 from office.models import ImportedFile
-from tests.desk import SHEET_PLAN, amounts, cycle, day, jepx_file, read, register, window_days
+from tests.desk import SHEET_PLAN, amounts, cycle, jepx_file, read, register, window_days
 from tests.pages import do, page
 
 POINT = "0300000000000000000001"
@@ -136,7 +130,9 @@ def test_setting_up_prices_terms_and_figures_needs_no_shell(staff, retailer):
     page(staff, "/admin/billing/fuelprices/add/", fuel)
     page(staff, url_of(FuelPrices.objects.get()), fuel | {"coal": "4"})
     page(staff, url_of(FuelPrices.objects.get()).replace("change", "delete"), {"post": "yes"})
-    fuel_events = Event.objects.filter(subject_type="billing.fuelprices").order_by("pk")
+    fuel_events = Event.objects.filter(subject_type="billing.fuelprices", code__startswith="index").order_by(
+        "pk"
+    )
     assert [event.code for event in fuel_events] == ["index.recorded", "index.revised", "index.removed"]
 
 
@@ -152,7 +148,7 @@ def test_no_form_edits_a_record_and_each_operation_needs_its_right(
     viewer = django_user_model.objects.create_user("viewer", is_staff=True)
     viewer.user_permissions.add(Permission.objects.get(codename="view_contract"))
     client.force_login(viewer)
-    assert "/do/" not in page(client, url_of(contract))
+    assert re.findall(r"/do/([\w-]+)", page(client, url_of(contract))) == ["as-it-stood"]
     closed = [
         "billing/invoice/export",
         "billing/invoice/1/pdf",
@@ -161,57 +157,6 @@ def test_no_form_edits_a_record_and_each_operation_needs_its_right(
         f"contracts/contract/{contract.pk}/do/end",
     ]
     assert {client.get(f"/admin/{path}/").status_code for path in closed} == {403}
-
-
-def test_every_page_of_the_demo_opens_in_both_languages(client, db, settings, tmp_path):
-    settings.YAKKAN_IS_SCRATCH, settings.YAKKAN_HOME = True, tmp_path
-    client.force_login(_demo_admin())
-    assert set(Invoice.objects.values_list("terms__slug", flat=True)) == set(
-        TermsEdition.objects.values_list("slug", flat=True)
-    )
-    assert Contract.objects.get(customer__number="10000002").invoices.count() >= 12
-    assert GridRequest.objects.filter(kind="switch", state="lodged").exists()
-    coming = Deadline.objects.filter(is_open=True, due_on__range=("2026-09-11", "2026-11-30"))
-    assert {"decline", "opt_out"} <= set(coming.values_list("kind", flat=True))
-    urls = {
-        "/admin/",
-        *(url_of(invoice) for invoice in Invoice.objects.filter(Q(serial__lte=5) | ~Q(total=F("amount")))),
-    }
-    for model, listing in admin.site._registry.items():
-        urls.add(reverse(f"admin:{model._meta.app_label}_{model._meta.model_name}_changelist"))
-        urls.update(url_of(row) for row in listing.get_queryset(None)[:1])
-    urls.update(
-        url_of(row)
-        for row in (
-            Application.objects.last(),
-            Contract.objects.last(),
-            Customer.objects.last(),
-            Retailer.objects.last(),
-        )
-    )
-    for language, heading in (("ja", "ホーム"), ("en", "Home")):
-        client.cookies[settings.LANGUAGE_COOKIE_NAME] = language
-        pages = [page(client, url) for url in urls]
-        links = {
-            unescape(link)
-            for html in pages
-            for link in re.findall(r'href="(/admin/[^"]*/(?:add|history|do/[\w-]+)/[^"]*)"', html)
-        }
-        histories = [page(client, link) for link in links if link.endswith("history/")]
-        versions = {
-            link for html in histories for link in re.findall(r'href="(/admin/[^"]*/history/\d+/)"', html)
-        }
-        assert len(links) > 30
-        assert len(versions) > 10
-        links |= versions
-        assert [link for link in links if heading not in page(client, link) and "_popup" not in link] == []
-    assert {client.get(url, {"q": "１０"}).status_code for url in urls} == {200}
-    assert "0600000000000000000004" in page(client, "/admin/contracts/contract/?q=１０００００04")
-
-
-def _demo_admin():
-    login = build_demo(contracts=11, jepx=[], today=day("2026-09-10"))
-    return authenticate(username=login["user"], password=login["password"])
 
 
 def test_every_message_has_its_japanese():

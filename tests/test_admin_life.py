@@ -7,9 +7,9 @@ import time_machine
 from contracts.models import Application, PriceChange
 from notices.documents.wording import shipped_words
 from notices.models import Kind, Notice, PrintBatch, StaffTask
-from office.admin.base import url_of
+from office.admin.links import url_of
 from office.diagrams import diagrams
-from tests.desk import SHEET_PLAN, accept, apply, cycle, day, fresh, reachable, read
+from tests.desk import SHEET_PLAN, accept, apply, approve, cycle, day, fresh, reachable, read
 from tests.pages import do, page
 
 
@@ -38,7 +38,7 @@ def test_a_contract_offers_what_is_allowed_and_says_why_not_the_rest(staff):
     assert "confirmed for 2025-07-08" in do(staff, request, "confirm", confirmed_on="2025-06-02")
     assert {"notice", "decline", "cancel"} <= offered(staff, contract)[0]
     do(staff, contract, "cancel")
-    assert offered(staff, contract)[0] == set()
+    assert offered(staff, contract)[0] == {"note", "as-it-stood", "evidence"}
     do(staff, request, "cancelled")
     assert fresh(request).state == "cancelled"
 
@@ -67,7 +67,8 @@ def test_a_price_change_from_draft_to_opt_out_by_post(staff, retailer):
     assert [part for part in ("3,598", "4,098", "13.9", "Hit hardest") if part not in shown] == []
     change = PriceChange.objects.get()
     assert "2025-05" in page(staff, url_of(change.repricings.get()))
-    do(staff, change, "approve")
+    assert "their own" in do(staff, change, "approve")
+    approve(change, "2025-06-02")
     assert "1 notices were issued" in do(staff, change, "announce")
     notice = Notice.objects.get(kind=Kind.PRICE_CHANGE)
     assert "&lt;i&gt;改定" in page(staff, url_of(notice))

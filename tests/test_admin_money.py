@@ -11,8 +11,8 @@ from billing.models import (
     Payment,
     Refund,
 )
-from contracts.models import PaymentMethod
-from office.admin.base import url_of
+from contracts.models import PaymentMethod, Retailer
+from office.admin.links import url_of
 from office.operations.bank_orders import file_of
 from office.operations.stops import order_stop
 from tests.desk import (
@@ -97,6 +97,7 @@ def test_bank_files_deposits_charges_and_the_quote(staff, retailer):
     assert "815,612" in do(
         staff, contract, "quote", ground="customer_notice", notice_on="2025-07-10", last_day="2025-08-31"
     )
+    Retailer.objects.update(approval_above=300_000)
     do(staff, deposit, "refund")
     page(staff, "/admin/billing/bankorder/add/", make | {"kind": "refunds"})
     do(staff, BankOrder.objects.get(kind="refunds"), "paid")

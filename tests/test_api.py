@@ -27,7 +27,7 @@ APPLICATION = {
     "person": {"name": "見本 花子", "address": "東京都見本町2"},
     "supply_point": "0300000000000000000009",
     "reading_day": 8,
-    "wanted_day": "2025-06-20",
+    "wanted_day": "2025-07-20",
     "terms": "renewable-trade-lv",
     "plan": "lighting-b",
     "size": 40,
@@ -111,10 +111,44 @@ def test_a_refusal_names_its_field_and_article_and_leaves_the_key_unused(contrac
     refused = caller.post("applications", APPLICATION | {"consents": ["antisocial"]}, "k")
     assert (refused.status_code, refused.json()["field"], refused.json()["article"][0]) == (
         422,
-        "consent_terms",
+        "consents",
         "第",
     )
     assert caller.post("applications", APPLICATION, "k").json()["state"] == "applied"
+
+
+@pytest.mark.parametrize(
+    ("change", "field"),
+    [
+        ({"terms": "kyuden-next-lv", "plan": "custom"}, "plan"),
+        ({"wanted_day": "2016-04-01"}, "wanted_day"),
+        ({"paperless": True}, "person.email"),
+        ({"person": {"name": "見本", "address": ""}}, "person.address"),
+        ({"person": {"name": "見本", "address": "町", "phone": "abc"}}, "person.phone"),
+    ],
+)
+def test_an_application_is_checked_as_on_the_pages(retailer, today_is, change, field):
+    today_is("2025-07-10")
+    offer_example_plans(retailer)
+    assert Caller().post("applications", APPLICATION | change).json()["field"] == field
+
+
+def test_the_accepted_applicants_reading_day_counts_for_a_new_point(contract):
+    for reading_day in (3, 20):
+        Caller().post("applications", APPLICATION | {"reading_day": reading_day})
+    assert (
+        accept(Application.objects.latest("pk"), "2025-07-10", despite="told").supply_point.reading_day == 20
+    )
+
+
+def test_an_invoice_shows_its_correction_and_what_is_open(contract):
+    caller = Caller()
+    caller.post(
+        "readings", {"supply_point": contract.supply_point.number, "read_on": "2025-06-08", "kwh": 50}
+    )
+    (invoice,) = caller.items("invoices")
+    # 1,373 + 50 × 24.80 + 50 × 3.98, of which 1,000 is paid
+    assert (invoice["kwh"], invoice["corrected_amount"], invoice["open_yen"]) == (100, 2812, 1812)
 
 
 def test_a_reading_becomes_an_invoice_with_its_lines(contract):
@@ -190,6 +224,7 @@ def test_schemathesis_finds_no_server_error(contract):
     real |= {name: APPLICATION[name] for name in ("terms", "plan", "consents")} | {
         "price_sheet": "",
         "size": 40,
+        "wanted_day": "2025-08-01",
     }
     for found in schema.get_all_operations():
         operation = found.ok()

@@ -51,7 +51,9 @@ def test_the_straight_path_leaves_history_and_events():
         "ended",
     ]
     events = (
-        Event.objects.filter(contract_id=contract.pk).exclude(code__regex="^(notice|deadline)").order_by("pk")
+        Event.objects.filter(contract_id=contract.pk)
+        .exclude(code__regex="^(notice|deadline|record)")
+        .order_by("pk")
     )
     assert [(event.code, event.article) for event in events] == [
         ("application.accepted", "第6条、第7条(1)"),

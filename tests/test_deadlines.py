@@ -8,13 +8,14 @@ from contracts.models import (
 from notices.mail import Sent
 from notices.models import Kind, Notice, StaffTask
 from office.operations.endings import decline_renewal, withdraw_ending
-from office.operations.price_changes import announce_change, approve_change
+from office.operations.price_changes import announce_change
 from office.operations.switching import confirm_switch, lodge_request
 from tests.desk import (
     SHEET_PLAN,
     accept,
     announce,
     apply,
+    approve,
     cycle,
     cycles,
     day,
@@ -104,7 +105,7 @@ def test_a_notice_that_downtime_held_back_changes_no_price():
     change = for_contract(contract, "2025-07-15")
     announce(change, "2025-06-01")
     late = for_contract(reachable(2), "2025-07-15")
-    approve_change(change=late, **on("2025-06-01"))
+    approve(late)
     announce_change(change=late, **on("2025-06-01"))
     cycles("2025-06-05", "2025-06-16")
     cycle("2025-07-15")

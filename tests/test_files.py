@@ -16,7 +16,7 @@ from contracts.models import Contract
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from contracts.terms.files import parse_terms
-from office.admin.base import url_of
+from office.admin.links import url_of
 from office.comparison import compare_bills
 from office.files import cells, limits
 from office.files.tables import Column, read_table

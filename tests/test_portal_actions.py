@@ -8,8 +8,11 @@ from audit.models import Event
 from billing.series import record_half_hours
 from contracts.models import Application
 from notices.models import Kind
+from office.operations.debts import assign_debts
+from office.operations.refunds import refund_credit
 from office.operations.setup import offer_example_plans
-from office.operations.stops import warn_of_stop
+from office.operations.stops import order_stop, warn_of_stop
+from office.operations.succession import change_name
 from portal.models import Receipt
 from tests.customers import act, customer, errors, form_of, propose, words
 from tests.desk import (
@@ -26,7 +29,7 @@ from tests.desk import (
     open_tasks,
     reachable,
 )
-from tests.till import bill, neutral_indices, pay
+from tests.till import ACCOUNT, bill, neutral_indices, pay
 
 pytestmark = pytest.mark.usefixtures("sound_books")
 
@@ -141,7 +144,10 @@ def test_moving_house(home, retailer):
         "consent_terms": "on",
         "consent_antisocial": "on",
     }
-    act(customer(home), home, "move", last_day="2025-07-31", wanted_day="2025-08-01", **site, **order)
+    client = customer(home)
+    act(client, home, "leave", last_day="2025-07-31")
+    act(client, home, "move", last_day="2025-07-31", wanted_day="2025-08-01", **site, **order)
+    assert "already stands" in words(client.get(f"/my/contracts/{home.pk}/do/move/"))
     moved = Application.objects.get()
     assert (fresh(home).last_day, moved.customer, moved.size) == (day("2025-07-31"), home.customer, 30)
 
@@ -215,3 +221,75 @@ def test_the_download_holds_ones_own_data_alone(works):
     reachable(2)
     data = json.loads(customer(works).get("/my/data/").content)
     assert ([row["number"] for row in data["customers"]], data["invoices"][0]["total"]) == (["C1"], 1_343_380)
+
+
+def succeeded(contract, today="2025-06-10"):
+    change_name(contract=contract, person={"name": "後継 次郎"}, **on(today))
+    return customer(fresh(contract))
+
+
+def test_an_earlier_holder_cannot_end_the_contract(today_is):
+    today_is("2025-04-05")
+    sold = apply(sale={"channel": Application.Channel.DOOR, "salesperson": "営一"})
+    client = customer(sold)
+    succeeded(accept(sold), "2025-04-04")
+    for name in ("cool-off", "withdraw"):
+        assert "passed to another holder" in words(
+            client.post(f"/my/applications/{sold.pk}/do/{name}/", {"a": 1})
+        )
+
+
+def test_a_debt_passes_to_a_successor_and_a_refund_does_not(works):
+    first, invoice = customer(works), works.invoices.get()
+    pay(works, "2025-06-02", 1_343_385)
+    refund_credit(contract=works, yen=5, bank_account=ACCOUNT, **on("2025-06-02"))
+    unpaid = bill(works, "2025-07-01", 0)
+    second = succeeded(works, "2025-07-02")
+    assert ["****345" in words(each.get("/my/payments/")) for each in (first, second)] == [True, False]
+    assert "taken over from the earlier holder 300,000 yen" in words(
+        second.get("/my/")
+    )  # half the basic charge
+    assert "Passed to the new holder" in words(first.get("/my/invoices/"))
+    pay(works, "2025-07-03")
+    assert [first.get(f"/my/invoices/{each.pk}/receipt/").status_code for each in (invoice, unpaid)] == [
+        200,
+        404,
+    ]
+
+
+def test_a_stopped_customer_is_told_all_that_resuming_needs(works, today_is):
+    bill(works, "2025-07-01", 0)
+    warn_of_stop(contract=works, **on("2025-07-10"))
+    cycles("2025-07-10", "2025-07-10")
+    order_stop(contract=works, **on("2025-07-15"))
+    today_is("2025-08-05")
+    client = customer(works)
+    assert "Pay 1,643,380 yen and we resume it." in words(client.get("/my/"))
+    pay(works, "2025-08-05", 1_643_380)
+    assert "We have your payment" in words(client.get("/my/"))
+
+
+def test_a_debt_that_was_given_up_is_not_called_settled(works):
+    client = customer(works)
+    assign_debts(contract=works, **on("2025-06-10"))
+    assert "Owed to a collector" in words(client.get("/my/invoices/"))
+
+
+@pytest.mark.parametrize("terms", "BD")
+def test_where_the_customer_names_the_day_they_can_here_and_can_stay_after_all(terms, today_is):
+    today_is("2025-06-10")
+    contract = reachable(**UNDER[terms])
+    announce(for_contract(contract, "2025-08-01", parts={"basic": 500}))
+    client = customer(contract)
+    assert "See what it means for you" in words(client.get("/my/"))
+    act(client, contract, "opt-out", last_day="2025-07-10")
+    assert fresh(contract).last_day == day("2025-07-10")
+    assert "will apply" in act(client, contract, "stay")
+
+
+def test_an_empty_change_is_refused_beside_its_field(home):
+    client = customer(home)
+    assert list(errors(propose(client, home, "plan", start_date="2025-07-08")[1])) == ["size"]
+    assert list(errors(propose(client, home.customer, "contacts", phone="0312345678", email="")[1])) == [
+        "email"
+    ]

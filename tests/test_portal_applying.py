@@ -5,11 +5,13 @@ import pytest
 from django.contrib.auth.models import User
 
 from contracts.models import Application, Consent, Customer
+from contracts.schedule import Schedule
 from notices.models import Kind
+from office.operations.screening import findings
 from office.operations.setup import offer_example_plans
 from portal.models import Access
 from tests.customers import PASSWORD, customer, errors, form_of, mailed_code, mails, visitor, words
-from tests.desk import reachable, spot, told
+from tests.desk import day, reachable, spot, told
 
 pytestmark = pytest.mark.usefixtures("sound_books")
 
@@ -212,3 +214,22 @@ def test_guessing_a_password_is_cut_off():
     for _ in range(5):
         visitor().post("/my/account/login/", typed | {"password": "wrong"})
     assert "too many tries" in words(visitor().post("/my/account/login/", typed))
+
+
+def test_the_document_keeps_the_stated_reading_day_and_staff_see_the_difference():
+    reachable(77, schedule=Schedule(20))
+    client = visitor()
+    fill_in(client)
+    ask_for_code(client)
+    client.post("/apply/verify/", {"code": mailed_code()})
+    assert "2025年7月8日" in told(Kind.BEFORE_CONTRACT)
+    assert (
+        "gave the reading day 8. The recorded one, 20"
+        in findings(Application.objects.get(), day("2025-06-10"))[0]
+    )
+
+
+def test_an_address_is_taken_in_any_width_on_signing_in():
+    customer(reachable())
+    typed = {"login": User.objects.get().email.replace("@mail", "＠ｍａｉｌ"), "password": PASSWORD}
+    assert visitor().post("/my/account/login/", typed).url == "/my/"

@@ -25,7 +25,6 @@ from office.operations.changes import change_subscription
 from office.operations.endings import fix_last_day, record_switch_out, withdraw_ending
 from office.operations.price_changes import (
     announce_change,
-    approve_change,
     draft_plan_prices,
     draft_revision,
     withdraw_price_change,
@@ -43,6 +42,7 @@ from tests.desk import (
     amounts,
     announce,
     apply,
+    approve,
     cycle,
     cycles,
     day,
@@ -152,7 +152,7 @@ def test_too_late_is_refused_at_each_step_with_the_earliest_start(rehearsal):
     change = for_contract(contract, "2025-07-15")
     with pytest.raises(Refusal, match="in the state “Draft”"):
         announce_change(change=change, **on("2025-06-01"))
-    approve_change(change=change, **on("2025-06-01"))
+    approve(change)
     with pytest.raises(Refusal, match="earliest possible start is 2025-07-17"):
         announce_change(change=change, **on("2025-06-03"))
     assert (fresh(change).state, change.repricings.get().state, Notice.objects.count()) == (

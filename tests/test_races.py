@@ -9,13 +9,18 @@ from django.db.models import QuerySet
 from django.utils import translation
 
 from audit.guards import install_guards
+from audit.models import Event, Seal
+from audit.seals import head
 from billing.models import (
     Deposit,
     Refund,
 )
+from contracts.operations.supply import contract_event
 from contracts.refusals import Refusal
 from office.operations.deposits import refund_deposit
 from office.operations.stops import order_stop, warn_of_stop
+from office.sealing import seal
+from office.verification import verify
 from tests.desk import (
     NOW,
     UNDER,
@@ -117,3 +122,28 @@ def test_two_people_refund_one_deposit(committed, monkeypatch, locks):
     assert (refusal, refunded) == (
         ("Nothing of this deposit is held.", 500_000) if locks else (None, 1_000_000)
     )
+
+
+def test_a_late_commit_is_sealed_and_nobody_waits_for_it(committed):
+    contract = reachable()
+
+    def note():
+        contract_event("contract.noted", contract, article="", **NOW).save()
+
+    def overtake():
+        with closing(connection):
+            note()
+            seal()
+
+    with transaction.atomic(), ThreadPoolExecutor(1) as other:
+        note()
+        other.submit(overtake).result(timeout=60)
+    late = Event.objects.filter(code="contract.noted").earliest("pk").pk
+    assert not any(
+        first <= late <= last
+        for row in Seal.objects.filter(records="audit.event")
+        for first, last in row.ranges
+    )
+    seal()
+    assert head().ranges == [[late, late]]
+    assert verify() == []

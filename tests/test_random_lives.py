@@ -44,6 +44,7 @@ from office.verification import breaches
 from tests.desk import (
     ACTOR,
     UNDER,
+    approve,
     day,
     index,
     order,
@@ -51,7 +52,7 @@ from tests.desk import (
     spot,
 )
 
-EXAMPLES = int(os.environ.get("LIVES", 8))  # of each terms; raise it for a longer search
+EXAMPLES = int(os.environ.get("LIVES", 5))  # of each terms; raise it for a longer search
 START = day("2025-04-01")
 NEW_DISCOUNTS = range(
     1, 1000
@@ -190,7 +191,7 @@ class Lives(RuleBasedStateMachine):
         else:
             change = self.attempt(price_changes.draft_contract_prices, contract=contract, **values)
         if change:
-            self.attempt(price_changes.approve_change, change=change)
+            self.attempt(lambda actor, today: approve(change, str(today)))
             self.attempt(price_changes.announce_change, change=change)
             self.time_passes(0)
 

@@ -113,8 +113,8 @@ def test_a_worker_and_two_cycles_at_once_bill_each_period_once(site):
 def test_beat_has_a_worker_finish_a_run_that_was_left(site):
     site.values(
         "INSERT INTO office_cyclerun (business_date, scheduled, requested_by, "
-        "started_at, planned, started, ended, invoices, yen, held, mailed) "
-        "VALUES ('2025-01-09', false, 'test', now(), false, 0, 0, 0, 0, 0, 0) RETURNING id"
+        "started_at, planned, started, ended, invoices, yen, held, mailed, head) "
+        "VALUES ('2025-01-09', false, 'test', now(), false, 0, 0, 0, 0, 0, 0, '') RETURNING id"
     )
     site.celery("worker", "--concurrency", 2)
     site.installation.environment["YAKKAN_BEAT_SECONDS"] = "1"

@@ -15,7 +15,7 @@ from contracts.refusals import Refusal
 from contracts.terms.prices import Prices
 from notices.invoice import invoice_pdf
 from notices.models import Kind
-from tests.desk import NOW, UNDER, apply, cycle, cycles, day, held, reachable, read, told
+from tests.desk import NOW, UNDER, apply, cycle, cycles, day, held, reachable, read, spot, told
 from tests.till import items, neutral_indices
 
 pytestmark = pytest.mark.usefixtures("sound_books")
@@ -178,3 +178,15 @@ def test_a_backup_line_at_another_voltage_is_corrected_at_extra_high_voltage():
     invoice, lines = billed(contract, kwh=100_000, max_kw=1500, backup_kwh=10_000, backup_max_kw=1100)
     # 1,030 kW; 300 kWh more; (1,133 − 1,030) × 100 × 1.5
     assert (lines["backup"], invoice.kwh, lines["backup_excess"]) == (103_000, 100_300, 15_450)
+
+
+def test_an_agreed_kwh_on_the_market_plan_waits_for_half_hours_that_add_up_to_it():
+    contract = site("C", MARKET, plan="market")
+    spot("2025-04", "10.00")
+    meter(contract, 0)
+    read(contract, "2025-06-01", 74_400, power_factor=85, max_kw=100, agreed=True)
+    cycle("2025-06-01")
+    assert "agreed kWh by half hour" in held(contract)
+    meter(contract, 100)
+    cycle("2025-06-01")
+    assert contract.invoices.get().kwh == 74_400

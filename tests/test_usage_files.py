@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from audit.models import Event
 from billing.models import (
     HalfHourMonth,
+    Reading,
 )
 from billing.readings import confirm_reading
 from contracts.calendar import Period
@@ -243,3 +244,19 @@ def test_damage_never_crashes_or_half_imports(contract, form, place, junk, lost)
         report = load(kind, content[:position] + junk + content[position + lost :])
         assert report.refused == bool(report.problems) == (Event.objects.count() == events)
         transaction.set_rollback(True)
+
+
+def test_other_values_under_a_name_without_a_version_are_refused(contract):
+    send(message())
+    assert "file names" in str(load("usage-xml", message("0.5", "744"), "teisei.xml").problems[0])
+
+
+def test_a_message_does_not_undo_an_agreement(contract):
+    load("readings", f"supply_point,read_on,kwh,agreed\n{POINT},2025-06-08,250,yes")
+    assert "agreed with the customer" in send(message()).warnings[0]
+    assert Reading.objects.get().kwh == 250
+
+
+def test_the_report_gives_the_value_that_a_revision_replaces(contract):
+    send(message())
+    assert any("372 → 744" in note for note in send(message("0.5", "744"), 1, dry_run=True).notes())

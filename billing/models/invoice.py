@@ -2,6 +2,7 @@ from decimal import Decimal
 from typing import Self
 
 from django.db import models
+from django.db.models.expressions import Combinable
 from django.utils.translation import gettext_lazy as _
 
 from audit.models import AppendOnly, PersonalDetails
@@ -89,6 +90,15 @@ class Invoice(AppendOnly):
 
     def __str__(self) -> str:
         return self.number
+
+    @classmethod
+    def sealed_with(cls) -> dict[str, Combinable]:
+        lines = InvoiceLine.objects.filter(invoice=models.OuterRef("pk")).order_by()
+        return {
+            "recipient digest": models.F("recipient__digest"),
+            "site digest": models.F("site__digest"),
+            "lines": models.Subquery(lines.values(count=models.Func("position", function="count"))),
+        }
 
     @property
     def as_corrected(self) -> "Invoice | Rerating":

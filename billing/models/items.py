@@ -68,6 +68,7 @@ class Item(models.Model):
             models.Index(
                 fields=["due_on"], condition=models.Q(open_yen__gt=0, reminded=False), name="to_remind"
             ),
+            models.Index(fields=["due_on"], condition=models.Q(open_yen__gt=0), name="open_debts"),
             models.Index(fields=["contract"], condition=models.Q(open_yen__lt=0), name="open_credits"),
             models.Index(fields=["contract"], condition=models.Q(waiting=True), name="to_invoice"),
         ]

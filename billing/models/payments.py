@@ -156,6 +156,7 @@ class Refund(FSMModelMixin, models.Model):
 
     state = StateField(_("state"), choices=State.choices, default=State.DUE.value, protected=True)
     contract = models.ForeignKey(Contract, models.PROTECT, verbose_name=_("contract"), related_name="refunds")
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="refunds")  # who held it then
     item = models.OneToOneField(Item, models.PROTECT, related_name="+")
     of_deposit = models.BooleanField(_("of a deposit"), default=False)
     yen = models.BigIntegerField(_("yen"))
@@ -170,6 +171,7 @@ class Refund(FSMModelMixin, models.Model):
     class Meta:
         verbose_name = _("refund")
         verbose_name_plural = _("refunds")
+        indexes = [models.Index(fields=["id"], condition=models.Q(state="due"), name="to_refund")]
         ordering = ["pk"]
 
     def __str__(self) -> str:

@@ -1,6 +1,6 @@
 from contracts.models.application import Application, Consent
 from contracts.models.contract import Contract, ContractVersion, PaymentMethod, SurchargeRelief
-from contracts.models.customer import BankAccount, Customer, ReadingDate, SupplyPoint
+from contracts.models.customer import BankAccount, Customer, ReadingDate, SearchKey, SupplyPoint
 from contracts.models.lifecycle import ContractTerm, Ending
 from contracts.models.repricing import PriceChange, Repricing
 from contracts.models.retailer import Agent, Retailer
@@ -28,6 +28,7 @@ __all__ = [
     "ReadingDate",
     "Repricing",
     "Retailer",
+    "SearchKey",
     "Stop",
     "SupplyPoint",
     "SurchargeRelief",

@@ -46,6 +46,9 @@ class Application(FSMModelMixin, Agreement, Subscription):
     agent_role = models.CharField(_("sales agent's role"), max_length=10, choices=AgentRole, blank=True)
     salesperson = models.CharField(_("salesperson"), max_length=100, blank=True)
     for_business = models.BooleanField(_("for a business"), default=False)
+    stated_reading_day = models.PositiveSmallIntegerField(
+        _("reading day that the applicant gave"), null=True, blank=True
+    )
     moved_from = models.ForeignKey(
         Contract, models.PROTECT, verbose_name=_("moving from"), null=True, blank=True, related_name="+"
     )
@@ -63,6 +66,7 @@ class Application(FSMModelMixin, Agreement, Subscription):
     class Meta:
         verbose_name = _("application")
         verbose_name_plural = _("applications")
+        indexes = [models.Index(fields=["id"], condition=models.Q(state="applied"), name="to_screen")]
 
     def __str__(self) -> str:
         return f"{self.customer} / {self.supply_point}"

@@ -26,6 +26,16 @@ class Customer(models.Model):
         return f"{self.number} {self.details.name}"
 
 
+class SearchKey(models.Model):
+    """One way in which a customer may be looked for, folded by `contracts.finding`."""
+
+    customer = models.ForeignKey(Customer, models.CASCADE, related_name="search_keys")
+    key = models.CharField(max_length=100, db_index=True)
+
+    def __str__(self) -> str:
+        return self.key
+
+
 class BankAccount(models.Model):
     """A customer's account for direct debit. It keeps no history, so that it can be erased."""
 

@@ -1,7 +1,7 @@
 import re
 
 from django.core.exceptions import ValidationError
-from django.core.validators import RegexValidator
+from django.core.validators import MaxValueValidator, MinValueValidator, RegexValidator
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 from simple_history.models import HistoricalRecords
@@ -106,6 +106,17 @@ class Retailer(Company):
         _("collects a short first period with the next"),
         default=False,
         help_text=_("Where the terms allow it."),
+    )
+    approval_above = models.PositiveIntegerField(
+        _("yen above which a second person must approve"),
+        default=50_000,
+        help_text=_("For write-offs, refunds and charges by hand. A day's on one contract count together."),
+    )
+    year_ends_in = models.PositiveSmallIntegerField(
+        _("last month of the tax year"),
+        default=3,
+        validators=[MinValueValidator(1), MaxValueValidator(12)],
+        help_text=_("Records are kept for seven years from two months after it."),
     )
     history = HistoricalRecords()
 

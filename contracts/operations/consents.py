@@ -61,7 +61,7 @@ def change_consents(
             customer.contract_set.select_for_update(no_key=True).filter(paperless=True).order_by("pk")
         ):
             contract.paperless = False
-            save_with_history(contract, actor)
+            save_with_history(contract, actor, today)
     event(
         "customer.consents_changed", customer, actor=actor, today=today, given=given, withdrawn=withdrawn
     ).save()

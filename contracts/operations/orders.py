@@ -29,6 +29,7 @@ class Order:
     site: dict[str, str] = field(default_factory=dict)
     supply_point: str
     schedule: Schedule
+    is_stated: bool = False  # the schedule is only the applicant's word, and may differ from the records
     smart_meter: bool = False
     terms: str
     plan: str

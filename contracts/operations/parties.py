@@ -11,6 +11,7 @@ from django.utils.translation import gettext as _
 from audit.bulk import insert
 from audit.models import PersonalDetails
 from audit.trail import Actor, create_with_history, event, save_with_history
+from contracts.finding import index_customers
 from contracts.models import BankAccount, Customer, PriceSheet, ReadingDate, Retailer, SupplyPoint
 from contracts.operations.orders import Offer, Order, check_person
 from contracts.operations.prices import create_price_sheet
@@ -42,7 +43,7 @@ class Parties:
                 % {"number": customer.number, "name": customer.details.name},
                 field="name",
             )
-        if point and point.reading_day != order.schedule.usual_day:
+        if point and not order.is_stated and point.reading_day != order.schedule.usual_day:
             raise Refusal(
                 _("This supply point is recorded with the reading day %(day)s. Change its schedule first.")
                 % {"day": point.reading_day or "-"},
@@ -100,6 +101,7 @@ class Parties:
         BankAccount.objects.bulk_create(self._accounts)
         customers = [row for row in self._customers.values() if row.pk is None]
         create_with_history(Customer, customers, self._actor)
+        index_customers(customers)
         create_with_history(SupplyPoint, [row for row in self.points.values() if row.pk is None], self._actor)
         ReadingDate.objects.bulk_create(self._dates)
         insert(event("customer.added", row, actor=self._actor, today=self._today) for row in customers)
@@ -119,7 +121,8 @@ def change_customer_details(*, customer: Customer, text: dict[str, str], actor: 
         details = PersonalDetails.of(**(before.text() | text))
         details.save()
         customer.details = details
-        save_with_history(customer, actor)
+        save_with_history(customer, actor, today)
+        index_customers([customer])
         event("customer.details_changed", customer, actor=actor, today=today, fields=changed).save()
 
 
@@ -136,7 +139,8 @@ def find_or_add_customer(
     details = PersonalDetails.of(**person)
     details.save()
     customer = Customer(number=_next_customer_number(), retailer=retailer, details=details)
-    save_with_history(customer, actor)
+    save_with_history(customer, actor, today)
+    index_customers([customer])
     event("customer.added", customer, actor=actor, today=today).save()
     return customer
 

@@ -34,7 +34,7 @@ def change_payment(
         account.save()
         contract.bank_account = account
     contract.payment, contract.paperless = payment.value, paperless
-    save_with_history(contract, actor)
+    save_with_history(contract, actor, today)
     contract_event(
         "contract.payment_changed",
         contract,

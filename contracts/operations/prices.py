@@ -55,7 +55,7 @@ def create_price_sheet(
         plan=plan,
         publishes_adjustment=publishes_adjustment,
     )
-    save_with_history(sheet, actor)
+    save_with_history(sheet, actor, today)
     add_price_version(sheet=sheet, prices=prices, start_date=start_date, actor=actor, today=today)
     return sheet
 
@@ -77,7 +77,7 @@ def add_price_version(
         sheet=sheet, start_date=start_date
     )
     version.data = prices.stored()
-    save_with_history(version, actor)
+    save_with_history(version, actor, today)
     event(
         "prices.recorded",
         sheet,

@@ -38,7 +38,7 @@ def extend_decline(term_id: int, late: timedelta, actor: Actor, today: date) -> 
     term = ContractTerm.objects.filter(pk=term_id).first()
     if term and late.days > 0 and (rule := term.contract.terms.rules.term):
         term.decline_by += late
-        save_with_history(term, actor)
+        save_with_history(term, actor, today)
         contract_event(
             "contract.decline_extended", term.contract, actor, today, rule.article, until=term.decline_by
         ).save()
@@ -86,13 +86,13 @@ def settle_due_terms(*, limit: int, actor: Actor, today: date) -> list[ContractT
     for state in {term.state for term in terms}:
         moved = [term.pk for term in terms if term.state == state]
         ContractTerm.objects.filter(pk__in=moved).update(state=state, settle_on=None)
-    add_history(ContractTerm, terms, actor)
+    add_history(ContractTerm, terms, actor, today)
     create_with_history(ContractTerm, following, actor)
     insert(events)
     return terms
 
 
-def follow_last_day(contract: Contract, *, declined: bool, actor: Actor) -> None:
+def follow_last_day(contract: Contract, *, declined: bool, actor: Actor, today: date) -> None:
     """Brings the contract's latest term in line with a last day that was fixed, moved or withdrawn."""
     if term := contract.contract_terms.last():
         if term.state != ContractTerm.State.RUNNING:
@@ -100,7 +100,7 @@ def follow_last_day(contract: Contract, *, declined: bool, actor: Actor) -> None
         if declined and term.last_day == contract.last_day:
             term.decline()
         term.schedule(contract.last_day)
-        save_with_history(term, actor)
+        save_with_history(term, actor, today)
 
 
 def check_term_is_agreed(contract: Contract) -> Term:
@@ -127,7 +127,7 @@ def set_term(*, contract: Contract, last_day: date, actor: Actor, today: date) -
     term.last_day = last_day
     term.decline_by = decline_by(rule, Period(term.first_day, last_day + ONE_DAY))
     term.schedule(contract.last_day)
-    save_with_history(term, actor)
+    save_with_history(term, actor, today)
     contract_event("contract.term_agreed", contract, actor, today, rule.article, until=last_day).save()
 
 

@@ -34,15 +34,15 @@ def set_last_day(*, contract: Contract, ending: Ending | None, actor: Actor, tod
         contract.reopen()
         if contract.stops.filter(state=Stop.State.STOPPED).exists():
             contract.suspend()
-    save_with_history(contract, actor)
+    save_with_history(contract, actor, today)
     for standing in contract.endings.filter(state=Ending.State.STANDING):
         (standing.replace if ending else standing.withdraw)()
-        save_with_history(standing, actor)
+        save_with_history(standing, actor, today)
     if ending is None:
         contract_event("contract.ending_withdrawn", contract, actor, today, "", before=before).save()
         return
     ending.contract = contract
-    save_with_history(ending, actor)
+    save_with_history(ending, actor, today)
     contract_event(
         "contract.last_day_fixed",
         contract,
@@ -59,7 +59,7 @@ def set_last_day(*, contract: Contract, ending: Ending | None, actor: Actor, tod
 @transaction.atomic
 def start_due_contracts(*, limit: int, actor: Actor, today: date) -> list[Contract]:
     due = Contract.objects.filter(state=Contract.State.ACCEPTED, first_day__lte=today)
-    contracts = _move(due, Contract.start_supply, limit, actor)
+    contracts = _move(due, Contract.start_supply, limit, actor, today)
     insert(
         contract_event(
             "contract.started", row, actor, today, row.terms.rules.start.article, first_day=row.first_day
@@ -73,7 +73,7 @@ def start_due_contracts(*, limit: int, actor: Actor, today: date) -> list[Contra
 def end_due_contracts(*, limit: int, actor: Actor, today: date) -> list[Contract]:
     """The last day is a day with supply, so a contract ends on the day after it."""
     due = Contract.objects.filter(state__in=Contract.BEGUN, last_day__lt=today)
-    contracts = _move(due, Contract.end_supply, limit, actor)
+    contracts = _move(due, Contract.end_supply, limit, actor, today)
     insert(
         contract_event(
             "contract.ended", row, actor, today, row.terms.rules.end.article, last_day=row.last_day
@@ -90,7 +90,7 @@ def contract_event(
 
 
 def _move(
-    due: QuerySet[Contract], transition: Callable[[Contract], None], limit: int, actor: Actor
+    due: QuerySet[Contract], transition: Callable[[Contract], None], limit: int, actor: Actor, today: date
 ) -> list[Contract]:
     """Makes the transition on each row, so that its guards hold, and writes all of them at once."""
     contracts = list(due.select_for_update(no_key=True).prefetch_related("terms").order_by("pk")[:limit])
@@ -98,5 +98,5 @@ def _move(
         transition(contract)
     if contracts:
         Contract.objects.filter(pk__in=[row.pk for row in contracts]).update(state=contracts[0].state)
-        add_history(Contract, contracts, actor)
+        add_history(Contract, contracts, actor, today)
     return contracts

@@ -112,6 +112,6 @@ def save_wording(*, retailer: Retailer, kind: Kind, words: Words, actor: Actor, 
         retailer=retailer, kind=kind
     )
     row.title, row.body = words.title, words.body
-    save_with_history(row, actor)
+    save_with_history(row, actor, today)
     event("wording.changed", row, actor=actor, today=today, kind=kind.value).save()
     return row

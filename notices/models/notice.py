@@ -4,6 +4,7 @@ import zlib
 from datetime import date, datetime
 from typing import Self
 
+from django.core.exceptions import ObjectDoesNotExist
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
@@ -49,8 +50,14 @@ class Kind(models.TextChoices):
     SETTLEMENT = "settlement", _("Statement of final settlement")
 
 
+class Erased(ObjectDoesNotExist):
+    pass
+
+
 class KeptText(models.Model):
     """A document or a message, exactly. It lives apart so that it can be erased while its digest stays."""
+
+    TEXT_FIELDS = ("packed",)
 
     packed = models.BinaryField()
     salt = models.CharField(max_length=32)
@@ -67,6 +74,8 @@ class KeptText(models.Model):
 
     @property
     def content(self) -> bytes:
+        if not self.salt:
+            raise Erased
         return zlib.decompress(self.packed)
 
     def current_digest(self) -> str:

@@ -43,7 +43,9 @@ class Deadline(models.Model):
         verbose_name = _("deadline")
         verbose_name_plural = _("deadlines")
         ordering = ["due_on", "pk"]
-        indexes = [models.Index(fields=["due_on"], condition=models.Q(is_open=True), name="open_deadlines")]
+        indexes = [
+            models.Index(fields=["due_on", "id"], condition=models.Q(is_open=True), name="open_deadlines")
+        ]
         constraints = [
             models.UniqueConstraint(fields=["contract", "kind", "subject_id", "due_on"], name="one_deadline")
         ]

@@ -18,6 +18,7 @@ from office.admin import (
     readings,
     indices,
     trail,
+    staff,
 )
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "payments",
     "price_changes",
     "readings",
+    "staff",
     "switching",
     "tariffs",
     "trail",

@@ -1,18 +1,20 @@
 """Cases of arrears, and stops. Their actions are on the contract's page."""
 
+from typing import Any
+
 from django.contrib import admin
-from django.db.models import Q
+from django.db.models import OuterRef, Q
+from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
 from billing.figures import number
-from billing.items import open_total, overdue
+from billing.items import overdue, sum_of
+from billing.models import Item
 from contracts.clock import today_in_japan
 from contracts.models import Arrears, Stop
-from office.admin.base import (
-    OfContractAdmin,
-    WithHistory,
-    open_filter,
-)
+from notices.models import Kind, Notice
+from office.admin.base import OfContractAdmin, WithHistory, open_filter
+from office.admin.inlines import notices_for
 
 
 @admin.register(Arrears)
@@ -23,9 +25,11 @@ class ArrearsAdmin(WithHistory, OfContractAdmin):
 
     @admin.display(description=_("overdue"))
     def overdue_yen(self, case: Arrears) -> str:
-        return number(
-            0 if case.cleared_on else open_total(overdue(case.contract.items.all(), today_in_japan()))
-        )
+        return number(vars(case).get("overdue", 0) if case.cleared_on is None else 0)
+
+    def get_queryset(self, request: HttpRequest) -> Any:
+        debts = overdue(Item.objects.filter(contract=OuterRef("contract")), today_in_japan())
+        return super().get_queryset(request).annotate(overdue=sum_of(debts, "open_yen"))
 
 
 @admin.register(Stop)
@@ -48,3 +52,12 @@ class StopAdmin(WithHistory, OfContractAdmin):
         "resumed_on",
     ]
     history_list_display = ["state"]
+    change_form_template = "admin/yakkan/stop.html"
+
+    def page_context(self, request: HttpRequest, row: Stop) -> dict[str, Any]:
+        own = Notice.objects.filter(kind__in=(Kind.STOP_WARNING, Kind.STOPPED), subject_id=row.pk)
+        debts = Item.objects.filter(pk__in=row.debts).select_related("invoice", "about")
+        return {
+            "notices": notices_for(request, own),
+            "items": debts if request.user.has_perm("billing.view_item") else (),
+        }

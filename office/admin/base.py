@@ -1,87 +1,38 @@
 """Admin pages that show records, and change them only through operations."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain
-from tempfile import TemporaryFile
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar
 
-from django.contrib import admin, messages
-from django.contrib.auth.models import User
+from django.contrib import admin
 from django.core.exceptions import PermissionDenied
 from django.db.models import Model, Q
 from django.http import (
-    FileResponse,
     Http404,
     HttpRequest,
     HttpResponse,
     HttpResponseBase,
-    StreamingHttpResponse,
 )
-from django.shortcuts import redirect
-from django.template.response import TemplateResponse
-from django.urls import URLPattern, path, reverse
-from django.utils.html import format_html
+from django.urls import URLPattern, path
 from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 from simple_history.admin import SimpleHistoryAdmin
 
-from audit.models import Channel
-from audit.trail import Actor
 from contracts.clock import today_in_japan
-from contracts.refusals import Refusal
 from office.admin.forms.base import OperationForm
+from office.admin.links import link_to, operation_url
+from office.admin.operating import MOST_AT_ONCE, is_only_late, operate, operate_on_many
 from office.files.cells import folded
+from office.files.downloads import table_download
 from office.files.exports import EXPORTS
-from office.files.writing import csv_lines, write_workbook
-from office.tasks import send_in_background
 
 CONTRACT_SEARCH = [
     "=contract__customer__number",
     "contract__supply_point__number",
     "contract__customer__details__name",
 ]
-
-
-def actor_of(request: HttpRequest) -> Actor:
-    assert isinstance(request.user, User)
-    return Actor(request.user.get_username(), Channel.ADMIN, request.user)
-
-
-def url_of(row: Model) -> str:
-    return reverse(f"admin:{row._meta.app_label}_{row._meta.model_name}_change", args=[row.pk])
-
-
-def link_to(row: Model) -> str:
-    return format_html('<a href="{}">{}</a>', url_of(row), row)
-
-
-def download(content: bytes, content_type: str, name: str) -> HttpResponse:
-    how = "inline" if content_type == "application/pdf" else "attachment"
-    return HttpResponse(
-        content, content_type=content_type, headers={"Content-Disposition": f'{how}; filename="{name}"'}
-    )
-
-
-def table_download(
-    name: str, rows: Iterable[Sequence[object]], *, xlsx: bool, blank: bool = False
-) -> HttpResponseBase:
-    if xlsx:
-        stream = TemporaryFile()  # noqa: SIM115 - the response closes it
-        write_workbook(stream, rows, text_columns=blank)
-        stream.seek(0)
-        return FileResponse(stream, as_attachment=True, filename=f"{name}.xlsx")
-    # Japanese Excel reads UTF-8 only behind a byte-order mark.
-    return StreamingHttpResponse(
-        chain(["\ufeff"], csv_lines(rows)),
-        content_type="text/csv; charset=utf-8",
-        headers={"Content-Disposition": f'attachment; filename="{name}.csv"'},
-    )
-
-
-def _is_only_late(refusal: Refusal) -> bool:
-    """Too late for a notice of today, while one that arrived in time can still be recorded."""
-    return refusal.field in ("received_on", "dispatched_on")
 
 
 class Undeletable(admin.ModelAdmin[Any]):
@@ -92,6 +43,8 @@ class Undeletable(admin.ModelAdmin[Any]):
 class RecordAdmin(Undeletable):
     add_operation: ClassVar[type[OperationForm] | None] = None
     operations: ClassVar[Mapping[str, type[OperationForm]]] = {}
+    tools: ClassVar[Mapping[str, type[OperationForm]]] = {}  # operations on no one record
+    bulk: ClassVar[Sequence[str]] = ()  # the operations that can be done to many at once
     headings: ClassVar[Mapping[str, StrOrPromise]] = {}  # by operation, where buttons are grouped
     export: ClassVar[str] = ""
     change_form_template = "admin/yakkan/record.html"
@@ -118,6 +71,8 @@ class RecordAdmin(Undeletable):
         name, guarded = f"{self.opts.app_label}_{self.opts.model_name}", self.admin_site.admin_view
         return [
             path("export/", guarded(self.export_view), name=f"{name}_export"),
+            path("do/<slug:operation>/", guarded(self.tool_view), name=f"{name}_tool"),
+            path("bulk/<slug:operation>/", guarded(self.bulk_view), name=f"{name}_bulk"),
             path("<int:pk>/do/<slug:operation>/", guarded(self.operation_view), name=f"{name}_do"),
             *super().get_urls(),
         ]
@@ -129,17 +84,17 @@ class RecordAdmin(Undeletable):
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> HttpResponse:
-        row, name = kwargs["obj"], f"admin:{self.opts.app_label}_{self.opts.model_name}_do"
+        row = kwargs["obj"]
         today, context["operations"], context["hindered"] = today_in_japan(), [], []
         for slug, form in self.operations.items():
             if request.user.has_perm(form.permission):
-                url, refusal = reverse(name, args=[row.pk, slug]), form.hindrance(row, today)
+                url, refusal = operation_url(row, slug), form.hindrance(row, today)
                 if refusal is None:
                     context["operations"].append(
                         {"group": self.headings.get(slug), "label": form.title, "url": url}
                     )
                 else:
-                    context["hindered"].append((form.title, refusal, _is_only_late(refusal) and url))
+                    context["hindered"].append((form.title, refusal, is_only_late(refusal) and url))
         context["title"] = capfirst(self.opts.verbose_name)
         return super().render_change_form(request, context | self.page_context(request, row), *args, **kwargs)
 
@@ -149,6 +104,11 @@ class RecordAdmin(Undeletable):
         context = {
             "title": capfirst(self.opts.verbose_name_plural),
             "add_title": self.add_operation.title if self.add_operation else "",
+            "tools": [
+                (slug, form.title)
+                for slug, form in self.tools.items()
+                if request.user.has_perm(form.permission)
+            ],
             "can_export": bool(self.export),
         }
         return super().changelist_view(request, context | (extra_context or {}))
@@ -156,12 +116,39 @@ class RecordAdmin(Undeletable):
     def add_view(self, request: HttpRequest, form_url: str = "", extra_context: Any = None) -> Any:
         if self.add_operation is None:
             raise PermissionDenied
-        return self._operate(request, self.add_operation, None)
+        return operate(self, request, "", None)
 
     def operation_view(self, request: HttpRequest, pk: int, operation: str) -> Any:
         if operation not in self.operations:
             raise Http404
-        return self._operate(request, self.operations[operation], self.viewable(request, pk))
+        return operate(self, request, operation, self.viewable(request, pk))
+
+    def tool_view(self, request: HttpRequest, operation: str) -> Any:
+        if operation not in self.tools:
+            raise Http404
+        return operate(self, request, operation, None)
+
+    def bulk_view(self, request: HttpRequest, operation: str) -> Any:
+        if operation not in self.bulk:
+            raise Http404
+        ids = re.findall(r"[0-9]{1,18}", request.POST.get("ids", ""))
+        return operate_on_many(self, request, operation, list(map(int, ids)), confirmed=True)
+
+    def form_for(self, operation: str) -> type[OperationForm]:
+        form = {**self.operations, **self.tools}[operation] if operation else self.add_operation
+        assert form is not None
+        return form
+
+    def get_actions(self, request: HttpRequest) -> dict[str, Any]:
+        def ask(operation: str, _admin: Any, request: HttpRequest, rows: Any) -> Any:
+            ids = list(rows.order_by("pk").values_list("pk", flat=True)[: MOST_AT_ONCE + 1])
+            return operate_on_many(self, request, operation, ids, confirmed=False)
+
+        return {
+            slug: (partial(ask, slug), slug, self.operations[slug].title)
+            for slug in self.bulk
+            if request.user.has_perm(self.operations[slug].permission)
+        }
 
     def export_view(self, request: HttpRequest) -> HttpResponseBase:
         if not self.export:
@@ -176,40 +163,6 @@ class RecordAdmin(Undeletable):
         if (row := self.get_object(request, str(pk))) is None:
             raise Http404
         return row
-
-    def _operate(self, request: HttpRequest, form_class: type[OperationForm], row: Model | None) -> Any:
-        if not request.user.has_perm(form_class.permission):
-            raise PermissionDenied
-        refusal = row and form_class.hindrance(row, today_in_japan())
-        if row and refusal and not _is_only_late(refusal):
-            messages.error(request, str(refusal))
-            return redirect(url_of(row))
-        if request.method != "POST":
-            form = form_class(subject=row, actor=actor_of(request), today=today_in_japan())
-            form.start_from(request.GET.dict())
-        else:
-            form = form_class(
-                request.POST, request.FILES, subject=row, actor=actor_of(request), today=today_in_japan()
-            )
-            try:
-                if form.is_valid() and (done := form.submit()):
-                    if done.download:
-                        return done.download
-                    send_in_background()
-                    messages.success(request, done.message)
-                    target = done.record or row
-                    listing = f"admin:{self.opts.app_label}_{self.opts.model_name}_changelist"
-                    return redirect(url_of(target) if target else listing)
-            except Refusal as refused:
-                form.show_refusal(refused)
-        context = {
-            "title": form.title,
-            "subtitle": row,
-            "opts": self.opts,
-            "form": form,
-            "back": row and url_of(row),
-        }
-        return TemplateResponse(request, form.page, self.admin_site.each_context(request) | context)
 
 
 class OfContractAdmin(RecordAdmin):
@@ -232,6 +185,10 @@ class WithHistory(SimpleHistoryAdmin):  # type: ignore[misc]
 class ReadOnlyInline(admin.TabularInline[Any, Any]):
     extra = 0
     can_delete = False
+    related: ClassVar[Sequence[str]] = ()  # what its rows show of other records
+
+    def get_queryset(self, request: HttpRequest) -> Any:
+        return super().get_queryset(request).prefetch_related(*self.related)
 
     def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return True  # it is a part of the record that the user may already see

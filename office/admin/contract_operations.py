@@ -5,6 +5,7 @@ from django_stubs_ext import StrOrPromise
 
 from office.admin.forms import (
     applications,
+    auditing,
     contracts,
     debts,
     decisions,
@@ -72,5 +73,10 @@ GROUPS: dict[StrOrPromise, dict[str, type[OperationForm]]] = {
         "own-notice": endings.GiveNotice,
         "cause": endings.EndForCause,
         "void-termination": endings.VoidTermination,
+    },
+    _("Records"): {
+        "note": auditing.AddNote,
+        "as-it-stood": auditing.AsItStood,
+        "evidence": auditing.Evidence,
     },
 }

@@ -1,41 +1,40 @@
 """Applications and contracts."""
 
+from collections.abc import Iterable, Iterator
+from datetime import date
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import Q
 from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.formats import localize
 from django.utils.translation import gettext_lazy as _
 
 from audit.models import Event
+from audit.trail import CHANGED, DELETED
 from billing.figures import yen
 from billing.holds import reason_for
+from billing.items import open_total, overdue
 from billing.ledger import account_total
-from billing.models import Account, BillingAccount, Deposit, Refund, Settlement
+from billing.models import Account, BillingAccount, Item
 from contracts.clock import today_in_japan
 from contracts.models import (
     Application,
+    Arrears,
     Contract,
-    ContractTerm,
-    ContractVersion,
-    Ending,
-    GridRequest,
     Repricing,
-    Stop,
-    SurchargeRelief,
-    Termination,
 )
-from contracts.operations.orders import sheet_prices
-from contracts.rounding import plain
-from contracts.terms.offers import legal_end_date, size_unit
-from notices.models import Notice
+from contracts.pricing import version_on
+from contracts.terms.offers import legal_end_date
 from notices.periods import cooling_off_until
-from office.admin.base import LinkedInline, ReadOnlyInline, RecordAdmin, WithHistory, link_to
+from office.admin.base import RecordAdmin, WithHistory
+from office.admin.contract_inlines import INLINES, plan_and_size_of
 from office.admin.contract_operations import GROUPS
 from office.admin.forms import applications, decisions
 from office.admin.inlines import ConsentInline, notices_for
+from office.admin.links import link_to, subject_url
+from office.auditing.evidence import events_about
+from office.log.lines import lines_of
 from office.operations.screening import findings
 
 _SEARCH = [
@@ -57,13 +56,7 @@ _AGREEMENT = [
     "site_since",
     "demands",
 ]
-_RECENT = 24
-
-
-def _plan_and_size(row: Application | ContractVersion, agreement: Application | Contract) -> str:
-    plan = agreement.terms.rules.plans[row.plan]
-    unit = size_unit(plan, sheet_prices(row.price_sheet, agreement.wanted_day) or plan.prices)
-    return f"{plan.name} {plain(row.size)} {unit}" if row.size else str(plan.name)
+_RECENT = 40
 
 
 class AgreementAdmin(WithHistory, RecordAdmin):
@@ -87,6 +80,7 @@ class ApplicationAdmin(AgreementAdmin):
         "cool-off": decisions.CoolOff,
         "cooling-off-notice": decisions.RestartCoolingOff,
     }
+    bulk = ["accept", "reject"]
     change_form_template = "admin/yakkan/application.html"
     inlines = [ConsentInline]
     list_display = ["customer", "supply_point", "kind", "terms", "applied_on", "wanted_day", "state"]
@@ -97,6 +91,7 @@ class ApplicationAdmin(AgreementAdmin):
         "plan_and_size",
         "price_sheet",
         *_AGREEMENT,
+        "stated_reading_day",
         "channel",
         "agent",
         "agent_role",
@@ -126,81 +121,34 @@ class ApplicationAdmin(AgreementAdmin):
 
     @admin.display(description=_("plan and size"))
     def plan_and_size(self, application: Application) -> str:
-        return _plan_and_size(application, application)
+        return plan_and_size_of(application, application)
 
 
-class VersionInline(ReadOnlyInline):
-    model = ContractVersion
-    fields = readonly_fields = ("since", "plan_and_size", "price_sheet", "reduced_kw")
+class ArrearsFilter(admin.SimpleListFilter):
+    title = _("In arrears")
+    parameter_name = "arrears"
 
-    @admin.display(description=_("start date"))
-    def since(self, version: ContractVersion) -> object:
-        return version.start_date or _("From the first day")
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        return [choice for choice in Arrears.State.choices if choice[0] != Arrears.State.CLEARED]
 
-    @admin.display(description=_("plan and size"))
-    def plan_and_size(self, version: ContractVersion) -> str:
-        return _plan_and_size(version, version.contract)
-
-
-class ReliefInline(ReadOnlyInline):
-    model = SurchargeRelief
-    fields = ["rate", "first_bill_month", "revoked_on"]
-
-
-class TermInline(ReadOnlyInline):
-    model = ContractTerm
-    fields = ["first_day", "last_day", "decline_by", "state"]
-
-
-class EndingInline(ReadOnlyInline):
-    model = Ending
-    fields = ["ground", "received_on", "last_day", "article", "state"]
-
-
-class TerminationInline(ReadOnlyInline):
-    model = Termination
-    fields = ["ground", "given_on", "named_day", "notice_days", "deliver_by", "article", "state"]
-
-
-class StopInline(LinkedInline):
-    model = Stop
-    fields = ["link", "given_on", "named_day", "stopped_on", "resumed_on", "state"]
-
-
-class DepositInline(LinkedInline):
-    model = Deposit
-    fields = ["link", "demanded_on", "held", "state"]
-
-
-class RefundInline(LinkedInline):
-    model = Refund
-    fields = ["link", "made_on", "paid_on", "state"]
-
-
-class SettlementInline(LinkedInline):
-    model = Settlement
-    fields = ["link", "closed_on", "state"]
-
-
-class RequestInline(LinkedInline):
-    model = GridRequest
-    fields = ["link", "day", "lodge_by", "state"]
-
-
-class RepricingInline(LinkedInline):
-    model = Repricing
-    fields = ["link", "right", "deliver_by", "answer_by", "state"]
+    def queryset(self, request: HttpRequest, queryset: Any) -> Any:
+        return (
+            queryset.filter(arrears__state=self.value(), arrears__cleared_on=None)
+            if self.value()
+            else queryset
+        )
 
 
 @admin.register(Contract)
 class ContractAdmin(AgreementAdmin):
     change_form_template = "admin/yakkan/contract.html"
     operations = {slug: form for group in GROUPS.values() for slug, form in group.items()}
+    bulk = ["demand", "warn"]
+    list_filter = [*AgreementAdmin.list_filter, ArrearsFilter]
     headings = {slug: heading for heading, group in GROUPS.items() for slug in group}
     list_display = ["customer", "supply_point", "terms", "first_day", "last_day", "state"]
     fields = [
         "state",
-        "balance",
         "first_day",
         "last_day",
         "legal_end",
@@ -211,24 +159,7 @@ class ContractAdmin(AgreementAdmin):
     history_list_display = ["state", "first_day", "last_day"]
 
     def get_inlines(self, request: HttpRequest, obj: Any) -> list[Any]:
-        inlines: list[Any] = [
-            VersionInline,
-            RequestInline,
-            TermInline,
-            RepricingInline,
-            TerminationInline,
-            EndingInline,
-            ReliefInline,
-            StopInline,
-            DepositInline,
-            RefundInline,
-            SettlementInline,
-        ]
-        return [inline for inline in inlines if inline.model.objects.filter(contract=obj).exists()]
-
-    @admin.display(description=_("balance"))
-    def balance(self, contract: Contract) -> str:
-        return yen(account_total(contract, Account.RECEIVABLE))
+        return [inline for inline in INLINES if inline.model.objects.filter(contract=obj).exists()]
 
     @admin.display(description=_("application"))
     def applied_by(self, contract: Contract) -> str:
@@ -239,24 +170,54 @@ class ContractAdmin(AgreementAdmin):
         return localize(legal_end_date(contract.terms.rules, contract.last_day)) if contract.last_day else "-"
 
     def page_context(self, request: HttpRequest, row: Contract) -> dict[str, Any]:
-        held = BillingAccount.objects.filter(contract=row, held_since__isnull=False).first()
-        may = request.user.has_perm
+        account = BillingAccount.objects.filter(contract=row).first()
+        may, today, whole = request.user.has_perm, today_in_japan(), "whole" in request.GET
+        items = (
+            row.items.exclude(open_yen=0).select_related("invoice", "about")
+            if may("billing.view_item")
+            else row.items.none()
+        )
+        events = events_about(row).exclude(code__in=(CHANGED, DELETED)).select_related("reason")
+        latest = list(events.order_by("-business_date", "-pk")[: None if whole else _RECENT + 1])
         return {
-            "deadlines": row.deadlines.filter(is_open=True),
-            "tasks": row.tasks.filter(done_on=None),
-            "notices": notices_for(
-                request, Notice.objects.filter(Q(contract=row) | Q(application__contract=row))
-            ),
-            "held": held and reason_for(held),
+            "balance": yen(account_total(row, Account.RECEIVABLE)),
+            "overdue": open_total(overdue(items, today)),
+            "plan": plan_and_size_of(version_on(list(row.versions.all()), today), row),
+            "ahead": sorted(_ahead(row, account, items), key=lambda entry: entry[0]),
+            "tasks": row.tasks.filter(done_on=None).select_related("deadline"),
+            "held": account and account.held_since and reason_for(account),
             "reading_url": may("billing.add_reading")
             and reverse("admin:billing_reading_add", query={"supply_point": row.supply_point.number}),
-            "invoices": row.invoices.order_by("-pk")[:_RECENT] if may("billing.view_invoice") else (),
-            "items": row.items.exclude(open_yen=0).select_related("invoice", "about")
-            if may("billing.view_item")
-            else (),
+            "items": items,
             "payment_url": may("billing.add_payment")
             and reverse("admin:billing_payment_add", query={"customer_number": row.customer.number}),
-            "events": Event.objects.filter(contract_id=row.pk).order_by("-pk")[:_RECENT]
-            if may("audit.view_event")
-            else (),
+            "notes": Event.objects.filter(contract_id=row.pk, code="contract.noted")
+            .select_related("reason")
+            .order_by("-pk")[:3],
+            "timeline": [
+                (line, subject_url(line.event))
+                for line in lines_of(latest[: None if whole else _RECENT], briefly=True)
+            ],
+            "is_cut": not whole and len(latest) > _RECENT,
         }
+
+
+def _ahead(
+    contract: Contract, account: BillingAccount | None, items: Iterable[Item]
+) -> Iterator[tuple[date, object, str]]:
+    """What happens next, each with its day and its article."""
+    for deadline in contract.deadlines.filter(is_open=True):
+        yield deadline.due_on, deadline.get_kind_display(), deadline.article
+    for item in items:
+        if item.open_yen > 0 and item.due_on:
+            yield (
+                item.due_on,
+                _("%(item)s falls due: %(yen)s") % {"item": item, "yen": yen(item.open_yen)},
+                contract.terms.rules.due.article,
+            )
+    if account and account.look_on and not account.held_since:
+        yield account.look_on, _("Next reading and bill"), ""
+    if contract.last_day and contract.state in Contract.BEGUN:
+        yield contract.last_day, _("Last day with supply"), contract.terms.rules.end.article
+    for change in contract.repricings.filter(state=Repricing.State.PENDING).select_related("change"):
+        yield change.change.start_date, change.change.get_basis_display(), change.article

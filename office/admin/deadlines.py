@@ -5,13 +5,15 @@ from django.db.models import Q
 from django.utils.translation import gettext_lazy as _
 
 from notices.models import Deadline, StaffTask
-from office.admin.base import OfContractAdmin, RecordAdmin, link_to, open_filter
+from office.admin.base import OfContractAdmin, RecordAdmin, open_filter
 from office.admin.forms.notices import FinishTask
+from office.admin.links import link_to
 
 
 @admin.register(StaffTask)
 class StaffTaskAdmin(RecordAdmin):
     operations = {"done": FinishTask}
+    bulk = ["done"]
     list_display = ["__str__", "about", "detail", "article", "raised_on", "done_on"]
     list_filter = [open_filter(Q(done_on=None)), "kind"]
     list_select_related = [

@@ -23,12 +23,7 @@ from billing.models import (
 from billing.wording import explain
 from notices.documents.rendering import document_of
 from notices.models import Kind
-from office.admin.base import (
-    OfContractAdmin,
-    ReadOnlyInline,
-    WithHistory,
-    open_filter,
-)
+from office.admin.base import OfContractAdmin, ReadOnlyInline, WithHistory, open_filter
 from office.admin.forms import debts, deposits
 from office.admin.inlines import notices_for
 from office.operations.settlements import refund_by
@@ -36,12 +31,14 @@ from office.operations.settlements import refund_by
 
 class SettledByInline(ReadOnlyInline):
     model = Allocation
+    related = ["credit__invoice", "credit__about"]
     fk_name = "debt"
     fields = ["made_on", "credit", "yen"]
 
 
 class SettlesInline(ReadOnlyInline):
     model = Allocation
+    related = ["debt__invoice", "debt__about"]
     fk_name = "credit"
     fields = ["made_on", "debt", "yen"]
 

@@ -14,8 +14,10 @@ from django.utils.translation import gettext_lazy as _
 
 from audit.models import Event
 from contracts.clock import today_in_japan
-from office.admin.base import RecordAdmin, actor_of, table_download
+from office.admin.base import RecordAdmin
 from office.admin.forms import files
+from office.admin.links import actor_of
+from office.files.downloads import table_download
 from office.imports.base import TableImporter
 from office.imports.keeping import kept_blocks
 from office.imports.run import IMPORTERS

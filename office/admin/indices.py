@@ -9,7 +9,8 @@ from billing import models
 from billing.indices import record_index, remove_index
 from billing.models.indices import Index
 from contracts.clock import today_in_japan
-from office.admin.base import WithHistory, actor_of
+from office.admin.base import WithHistory
+from office.admin.links import actor_of
 
 
 @admin.register(

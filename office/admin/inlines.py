@@ -14,6 +14,7 @@ _RECENT = 12
 
 class ConsentInline(ReadOnlyInline):
     model = Consent
+    related = ["terms"]
     fields = ["kind", "given", "terms", "given_at", "taken_by"]
 
 

@@ -12,20 +12,41 @@ from django.utils.translation import gettext_lazy as _
 from billing.figures import number
 from billing.holds import CONFIRMABLE, TO_REVIEW, reason_for
 from billing.models import HeldBill, Invoice, Item, LedgerEntry
-from billing.rating.facts import Missing
-from billing.rating.snapshot import rate_again
+from billing.recomputing import differences
 from billing.wording import explain
 from contracts.calendar import ONE_DAY
 from notices.invoice import invoice_pdf
-from office.admin.base import OfContractAdmin, ReadOnlyInline, RecordAdmin, download
+from office.admin.base import OfContractAdmin, ReadOnlyInline, RecordAdmin
+from office.admin.filters import Conditions, form_filter
+from office.admin.forms.base import CellField, day_field, yen_field
 from office.admin.forms.debts import TakeDispute
 from office.admin.forms.files import Compare
 from office.admin.forms.readings import ConfirmReading
+from office.files import cells
+from office.files.downloads import download
 
 
 class EntryInline(ReadOnlyInline):
     model = LedgerEntry
     fields = ["posted_on", "account", "yen"]
+
+
+class InvoiceConditions(Conditions):
+    """By date, amount and party, as the law on electronic records asks."""
+
+    issued_from = day_field(_("issued from"), required=False)
+    issued_until = day_field(_("issued until"), required=False)
+    total_from = yen_field(_("total from"), required=False)
+    total_until = yen_field(_("total up to"), required=False)
+    party = CellField(cells.text, _("recipient's name or number"), required=False)
+
+    lookups = {
+        "issued_from": "issued_on__gte",
+        "issued_until": "issued_on__lte",
+        "total_from": "total__gte",
+        "total_until": "total__lte",
+        "party": ("recipient__name__icontains", "customer__number"),
+    }
 
 
 @admin.register(Invoice)
@@ -34,10 +55,9 @@ class InvoiceAdmin(RecordAdmin):
     export = "invoices"
     add_operation = Compare
     operations = {"dispute": TakeDispute}
-    list_display = ["number", "recipient_name", "bill_month", "kwh", "total_yen", "due_on"]
-    list_filter = ["retailer", "terms"]
+    list_display = ["number", "recipient_name", "issued_on", "bill_month", "kwh", "total_yen", "due_on"]
+    list_filter = [form_filter(InvoiceConditions), "retailer", "terms"]
     list_select_related = ["recipient"]
-    date_hierarchy = "issued_on"
     search_fields = ["number", "=customer__number", "contract__supply_point__number", "recipient__name"]
     fields = [
         "contract",
@@ -72,10 +92,6 @@ class InvoiceAdmin(RecordAdmin):
 
     def page_context(self, request: HttpRequest, row: Invoice) -> dict[str, Any]:
         lines = [explain(line) for line in row.lines.all()]
-        try:
-            again: int | None = rate_again(row.terms.rules, row.inputs).amount if row.period else 0
-        except Missing:
-            again = None
         return {
             "charges": [line for line in lines if not (line.is_surcharge or line.is_extra)],
             "extras": [line for line in lines if line.is_extra],
@@ -84,7 +100,7 @@ class InvoiceAdmin(RecordAdmin):
             "subtotal": row.amount - row.surcharge,
             "rules": row.terms.rules,
             "reversal": getattr(row, "reversal", None),
-            "agrees": again == row.amount,
+            "differences": differences(row),
         }
 
 
@@ -103,13 +119,19 @@ class ReviewFilter(admin.SimpleListFilter):
 class HeldBillAdmin(OfContractAdmin):
     export = "held"
     operations = {"confirm": ConfirmReading}
+    bulk = ["confirm"]
     list_filter = [ReviewFilter]
     list_display = fields = ("contract_link", "reason", "billed_until", "held_since")
     list_display_links = None
     ordering = ["held_since"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[HeldBill]:
-        return super().get_queryset(request).filter(held_since__isnull=False)
+        return (
+            super()
+            .get_queryset(request)
+            .filter(held_since__isnull=False)
+            .prefetch_related("contract__supply_point__reading_dates")
+        )
 
     @admin.display(description=_("reason"))
     def reason(self, held: HeldBill) -> str:

@@ -12,10 +12,8 @@ from django.utils.translation import gettext_lazy as _
 from billing.models import (
     LedgerEntry,
 )
-from office.admin.base import (
-    RecordAdmin,
-    table_download,
-)
+from office.admin.base import RecordAdmin
+from office.files.downloads import table_download
 from office.files.exports import EXPORTS
 
 _ROWS_SHOWN = 500

@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.contrib import admin
+from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
 from django.urls import URLPattern, path, reverse
@@ -12,18 +13,15 @@ from django.utils.translation import gettext_lazy as _
 from contracts.models import Retailer
 from notices.documents.rendering import document_of, notices_pdf
 from notices.models import Curtailment, Delivery, Kind, Notice, PrintBatch, Wording
-from office.admin.base import (
-    ReadOnlyInline,
-    RecordAdmin,
-    WithHistory,
-    download,
-    link_to,
-)
+from office.admin.base import ReadOnlyInline, RecordAdmin, WithHistory
 from office.admin.forms import notices
+from office.admin.links import link_to
+from office.files.downloads import download
 
 
 class DeliveryInline(ReadOnlyInline):
     model = Delivery
+    related = ["batch"]
     fields = readonly_fields = (
         "channel",
         "state",
@@ -73,6 +71,7 @@ class NoticeAdmin(RecordAdmin):
         "returned": notices.RecordReturn,
         "again": notices.SendAgain,
     }
+    bulk = ["returned", "again"]
     list_display = ["id", "kind", "customer", "issued_on", "progress", "delivered_on"]
     list_display_links = ["id", "kind"]
     list_filter = [ProgressFilter, "kind"]
@@ -99,18 +98,25 @@ class NoticeAdmin(RecordAdmin):
         ]
 
     def pdf_view(self, request: HttpRequest, pk: int) -> HttpResponse:
-        notice = self.viewable(request, pk)
+        notice = self._readable(request, pk)
         pdf = notices_pdf([(notice, notice.customer.details)], notice.issued_on)
         return download(pdf, "application/pdf", f"{notice.kind}-{pk}.pdf")
 
     def message_view(self, request: HttpRequest, pk: int, delivery: int) -> HttpResponse:
-        sent = self.viewable(request, pk).deliveries.filter(pk=delivery).exclude(message=None).first()
+        sent = self._readable(request, pk).deliveries.filter(pk=delivery).exclude(message=None).first()
         if sent is None:
             raise Http404
         return download(sent.message.content, "message/rfc822", f"notice-{pk}-{delivery}.eml")
 
     def page_context(self, request: HttpRequest, row: Notice) -> dict[str, Any]:
-        return {"document": document_of(row)}
+        return {"document": row.kind != Kind.ACCESS and document_of(row)}
+
+    def _readable(self, request: HttpRequest, pk: int) -> Any:
+        """A first-access code would let its reader act as the customer."""
+        notice = self.viewable(request, pk)
+        if notice.kind == Kind.ACCESS:
+            raise PermissionDenied
+        return notice
 
 
 @admin.register(PrintBatch)
@@ -127,7 +133,10 @@ class PrintBatchAdmin(RecordAdmin):
         return [path("<int:pk>/pdf/", view, name="notices_printbatch_pdf"), *super().get_urls()]
 
     def pdf_view(self, request: HttpRequest, pk: int) -> HttpResponse:
-        return download(self.viewable(request, pk).pdf.content, "application/pdf", f"post-{pk}.pdf")
+        batch, may_print = self.viewable(request, pk), request.user.has_perm(notices.RecordPosting.permission)
+        if not may_print and batch.deliveries.filter(notice__kind=Kind.ACCESS).exists():
+            raise PermissionDenied
+        return download(batch.pdf.content, "application/pdf", f"post-{pk}.pdf")
 
     def page_context(self, request: HttpRequest, row: PrintBatch) -> dict[str, Any]:
         return {"letters": row.deliveries.select_related("notice", "recipient")}

@@ -1,20 +1,25 @@
 """Customers, supply points, retailers and agents."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 from django.contrib import admin
+from django.db.models import OuterRef
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
 from billing.figures import number
-from billing.ledger import with_balances
+from billing.items import sum_of
+from billing.models import Account, LedgerEntry
 from contracts.clock import today_in_japan
 from contracts.models import Agent, Contract, Customer, ReadingDate, Retailer, SupplyPoint
-from office.admin.base import ReadOnlyInline, RecordAdmin, Undeletable, WithHistory, actor_of, link_to
+from office.admin.base import ReadOnlyInline, RecordAdmin, Undeletable, WithHistory
+from office.admin.forms.base import OperationForm
 from office.admin.forms.debts import RecordInsolvency
 from office.admin.forms.parties import ChangeConsents, ChangeDetails, ChangeSchedule
 from office.admin.forms.stops import FlagCustomer
 from office.admin.inlines import ConsentInline
+from office.admin.links import actor_of, link_to
 from office.operations.setup import save_company
 
 _COMPANY = (
@@ -41,6 +46,7 @@ _BANK = (
 
 class ContractInline(ReadOnlyInline):
     model = Contract
+    related = ["terms", "customer__details", "supply_point"]
     fields = readonly_fields = ("contract", "terms", "first_day", "last_day", "state")
 
     @admin.display(description=_("contract"))
@@ -54,7 +60,7 @@ class ReadingDateInline(ReadOnlyInline):
 
 @admin.register(Customer)
 class CustomerAdmin(WithHistory, RecordAdmin):
-    operations = {
+    operations: ClassVar[Mapping[str, type[OperationForm]]] = {
         "details": ChangeDetails,
         "consents": ChangeConsents,
         "care": FlagCustomer,
@@ -74,9 +80,11 @@ class CustomerAdmin(WithHistory, RecordAdmin):
 
     @admin.display(description=_("balance"))
     def balance(self, customer: Customer) -> str:
-        return number(
-            with_balances(Customer.objects.filter(pk=customer.pk)).values_list("balance", flat=True)[0]
-        )
+        return number(vars(customer)["owed"]) if "owed" in vars(customer) else "-"
+
+    def get_queryset(self, request: HttpRequest) -> Any:
+        own = LedgerEntry.objects.filter(contract__customer=OuterRef("pk"), account=Account.RECEIVABLE)
+        return super().get_queryset(request).annotate(owed=sum_of(own, "yen"))
 
 
 @admin.register(SupplyPoint)
@@ -104,6 +112,7 @@ class RetailerAdmin(CompanyAdmin):
         (_("Company"), {"fields": _COMPANY}),
         (_("Account that customers pay into"), {"fields": _BANK}),
         (_("Small bills"), {"fields": ["carries_small_bills", "carries_first_period"]}),
+        (_("Controls"), {"fields": ["approval_above", "year_ends_in"]}),
     ]
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:

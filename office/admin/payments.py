@@ -16,14 +16,10 @@ from billing.models import (
 )
 from billing.zengin.writing import LINE_ENDS
 from contracts.clock import today_in_japan
-from office.admin.base import (
-    OfContractAdmin,
-    RecordAdmin,
-    WithHistory,
-    download,
-    link_to,
-)
+from office.admin.base import OfContractAdmin, RecordAdmin, WithHistory
 from office.admin.forms import payments
+from office.admin.links import link_to
+from office.files.downloads import download
 from office.operations.bank_orders import file_of
 from office.operations.matching import suggestions
 
@@ -94,6 +90,7 @@ class DebitAdmin(RecordAdmin):
 @admin.register(Refund)
 class RefundAdmin(WithHistory, OfContractAdmin):
     operations = {"paid": payments.RefundPaid, "cancel": payments.CancelRefund}
+    bulk = ["paid"]
     list_display = ["made_on", "contract_link", "yen", "of_deposit", "paid_on", "state"]
     list_filter = ["state"]
     fields = ["state", "contract", "yen", "of_deposit", "account", "made_on", "order", "paid_on"]

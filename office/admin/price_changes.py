@@ -12,11 +12,7 @@ from billing.figures import number
 from billing.wording import price_comparison
 from contracts.models import PriceChange, Repricing
 from notices.models import Kind, Notice
-from office.admin.base import (
-    CONTRACT_SEARCH,
-    RecordAdmin,
-    WithHistory,
-)
+from office.admin.base import CONTRACT_SEARCH, RecordAdmin, WithHistory
 from office.admin.forms import price_changes
 from office.admin.inlines import notices_for
 

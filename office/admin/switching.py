@@ -16,6 +16,7 @@ class GridRequestAdmin(WithHistory, RecordAdmin):
         "refuse": switching.Refuse,
         "cancelled": switching.RecordCancellation,
     }
+    bulk = ["lodge", "confirm", "cancelled"]
     export = "switches"
     list_display = ["contract", "kind", "day", "lodge_by", "meter_work", "state"]
     list_filter = [open_filter(Q(state__in=GridRequest.OPEN)), "kind"]

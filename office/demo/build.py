@@ -1,11 +1,12 @@
 """Builds the demo's year by the same operations that staff and the daily cycle use."""
 
 import secrets
+from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
 from random import Random
 
-from django.contrib.auth.models import User
+from django.contrib.auth.models import Group, User
 
 from audit.models import Channel
 from audit.trail import Actor
@@ -39,19 +40,23 @@ from office.operations.endings import fix_last_day
 from office.operations.price_changes import announce_change, approve_change, draft_plan_prices
 from office.operations.setup import example_retailer, install_terms, offer_example_plans, save_company
 from office.operations.switching import confirm_request, lodge_request
+from office.roles import install_roles
 
 ACTOR = Actor("demo", Channel.SCENARIO)
 _CYCLE_DAYS = (1, 8, 15, 22)
 
 
 def build_demo(*, contracts: int, jepx: list[tuple[str, bytes]], today: date) -> dict[str, str]:
-    """Returns the login."""
+    """Returns the admin's login. Each role has a user of its name, with the same password."""
     demo = _Demo(today)
     demo.set_up(jepx)
     demo.register_book(contracts)
     demo.play_year(contracts)
     login = {"user": "admin", "password": secrets.token_urlsafe(9)}
-    User.objects.create_superuser(login["user"], password=login["password"])
+    hashed = User.objects.create_superuser(login["user"], password=login["password"]).password
+    install_roles(ACTOR)
+    for role in Group.objects.all():
+        User.objects.create(username=role.name, password=hashed, is_staff=True).groups.add(role)
     return login
 
 
@@ -161,7 +166,7 @@ class _Demo:
             actor=ACTOR,
             today=day,
         )
-        approve_change(change=change, actor=ACTOR, today=day)
+        approve_change(change=change, actor=replace(ACTOR, name="manager"), today=day)
         announce_change(change=change, actor=ACTOR, today=day)
 
     def _read(self, day: date, skip: Contract | None) -> None:

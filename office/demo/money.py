@@ -28,6 +28,7 @@ _DEBTORS = {
     "reminded": _HOUSEHOLD,
     "demanded": _HOUSEHOLD,
     "warned": _HOUSEHOLD,
+    "stoppable": _HOUSEHOLD,
     "stopped": _HOUSEHOLD,
     "terminated": _KYUSHU,
 }
@@ -135,7 +136,8 @@ class Money:
             record_refund_paid(refund=refund, paid_on=day, actor=self._actor, today=day)
 
     def _warn_early(self, day: date) -> None:
-        warn_of_stop(contract=self._cast["stopped"], actor=self._actor, today=day)
+        for role in ("stoppable", "stopped"):
+            warn_of_stop(contract=self._cast[role], actor=self._actor, today=day)
 
     def _chase(self, day: date) -> None:
         cast, actor = self._cast, self._actor

@@ -108,7 +108,7 @@ def number(*units: str) -> Callable[[str], Decimal]:
     def read(cell: str) -> Decimal:
         if cell.isascii() and cell.isdecimal() and len(cell) <= 12:
             return Decimal(cell)
-        value = folded(cell)
+        value = re.sub(r"^([¥\\].*\d)\.?-$", r"\1", folded(cell))  # ¥1,000- is how a sum is closed
         value = re.sub(r"^\((.*)\)$", r"-\1", suffix.sub("", value) if units else value)
         if _EXPONENT.fullmatch(value):
             raise ValueError(
@@ -150,11 +150,25 @@ def rate(cell: str) -> Decimal:
     return value / 100 if folded(cell).endswith("%") else value
 
 
+def percent(cell: str) -> Decimal:
+    """A cell that Excel shows as 4% holds 0.04."""
+    value = number("%")(cell)
+    if 0 < value < Decimal("0.2") and not folded(cell).endswith("%"):
+        raise ValueError(
+            _("“%(value)s” may be a fraction. Write 4 for 4 percent, or add the sign.") % {"value": cell}
+        )
+    return value
+
+
 def demands(cell: str) -> tuple[int, ...]:
     value = folded(cell).strip("[]")
+    value = re.sub(r",\s+", ";", value) if re.search(r"(?<!\d)\d,\d{3}", value) else value
     # Where something else separates the values, a comma separates thousands.
-    parts = re.split(r"[;|/、\s]+" if re.search(r"[;|/、]|\d\s+\d", value) else r"[,\s]+", value.strip())
-    if any(re.fullmatch(r"0\d+", part) for part in parts) or re.fullmatch(r"\d,\d{3}", value):
+    by_commas = not re.search(r"[;|/、]|\d\s+\d", value)
+    parts = re.split(r"[,\s]+" if by_commas else r"[;|/、\s]+", value.strip())
+    if any(re.fullmatch(r"0\d+", part) for part in parts) or (
+        by_commas and re.search(r"(?<![\d.])\d,\d{3}", value)
+    ):
         raise ValueError(_("Separate the demands with semicolons, such as 410;385;402."))
     return tuple(int(half_up(number("kW")(part))) for part in parts if part)
 

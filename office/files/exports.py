@@ -1,8 +1,10 @@
 """What can be exported, as rows under a header."""
 
 from collections.abc import Callable, Iterator, Sequence
+from datetime import date
 from decimal import Decimal
 
+from audit.models import Event
 from billing import reports
 from billing.holds import reason_for
 from billing.ledger import with_balances
@@ -11,6 +13,8 @@ from billing.reports import AGES, FLOWS, aged_receivables
 from contracts.calendar import Month
 from contracts.clock import today_in_japan
 from contracts.models import Customer, GridRequest
+from office.auditing.compliance import compliance_rows, findings
+from office.log.lines import log_rows
 
 Rows = Iterator[Sequence[object]]
 
@@ -103,6 +107,15 @@ def reconciliation(month: Month | None = None) -> Rows:
             yield code, str(own), *(row[name] for name in columns), int(Decimal(row["subsidy_sen"]) / 100)
 
 
+def events(first: date | None = None, last: date | None = None) -> Rows:
+    yield from log_rows(Event.objects.filter(business_date__range=(first or date.min, last or date.max)))
+
+
+def compliance(first: date | None = None, last: date | None = None) -> Rows:
+    yield from compliance_rows(findings(first or date.min, last or today_in_japan()))
+
+
+BY_DAYS = {"events": events, "compliance": compliance}
 BY_MONTH = {"journal": journal, "reconciliation": reconciliation}
 EXPORTS: dict[str, Callable[[], Rows]] = {
     "invoices": invoices,
@@ -111,4 +124,5 @@ EXPORTS: dict[str, Callable[[], Rows]] = {
     "switches": switches,
     "aged": aged,
     **BY_MONTH,
+    **BY_DAYS,
 }

@@ -16,6 +16,10 @@ from office.files.sheets import Row, readings_of
 
 _HEADER_WITHIN = 30
 _TOTAL = ("合計", "総計", "総合計", "計", "total", "totals", "grandtotal")
+_NO_DATA = ("小計", "subtotal", "以上", "以下余白")
+_REMARKS = "備考"  # stands in for a column only where nothing else does
+_OTHER_PERIOD = re.compile(r"前[月回年々]|先月|昨年|prev|last ?(month|year)", re.IGNORECASE)
+_WITHOUT_TAX = re.compile(r"税抜|税別|外税|excl|(without|before|ex\.?) ?tax", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[【〔](.*?)[)\]】〕]")
 _SCALED_UNIT = re.compile(r"\b(?:[mg]?wh|[mg]?w)\b|千|万|銭", re.IGNORECASE)
 
@@ -27,6 +31,7 @@ class Column:
     headings: str = ""  # other headings, separated by spaces
     required: bool = False
     may_be_blank: bool = False  # for a required column; any other always may
+    is_before_tax: bool = False  # as JEPX's prices are
     summed: bool = False  # a row of totals, and control totals, are checked against its sum
 
 
@@ -70,6 +75,9 @@ class Table:
         }
         self.rows, self.header_row, self.header = self._find_header(readings, columns)
         self.columns = [self._column(heading) for heading in self.header]
+        for position, heading in enumerate(self.header):
+            if _key(heading) == _REMARKS and self.columns.count(self.columns[position]) > 1:
+                self.columns[position] = None
         self._width = max(position for position, heading in enumerate(self.header, start=1) if heading)
         self._check_header(columns)
 
@@ -98,7 +106,10 @@ class Table:
             if number <= self.header_row or not any(cells) or cells == self.header:
                 continue
             record = self._record(number, cells)
-            if record.faults and _key(next(filter(None, cells))) in _TOTAL:
+            label = _key(next(filter(None, cells))) if record.faults else ""
+            if label in _NO_DATA:
+                continue
+            if label in _TOTAL:
                 self._check_totals(record, {name: sums[name] for name in summed if sound})
                 continue
             sound &= not record.faults
@@ -139,6 +150,8 @@ class Table:
         outer = _BRACKETS.sub("", text)
         # 使用量(夏季) is a column of its own; in 使用量(kWh) the brackets are only a note.
         both = (self._by_heading.get(_key(outer + note)) for note in _BRACKETS.findall(text))
+        if outer and any(map(_OTHER_PERIOD.search, _BRACKETS.findall(text))):
+            return next(filter(None, both), None)
         return (
             next(filter(None, both), None)
             or self._by_heading.get(_key(outer))
@@ -169,6 +182,7 @@ class Table:
             )
         if sum(best[0][0] == len(required) for best, _rows in candidates) > 1:
             raise Unreadable(_("More than one sheet holds such a table. Save each as a file of its own."))
+        self.has_lookalike = sum(best[0][0] > 0 for best, _rows in candidates) > 1
         (_score, number, cells), rows = max(candidates, key=lambda candidate: candidate[0][0])
         return rows, -number, cells
 
@@ -197,6 +211,8 @@ class Table:
                 raise Unreadable(
                     _("Values must be in kWh, kW and yen, not in this unit."), self.header_row, heading
                 )
+            if any(map(_WITHOUT_TAX.search, _BRACKETS.findall(folded(heading)))) and not column.is_before_tax:
+                raise Unreadable(_("Prices and amounts must include tax."), self.header_row, heading)
             seen.add(column.name)
 
 

@@ -101,8 +101,16 @@ class TableImporter(RowImporter):
     def layouts(self) -> Sequence[Sequence[Column]]:
         return [self.columns()]
 
+    def table_of(self, stream: IO[bytes]) -> Table:
+        return read_table(stream, *self.layouts())
+
     def open(self, name: str, stream: IO[bytes]) -> Table:
-        table = read_table(stream, *self.layouts())
+        table = self.table_of(stream)
+        if table.has_lookalike:
+            self.warn(
+                _("%(file)s: Another sheet has some of these columns but not all, and was not read.")
+                % {"file": name}
+            )
         if table.unknown_headings and self.warns_of_unknown_columns:
             names = ", ".join(table.unknown_headings)
             self.warn(

@@ -102,9 +102,19 @@ class FuelImporter(IndexImporter):
     model = models.FuelPrices
     own_columns = (
         _WINDOW,
-        Column("crude", _fuel_price, "原油 原油価格 平均原油価格 crude_yen_kl", required=True),
-        Column("lng", _fuel_price, "LNG価格 平均LNG価格 液化天然ガス lng_yen_t", required=True),
-        Column("coal", _fuel_price, "石炭 石炭価格 平均石炭価格 coal_yen_t", required=True),
+        Column(
+            "crude", _fuel_price, "原油 原油価格 平均原油価格 crude_yen_kl", required=True, is_before_tax=True
+        ),
+        Column(
+            "lng",
+            _fuel_price,
+            "LNG価格 平均LNG価格 液化天然ガス lng_yen_t",
+            required=True,
+            is_before_tax=True,
+        ),
+        Column(
+            "coal", _fuel_price, "石炭 石炭価格 平均石炭価格 coal_yen_t", required=True, is_before_tax=True
+        ),
     )
 
 
@@ -128,9 +138,9 @@ class ProcurementImporter(IndexImporter):
     model = models.ProcurementCost
     own_columns = (
         _WINDOW,
-        Column("cost", _PRICE, "電源調達費単価 調達単価", required=True),
-        Column("low", _PRICE, "最低値", required=True),
-        Column("high", _PRICE, "最高値", required=True),
+        Column("cost", _PRICE, "電源調達費単価 調達単価", required=True, is_before_tax=True),
+        Column("low", _PRICE, "最低値", required=True, is_before_tax=True),
+        Column("high", _PRICE, "最高値", required=True, is_before_tax=True),
         RETAILER,
     )
 
@@ -178,6 +188,7 @@ class JepxImporter(TableImporter):
                     f"エリアプライス{_AREA_NAMES[area]}",
                     required=True,
                     may_be_blank=True,
+                    is_before_tax=True,
                 )
                 for area in SPOT_AREAS
             ),

@@ -60,6 +60,7 @@ class Report:
     refused: bool
     totals: dict[str, int | Decimal] = field(default_factory=dict)
     corrections: list[int] = field(default_factory=list)  # the yen of each
+    revisions: list[str] = field(default_factory=list)  # of the first few, from what to what
 
     @property
     def problems(self) -> list[Problem]:
@@ -70,6 +71,7 @@ class Report:
             yield _("Control totals: %(totals)s.") % {
                 "totals": ", ".join(f"{name}={plain(value)}" for name, value in self.totals.items())
             }
+        yield from self.revisions
         if self.corrections:
             yield _("%(count)d bills are corrected, by %(yen)s in all.") % {
                 "count": len(self.corrections),

@@ -11,7 +11,8 @@ from typing import IO
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from audit.trail import Actor, event
+from audit.models import Event
+from audit.trail import CHANGED, Actor, event
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from contracts.rounding import plain
@@ -23,6 +24,7 @@ from office.imports import book, indices, money, switches, usage
 from office.imports.base import FileImporter, Importer, RowImporter
 from office.imports.keeping import keep_file, keep_report
 from office.imports.report import FileReport, Problem, Report
+from office.log.lines import revision_notes
 from office.models import ImportedFile
 from office.operations.corrections import correct_marked_bills
 
@@ -47,7 +49,7 @@ IMPORTERS: dict[str, type[Importer]] = {
 }
 
 
-_SAMPLE_ROWS = 200
+_SAMPLE_ROWS, _REVISIONS_SHOWN = 200, 20
 Totals = dict[str, int | Decimal]
 
 
@@ -69,13 +71,14 @@ def import_files(
     An `upload` is a file that is kept already.
     """
     run = _Run(IMPORTERS[kind](actor, today), progress)
-    reports = []
+    reports, file_ids = [], []
     for name, content in files:
         stream = BytesIO(content) if isinstance(content, bytes) else content
         row = upload or ImportedFile.objects.create(
             kind=kind, name=name[-255:], imported_by=actor.name, state=ImportedFile.State.IMPORTED
         )
         run.importer.actor = replace(actor, import_id=row.pk)
+        file_ids.append(row.pk)
         reports.append(report := run.read(name, stream))
         changed = report.counts[Change.ADDED] or report.counts[Change.REVISED]
         if changed and not (dry_run or report.unreadable or (report.problems and not partial)):
@@ -89,9 +92,13 @@ def import_files(
         _check_totals(expected or {}, run.totals, reports[-1])
     refused = any(report.unreadable or (report.problems and not partial) for report in reports)
     corrections = [] if refused else correct_marked_bills(actor=run.importer.actor, today=today)
+    changes = Event.objects.filter(import_id__in=file_ids, code=CHANGED).order_by("pk")
+    revisions = [] if refused else revision_notes(list(changes[:_REVISIONS_SHOWN]))
     if refused or dry_run:
         transaction.set_rollback(True)
-    return Report(reports, run.importer.warnings, refused, run.totals, [item.yen for item in corrections])
+    return Report(
+        reports, run.importer.warnings, refused, run.totals, [item.yen for item in corrections], revisions
+    )
 
 
 def control_total(text: str) -> tuple[str, Decimal]:
@@ -175,7 +182,7 @@ class _Run:
                     for column, why in record.faults
                 ]
                 report.problems += problems
-                report.rejected = report.rejected or [["reason", *rows.header]]
+                report.rejected = report.rejected or [["not_imported", *rows.header]]
                 reasons = " ".join(f"{each.column}: {each.reason}" for each in problems)
                 report.rejected.append([reasons, *map(importer.scrubbed, record.cells)])
 

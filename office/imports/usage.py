@@ -1,7 +1,8 @@
 """Readings and half-hour values."""
 
+import re
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from datetime import date
 from functools import lru_cache
 from typing import IO
@@ -18,14 +19,15 @@ from contracts.operations.results import Change, Result, result_of
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
 from office.files import cells
-from office.files.tables import Column, Rows
+from office.files.limits import Unreadable
+from office.files.tables import Column, Rows, Table, read_table
 from office.files.usage_xml import UsageMessage
 from office.imports.base import SUPPLY_POINT, RowImporter, TableImporter, Values, band_headings
 from office.operations.schedules import change_schedule
 
 _KWH = cells.number("kWh")
 _KW = cells.number("kW")
-_USE = "使用量 使用電力量 ご使用量 電力量 電気使用量"
+_USE = "使用量 当月使用量 今月使用量 今回使用量 使用電力量 ご使用量 電力量 電気使用量"
 
 
 _DATE = Column("date", cells.day, "年月日 日付 対象日 計量日 day", required=True)
@@ -96,9 +98,19 @@ class HalfHoursImporter(TableImporter):
         return [SUPPLY_POINT, *half_hour_columns()]
 
     def layouts(self) -> Sequence[Sequence[Column]]:
-        slot = Column("slot", cells.slot, "時刻コード コマ 時刻 開始時刻 時間帯 time", required=True)
+        slot = Column(
+            "slot", _by_start(cells.slot), "時刻コード コマ 時刻 開始時刻 時間帯 time", required=True
+        )
         by_slot = [SUPPLY_POINT, _DATE, slot, half_hour_columns()[1]]
         return [_wide(by_end=False), _wide(by_end=True), by_slot, self.columns()]
+
+    def table_of(self, stream: IO[bytes]) -> Table:
+        table = super().table_of(stream)
+        slots = [column.name for column in table.columns if column and column.name in _SLOT_NAMES]
+        # Excel shows 24:00 as 0:00, so after 23:30 it is the day's end.
+        if slots == [*_SLOT_NAMES[1:], _SLOT_NAMES[0]]:
+            return read_table(stream, _wide(by_end=True))
+        return table
 
     def identity(self, row: Values) -> Hashable:
         return row["supply_point"], row.get("start"), row.get("date"), row.get("slot")
@@ -159,9 +171,22 @@ class UsageXmlImporter(RowImporter):
         )
 
 
+def _by_start(read: Callable[[str], object]) -> Callable[[str], object]:
+    """Taking the other rows of a file that is labelled by ends would put each half an hour late."""
+
+    def read_start(cell: str) -> object:
+        if re.search(r"(^|[ T])24:00(:00)?$", cells.folded(cell)):
+            raise Unreadable(
+                _("24:00 shows that the times are ends. Give each half hour's start, or its number.")
+            )
+        return read(cell)
+
+    return read_start
+
+
 def half_hour_columns() -> list[Column]:
     return [
-        Column("start", cells.half_hour, "開始日時 開始時刻 日時", required=True),
+        Column("start", _by_start(cells.half_hour), "開始日時 開始時刻 日時", required=True),
         Column("kwh", _watt_hours, _USE, required=True, may_be_blank=True),
     ]
 
@@ -175,7 +200,7 @@ def _wide(*, by_end: bool) -> list[Column]:
     columns = [SUPPLY_POINT, _DATE]
     for slot, name in enumerate(_SLOT_NAMES):
         ends = times(slot + 1) + (times(0) if name == _SLOT_NAMES[-1] else [])
-        headings = [time + seconds for time in times(slot + by_end) for seconds in ("", ":00")]
+        headings = [time + seconds for time in (ends if by_end else times(slot)) for seconds in ("", ":00")]
         headings += [
             f"{start}{sign}{end}"
             for start in times(slot)

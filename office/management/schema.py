@@ -1,5 +1,7 @@
 """Bringing the database's tables up to date."""
 
+from pathlib import Path
+
 from django.apps import apps
 from django.core.management import call_command
 from django.db import connection
@@ -8,8 +10,13 @@ from django.db.migrations.recorder import MigrationRecorder
 
 
 def is_behind() -> bool:
-    executor = MigrationExecutor(connection)
-    return bool(executor.migration_plan(executor.loader.graph.leaf_nodes()))
+    """By the names of the files, because loading the migrations would slow every command."""
+    applied = MigrationRecorder(connection).applied_migrations()
+    return any(
+        (app.label, path.stem) not in applied
+        for app in apps.get_app_configs()
+        for path in Path(app.path, "migrations").glob("0*.py")
+    )
 
 
 def migrate() -> None:

@@ -131,7 +131,7 @@ def _set_own_prices(contract: Contract, prices: Prices, start_date: date, actor:
         if version.price_sheet == before:
             offered_size(plan, prices, Voltage(contract.voltage), version.size)
             version.price_sheet = own
-            save_with_history(version, actor)
+            save_with_history(version, actor, today)
     article = contract.terms.rules.new_prices.article
     contract_event(
         "contract.own_prices", contract, actor, today, article, start_date=day, sheet=own.pk

@@ -1,5 +1,6 @@
 """Taking and deciding applications."""
 
+from copy import copy
 from dataclasses import dataclass
 from datetime import date
 
@@ -8,7 +9,7 @@ from django.utils.translation import gettext as _
 
 from audit.trail import Actor, event, save_with_history
 from contracts.grid import Voltage
-from contracts.models import Agent, Application, Consent, Contract, ContractVersion
+from contracts.models import Agent, Application, Consent, Contract, ContractVersion, SupplyPoint
 from contracts.models.contract import Agreement
 from contracts.operations.claims import check_claim
 from contracts.operations.consents import check_paperless, consent_rows, standing_consents
@@ -16,6 +17,7 @@ from contracts.operations.locks import locked_point
 from contracts.operations.orders import Catalogue, Order
 from contracts.operations.parties import Parties
 from contracts.refusals import Refusal
+from contracts.schedule import Schedule
 from contracts.terms.schema import Terms
 from notices.deadlines import refresh_deadlines
 from notices.documents import letters
@@ -68,11 +70,12 @@ def take_application(
         agent_role=(sale.agent_role or Application.AgentRole.BROKER.value) if sale.agent else "",
         salesperson=sale.salesperson,
         for_business=sale.for_business or offer.voltage != Voltage.LOW,
+        stated_reading_day=order.schedule.usual_day if order.is_stated else None,
         moved_from=moved_from,
     )
     parties.save()
     _check_sale(application, sale, offer.terms.rules)
-    save_with_history(application, actor)
+    save_with_history(application, actor, today)
     Consent.objects.bulk_create(
         consent_rows(application.customer, sale.consents, actor, application=application, terms=offer.terms)
     )
@@ -98,8 +101,11 @@ def accept_application(*, application: Application, despite: str = "", actor: Ac
 
     `despite` is the reason for accepting an applicant against whom screening found something.
     """
-    locked_point(application.supply_point)
+    point = locked_point(application.supply_point)
     application = undecided(application)
+    if application.stated_reading_day not in (None, point.reading_day) and not point.contract_set.exists():
+        point.reading_day = application.stated_reading_day  # the other day was another applicant's word
+        save_with_history(point, actor, today)
     rule, found = application.terms.rules.application, findings(application, today)
     contract = Contract(
         **{field.attname: getattr(application, field.attname) for field in Agreement._meta.fields},
@@ -110,14 +116,14 @@ def accept_application(*, application: Application, despite: str = "", actor: Ac
     if found and not despite.strip():
         reasons = [*found, _("To accept all the same, give the reason.")]
         raise Refusal("\n".join(reasons), field="despite", article=rule.refusal_article)
-    save_with_history(contract, actor)
+    save_with_history(contract, actor, today)
     version = ContractVersion(
         contract=contract, plan=application.plan, size=application.size, price_sheet=application.price_sheet
     )
-    save_with_history(version, actor)
+    save_with_history(version, actor, today)
     application.accept(contract=contract, today=today)
     application.screening_note = despite if found else ""
-    save_with_history(application, actor)
+    save_with_history(application, actor, today)
     event(
         "application.accepted",
         application,
@@ -142,7 +148,7 @@ def reject_application(*, application: Application, reason: str, actor: Actor, t
     if not reason.strip():
         raise Refusal(_("This is blank, and it is needed."), field="reason")
     application.reject(reason=reason, today=today)
-    save_with_history(application, actor)
+    save_with_history(application, actor, today)
     article = application.terms.rules.application.refusal_article
     event("application.rejected", application, actor=actor, today=today, article=article).save()
     drop_unsent(application.notices.all())
@@ -153,7 +159,7 @@ def reject_application(*, application: Application, reason: str, actor: Actor, t
 def withdraw_application(*, application: Application, actor: Actor, today: date) -> None:
     application = undecided(application)
     application.withdraw(today=today)
-    save_with_history(application, actor)
+    save_with_history(application, actor, today)
     article = application.terms.rules.application.article
     event("application.withdrawn", application, actor=actor, today=today, article=article).save()
     drop_unsent(application.notices.all())
@@ -165,6 +171,11 @@ def withdraw_application(*, application: Application, actor: Actor, today: date)
 
 
 def facts_of(application: Application, today: date) -> Particulars:
+    if day := application.stated_reading_day:
+        # What the records know of the point is not for whoever types its number.
+        application, known = copy(application), application.supply_point
+        application.supply_point = SupplyPoint(pk=known.pk, number=known.number, reading_day=day)
+        application.supply_point.known_schedule = Schedule(day)
     return Particulars.of_application(
         application, planned_first_day(application, application.kind, application.size, today)
     )

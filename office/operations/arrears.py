@@ -73,7 +73,7 @@ def _remind(due: QuerySet[Item], limit: int, actor: Actor, today: date) -> int:
         case.remind()
     moved = [case for case in moved if case.pk]
     Arrears.objects.bulk_update(moved, ["state"])
-    add_history(Arrears, moved, actor)
+    add_history(Arrears, moved, actor, today)
     create_with_history(Arrears, new, actor)
     Item.objects.filter(pk__in=[item.pk for item in fresh]).update(reminded=True)
     issue(
@@ -98,7 +98,7 @@ def demand_payment(*, contract: Contract, actor: Actor, today: date) -> None:
     if case.state in (Arrears.State.OVERDUE, Arrears.State.REMINDED):
         case.demand()
     case.demanded = [debt.pk for debt in debts]
-    save_with_history(case, actor)
+    save_with_history(case, actor, today)
     rule = contract.terms.rules.causes.get("arrears")
     letter = money.demand(particulars(contract, today), debts, case.pk)
     issue([replace(letter, on_paper=bool(rule and rule.demand_days is not None))], actor, today)
@@ -109,5 +109,5 @@ def flag_customer(*, customer: Customer, vulnerable: bool, actor: Actor, today: 
     lock_customers([customer.pk])
     customer = Customer.objects.select_for_update(no_key=True).get(pk=customer.pk)
     customer.vulnerable = vulnerable
-    save_with_history(customer, actor)
+    save_with_history(customer, actor, today)
     event("customer.flagged", customer, actor=actor, today=today, vulnerable=vulnerable).save()

@@ -41,7 +41,7 @@ def after_money(
             and stop.state == Stop.State.STOPPED
             and not ground_stands(stop, today)
         ):
-            cancel_unlodged_stop(stop.contract, actor)
+            cancel_unlodged_stop(stop.contract, actor, today)
             raise_tasks([task_for(stop.contract, StaffTask.Kind.RESUME, today, stop.article)])
     uncured = Q(contract__in=contract_ids, ground=Ending.Ground.UNCURED_STOP)
     for notice in Termination.objects.filter(for_arrears | uncured).exclude(state=Termination.State.VOID):
@@ -83,7 +83,7 @@ def follow_settlements(contract_ids: Sequence[int], actor: Actor, today: date) -
                 row.close(today)
             moved.append(row)
     Settlement.objects.bulk_update(moved, ["state", "closed_on"])
-    add_history(Settlement, moved, actor)
+    add_history(Settlement, moved, actor, today)
     raise_tasks(tasks)
     if settled:
         StaffTask.objects.filter(contract__in=settled, kind=StaffTask.Kind.REFUND, done_on=None).update(

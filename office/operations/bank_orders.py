@@ -121,5 +121,5 @@ def cancel_order(*, order: BankOrder, actor: Actor, today: date) -> None:
     order.save()
     for refund in order.refunds.select_for_update().filter(state=Refund.State.ORDERED):
         refund.recall()
-        save_with_history(refund, actor)
+        save_with_history(refund, actor, today)
     record_order(order, actor, today)

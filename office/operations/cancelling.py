@@ -41,13 +41,13 @@ def cancel_contract(*, contract: Contract, actor: Actor, today: date) -> None:
 def call_off(contract: Contract, article: str, actor: Actor, today: date) -> None:
     """The caller holds the locks of point and contract, and has checked that supply has not begun."""
     contract.cancel()
-    save_with_history(contract, actor)
+    save_with_history(contract, actor, today)
     call_off_requests(contract, tuple(GridRequest.Kind), actor, today)
     for term in contract.contract_terms.all():
-        delete_with_history(term, actor)
+        delete_with_history(term, actor, today)
     for ending in contract.endings.filter(state=Ending.State.STANDING):
         ending.withdraw()
-        save_with_history(ending, actor)
+        save_with_history(ending, actor, today)
     for notice in contract.terminations.filter(state=Termination.State.GIVEN):
         void_warning(notice, actor, today, tell=False)
     for row in contract.repricings.filter(state=Repricing.State.PENDING):
@@ -99,7 +99,7 @@ def cool_off(
     if last_day and last_day < today:
         raise Refusal(_("This day is past."), field="last_day")
     application.cool_off(today=today)
-    save_with_history(application, actor)
+    save_with_history(application, actor, today)
     event(
         "application.cooled_off",
         application,
@@ -141,7 +141,7 @@ def _end_free_of_charge(
     contract: Contract, received_on: date, last_day: date, actor: Actor, today: date
 ) -> None:
     contract.free_of_charge = True
-    save_with_history(contract, actor)
+    save_with_history(contract, actor, today)
     drop_unsent(contract.notices.filter(kind=Kind.INVOICE))
     BillingAccount.objects.filter(contract=contract).update(hold_code="", hold_details={}, held_since=None)
     if contract.last_day is None or last_day < contract.last_day:

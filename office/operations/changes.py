@@ -96,12 +96,13 @@ def change_subscription(
             _("Added equipment is recorded only for a measured contract in supply, within its range."),
             field="added_kw",
         )
+    earlier = version_on(list(contract.versions.all()), day or date.min)
     version = contract.versions.filter(start_date=day).first() or ContractVersion(
         contract=contract, start_date=day
     )
     version.plan, version.size, version.price_sheet, version.reduced_kw = plan, size, price_sheet, reduced_kw
     version.added_kw = added_kw
-    save_with_history(version, actor)
+    save_with_history(version, actor, today)
     contract_event(
         "contract.subscription_changed",
         contract,
@@ -109,6 +110,7 @@ def change_subscription(
         today,
         offered.size.article,
         start_date=start_date,
+        before={"plan": earlier.plan, "size": earlier.size},
         plan=plan,
         size=size,
         price_sheet=version.price_sheet_id,
@@ -180,6 +182,6 @@ def withdraw_change(*, contract: Contract, start_date: date, actor: Actor, today
     if version is None:
         raise Refusal(_("No change is recorded for this day."), field="start_date")
     check_unbilled([contract], start_date, field="start_date")
-    delete_with_history(version, actor)
+    delete_with_history(version, actor, today)
     contract_event("contract.change_withdrawn", contract, actor, today, "", start_date=start_date).save()
     issue([letters.change_withdrawn(particulars(contract, today), start_date)], actor, today)

@@ -27,6 +27,7 @@ from notices.outbox import issue, particulars
 from notices.periods import COOLING_OFF_ARTICLE
 from office.operations.balances import after_money_of
 from office.operations.payments import check_yen
+from office.operations.second_person import check_second_person
 from office.operations.settlements import invoice_now
 
 _CANCELLABLE = (*EXTRAS, Item.Kind.WRITE_OFF, Item.Kind.ASSIGNED)
@@ -104,6 +105,7 @@ def pass_through(
     if handling_fee:
         check_yen(handling_fee, "handling_fee")
         items.append(new_item(contract.pk, Item.Kind.HANDLING, handling_fee, today, article=rule.article))
+    check_second_person(contract, kind, abs(yen) + handling_fee, actor, today)
     post(items, actor, today)
     if rule.in_advance and yen > 0:
         invoice_now([contract.pk], actor, today)
@@ -139,6 +141,7 @@ def charge_theft(
     item = new_item(
         contract.pk, Item.Kind.THEFT, int(evaded * rule.factor), today, article=rule.article, working=working
     )
+    check_second_person(contract, item.kind, item.yen, actor, today)
     post([item], actor, today)
     after_money_of(contract, actor, today)
     return item.yen
@@ -190,5 +193,6 @@ def cancel_item(*, item: Item, actor: Actor, today: date) -> None:
     contract = locked_with_siblings(item.contract)
     item = contract.items.get(pk=item.pk)
     check_cancellable(item)
+    check_second_person(contract, item.kind, item.yen, actor, today)
     cancel(item, actor, today)
     after_money_of(contract, actor, today)

@@ -35,6 +35,7 @@ from notices.models import Kind
 from notices.outbox import issue, particulars
 from office.operations.balances import after_money, after_money_of
 from office.operations.payments import check_yen
+from office.operations.second_person import check_second_person
 from office.operations.warnings import void_warning
 
 
@@ -114,7 +115,7 @@ def record_insolvency(*, customer: Customer, since: date | None, actor: Actor, t
     if bool(since) == bool(customer.insolvent_since):
         raise Refusal(_("This is already recorded."))
     customer.insolvent_since = since
-    save_with_history(customer, actor)
+    save_with_history(customer, actor, today)
     event(
         "customer.insolvent" if since else "customer.solvent", customer, actor=actor, today=today, since=since
     ).save()
@@ -211,6 +212,7 @@ def assign_debts(*, contract: Contract, actor: Actor, today: date) -> int:
 def _give_up(contract: Contract, credit: Item, debts: list[Item], actor: Actor, today: date) -> None:
     if Debit.objects.filter(items__in=debts, order__state=BankOrder.State.OUT).exists():
         raise Refusal(_("A debit for these debts is with the bank. Wait for its result."))
+    check_second_person(contract, credit.kind, credit.yen, actor, today)
     post([credit], actor, today)
     set_against(credit, debts, actor, today)
     after_money_of(contract, actor, today)

@@ -218,7 +218,7 @@ def _article(deposit: Deposit) -> str:
 
 
 def _record(deposit: Deposit, what: str, yen: int, actor: Actor, today: date) -> None:
-    save_with_history(deposit, actor)
+    save_with_history(deposit, actor, today)
     event(
         f"deposit.{what}",
         deposit,

@@ -215,11 +215,11 @@ def move_last_day(contract: Contract, ending: Ending | None, actor: Actor, today
     before = contract.last_day
     set_last_day(contract=contract, ending=ending, actor=actor, today=today)
     declined = (Ending.Ground.DECLINED, Ending.Ground.RETAILER_DECLINED)
-    follow_last_day(contract, declined=bool(ending and ending.ground in declined), actor=actor)
+    follow_last_day(contract, declined=bool(ending and ending.ground in declined), actor=actor, today=today)
     look_again([contract])
     if contract.state != Contract.State.ENDED:
         for settlement in Settlement.objects.filter(contract=contract):
-            delete_with_history(settlement, actor)
+            delete_with_history(settlement, actor, today)
     call_off_requests(contract, (GridRequest.Kind.MOVE_OUT,), actor, today)
     drop_unsent(contract.notices.filter(kind=Kind.ENDING))
     if ending is None:

@@ -104,6 +104,8 @@ def approve_change(*, change: PriceChange, actor: Actor, today: date) -> None:
     change = _locked(change)
     check_transition(change.approve)
     check_still_in_time(change, today)
+    if actor.name == change.drafted_by:
+        raise Refusal(_("Nobody can approve their own request."))
     change.approve(actor.name)
     record_change(change, actor, today)
 
@@ -154,7 +156,7 @@ def withdraw_price_change(*, change: PriceChange, actor: Actor, today: date) -> 
     for other in later.filter(start_date__gt=change.start_date).order_by("start_date"):
         if old := _listed_before(other):
             other.list_prices = changed_prices(old, other.parts).stored()
-        save_with_history(other, actor)
+        save_with_history(other, actor, today)
     for chunk in chunked(list(change.repricings.order_by("contract").values_list("contract", flat=True))):
         lock_contracts(chunk)
         rows = list(change.repricings.filter(contract__in=chunk))
@@ -190,7 +192,7 @@ def withdraw_price_change(*, change: PriceChange, actor: Actor, today: date) -> 
 
 
 def record_change(change: PriceChange, actor: Actor, today: date, **data: object) -> None:
-    save_with_history(change, actor)
+    save_with_history(change, actor, today)
     rules = change.terms.rules
     event(
         f"price_change.{change.state}",

@@ -18,6 +18,7 @@ from contracts.refusals import Refusal, check_not_future, check_transition
 from office.operations.balances import after_money_of, follow_settlements
 from office.operations.bank_orders import check_account, check_can_order, new_order, payee, record_order
 from office.operations.payments import check_yen
+from office.operations.second_person import check_second_person
 
 
 def refundable(contract: Contract) -> int:
@@ -54,6 +55,7 @@ def pay_out(
     if account is None:
         raise Refusal(_("The contract has no bank account."), field="bank_code")
     check_account(account)
+    check_second_person(contract, Item.Kind.REFUND, yen, actor, today)
     account.save()
     item = new_item(contract.pk, Item.Kind.REFUND, yen, today)
     post([item], actor, today)
@@ -61,9 +63,15 @@ def pay_out(
         set_against(credit, [item], actor, today)
     of_deposit = all(credit.kind == Item.Kind.DEPOSIT for credit in credits)
     refund = Refund(
-        contract=contract, item=item, of_deposit=of_deposit, yen=yen, account=account, made_on=today
+        contract=contract,
+        customer_id=contract.customer_id,
+        item=item,
+        of_deposit=of_deposit,
+        yen=yen,
+        account=account,
+        made_on=today,
     )
-    save_with_history(refund, actor)
+    save_with_history(refund, actor, today)
     return refund
 
 
@@ -86,7 +94,7 @@ def order_refunds(
     order = new_order(BankOrder.Kind.REFUNDS, retailer, day, rows, actor, today)
     for refund in refunds:
         refund.send(order)
-        save_with_history(refund, actor)
+        save_with_history(refund, actor, today)
     return order, left_out
 
 
@@ -116,7 +124,7 @@ def record_refund_paid(*, refund: Refund, paid_on: date, actor: Actor, today: da
     check_transition(refund.pay)
     check_not_future(paid_on, today, "paid_on")
     refund.pay(paid_on)
-    save_with_history(refund, actor)
+    save_with_history(refund, actor, today)
     postings: dict[str, int] = {Account.REFUNDS: refund.yen, Account.BANK: -refund.yen}
     insert(entries(f"refund-{refund.pk}", Item.Kind.REFUND, paid_on, refund.contract_id, postings))
     event(
@@ -138,5 +146,5 @@ def cancel_refund(*, refund: Refund, actor: Actor, today: date) -> None:
         {Account.BANK if refund.state == Refund.State.PAID else Account.REFUNDS: refund.yen},
     )
     refund.cancel()
-    save_with_history(refund, actor)
+    save_with_history(refund, actor, today)
     after_money_of(contract, actor, today)

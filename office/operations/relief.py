@@ -40,7 +40,7 @@ def grant_relief(
                 % {"month": month},
                 field="told_on",
             )
-    save_with_history(SurchargeRelief(contract=contract, rate=rate, first_bill_month=month), actor)
+    save_with_history(SurchargeRelief(contract=contract, rate=rate, first_bill_month=month), actor, today)
     contract_event(
         "contract.relief_granted",
         contract,
@@ -68,6 +68,6 @@ def revoke_relief(*, contract: Contract, revoked_on: date, actor: Actor, today: 
         raise Refusal(_("Periods after this day are already billed."), field="revoked_on")
     for relief in standing:
         relief.revoked_on = revoked_on
-        save_with_history(relief, actor)
+        save_with_history(relief, actor, today)
     article = contract.terms.rules.surcharge.relief_article
     contract_event("contract.relief_revoked", contract, actor, today, article, revoked_on=revoked_on).save()

@@ -131,7 +131,7 @@ def object_to_revision(*, contract: Contract, received_on: date, actor: Actor, t
 
 def take_back(row: Repricing, actor: Actor, today: date) -> None:
     """Its notice came back after the start. The caller holds the contract's lock."""
-    _restore_edition(row, actor)
+    _restore_edition(row, actor, today)
     row.keep()
     row.save()
     rebase([row.contract_id])
@@ -165,7 +165,7 @@ def settle_due_repricings(*, limit: int, actor: Actor, today: date) -> int:
                 revised.append(contract)
     Repricing.objects.bulk_update(rows, ["state", "settle_on"])
     Contract.objects.bulk_update(revised, ["terms"])
-    add_history(Contract, revised, actor)
+    add_history(Contract, revised, actor, today)
     open_terms([(contract, today) for contract in revised if contract.state in Contract.BEGUN], actor)
     insert(_event(row, actor, today, delivered_on=delivered.get(row.pk)) for row in rows)
     raise_tasks(tasks)
@@ -214,13 +214,13 @@ def start_due_changes(*, actor: Actor, today: date) -> None:
 def _answer(
     row: Repricing, move: Callable[[Repricing], None], received_on: date, actor: Actor, today: date
 ) -> None:
-    _restore_edition(row, actor)
+    _restore_edition(row, actor, today)
     move(row)
     row.save()
     _event(row, actor, today, received_on=received_on).save()
 
 
-def _restore_edition(row: Repricing, actor: Actor) -> None:
+def _restore_edition(row: Repricing, actor: Actor, today: date) -> None:
     contract = row.contract
     if (
         row.state == Repricing.State.APPLIED
@@ -228,7 +228,7 @@ def _restore_edition(row: Repricing, actor: Actor) -> None:
         and contract.terms_id == row.change.terms_id
     ):
         contract.terms = row.old_terms
-        save_with_history(contract, actor)
+        save_with_history(contract, actor, today)
 
 
 def _event(row: Repricing, actor: Actor, today: date, **data: object) -> Event:

@@ -40,7 +40,7 @@ def change_schedule(
             announced.add(closed_on)
     check_schedule(Schedule(schedule.usual_day, tuple(announced)))
     point.reading_day, point.smart_meter = schedule.usual_day, smart_meter
-    save_with_history(point, actor)
+    save_with_history(point, actor, today)
     point.reading_dates.exclude(read_on__in=announced).delete()
     added = announced - set(before.announced)
     ReadingDate.objects.bulk_create(ReadingDate(supply_point=point, read_on=day) for day in added)

@@ -31,6 +31,12 @@ def findings(application: Application, today: date) -> list[str]:
                 _("The contract of customer %(customer)s at %(point)s was ended for anti-social ties.")
                 % named
             )
+    point, stated = application.supply_point, application.stated_reading_day
+    if stated not in (None, point.reading_day) and point.contract_set.exists():
+        found.append(
+            _("The applicant gave the reading day %(stated)s. The recorded one, %(day)s, will be used.")
+            % {"stated": stated, "day": point.reading_day or "-"}
+        )
     # After a telephone sale, the law lets the document follow.
     told = application.notices.filter(kind=Kind.BEFORE_CONTRACT, delivered_on__isnull=False).exists()
     if not told and application.channel != Application.Channel.PHONE:

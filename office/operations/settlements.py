@@ -43,11 +43,11 @@ def complete_settlements(finals: Mapping[int, Invoice | None], actor: Actor, tod
     rows = list(Settlement.objects.filter(contract__in=ids, state=Settlement.State.AWAITING))
     for row in rows:
         row.assess()
-    add_history(Settlement, rows, actor)
+    add_history(Settlement, rows, actor, today)
     for row in rows:
         row.put_on(finals[row.contract_id])
     Settlement.objects.bulk_update(rows, ["state", "invoice"])
-    add_history(Settlement, rows, actor)
+    add_history(Settlement, rows, actor, today)
     settle(ids, actor, today)
     taken: Counter[int] = Counter()
     for deposit in Deposit.objects.filter(
@@ -61,7 +61,7 @@ def complete_settlements(finals: Mapping[int, Invoice | None], actor: Actor, tod
             )
             if deposit.held:
                 deposit.fall_due()
-        save_with_history(deposit, actor)
+        save_with_history(deposit, actor, today)
     # Where there is nothing but the bill, the final invoice is the statement.
     more = {pk for pk, invoice in finals.items() if invoice and invoice.total != invoice.amount} | set(taken)
     for contract in Contract.objects.filter(pk__in=more).order_by("pk"):

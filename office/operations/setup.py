@@ -5,7 +5,8 @@ from datetime import date
 from django.db import transaction
 
 from audit.trail import Actor, event, save_with_history
-from contracts.models import Agent, Offering, Retailer
+from contracts.grid import Voltage
+from contracts.models import Agent, Offering, Retailer, TermsEdition
 from contracts.operations.terms import add_terms
 from contracts.refusals import Refusal, check_fields
 from contracts.terms.files import shipped_files
@@ -17,7 +18,7 @@ EXAMPLE_CODE = "EX"
 def save_company(*, company: Retailer | Agent, changed: list[str], actor: Actor, today: date) -> None:
     check_fields(company)
     code = f"{company._meta.model_name}.{'changed' if company.pk else 'added'}"
-    save_with_history(company, actor)
+    save_with_history(company, actor, today)
     event(code, company, actor=actor, today=today, fields=changed).save()
 
 
@@ -69,8 +70,14 @@ def example_retailer(
 
 
 def offer_example_plans(retailer: Retailer) -> None:
-    if not retailer.offering_set.exists():
+    """Those of the low-voltage terms with printed prices that reach the most areas."""
+    printed = [
+        edition.rules
+        for edition in TermsEdition.objects.all()
+        if Voltage.LOW in edition.rules.voltages and all(plan.prices for plan in edition.rules.plans.values())
+    ]
+    if printed and not retailer.offering_set.exists():
+        terms = max(printed, key=lambda each: len(each.areas))
         Offering.objects.bulk_create(
-            Offering(retailer=retailer, terms="renewable-trade-lv", plan=plan)
-            for plan in ("lighting-b", "lighting-c", "power")
+            Offering(retailer=retailer, terms=terms.id, plan=plan) for plan in terms.plans
         )

@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, save_with_history
@@ -143,12 +144,15 @@ def standing_stop(contract: Contract) -> Stop:
     return stop
 
 
-def check_cured(stop: Stop, today: date) -> None:
-    contract, rule = stop.contract, stop.contract.terms.rules.resumption
+def debts_to_cure(stop: Stop, today: date) -> QuerySet[Item]:
+    rule = stop.contract.terms.rules.resumption
     unpaid = overdue(Item.objects.filter(pk__in=stop.debts), today)
-    if rule and rule.all_debts:
-        unpaid |= overdue(chased(contract.items.all()), today)
-    if owed := open_total(unpaid):
+    return unpaid | overdue(chased(stop.contract.items.all()), today) if rule and rule.all_debts else unpaid
+
+
+def check_cured(stop: Stop, today: date) -> None:
+    rule = stop.contract.terms.rules.resumption
+    if owed := open_total(debts_to_cure(stop, today)):
         raise Refusal(
             _("%(yen)s must be paid first.") % {"yen": yen_text(owed)}, article=rule.article if rule else ""
         )
@@ -164,9 +168,9 @@ def resume_supply(*, contract: Contract, despite: str = "", actor: Actor, today:
     stop.resume(today)
     stop.review_note = despite or stop.review_note
     contract.resume()
-    save_with_history(contract, actor)
+    save_with_history(contract, actor, today)
     record_warning(stop, actor, today, early=bool(despite))
-    cancel_unlodged_stop(contract, actor)
+    cancel_unlodged_stop(contract, actor, today)
     if contract.requests.filter(kind=GridRequest.Kind.STOP).latest("pk").state != GridRequest.State.CANCELLED:
         open_request(contract, GridRequest.Kind.RESUME, actor, today)
     contract.tasks.filter(kind=StaffTask.Kind.RESUME, done_on=None).update(done_on=today)
@@ -222,7 +226,7 @@ def _new_stop(
 def _carry_out(contract: Contract, stop: Stop, detail: str, actor: Actor, today: date) -> None:
     stop.order(actor.name, today)
     contract.suspend()
-    save_with_history(contract, actor)
+    save_with_history(contract, actor, today)
     record_warning(stop, actor, today, reviewed_by=stop.reviewed_by)
     open_request(contract, GridRequest.Kind.STOP, actor, today)
     issue([money.stopped(particulars(contract, today), stop, detail)], actor, today)

@@ -8,7 +8,7 @@ from django.utils.translation import gettext as _
 
 from audit.trail import Actor, save_with_history
 from contracts.models import Application, Contract, Customer, PaymentMethod, Repricing, Stop, Termination
-from contracts.operations.locks import lock_customers, locked
+from contracts.operations.locks import lock_customers, locked, locked_with_point
 from contracts.operations.orders import Order
 from contracts.operations.parties import find_or_add_customer
 from contracts.operations.supply import check_live, contract_event
@@ -55,7 +55,7 @@ def change_name(
         raise Refusal(_("The contract is already this customer's."), field="customer_number")
     contract.customer, contract.bank_account = successor, None
     contract.payment, contract.paperless = PaymentMethod.TRANSFER.value, False
-    save_with_history(contract, actor)
+    save_with_history(contract, actor, today)
     contract_event(
         "contract.name_changed", contract, actor, today, article, before=before.pk, after=successor.pk
     ).save()
@@ -78,6 +78,18 @@ def change_name(
     return successor
 
 
+def open_move(contract: Contract) -> Application | None:
+    moves = Application.objects.filter(
+        moved_from=contract, state__in=(Application.State.APPLIED, Application.State.ACCEPTED)
+    )
+    return moves.exclude(contract__state=Contract.State.CANCELLED).first()
+
+
+def check_no_open_move(contract: Contract) -> None:
+    if open_move(contract):
+        raise Refusal(_("An application for the new address already stands. Withdraw it first."))
+
+
 @transaction.atomic
 def move_house(
     *, contract: Contract, last_day: date, order: Order, sale: Sale, actor: Actor, today: date
@@ -85,8 +97,11 @@ def move_house(
     """The notice for the old site and the application for the new one: both, or neither."""
     if order.supply_point == contract.supply_point.number:
         raise Refusal(_("This is the supply point that is being left."), field="supply_point")
-    take_notice(contract=contract, received_on=today, last_day=last_day, actor=actor, today=today)
-    customer = locked(contract).customer
+    contract = locked_with_point(contract)
+    check_no_open_move(contract)
+    if contract.last_day != last_day:
+        take_notice(contract=contract, received_on=today, last_day=last_day, actor=actor, today=today)
+    customer = contract.customer
     own = replace(
         order, retailer=customer.retailer, customer_number=customer.number, person=customer.details.text()
     )

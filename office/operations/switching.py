@@ -50,7 +50,7 @@ def open_request(contract: Contract, kind: str, actor: Actor, today: date) -> Gr
         )
         request.lodge_by = max(today, request.day - ONE_DAY)
         request.by_hand = _is_too_far_back(request, today)
-    save_with_history(request, actor)
+    save_with_history(request, actor, today)
     return request
 
 
@@ -62,7 +62,7 @@ def call_off_requests(
         known = request.state in (GridRequest.State.LODGED, GridRequest.State.CONFIRMED)
         (request.call_back if known else request.cancel)()
         request.lodge_by = today
-        save_with_history(request, actor)
+        save_with_history(request, actor, today)
 
 
 @transaction.atomic
@@ -116,7 +116,7 @@ def confirm_request(
     if contract.first_day is None:
         contract.first_day = request.day
         check_claim(contract)
-        save_with_history(contract, actor)
+        save_with_history(contract, actor, today)
         issue([letters.start(particulars(contract, today))], actor, today)
     _record(request, actor, today, confirmed_on=confirmed_on, day=request.day)
     return request.day
@@ -150,8 +150,8 @@ def refuse_request(*, request: GridRequest, refused_on: date, reason: str, actor
         and contract.state == Contract.State.ACCEPTED
         and not contract.last_day
     ):
-        _unfix_first_day(contract, actor)
-        save_with_history(contract, actor)
+        _unfix_first_day(contract, actor, today)
+        save_with_history(contract, actor, today)
     _record(request, actor, today, refused_on=refused_on)
 
 
@@ -203,10 +203,10 @@ def agree_first_day(*, contract: Contract, day: date, actor: Actor, today: date)
             field="day",
             article=article,
         )
-    _unfix_first_day(contract, actor)
+    _unfix_first_day(contract, actor, today)
     contract.first_day = day if kind == GridRequest.Kind.MOVE_IN else None
     check_claim(contract)
-    save_with_history(contract, actor)
+    save_with_history(contract, actor, today)
     call_off_requests(contract, GridRequest.STARTS, actor, today)
     open_request(contract, kind, actor, today)
     contract.tasks.filter(kind=StaffTask.Kind.DAY_MOVED, done_on=None).update(done_on=today)
@@ -217,10 +217,10 @@ def agree_first_day(*, contract: Contract, day: date, actor: Actor, today: date)
     refresh_deadlines([contract.pk], today)
 
 
-def _unfix_first_day(contract: Contract, actor: Actor) -> None:
+def _unfix_first_day(contract: Contract, actor: Actor, today: date) -> None:
     contract.first_day = None
     for term in contract.contract_terms.all():
-        delete_with_history(term, actor)
+        delete_with_history(term, actor, today)
     drop_unsent(contract.notices.filter(kind__in=(Kind.START, Kind.START_REMINDER)))
 
 
@@ -278,7 +278,7 @@ def _locked(request: GridRequest) -> tuple[Contract, GridRequest]:
 
 def _record(request: GridRequest, actor: Actor, today: date, **data: object) -> None:
     contract, rules = request.contract, request.contract.terms.rules
-    save_with_history(request, actor)
+    save_with_history(request, actor, today)
     event(
         f"request.{request.state}",
         request,

@@ -46,11 +46,11 @@ def correct_takeover(
     # Years that the old system billed were renewed there too.
     if (term := contract.contract_terms.last()) and term.last_day < billed_from:
         for old in contract.contract_terms.all():
-            delete_with_history(old, actor)
+            delete_with_history(old, actor, today)
         open_terms([(contract, billed_from)], actor)
         refresh_deadlines([contract.pk], today)
     contract.demand_history = list(demand_history)
-    save_with_history(contract, actor)
+    save_with_history(contract, actor, today)
     contract_event(
         "contract.takeover_corrected",
         contract,

@@ -114,7 +114,7 @@ def review_warnings(*, contract: Contract, note: str, actor: Actor, today: date)
 def record_warning(
     warned: Stop | Termination, actor: Actor, today: date, code: str = "", **data: object
 ) -> None:
-    save_with_history(warned, actor)
+    save_with_history(warned, actor, today)
     event(
         f"{warned._meta.model_name}.{code or warned.state}",
         warned,
@@ -153,7 +153,7 @@ def open_case(contract: Contract, actor: Actor, today: date) -> Arrears:
     case = contract.arrears.filter(cleared_on=None).first()
     if case is None:
         case = Arrears(contract=contract, opened_on=today)
-        save_with_history(case, actor)
+        save_with_history(case, actor, today)
     return case
 
 
@@ -182,13 +182,13 @@ def follow_case(contract: Contract, actor: Actor, today: date) -> None:
     if stopped and case.state == Arrears.State.WARNED:
         case.stop()
     if case.state != before:
-        save_with_history(case, actor)
+        save_with_history(case, actor, today)
 
 
-def cancel_unlodged_stop(contract: Contract, actor: Actor) -> None:
+def cancel_unlodged_stop(contract: Contract, actor: Actor, today: date) -> None:
     """The grid company never heard of the stop, so it must not be lodged now."""
     for request in contract.requests.filter(
         kind=GridRequest.Kind.STOP, state__in=(GridRequest.State.TO_LODGE, GridRequest.State.REFUSED)
     ):
         request.cancel()
-        save_with_history(request, actor)
+        save_with_history(request, actor, today)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -161,7 +161,7 @@ class Player:
                     actor=ACTOR,
                     today=today,
                 )
-                approve_change(change=change, actor=ACTOR, today=today)
+                approve_change(change=change, actor=replace(ACTOR, name="approver"), today=today)
                 announce_change(change=change, actor=ACTOR, today=today)
             case Decide(do="decline_renewal"):
                 decline_renewal(contract=self._the_contract(), received_on=today, actor=ACTOR, today=today)

@@ -1,10 +1,21 @@
 """Checks of the books and the audit trail. Each yields a sentence for each breach."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from office.verification import invoices, money, notices, trail
+from django.db import connection, transaction
+
+from office.verification import invoices, money, notices, seals, trail
 
 
 def breaches() -> Iterator[str]:
-    for check in (*trail.CHECKS, *invoices.CHECKS, *money.CHECKS, *notices.CHECKS):
+    for check in (*seals.CHECKS, *trail.CHECKS, *invoices.CHECKS, *money.CHECKS, *notices.CHECKS):
         yield from check()
+
+
+def verify(*, heads: Iterable[str] = (), recompute: bool = False) -> list[str]:
+    """All checks see one moment, so that a cycle under way does not look like a breach."""
+    own_transaction = not connection.in_atomic_block
+    with transaction.atomic():
+        if own_transaction and connection.vendor == "postgresql":
+            connection.cursor().execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        return [*seals.heads(heads), *breaches(), *(invoices.recomputed() if recompute else ())]

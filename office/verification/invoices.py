@@ -16,6 +16,7 @@ from billing.models import BillingAccount, Invoice, InvoiceCounter
 from billing.rating.lines import SURCHARGE_KINDS
 from billing.rating.lines import Kind as LineKind
 from billing.rating.tax import tax_inside
+from billing.recomputing import differences
 from contracts.calendar import ONE_DAY
 from contracts.models import (
     Retailer,
@@ -111,6 +112,15 @@ def _events() -> Iterator[str]:
             yield _("Invoice %(number)s: no event records it with this total.") % {"number": number}
     for orphan in issued.exclude(Exists(Invoice.objects.filter(pk=OuterRef("subject_id")))):
         yield _("Invoice %(number)s was issued and is gone.") % {"number": orphan.data.get("number")}
+
+
+def recomputed() -> Iterator[str]:
+    """Slow, and so only on request."""
+    for invoice in Invoice.objects.bills().order_by("pk").prefetch_related("lines", "terms").iterator(_CHUNK):
+        if differences(invoice):
+            yield _("Invoice %(number)s: its recorded inputs come to other amounts.") % {
+                "number": invoice.number
+            }
 
 
 CHECKS = (

@@ -1,9 +1,10 @@
 """Debts, payments, deposits and refunds against the ledger."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
-from django.db.models import BigIntegerField, F, OuterRef, Q, QuerySet, Subquery, Sum
+from django.db.models import BigIntegerField, F, Model, OuterRef, Q, QuerySet, Subquery, Sum
 from django.db.models.expressions import Combinable
 from django.db.models.functions import Coalesce
 from django.utils.translation import gettext as _
@@ -18,11 +19,40 @@ from billing.models import (
     Refund,
 )
 from billing.reports import reconciliation
+from contracts.chunks import chunked
+from contracts.models import Contract
 
 
 def _vouchers() -> Iterator[str]:
     for row in LedgerEntry.objects.values("voucher").annotate(total=Sum("yen")).exclude(total=0):
         yield _("Voucher %(voucher)s is out of balance by %(total)d yen.") % row
+
+
+def _sources() -> Iterator[str]:
+    """A voucher that balances and touches no customer would pass every other check."""
+    sources: dict[str, type[Model]] = {
+        "item": Item,
+        "moved": Allocation,
+        "receipt": Payment,
+        "refund": Refund,
+        "deposit": Deposit,
+        "opening": Contract,
+    }
+    vouchers = LedgerEntry.objects.filter(invoice=None).order_by("voucher").values_list("voucher", flat=True)
+    for chunk in chunked(vouchers.distinct().iterator()):
+        named = {voucher: re.match(r"([a-z]+)-([0-9]{1,18})(-|$)", voucher) for voucher in chunk}
+        known = {
+            (name, pk)
+            for name, model in sources.items()
+            for pk in model._default_manager.filter(
+                pk__in=[match[2] for match in named.values() if match and match[1] == name]
+            ).values_list("pk", flat=True)
+        }
+        for voucher, match in named.items():
+            if not (match and (match[1], int(match[2])) in known):
+                yield _("Voucher %(voucher)s was inserted: no record stands behind it.") % {
+                    "voucher": voucher
+                }
 
 
 def _items() -> Iterator[str]:
@@ -97,6 +127,7 @@ def _total(rows: QuerySet[Any]) -> int:
 
 CHECKS = (
     _vouchers,
+    _sources,
     _items,
     _subledgers,
     _payments,

@@ -1,12 +1,14 @@
 """The guards, the history and the digests."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 from django.db.models import OuterRef, Subquery
 from django.utils.translation import gettext as _
 
 from audit.guards import missing_guards
-from audit.models import PersonalDetails
+from audit.models import Event, PersonalDetails, Reason
 from billing.models import Deposit, Refund, Settlement
 from contracts.models import (
     Application,
@@ -20,7 +22,7 @@ from contracts.models import (
     Termination,
     TermsEdition,
 )
-from notices.models import KeptText
+from notices.models import KeptText, Notice
 
 
 def _guards() -> Iterator[str]:
@@ -55,16 +57,37 @@ def _digests() -> Iterator[str]:
     for terms in TermsEdition.objects.all():
         if terms.digest != terms.current_digest():
             yield _("The terms file %(terms)s was altered.") % {"terms": terms}
-    for details in PersonalDetails.objects.iterator():
-        if details.digest != details.current_digest():
-            yield _("Personal details no. %(id)d were altered.") % {"id": details.pk}
-    for text in KeptText.objects.iterator(100):
-        if text.digest != text.current_digest():
-            yield _("The kept text no. %(id)d was altered.") % {"id": text.pk}
+    erased: dict[str, set[int]] = defaultdict(set)
+    for data in Event.objects.filter(code="customer.erased").values_list("data", flat=True):
+        for name, ids in data["erased"].items():
+            erased[name].update(ids)
+    for model, sentence in (
+        (PersonalDetails, _("Personal details no. %(id)d were altered.")),
+        (Reason, _("The reason or note no. %(id)d was altered.")),
+        (KeptText, _("The kept text no. %(id)d was altered.")),
+    ):
+        rows: Iterator[Any] = model.objects.iterator(100)
+        for row in rows:
+            if row.pk in erased[model._meta.label_lower]:
+                is_sound = not any(getattr(row, name) for name in ("salt", *model.TEXT_FIELDS))
+            else:
+                is_sound = row.digest == row.current_digest()
+            if not is_sound:
+                yield sentence % {"id": row.pk}
+
+
+def _notice_texts() -> Iterator[str]:
+    """The sealed event holds the digest, so a text cannot be replaced together with its own."""
+    text = Notice.objects.filter(pk=OuterRef("subject_id")).values("text__digest")
+    issued = Event.objects.filter(subject_type=Notice._meta.label_lower, code="notice.issued")
+    for pk, data, digest in issued.values_list("subject_id", "data", Subquery(text)).iterator():
+        if data.get("digest") != digest:
+            yield _("Notice no. %(id)d is no longer the one that was issued.") % {"id": pk}
 
 
 CHECKS = (
     _guards,
     _states,
     _digests,
+    _notice_texts,
 )

@@ -10,13 +10,14 @@ from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext as _
 from ninja import Query, Router, Status
 
+from billing.items import with_open_yen
 from billing.models import Invoice, Payment, Reading
 from billing.readings import NewReading, record_reading
 from contracts.calendar import ONE_DAY
 from contracts.clock import today_in_japan
 from contracts.refusals import Refusal
 from notices.invoice import invoice_pdf
-from office.admin.base import download
+from office.files.downloads import download
 from office.operations.corrections import correct_marked_bills
 from office.operations.payments import NewPayment, record_payment
 from office.tasks import send_in_background
@@ -38,7 +39,8 @@ def _readings(request: HttpRequest) -> QuerySet[Reading]:
 
 
 def _invoices(request: HttpRequest) -> QuerySet[Invoice]:
-    return Invoice.objects.filter(contract__in=contracts_of(token_of(request))).defer("inputs")
+    own = Invoice.objects.filter(contract__in=contracts_of(token_of(request))).defer("inputs")
+    return with_open_yen(own).select_related("reversal").prefetch_related("reratings")
 
 
 @router.get("/readings", **guarded(Scope.READ_READINGS, Page[schemas.ReadingOut]))
@@ -84,7 +86,9 @@ def get_invoice_pdf(request: HttpRequest, id: Id) -> HttpResponse:
 @router.get("/payments", **guarded(Scope.READ_PAYMENTS, Page[schemas.PaymentOut]))
 def list_payments(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
     return page_of(
-        Payment.objects.filter(item__contract__in=contracts_of(token_of(request))).select_related("customer"),
+        Payment.objects.filter(
+            customer__in=contracts_of(token_of(request)).values("customer")
+        ).select_related("customer"),
         paging,
     )
 

@@ -6,8 +6,15 @@ from ninja.errors import AuthenticationError
 from ninja.errors import ValidationError as InvalidRequest
 
 from contracts.refusals import Refusal
-from portal.api import billing, feed, sales
+from portal.api import billing, feed, sales, schemas
 
+# The operations' names for what a request calls otherwise.
+_FIELDS = {
+    "date": "paid_on",
+    **dict.fromkeys(("consent_terms", "consent_antisocial"), "consents"),
+    **{name: f"person.{name}" for name in schemas.Person.model_fields},
+    **{name: f"bank_account.{name}" for name in schemas.BankAccountIn.model_fields},
+}
 api = NinjaAPI(
     title="Yakkan",
     version="1",
@@ -24,7 +31,13 @@ for part in (sales, billing, feed):
 @api.exception_handler(Refusal)
 def _refused(request: HttpRequest, refusal: Any) -> HttpResponse:
     return api.create_response(
-        request, {"detail": refusal.reason, "field": refusal.field, "article": refusal.article}, status=422
+        request,
+        {
+            "detail": refusal.reason,
+            "field": _FIELDS.get(refusal.field, refusal.field),
+            "article": refusal.article,
+        },
+        status=422,
     )
 
 

@@ -11,15 +11,16 @@ from ninja import Query, Router, Status
 from ninja.errors import HttpError
 
 from contracts.clock import today_in_japan
-from contracts.models import Application, Contract, PaymentMethod
+from contracts.models import Application, Consent, Contract, PaymentMethod
 from contracts.operations.orders import Order
 from contracts.refusals import Refusal
+from contracts.schedule import Schedule
 from office.operations.applications import Sale, take_application
 from office.tasks import send_in_background
 from portal.api import schemas
 from portal.api.support import Id, Key, Page, Paging, actor_of, guarded, page_of, token_of, write_once
 from portal.api.tokens import applications_of, contracts_of
-from portal.forms.applying import known_schedule
+from portal.forms.fields import check_wanted_day
 from portal.models import ApiToken
 from portal.plans import OnOffer, plans_on_offer
 
@@ -51,8 +52,7 @@ def apply(request: HttpRequest, key: Key, body: schemas.ApplicationIn) -> Status
         raise HttpError(429, "Too many applications. Wait a minute.")
 
     def take() -> int:
-        if body.payment == PaymentMethod.DEBIT and body.bank_account is None:
-            raise Refusal(_("This is blank, and it is needed."), field="bank_account")
+        _check(body, token)
         person = body.person.model_dump()
         order = Order(
             retailer=token.retailer,
@@ -60,7 +60,8 @@ def apply(request: HttpRequest, key: Key, body: schemas.ApplicationIn) -> Status
             site={"address": body.site_address}
             if body.site_address
             else {name: person[name] for name in ("postal_code", "address")},
-            schedule=known_schedule(body.supply_point, body.reading_day),
+            schedule=Schedule(body.reading_day),
+            is_stated=True,
             bank_account=body.bank_account.model_dump(mode="json") if body.bank_account else {},
             **body.model_dump(
                 include={
@@ -101,3 +102,19 @@ def list_contracts(
 @router.get("/contracts/{id}", **guarded(Scope.READ_CONTRACTS, schemas.ContractOut))
 def get_contract(request: HttpRequest, id: Id) -> Contract:
     return get_object_or_404(contracts_of(token_of(request)), pk=id)
+
+
+def _check(body: schemas.ApplicationIn, token: ApiToken) -> None:
+    """What the pages ask of an applicant too."""
+    today = today_in_japan()
+    on_offer = [
+        (each.offering.terms, each.offering.plan, each.sheet_code)
+        for each in plans_on_offer(token.retailer, today)
+    ]
+    if (body.terms, body.plan, body.price_sheet) not in on_offer:
+        raise Refusal(_("This plan is not on offer."), field="plan")
+    check_wanted_day(body.kind, body.wanted_day, today)
+    if body.payment == PaymentMethod.DEBIT and body.bank_account is None:
+        raise Refusal(_("This is blank, and it is needed."), field="bank_account")
+    if not body.person.email and (body.paperless or Consent.Kind.ELECTRONIC in body.consents):
+        raise Refusal(_("This is blank, and it is needed."), field="email")

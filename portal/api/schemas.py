@@ -1,17 +1,20 @@
 """What the API takes and gives. Money is whole yen, and days are Japanese civil dates."""
 
+from collections.abc import Callable
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Annotated, Any
 
 from ninja import Field, Schema
-from pydantic import ConfigDict
+from pydantic import AfterValidator, ConfigDict
 
 from billing.models import Invoice, Payment
 from billing.wording import explain
 from contracts.calendar import YEARS
 from contracts.models import Application, Consent, PaymentMethod
 from contracts.models.retailer import AccountType
+from office.files import cells
+from portal.forms import fields
 
 Text = Annotated[str, Field(max_length=100, pattern=r"^[^\x00-\x1f\x7f]*$")]
 Day = Annotated[date, Field(ge=date(YEARS[0], 1, 1), le=date(YEARS[-1], 12, 31))]
@@ -23,13 +26,17 @@ class Strict(Schema):
     model_config = ConfigDict(extra="forbid")
 
 
+def _read_by(read: Callable[[str], str]) -> AfterValidator:
+    return AfterValidator(lambda text: text and read(text))
+
+
 class Person(Strict):
     name: Text
-    name_kana: Text = ""
-    postal_code: Text = ""
-    address: Text
+    name_kana: Annotated[Text, _read_by(fields.katakana)] = ""
+    postal_code: Annotated[Text, _read_by(cells.postal_code)] = ""
+    address: Annotated[Text, Field(min_length=1), _read_by(cells.text)]
     email: Text = ""
-    phone: Text = ""
+    phone: Annotated[Text, _read_by(fields.phone)] = ""
 
 
 class BankAccountIn(Strict):
@@ -132,6 +139,15 @@ class InvoiceOut(Schema):
     amount: int
     tax: int
     total: int
+    open_yen: int = Field(description="What is still to be paid of it.")
+    corrected_amount: int = Field(
+        validation_alias="as_corrected.amount", description="The period's amount after any correction."
+    )
+    is_reversed: bool
+
+    @staticmethod
+    def resolve_is_reversed(invoice: Invoice) -> bool:
+        return hasattr(invoice, "reversal")
 
 
 class Line(Schema):

@@ -7,7 +7,7 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from contracts.grid import Voltage
-from contracts.models import Application, Consent, SupplyPoint
+from contracts.models import Application, Consent
 from contracts.operations.orders import Order
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
@@ -115,19 +115,14 @@ STEPS: dict[str, type[PlanStep | SiteStep | PersonStep | PaymentStep | ConsentSt
 }
 
 
-def known_schedule(supply_point: str, reading_day: int) -> Schedule:
-    """A known point keeps its own day, because a refusal would tell the applicant that it is known."""
-    point = SupplyPoint.objects.filter(number=supply_point).first()
-    return point.schedule if point else Schedule(reading_day)
-
-
 def order_of(offer: OnOffer, data: dict[str, Any], person: dict[str, str], **more: Any) -> Order:
     return Order(
         retailer=offer.offering.retailer,
         person=person,
         site={name: data[name] for name in ("postal_code", "address")},
         supply_point=data["supply_point"],
-        schedule=known_schedule(data["supply_point"], data["reading_day"]),
+        schedule=Schedule(data["reading_day"]),
+        is_stated=True,
         terms=offer.offering.terms,
         plan=offer.offering.plan,
         price_sheet=offer.sheet_code,

@@ -72,6 +72,8 @@ class ChangePlan(Action):
             (self.cleaned_data[name] for name in ("plan", "size", "start_date")),
         )
         plan, sheet = self._plans[key]
+        if (size is not None and size <= 0) or (key == "own" and size in (None, self.initial["size"])):
+            raise Refusal(gettext("Please choose another plan, or give a new size."), field="size")
         article = contract.terms.rules.size_change.article
         task_for(contract, StaffTask.Kind.REQUEST, self.today, article, f"{plan} {size or ''} {day}").save()
         if contract.voltage != Voltage.LOW:
@@ -151,6 +153,8 @@ class ChangeContacts(Action):
         self.initial = self.subject.details.text() | {"electronic": Consent.Kind.ELECTRONIC in self._standing}
 
     def perform(self) -> Rows:
+        if self.cleaned_data["electronic"] and not self.cleaned_data["email"]:
+            raise Refusal(gettext("Documents by e-mail need an address."), field="email")
         text = {name: self.cleaned_data[name] or "" for name in ("postal_code", "address", "phone", "email")}
         change_customer_details(
             customer=self.subject,

@@ -17,7 +17,7 @@ from django_stubs_ext import StrOrPromise
 
 from billing.zengin.names import bank_kana, is_bank_kana
 from contracts.clock import today_in_japan
-from contracts.models import PaymentMethod
+from contracts.models import Application, PaymentMethod
 from contracts.models.retailer import AccountType
 from contracts.refusals import Refusal
 from office.admin.forms.base import CellField, day_field, flag_field
@@ -96,6 +96,13 @@ def email_field(**options: Any) -> CellField:
     return typed(email, _("e-mail"), mode="email", fill="email", **options)
 
 
+def check_wanted_day(kind: str, day: date, today: date) -> None:
+    if kind == Application.Kind.SWITCH and not 0 < (day - today).days <= 366:
+        raise Refusal(gettext("Please choose a day from tomorrow to a year ahead."), field="wanted_day")
+    if not -31 <= (day - today).days <= 366:
+        raise Refusal(gettext("Please choose a day from a month ago to a year ahead."), field="wanted_day")
+
+
 class PaymentFields(Form):
     payment = choice(_("payment method"), PaymentMethod, initial=PaymentMethod.TRANSFER)
     bank_code = typed(
@@ -157,6 +164,8 @@ class SiteFields(Form):
 
     def clean_wanted_day(self) -> date:
         day: date = self.cleaned_data["wanted_day"]
-        if not -31 <= (day - today_in_japan()).days <= 366:
-            raise ValidationError(gettext("Please choose a day from a month ago to a year ahead."))
+        try:
+            check_wanted_day(Application.Kind.MOVE_IN, day, today_in_japan())
+        except Refusal as refusal:
+            raise ValidationError(str(refusal)) from None
         return day

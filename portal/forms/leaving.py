@@ -15,8 +15,9 @@ from billing.issuing import extra_line
 from billing.leaving import Exit, has_fees
 from billing.quotes import quote
 from billing.wording import explain, price_comparison
+from contracts.calendar import ONE_DAY
 from contracts.grid import Voltage
-from contracts.models import Contract, Ending, PaymentMethod, Repricing
+from contracts.models import Application, Contract, Ending, PaymentMethod, Repricing
 from contracts.refusals import Refusal
 from contracts.terms.deadlines import earliest_last_day
 from contracts.terms.repricing import Right
@@ -24,7 +25,7 @@ from notices.documents.rendering import document_of
 from office.admin.forms.base import day_field
 from office.operations import applications, cancelling, endings, repricings
 from office.operations.book import BANK_FIELDS
-from office.operations.succession import move_house
+from office.operations.succession import check_no_open_move, move_house, open_move
 from office.operations.switching import check_not_started
 from portal.forms.actions import Action
 from portal.forms.applying import ConsentFields, PlanFields, order_of, web_sale
@@ -95,6 +96,8 @@ class Leave(Action):
 
     def clean_last_day(self) -> date:
         day: date = self.cleaned_data["last_day"]
+        if day == self.subject.last_day:
+            return day
         if day < (earliest := self.earliest(self.subject, self.today)):
             raise ValidationError(gettext("The earliest day is %(day)s.") % {"day": localize(earliest)})
         if (day - self.today).days > 2 * 366:
@@ -115,7 +118,8 @@ class MoveHouse(ConsentFields, SiteFields, PlanFields, Leave):
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
-        super().check(subject, today)
+        endings.check_can_be_left(subject, today)
+        check_no_open_move(subject)
         if subject.voltage != Voltage.LOW or not plans_on_offer(subject.customer.retailer, today):
             raise Refusal(gettext("Please end this contract, and contact us about the new site."))
 
@@ -123,6 +127,7 @@ class MoveHouse(ConsentFields, SiteFields, PlanFields, Leave):
         super().prepare()
         self.offer(plans_on_offer(self.subject.customer.retailer, self.today))
         self.fields["address"].label = gettext("New address")
+        self.initial["last_day"] = self.subject.last_day or self.initial["last_day"]
 
     def perform(self) -> Rows:
         contract, data = self.subject, self.cleaned_data
@@ -174,6 +179,8 @@ class OptOut(Action):
         "another retailer from the next day."
     )
 
+    last_day = day_field(_("Last day with supply"))
+
     @classmethod
     def row(cls, contract: Contract, today: date) -> Repricing:
         return repricings.answerable(contract, today, repricings.ways_out(contract))
@@ -186,6 +193,9 @@ class OptOut(Action):
 
     def prepare(self) -> None:
         row, terms = self.row(self.subject, self.today), self.subject.terms.rules
+        self.initial["last_day"] = row.change.start_date - ONE_DAY
+        if row.right in (Right.OPT_OUT, Right.OBJECT):  # the terms fix the day
+            del self.fields["last_day"]
         compared = compare(row.change, [row])[self.subject.pk]
         bills = [each for each in compared if each.customer_id == self.subject.customer_id]
         self.shown = {
@@ -198,7 +208,14 @@ class OptOut(Action):
         }
 
     def perform(self) -> Rows:
-        repricings.opt_out(contract=self.subject, received_on=self.today, actor=self.actor, today=self.today)
+        day = self.cleaned_data.pop("last_day", None)
+        if day and not self.today <= day < self.shown["change"].change.start_date:
+            raise Refusal(
+                gettext("Please choose a day from today to the day before the change."), field="last_day"
+            )
+        repricings.opt_out(
+            contract=self.subject, received_on=self.today, last_day=day, actor=self.actor, today=self.today
+        )
         return _ending_rows(self.subject, self.today)
 
 
@@ -224,7 +241,7 @@ class Stay(Action):
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
         endings.check_ending_ahead(subject, today)
-        own = (Ending.Ground.CUSTOMER, Ending.Ground.DECLINED)
+        own = (Ending.Ground.CUSTOMER, Ending.Ground.DECLINED, Ending.Ground.OPT_OUT)
         if (
             not subject.endings.filter(state=Ending.State.STANDING, ground__in=own).exists()
             or subject.endings.exclude(ground__in=own).exists()
@@ -236,7 +253,17 @@ class Stay(Action):
             endings.withdraw_ending(contract=self.subject, actor=self.actor, today=self.today)
         except Refusal:  # whose reason may name the next tenant
             raise Refusal(gettext("Please contact us about this.")) from None
-        return [(gettext("Outcome"), str(self.explanation))]
+        outcomes = [str(self.explanation)]
+        if self.subject.repricings.filter(state=Repricing.State.PENDING).exists():
+            outcomes.append(gettext("The announced change of prices or terms will apply."))
+        if open_move(self.subject):
+            outcomes.append(gettext("Your application for the new address still stands."))
+        return [(gettext("Outcome"), "\n".join(outcomes))]
+
+
+def _check_still_theirs(application: Application) -> None:
+    if application.contract and application.contract.customer_id != application.customer_id:
+        raise Refusal(gettext("The contract has passed to another holder."))
 
 
 class CoolOff(Action):
@@ -248,6 +275,7 @@ class CoolOff(Action):
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
+        _check_still_theirs(subject)
         cancelling.check_cooling_off_in_time(subject, today)
 
     def perform(self) -> Rows:
@@ -262,6 +290,7 @@ class Withdraw(Action):
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
+        _check_still_theirs(subject)
         if subject.contract:
             check_not_started(subject.contract, today)
         else:

@@ -15,7 +15,7 @@ from django.views.decorators.cache import never_cache
 
 from contracts.clock import today_in_japan
 from contracts.grid import Voltage, area_of
-from contracts.models import Application, PaymentMethod, ReadingDate, SupplyPoint
+from contracts.models import Application, PaymentMethod
 from contracts.refusals import Refusal
 from contracts.terms.offers import check_site
 from notices.documents.blocks import Document
@@ -27,7 +27,7 @@ from portal.accounts import login_for
 from portal.brands import brand_of
 from portal.codes import check_email_code, grant_access, send_email_code
 from portal.forms.applying import STEPS, CodeForm, PlanStep, order_of, web_sale
-from portal.forms.fields import Form, PaymentFields
+from portal.forms.fields import Form, PaymentFields, check_wanted_day
 from portal.models import Receipt
 from portal.plans import plans_on_offer
 from portal.security import check_rate, digest_of
@@ -76,8 +76,7 @@ class _Draft:
         assert isinstance(plan, PlanStep)
         if step == "site":
             check_site(plan.chosen.terms, area_of(data["supply_point"]), Voltage.LOW)
-            if data["kind"] == Application.Kind.SWITCH and data["wanted_day"] <= self.today:
-                raise Refusal(_("Please choose a day from tomorrow to a year ahead."), field="wanted_day")
+            check_wanted_day(data["kind"], data["wanted_day"], self.today)
         if step == "consent" and data["paperless"] and not data["consent_electronic"]:
             raise Refusal(_("You chose bills by e-mail, which needs this."), field="consent_electronic")
 
@@ -120,10 +119,7 @@ class _Draft:
 
     @transaction.atomic
     def rehearse(self) -> Document:
-        """The document before contract, as if the supply point were new, so that it tells nothing of it."""
-        points = SupplyPoint.objects.filter(number=self.data["supply_point"])
-        ReadingDate.objects.filter(supply_point__in=points).delete()
-        points.update(reading_day=self.data["reading_day"], smart_meter=False)
+        """The document before contract, exactly as it would be issued."""
         application = self.take(assuming_consent=True)
         document = document_of(application.notices.get())
         transaction.set_rollback(True)

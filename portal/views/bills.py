@@ -3,14 +3,14 @@
 import re
 from datetime import date
 
-from django.db.models import Q, QuerySet, Sum
+from django.db.models import Exists, F, OuterRef, Q, QuerySet, Sum
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
 from billing.figures import number
-from billing.items import payable
+from billing.items import payable, with_open_yen
 from billing.models import Allocation, Deposit, Invoice, Item, Payment, Refund
 from billing.rating.lines import Kind as LineKind
 from billing.wording import explain
@@ -19,7 +19,7 @@ from notices.documents.rendering import document_pdf
 from notices.invoice import invoice_pdf
 from notices.models import Kind
 from notices.receipts import open_in_inbox
-from office.admin.base import download, table_download
+from office.files.downloads import download, table_download
 from office.operations.settlements import refund_by
 from portal.views.actions import offered
 from portal.visits import Visit, signed_in
@@ -51,14 +51,23 @@ _PLAIN_WORDS: dict[str, StrOrPromise] = {
 
 
 def _with_open(invoices: QuerySet[Invoice]) -> QuerySet[Invoice]:
-    return invoices.annotate(open_yen=Sum("items__open_yen", filter=Q(items__open_yen__gt=0), default=0))
+    def settled_by(kind: Item.Kind) -> Exists:
+        standing = Allocation.objects.filter(
+            credit__kind=kind, credit__cancelled_by=None, credit__cancels=None
+        )
+        return Exists(standing.filter(debt__invoice=OuterRef("pk")))
+
+    return with_open_yen(invoices).annotate(
+        is_assigned=settled_by(Item.Kind.ASSIGNED),
+        is_written_off=settled_by(Item.Kind.WRITE_OFF),
+        holder=F("contract__customer"),
+    )
 
 
 def _paid(invoice: Invoice) -> tuple[int, date] | None:
-    """What was paid towards it and when, once nothing of it is open."""
-    money = Allocation.objects.filter(
-        debt__invoice=invoice, credit__kind__in=(Item.Kind.PAYMENT, Item.Kind.DEPOSIT)
-    )
+    """What its recipient paid towards it and when, once nothing of it is open."""
+    theirs = Q(credit__payment__customer=invoice.customer_id) | Q(credit__kind=Item.Kind.DEPOSIT)
+    money = Allocation.objects.filter(theirs, debt__invoice=invoice)
     parts = [
         (day, total)
         for day, total in money.order_by().values_list("credit__arose_on").annotate(Sum("yen"))
@@ -157,10 +166,15 @@ def payments(visit: Visit) -> HttpResponse:
     return visit.page(
         "payments",
         payments=visit.paged(
-            Payment.objects.filter(customer__in=visit.customers).order_by("-paid_on", "-pk")
+            Payment.objects.filter(customer__in=visit.customers)
+            .select_related("customer__details")
+            .order_by("-paid_on", "-pk")
         ),
         deposits=[
-            (row, refund_by(row.contract)) for row in Deposit.objects.filter(contract__in=visit.contracts)
+            (row, refund_by(row.contract))
+            for row in Deposit.objects.filter(contract__in=visit.contracts)
+            .select_related("contract__site")
+            .prefetch_related("contract__terms")
         ],
-        refunds=Refund.objects.filter(contract__in=visit.contracts),
+        refunds=Refund.objects.filter(customer__in=visit.customers).select_related("account"),
     )

@@ -74,6 +74,8 @@ def enter_code(request: HttpRequest) -> HttpResponse:
         try:
             check_rate(request, "try_code", data["customer_number"])
             found = standing_code(data["customer_number"], digest_of(data["code"]), today)
+            if user.is_staff:
+                raise Refusal(gettext("Please sign out of the admin first."))
             if isinstance(user, User):
                 use_access_code(code=found, user=user, actor=VISITOR, today=today)
                 return redirect("portal:home")

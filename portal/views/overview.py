@@ -1,7 +1,7 @@
 """The first screen, each site, each application, and the inbox."""
 
-import json
 from datetime import date
+from uuid import uuid4
 
 from allauth.account.decorators import reauthentication_required
 from django.db.models import Q, Sum
@@ -9,7 +9,6 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext as _
 
-from audit.trail import event
 from billing.items import open_total, payable
 from billing.models import Deposit
 from billing.wording import price_rows
@@ -19,9 +18,10 @@ from contracts.terms.offers import size_unit
 from notices.documents.rendering import document_of, notices_pdf
 from notices.outbox import particulars
 from notices.receipts import open_in_inbox
-from office.admin.base import download
+from office.files.downloads import download
 from portal.attention import questions, threats
-from portal.disclosure import data_of
+from portal.models import Receipt
+from portal.privacy.disclosure import disclose
 from portal.views.actions import offered
 from portal.visits import Visit, signed_in
 
@@ -36,6 +36,9 @@ def home(visit: Visit) -> HttpResponse:
         today=visit.today,
         owed=open_total(debts),
         by_day=by_day,
+        taken_over=open_total(
+            debts.filter(invoice__isnull=False).exclude(invoice__customer__in=visit.customers)
+        ),
         credit=-open_total(visit.items.filter(open_yen__lt=0)),
         payees={(row.bank_code, row.branch_code, row.account_number): row for row in payees}.values(),
         payers=visit.customers.filter(pk__in=debts.values("contract__customer")),
@@ -46,7 +49,7 @@ def home(visit: Visit) -> HttpResponse:
         applications=visit.applications.filter(
             Q(state=Application.State.APPLIED) | Q(contract__state=Contract.State.ACCEPTED)
         ),
-        notices=visit.notices[:3],
+        notices=visit.notices.select_related("contract__site")[:3],
     )
 
 
@@ -122,9 +125,8 @@ def account(visit: Visit) -> HttpResponse:
 def my_data(visit: Visit) -> HttpResponseBase:
     def hand_over(_request: HttpRequest) -> HttpResponse:
         for customer in visit.customers:
-            event("customer.data_downloaded", customer, actor=visit.actor, today=visit.today).save()
-        content = json.dumps(data_of(visit), ensure_ascii=False, indent=1, default=str).encode()
-        return download(content, "application/json", f"my-data-{visit.today}.json")
+            Receipt.objects.create(customer=customer, token=uuid4().hex, title=_("Download my data"), rows=[])
+        return disclose(visit, visit.actor)
 
     response: HttpResponseBase = reauthentication_required(hand_over)(visit.request)
     return response

@@ -17,9 +17,9 @@ from billing.models import HalfHourMonth
 from contracts.calendar import SLOTS_PER_DAY, Month, Period, months_after
 from contracts.grid import Voltage
 from contracts.models import Contract
-from office.admin.base import table_download
 from office.charts import Chart, Point
 from office.files import cells
+from office.files.downloads import table_download
 from portal.usage import half_hours
 from portal.visits import Visit, held_since, signed_in
 

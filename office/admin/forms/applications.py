@@ -124,6 +124,9 @@ class SiteForm(PaymentForm):
 
 class TakeApplication(SiteForm, PersonForm):
     title = _("Take an application")
+    explanation = _(
+        "The applicant is sent the document before contract. There is no contract until it is accepted."
+    )
     permission = "contracts.add_application"
     field_order = ["retailer", "kind", "customer_number", *PersonalDetails.TEXT_FIELDS]
 

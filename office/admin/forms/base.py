@@ -1,7 +1,7 @@
 """Forms that collect the arguments of one operation."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from secrets import token_hex
@@ -13,8 +13,10 @@ from django.db import transaction
 from django.db.models import Model
 from django.http import HttpResponseBase
 from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
+from audit.models import Reason
 from audit.trail import Actor
 from contracts.refusals import Refusal
 from office.files import cells
@@ -28,6 +30,7 @@ class Done:
     message: str
     record: Model | None = None  # the page to show next
     download: HttpResponseBase | None = None  # in place of any page
+    table: Sequence[Sequence[object]] = ()  # to show, under its first row
 
 
 class OperationForm(forms.Form):
@@ -36,12 +39,17 @@ class OperationForm(forms.Form):
     permission: ClassVar[str]
     page: ClassVar[str] = "admin/yakkan/operation.html"
     subject_name: ClassVar[str] = "contract"  # as its operation calls the subject
+    asks_why: ClassVar[bool] = True
+    is_long: ClassVar[bool] = False  # a worker does it, if there is one
+    per_record: ClassVar[tuple[str, ...]] = ()  # fields that cannot be answered for many records at once
 
     def __init__(self, *data: Any, subject: Any, actor: Actor, today: date) -> None:
         super().__init__(*data)
         self.subject, self.actor, self.today = subject, actor, today
         self.warnings: list[str] = []
         self.prepare()
+        if self.asks_why:
+            self.fields["why"] = CellField(cells.text, _("why, for the log"), required=False, max_length=300)
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
@@ -75,6 +83,19 @@ class OperationForm(forms.Form):
     def recorded(self, operation: Callable[..., object]) -> Done:
         self.call(operation, self.subject_name)
         return Done(gettext("The change was recorded."))
+
+    def carry_out(self) -> Done | None:
+        """The reason is kept only if something follows from it."""
+        words = self.cleaned_data.pop("why", None)
+        if not words:
+            return self.submit()
+        with transaction.atomic():
+            reason = Reason.of(words=words)
+            reason.save()
+            self.actor = replace(self.actor, reason_id=reason.pk)
+            done = self.submit()
+            transaction.set_rollback(done is None)
+        return done
 
     def submit(self) -> Done | None:
         return self.perform()

@@ -80,6 +80,7 @@ class ChangeSubscription(ContractForm):
 
 class RaiseToDemand(ContractForm):
     title = _("Raise the contract kW to the demand")
+    explanation = _("The contract kW is raised to the demand, and the customer is told.")
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
@@ -128,6 +129,7 @@ class ChangeName(PersonForm):
 
 class WithdrawChange(ContractForm):
     title = _("Withdraw a change of plan or size")
+    explanation = _("The plan and size before it go on.")
 
     start_date = day_field(_("start date"))
 
@@ -165,6 +167,9 @@ class ChangePayment(PaymentForm, ContractForm):
 
 class CorrectTakeover(ContractForm):
     title = _("Record what the old system billed")
+    explanation = _(
+        "This replaces the days taken over from the old system, so that billing starts at the right one."
+    )
 
     billed_until = day_field(_("billed until"), required=False)
     demand_history = CellField(
@@ -232,6 +237,7 @@ class RecordContractPrices(PricesForm):
 
 class GrantRelief(ContractForm):
     title = _("Record surcharge relief")
+    explanation = _("The surcharge is reduced at this rate, from the bill that the terms name.")
 
     rate = CellField(
         cells.rate, _("relief rate"), help_text=_("A relief rate is above 0 and at most 1, such as 0.8.")
@@ -248,6 +254,7 @@ class GrantRelief(ContractForm):
 
 class RevokeRelief(ContractForm):
     title = _("Revoke surcharge relief")
+    explanation = _("The full surcharge is billed again.")
 
     revoked_on = day_field(_("revoked on"))
 

@@ -60,6 +60,7 @@ def _instalments(text: str) -> list[tuple[date, int | None]]:
 
 class AgreeDueDates(OfDebts):
     title = _("Agree a due date or instalments")
+    explanation = _("The customer is sent the new dates. A warning whose ground goes with them is void.")
 
     plan = CellField(
         _instalments,
@@ -76,6 +77,7 @@ class AgreeDueDates(OfDebts):
 
 class WriteOff(OfDebts, OnceForm):
     title = _("Write off")
+    explanation = _("The debts are booked as lost, and are no longer chased.")
 
     yen = yen_field(_("yen"), required=False, help_text=_("Oldest debts first. Blank for all."))
 
@@ -85,6 +87,7 @@ class WriteOff(OfDebts, OnceForm):
 
 class AnnounceAssignment(OfDebts):
     title = _("Give notice of an assignment")
+    explanation = _("The customer is told to whom the debts will pass. They are not assigned yet.")
 
     collector = CellField(cells.text, _("collector"), max_length=100)
 
@@ -123,6 +126,9 @@ class DebitFailed(MoneyForm):
 
 class PassThrough(MoneyForm, OnceForm):
     title = _("Charge a cost")
+    explanation = _(
+        "It goes on the next invoice, or on one of its own where the terms ask for it in advance."
+    )
 
     kind = forms.TypedChoiceField(label=_("kind"), coerce=Item.Kind)
     yen = yen_field(_("yen"), help_text=_("With tax. Negative for works that cost less than was collected."))
@@ -147,6 +153,7 @@ class PassThrough(MoneyForm, OnceForm):
 
 class ChargeTheft(MoneyForm, OnceForm):
     title = _("Charge for theft")
+    explanation = _("The amount is multiplied as the terms say, and goes on the next invoice.")
 
     yen = yen_field(
         _("amount evaded"), help_text=_("Or the grid company's claim, where the terms pass that on.")
@@ -171,6 +178,7 @@ class ChargeTheft(MoneyForm, OnceForm):
 
 class IssueCertificate(MoneyForm, OnceForm):
     title = _("Issue a payment certificate")
+    explanation = _("The customer is sent a list of what they paid in those days.")
 
     first_day = day_field(_("first day of the period"))
     last_day = day_field(_("last day of the period"))
@@ -192,6 +200,7 @@ class IssueCertificate(MoneyForm, OnceForm):
 
 class Quote(MoneyForm):
     title = _("Quote a settlement")
+    asks_why = False
     explanation = _("This changes nothing. Days that are not billed yet are estimated from the latest bill.")
     permission = "billing.view_invoice"
     page = "admin/yakkan/quote.html"
@@ -268,6 +277,7 @@ class RecordInsolvency(OperationForm):
 
 class TakeDispute(OperationForm):
     title = _("Record a dispute")
+    explanation = _("Any deadline for our answer starts, and no stop can be ordered without a review.")
     permission = "billing.add_dispute"
 
     received_on = day_field(_("received on"))

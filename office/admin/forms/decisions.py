@@ -23,6 +23,7 @@ class Decision(OperationForm):
 
 class Accept(Decision):
     title = _("Accept")
+    per_record = ("despite",)
     explanation = _(
         "This concludes the contract. A move-in starts on the wanted day; "
         "a switch, once the grid company's confirmation is recorded."
@@ -47,6 +48,7 @@ class Accept(Decision):
 
 class Reject(Decision):
     title = _("Reject")
+    explanation = _("The application is closed, and the applicant is sent the reason.")
 
     reason = CellField(
         cells.text, _("reason for rejection"), max_length=300, help_text=_("The applicant is told this.")
@@ -59,6 +61,7 @@ class Reject(Decision):
 
 class Withdraw(Decision):
     title = _("Record the applicant's withdrawal")
+    explanation = _("The application is closed, and the applicant is sent a confirmation.")
 
     def perform(self) -> Done:
         self.call(applications.withdraw_application, "application")

@@ -21,6 +21,7 @@ from office.operations import (
 
 class DemandDeposit(OnceForm):
     title = _("Demand a deposit")
+    explanation = _("The customer is sent the demand. The terms limit its amount.")
     permission = "billing.add_deposit"
 
     yen = yen_field(_("yen"))
@@ -43,6 +44,7 @@ class OfDeposit(OperationForm):
 
 class Receive(OfDeposit, OnceForm):
     title = _("Record its receipt")
+    explanation = _("It is held apart from the bills until it is set off or refunded.")
 
     yen = yen_field(_("yen"))
     received_on = day_field(_("received on"))
@@ -64,6 +66,7 @@ class Receive(OfDeposit, OnceForm):
 
 class Withdraw(OfDeposit):
     title = _("Withdraw the demand")
+    explanation = _("The customer no longer has to pay this deposit.")
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
@@ -75,6 +78,7 @@ class Withdraw(OfDeposit):
 
 class SetOff(OfDeposit):
     title = _("Set it against the debts")
+    explanation = _("The deposit settles the oldest debts, and the customer is told.")
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:

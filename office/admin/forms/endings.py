@@ -29,6 +29,7 @@ class EndingForm(ContractForm):
 
 class DeclineRenewal(EndingForm):
     title = _("Record that renewal is declined")
+    explanation = _("The contract ends with its present term, and the customer is sent a confirmation.")
 
     received_on = day_field(_("received on"))
 
@@ -44,6 +45,10 @@ class DeclineRenewal(EndingForm):
 
 class TakeNotice(EndingForm):
     title = _("Record a notice to leave")
+    explanation = _(
+        "The last day follows from the terms. "
+        "The customer is sent a confirmation, and fees go on the final bill."
+    )
 
     received_on = day_field(_("received on"))
     last_day = day_field(
@@ -86,6 +91,9 @@ class GiveNotice(EndingForm):
 
 class SwitchOut(EndingForm):
     title = _("Record a switch to another retailer")
+    explanation = _(
+        "The contract ends when the other retailer's supply begins. Any fees go on the final bill."
+    )
 
     received_on = day_field(_("received on"))
     last_day = day_field(_("last day"))
@@ -108,6 +116,7 @@ class WithdrawEnding(ContractForm):
 
 class PostponeEnding(EndingForm):
     title = _("Postpone the end until disconnection")
+    explanation = _("Supply goes on until the new last day, and the customer is told.")
 
     last_day = day_field(_("last day"))
 
@@ -121,6 +130,7 @@ class PostponeEnding(EndingForm):
 
 class AgreeTerm(EndingForm):
     title = _("Record an agreed term")
+    explanation = _("The last day to decline renewal moves with it.")
 
     last_day = day_field(_("last day of the term"))
 
@@ -152,6 +162,7 @@ class FixLastDay(ContractForm):
 
 class EndForCause(EndingForm):
     title = _("End for a cause")
+    permission = "contracts.add_termination"
     explanation = _(
         "Where the terms ask for notice, this sends it, and the contract ends only when "
         "its days have run from delivery."
@@ -195,6 +206,8 @@ class EndForCause(EndingForm):
 
 class VoidTermination(ContractForm):
     title = _("Withdraw the notice of termination")
+    permission = "contracts.add_termination"
+    explanation = _("The contract goes on, and the customer is told.")
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:

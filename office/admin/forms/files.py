@@ -9,9 +9,9 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.refusals import check_transition
 from office import tasks
-from office.admin.base import table_download
 from office.admin.forms.base import CellField, Done, OperationForm, flag_field, offer
 from office.comparison import HEADER, compare_bills
+from office.files.downloads import table_download
 from office.imports.base import TableImporter
 from office.imports.run import IMPORTERS, control_total
 from office.imports.uploads import confirm_upload, discard_upload, receive_upload
@@ -43,6 +43,7 @@ def _totals(text: str) -> dict[str, Decimal]:
 
 class Upload(OperationForm):
     title = _("Upload a file")
+    asks_why = False
     explanation = _(
         "CSV, TSV or Excel, with Japanese or English headings. You see what would "
         "change before anything does."
@@ -89,6 +90,7 @@ class Upload(OperationForm):
 
 class Confirm(OperationForm):
     title = _("Import it")
+    asks_why = False
     explanation = _("Each row is checked again as it is imported.")
     permission = "office.add_importedfile"
 
@@ -104,6 +106,7 @@ class Confirm(OperationForm):
 
 class Discard(OperationForm):
     title = _("Discard it")
+    explanation = _("Nothing is imported, and the file is deleted.")
     permission = "office.add_importedfile"
     subject_name = "upload"
 
@@ -117,6 +120,7 @@ class Discard(OperationForm):
 
 class Compare(OperationForm):
     title = _("Compare with the old system")
+    asks_why = False
     explanation = _(
         "A list of its bills: the supply point, the amount, and the last day, the "
         "reading day or the bill month."

@@ -92,6 +92,7 @@ class SendAgain(NoticeForm):
 
 class MakePrintBatch(OperationForm):
     title = _("Make a print batch")
+    is_long = True
     explanation = _(
         "One PDF of up to 500 waiting letters, notices first. Print it single-sided for 長3 window envelopes."
     )
@@ -106,6 +107,7 @@ class MakePrintBatch(OperationForm):
 
 class RecordPosting(OperationForm):
     title = _("Record the posting")
+    explanation = _("The letters count as delivered once the days for the post have passed.")
     permission = "notices.change_printbatch"
 
     posted_on = day_field(_("posted on"))
@@ -126,6 +128,7 @@ class RecordPosting(OperationForm):
 
 class EditWording(OperationForm):
     title = _("Save the wording")
+    explanation = _("Notices issued from now on use these words.")
     permission = "notices.change_wording"
     page = "admin/yakkan/wording.html"
 
@@ -174,6 +177,8 @@ def _points(text: str) -> list[str]:
 
 class AnnounceCurtailment(OperationForm):
     title = _("Announce a curtailment")
+    is_long = True
+    explanation = _("Each customer that it concerns is sent a notice.")
     permission = "notices.add_curtailment"
 
     area = forms.TypedChoiceField(label=_("area"), choices=Area, coerce=Area)
@@ -196,6 +201,7 @@ class AnnounceCurtailment(OperationForm):
 
 class FinishTask(OperationForm):
     title = _("Mark as done")
+    explanation = _("The task leaves the list. Nothing else changes.")
     permission = "notices.change_stafftask"
 
     note = forms.CharField(label=_("note"), required=False, max_length=300)

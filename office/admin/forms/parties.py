@@ -104,6 +104,7 @@ def _days(text: str) -> tuple[date, ...]:
 
 class ChangeSchedule(OperationForm):
     title = _("Change the reading schedule")
+    explanation = _("Periods that are not billed yet follow the new reading days.")
     permission = "contracts.change_supplypoint"
 
     reading_day = CellField(cells.whole("日"), _("usual reading day"), required=False)

@@ -72,6 +72,7 @@ class OfPayment(OperationForm):
 
 class Match(OfPayment):
     title = _("Match it to a customer")
+    explanation = _("It settles that customer's oldest debts, as of the day on which it was paid.")
 
     customer_number = CellField(_customer, _("customer number"))
     remember = flag_field(_("Remember this payer's name"), initial=True)
@@ -111,6 +112,7 @@ class Reverse(OfPayment):
 
 class MakeBankFile(OperationForm):
     title = _("Make a file for the bank")
+    is_long = True
     explanation = _("Debits collect what is due by the bank day and is in no other open file.")
     permission = "billing.add_bankorder"
 
@@ -152,6 +154,7 @@ class CancelBankFile(OfBankFile):
 
 class RefundsPaid(OfBankFile):
     title = _("Record that the bank paid it")
+    explanation = _("Each refund in the file is booked as paid on its bank day.")
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
@@ -194,6 +197,7 @@ class OfRefund(OperationForm):
 
 class RefundPaid(OfRefund):
     title = _("Record that it is paid")
+    explanation = _("It is booked as paid from the bank on that day.")
 
     paid_on = day_field(_("paid on"))
 

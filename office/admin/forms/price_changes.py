@@ -23,6 +23,7 @@ _DRAFTED = _("The draft is ready. Nobody is told until it is approved and announ
 
 class DraftForm(PricesForm):
     title = _("Draft a change of prices")
+    explanation = _("This makes a draft with a preview. Nobody is told until it is approved and announced.")
     permission = "contracts.add_pricechange"
 
     follows_incumbent = flag_field(_("Energy prices follow the incumbent's"))
@@ -53,6 +54,7 @@ class DraftForm(PricesForm):
 
 
 class DraftPlanPrices(DraftForm):
+    is_long = True
     field_order = ["retailer", "plan", "price_sheet"]
 
     retailer = forms.ModelChoiceField(Retailer.objects.all(), label=_("retailer"), empty_label=None)
@@ -77,6 +79,8 @@ class DraftPlanPrices(DraftForm):
 
 
 class DraftSheetPrices(DraftForm):
+    is_long = True
+
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
         if not subject.code:
@@ -109,6 +113,8 @@ class DraftContractPrices(DraftForm):
 
 class DraftRevision(OperationForm):
     title = _("Draft the move of contracts to this edition")
+    is_long = True
+    explanation = _("This makes a draft with a preview. Nobody is told until it is approved and announced.")
     permission = "contracts.add_pricechange"
 
     retailer = forms.ModelChoiceField(Retailer.objects.all(), label=_("retailer"), empty_label=None)
@@ -129,6 +135,7 @@ class DraftRevision(OperationForm):
 
 class Approve(OperationForm):
     title = _("Approve")
+    explanation = _("It can then be announced. Whoever drafted it cannot approve it.")
     permission = "contracts.approve_pricechange"
 
     @classmethod
@@ -143,6 +150,7 @@ class Approve(OperationForm):
 
 class Announce(OperationForm):
     title = _("Announce")
+    is_long = True
     explanation = _("Each customer is sent the old and the new prices, with the last day to answer.")
     permission = "contracts.change_pricechange"
 
@@ -172,6 +180,7 @@ class Announce(OperationForm):
 
 class WithdrawPriceChange(OperationForm):
     title = _("Withdraw this change")
+    is_long = True
     explanation = _("Customers who were sent a notice are told that it no longer holds.")
     permission = "contracts.change_pricechange"
 
@@ -186,6 +195,7 @@ class WithdrawPriceChange(OperationForm):
 
 class OptOut(ContractForm):
     title = _("Record an opt-out")
+    explanation = _("The contract ends before the change, and the customer is sent a confirmation.")
 
     received_on = day_field(_("received on"))
     last_day = day_field(_("last day"), required=False, help_text=_("Blank for the day before the change."))
@@ -209,6 +219,7 @@ class OptOut(ContractForm):
 
 class Object(ContractForm):
     title = _("Record an objection to new terms")
+    explanation = _("The contract keeps its present terms, and a task is raised for staff.")
 
     received_on = day_field(_("received on"))
 

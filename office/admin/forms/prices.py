@@ -203,6 +203,7 @@ class RecordSheetPrices(PricesForm):
 
 class AddTerms(OperationForm):
     title = _("Install a terms file")
+    explanation = _("The file is checked and installed. Existing contracts keep their edition.")
     permission = "contracts.add_termsedition"
 
     file = forms.FileField(label=_("terms file"))

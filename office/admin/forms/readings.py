@@ -84,6 +84,7 @@ class ConfirmReading(OperationForm):
 
 class RecordStandby(OperationForm):
     title = _("Record a use of standby supply")
+    explanation = _("That time is billed as standby supply. A bill already issued is corrected.")
     permission = "billing.add_reading"
 
     starts_at = moment_field(_("starts at"))
@@ -113,6 +114,7 @@ class RecordStandby(OperationForm):
 
 class RemoveStandby(OperationForm):
     title = _("Take it back")
+    explanation = _("That time is billed as regular supply again. A bill already issued is corrected.")
     permission = "billing.change_reading"
 
     def perform(self) -> Done:

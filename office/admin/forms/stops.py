@@ -33,6 +33,7 @@ class ArrearsForm(OperationForm):
 
 class Demand(ArrearsForm):
     title = _("Send a demand")
+    explanation = _("The customer is sent a demand that names the overdue debts.")
     permission = "contracts.change_arrears"
 
     @classmethod
@@ -143,6 +144,7 @@ class OrderStop(ArrearsForm):
 
 class WithdrawWarning(ArrearsForm):
     title = _("Withdraw the warning")
+    explanation = _("The customer is told. Any later stop needs a new warning.")
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:

@@ -22,6 +22,8 @@ class RequestForm(OperationForm):
 
 class Lodge(RequestForm):
     title = _("Record that it is lodged")
+    per_record = ("meter_work",)
+    explanation = _("Do this once it is entered in the grid organiser's system. It then awaits the answer.")
 
     lodged_on = day_field(_("lodged on"))
     meter_work = flag_field(_("needs meter work"))
@@ -42,6 +44,7 @@ class Lodge(RequestForm):
 
 class Confirm(RequestForm):
     title = _("Record the grid company's confirmation")
+    per_record = ("first_day",)
     explanation = _("This fixes the first day of supply, as the terms say.")
 
     confirmed_on = day_field(_("confirmed on"))
@@ -76,6 +79,7 @@ class Refuse(RequestForm):
 
 class RecordCancellation(RequestForm):
     title = _("Record that it is cancelled")
+    explanation = _("Do this once the request is cancelled in the grid organiser's system.")
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:

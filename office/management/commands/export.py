@@ -13,8 +13,9 @@ from contracts.clock import today_in_japan
 from contracts.models import Retailer
 from contracts.refusals import Refusal
 from office.files import cells
-from office.files.exports import BY_MONTH, EXPORTS
+from office.files.exports import BY_DAYS, BY_MONTH, EXPORTS
 from office.files.writing import csv_lines, write_workbook
+from office.log.access import record_export
 from office.management.base import YakkanCommand, argument, day_argument
 from office.operations.bank_orders import file_of, group_for
 from office.operations.debits import request_debits
@@ -32,6 +33,9 @@ class Command(YakkanCommand):
             "--month", type=argument(cells.month), help="journal, reconciliation: one month only"
         )
         parser.add_argument("--xlsx", action="store_true", help="a workbook in place of CSV")
+        days = parser.add_argument_group("compliance and events")
+        days.add_argument("--from", dest="first", type=day_argument, help="default: from the beginning")
+        days.add_argument("--to", dest="last", type=day_argument, help="default: today")
         bank = parser.add_argument_group("debits and refunds")
         bank.add_argument("--date", dest="day", type=day_argument, help="the bank day; needed")
         bank.add_argument("--retailer", metavar="CODE", help="default: each that has a client code")
@@ -42,16 +46,21 @@ class Command(YakkanCommand):
         given = {
             "--xlsx": options["xlsx"],
             "--month": month,
+            "--from": options["first"],
+            "--to": options["last"],
             "--date": day,
             "--retailer": options["retailer"],
             "--again": options["again"],
         }
         taken = ["--date", "--retailer", "--again"] if kind in _ORDERS else ["--xlsx"]
-        taken += ["--month"] * (kind in BY_MONTH)
+        taken += ["--month"] * (kind in BY_MONTH) + ["--from", "--to"] * (kind in BY_DAYS)
         if stray := [flag for flag, value in given.items() if value and flag not in taken]:
             raise Refusal(_("This export takes no %(flag)s.") % {"flag": stray[0]})
+        record_export(self.actor, kind)
         if kind not in _ORDERS:
             rows = BY_MONTH[kind](month) if month else EXPORTS[kind]()
+            if kind in BY_DAYS:
+                rows = BY_DAYS[kind](options["first"], options["last"])
             if options["xlsx"]:
                 write_workbook(sys.stdout.buffer, rows)
             else:

@@ -11,6 +11,7 @@ from contracts.models import TermsEdition
 from office.management.base import YakkanCommand
 from office.management.schema import migrate
 from office.operations.setup import example_retailer, install_terms, offer_example_plans
+from office.roles import install_roles
 
 
 class Command(YakkanCommand):
@@ -26,6 +27,7 @@ class Command(YakkanCommand):
         for refusal in install_terms(actor=actor, today=today):
             self.note(str(refusal))
         load_published(actor=actor, today=today)
+        install_roles(actor)
         self.stdout.write(_("The database is ready: %(name)s") % {"name": connection.settings_dict["NAME"]})
         self.stdout.write(_("Terms: %(terms)s") % {"terms": ", ".join(map(str, TermsEdition.objects.all()))})
         if example:

@@ -7,6 +7,7 @@ from django.utils.translation import gettext as _
 from billing.models import Invoice
 from contracts.refusals import Refusal
 from notices.invoice import invoice_pdf
+from office.log.access import record_export
 from office.management.base import YakkanCommand
 
 
@@ -23,6 +24,7 @@ class Command(YakkanCommand):
         invoices = Invoice.objects.in_bulk(numbers, field_name="number")
         if unknown := [number for number in numbers if number not in invoices]:
             raise Refusal(_("There is no invoice %(number)s.") % {"number": unknown[0]})
+        record_export(self.actor, f"pdf {' '.join(invoices)}")
         for number, invoice in invoices.items():
             path = folder / f"{number}.pdf"
             try:

@@ -1,24 +1,25 @@
 from typing import Any
 
-from django.db import connection, transaction
+from django.core.management import CommandParser
 from django.utils.translation import gettext as _
 
 from billing.models import Invoice
 from contracts.refusals import Refusal
 from office.management.base import YakkanCommand
-from office.verification import breaches
+from office.verification import verify
 
 
 class Command(YakkanCommand):
     help = "Checks the books and the audit trail, and names each breach."
 
-    def handle(self, *_args: Any, **_options: Any) -> None:
-        # All checks see one moment, so that a cycle under way does not look like a breach.
-        own_transaction = not connection.in_atomic_block
-        with transaction.atomic():
-            if own_transaction and connection.vendor == "postgresql":
-                connection.cursor().execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
-            found, invoices = list(breaches()), Invoice.objects.count()
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument(
+            "--head", dest="heads", action="append", default=[], help="one that the chain must still hold"
+        )
+        parser.add_argument("--recompute", action="store_true", help="also rate each invoice again")
+
+    def handle(self, *_args: Any, heads: list[str], recompute: bool, **_options: Any) -> None:
+        found, invoices = verify(heads=heads, recompute=recompute), Invoice.objects.count()
         for breach in found:
             self.stdout.write(breach)
         if found:

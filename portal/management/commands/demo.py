@@ -12,6 +12,7 @@ from office.demo.build import build_demo
 from office.files.disk import read_file
 from office.management.base import YakkanCommand
 from office.management.server import add_port_argument, listen
+from office.roles import roles
 from portal.demo import add_demo_login
 
 
@@ -44,6 +45,7 @@ class Command(YakkanCommand):
         if server:
             self.stdout.write(server.addresses())
         self.stdout.write(_("User: %(user)s  Password: %(password)s") % login)
+        self.stdout.write(_("With the same password: %(roles)s") % {"roles": ", ".join(roles())})
         self.stdout.write(_("Customer: %(user)s  Password: %(password)s") % add_demo_login())
         self.stdout.flush()
         if server:

@@ -6,50 +6,6 @@ from django_fsm import FSMModelMixin, transition
 from contracts.fields import StateField
 
 
-class CycleRun(models.Model):
-    """One run of the daily cycle. Its progress lives here, so any process can take it up."""
-
-    business_date = models.DateField(_("business day"))
-    scheduled = models.BooleanField(_("started by the schedule"), default=False)
-    requested_by = models.CharField(_("requested by"), max_length=150)
-    started_at = models.DateTimeField(_("started at"), default=timezone.now)
-    planned = models.BooleanField(default=False)
-    finished_at = models.DateTimeField(_("finished at"), null=True)
-    started = models.PositiveIntegerField(_("contracts started"), default=0)
-    ended = models.PositiveIntegerField(_("contracts ended"), default=0)
-    invoices = models.PositiveIntegerField(_("invoices issued"), default=0)
-    yen = models.BigIntegerField(_("yen billed"), default=0)
-    held = models.PositiveIntegerField(_("bills held"), default=0)
-    mailed = models.PositiveIntegerField(_("mails delivered"), default=0)
-
-    class Meta:
-        verbose_name = _("daily cycle")
-        verbose_name_plural = _("daily cycles")
-        constraints = [
-            models.UniqueConstraint(
-                fields=["business_date"], condition=models.Q(scheduled=True), name="one_a_day"
-            )
-        ]
-
-    def __str__(self) -> str:
-        return str(self.business_date)
-
-
-class CycleChunk(models.Model):
-    """The contracts of a run, between two ids, that are billed in one transaction."""
-
-    run = models.ForeignKey(CycleRun, models.CASCADE, related_name="chunks")
-    first_id = models.BigIntegerField()
-    last_id = models.BigIntegerField()
-    done_by = models.CharField(max_length=100, blank=True)
-    invoices = models.PositiveIntegerField(default=0)
-    yen = models.BigIntegerField(default=0)
-    held = models.PositiveIntegerField(default=0)
-
-    def __str__(self) -> str:
-        return f"{self.first_id}–{self.last_id}"
-
-
 class ImportedFile(FSMModelMixin, models.Model):
     class State(models.TextChoices):
         CHECKING = "checking", _("Being checked")
@@ -108,12 +64,3 @@ class FilePart(models.Model):
 
     def __str__(self) -> str:
         return str(self.file)
-
-
-class UsedToken(models.Model):
-    """Of a form that has moved money, so that sending it twice does not do so again."""
-
-    token = models.CharField(max_length=40, primary_key=True)
-
-    def __str__(self) -> str:
-        return self.token

@@ -1,23 +1,45 @@
-"""A customer's own data, to download."""
+"""All that is held about a customer, for them to download or for staff to hand over."""
 
+import json
 from datetime import date
 from typing import Any
 
+from django.http import HttpResponse
 from django.utils import timezone
 
-from billing.models import Payment
+from audit.trail import Actor, event
+from billing.models import Dispute, Payment
 from contracts.models import Consent, Contract
 from notices.documents.rendering import document_of
+from office.auditing.evidence import events_about
+from office.files.downloads import download
 from office.operations.book import BANK_FIELDS
+from portal.models import Access
 from portal.usage import half_hours
-from portal.visits import Visit, held_since
+from portal.visits import Records, held_since
 
 
-def data_of(visit: Visit) -> dict[str, Any]:
-    customers = visit.customers
+def disclose(records: Records, actor: Actor, *, with_notes: bool = False) -> HttpResponse:
+    """Staff's notes may name others, so only staff hand those over, having read them."""
+    for customer in records.customers:
+        event("customer.data_downloaded", customer, actor=actor, today=records.today).save()
+    data = _data_of(records)
+    if with_notes:
+        noted = [events_about(row).filter(business_date__gte=held_since(row)) for row in records.contracts]
+        data["notes"] = [
+            note
+            for rows in noted
+            for note in rows.exclude(reason=None).values("business_date", "reason__words").distinct()
+        ]
+    content = json.dumps(data, ensure_ascii=False, indent=1, default=str).encode()
+    return download(content, "application/json", f"personal-data-{records.today}.json")
+
+
+def _data_of(records: Records) -> dict[str, Any]:
+    customers = records.customers
     return {
         "made_at": timezone.localtime(),
-        "login": visit.user.email,
+        "logins": list(Access.objects.filter(customer__in=customers).values_list("user__email", flat=True)),
         "customers": [
             {"number": row.number, "needs_care": row.vulnerable, **row.details.text()} for row in customers
         ],
@@ -27,13 +49,13 @@ def data_of(visit: Visit) -> dict[str, Any]:
             )
         ),
         "applications": list(
-            visit.applications.values(
+            records.applications.values(
                 "supply_point__number", "kind", "plan", "applied_on", "state", "rejection_reason"
             )
         ),
-        "contracts": [_contract(row, visit.today) for row in visit.contracts],
+        "contracts": [_contract(row, records.today) for row in records.contracts],
         "invoices": list(
-            visit.invoices.values(
+            records.invoices.values(
                 "number", "issued_on", "first_day", "last_day", "kwh", "amount", "tax", "total", "due_on"
             )
         ),
@@ -43,9 +65,12 @@ def data_of(visit: Visit) -> dict[str, Any]:
             )
         ),
         "notices": [
-            {"issued_on": row.issued_on, "text": document_of(row).as_text("")} for row in visit.notices
+            {"issued_on": row.issued_on, "text": document_of(row).as_text("")} for row in records.notices
         ],
-        "receipts": list(visit.receipts.values("received_at", "title", "rows")),
+        "disputes": list(
+            Dispute.objects.filter(invoice__customer__in=customers).values("received_on", "complaint")
+        ),
+        "receipts": list(records.receipts.values("received_at", "title", "rows")),
     }
 
 

@@ -1,0 +1,169 @@
+"""The kinds of work that wait for staff, each most urgent first and with the action that deals with it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Any
+
+from django.db.models import Model, QuerySet
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+from django_stubs_ext import StrOrPromise
+
+from billing.holds import CONFIRMABLE, TO_REVIEW, reason_for
+from billing.models import HeldBill, Payment, Reading, Refund
+from contracts.models import Application, GridRequest, PriceChange
+from notices.models import Deadline, PrintBatch, StaffTask
+from office.models import Approval, ImportedFile
+
+_CONTRACT = ("contract__customer__details", "contract__supply_point")
+_TASK = (*_CONTRACT, "customer__details", "deadline", "notice")
+DAYS_AHEAD = 30
+
+
+@dataclass(frozen=True)
+class Work:
+    day: date  # by when, or since when
+    text: object
+    record: Any  # whose page deals with it
+    operation: str = ""  # on that page
+    is_urgent: bool = False  # someone is without power
+    adds: tuple[type[Model], dict[str, str]] | None = None  # in place of an operation, with first values
+
+
+@dataclass(frozen=True)
+class Queue:
+    label: StrOrPromise
+    rows: Callable[[date], QuerySet[Any]]
+    work: Callable[[Any], Work]
+    related: tuple[str, ...] = field(default=_CONTRACT)
+
+
+def _request(row: GridRequest) -> Work:
+    operation = {"lodged": "confirm", "to_cancel": "cancelled"}.get(row.state, "lodge")
+    day = row.day if row.state == GridRequest.State.LODGED else row.lodge_by
+    return Work(
+        day, f"{row.get_kind_display()}: {row.contract}", row, operation, row.kind == GridRequest.Kind.RESUME
+    )
+
+
+def _task(row: StaffTask) -> Work:
+    text = f"{row}: {row.contract or row.customer} {row.detail}"
+    if row.kind == StaffTask.Kind.RESUME:
+        return Work(row.raised_on, text, row.contract, "resume", is_urgent=True)
+    operation = {
+        "review": "review",
+        "refund": "refund",
+        "mandate": "payment",
+        "prices_kept": "price-change",
+    }.get(row.kind)
+    return (
+        Work(row.raised_on, text, row.contract, operation)
+        if operation
+        else Work(row.raised_on, text, row, "done")
+    )
+
+
+def _held(row: HeldBill) -> Work:
+    day, text = row.held_since or row.billed_until, f"{row.contract}: {reason_for(row)}"
+    if row.hold_code in CONFIRMABLE:
+        return Work(day, text, row, "confirm")
+    if row.hold_code in (*TO_REVIEW, "other_period"):
+        query = {"supply_point": row.contract.supply_point.number, "read_on": row.hold_details["day"]}
+        return Work(day, text, row.contract, adds=(Reading, query))
+    return Work(day, text, row.contract, adds=(ImportedFile, {}))
+
+
+def _tasks() -> QuerySet[StaffTask]:
+    return StaffTask.objects.filter(done_on=None).order_by("pk")
+
+
+def _deadlines(until: date) -> QuerySet[Deadline]:
+    return Deadline.objects.filter(is_open=True, due_on__lte=until).order_by("due_on", "pk")
+
+
+QUEUES = {
+    "resume": Queue(
+        _("Supply to resume"), lambda _today: _tasks().filter(kind=StaffTask.Kind.RESUME), _task, _TASK
+    ),
+    "applications": Queue(
+        _("Applications to decide"),
+        lambda _today: Application.objects.filter(state=Application.State.APPLIED).order_by("pk"),
+        lambda row: Work(row.applied_on, row, row, "accept"),
+        ("customer__details", "supply_point"),
+    ),
+    "requests": Queue(
+        _("Open requests to the grid company"),
+        lambda _today: GridRequest.objects.filter(state__in=GridRequest.OPEN).order_by("lodge_by", "pk"),
+        _request,
+    ),
+    "held": Queue(
+        _("Held bills"),
+        lambda _today: HeldBill.objects.filter(held_since__isnull=False).order_by("held_since"),
+        _held,
+    ),
+    "unmatched": Queue(
+        _("Unmatched payments"),
+        lambda _today: Payment.objects.filter(state=Payment.State.UNMATCHED).order_by("paid_on"),
+        lambda row: Work(row.paid_on, row, row, "match" if row.yen > 0 else ""),
+        ("retailer",),
+    ),
+    "undelivered": Queue(
+        _("Undelivered notices"),
+        lambda _today: _tasks().filter(kind=StaffTask.Kind.UNDELIVERED),
+        lambda row: Work(row.raised_on, f"{row.notice}: {row.customer}", row.notice, "again"),
+        _TASK,
+    ),
+    "stops": Queue(
+        _("Stops that may be ordered"),
+        lambda today: _deadlines(today).filter(kind=Deadline.Kind.STOP),
+        lambda row: Work(row.due_on, row.contract, row.contract, "stop"),
+    ),
+    "approvals": Queue(
+        _("Requests to approve"),
+        lambda _today: Approval.objects.filter(state=Approval.State.WAITING).order_by("pk"),
+        lambda row: Work(
+            timezone.localdate(row.requested_at), f"{row} ¥{row.yen:,}: {row.contract}", row, "approve"
+        ),
+    ),
+    "changes": Queue(
+        _("Price changes to approve or announce"),
+        lambda _today: PriceChange.objects.filter(state__in=("draft", "approved")).order_by("start_date"),
+        lambda row: Work(
+            row.start_date, row, row, "approve" if row.state == PriceChange.State.DRAFT else "announce"
+        ),
+        (*_CONTRACT, "sheet", "terms"),
+    ),
+    "refunds": Queue(
+        _("Refunds to pay"),
+        lambda _today: Refund.objects.filter(state=Refund.State.DUE).order_by("pk"),
+        lambda row: Work(row.made_on, row, row, "paid"),
+    ),
+    "batches": Queue(
+        _("Batches to post"),
+        lambda _today: PrintBatch.objects.filter(state=PrintBatch.State.PRINTED).order_by("pk"),
+        lambda row: Work(timezone.localdate(row.made_at), row, row, "posted"),
+        (),
+    ),
+    "tasks": Queue(
+        _("Tasks for staff"),
+        lambda _today: _tasks().exclude(
+            kind__in=(StaffTask.Kind.RESUME, StaffTask.Kind.UNDELIVERED, StaffTask.Kind.DEADLINE)
+        ),
+        _task,
+        _TASK,
+    ),
+    "deadlines": Queue(
+        _("Deadlines of the next 30 days"),
+        lambda today: (
+            _deadlines(today + timedelta(days=DAYS_AHEAD))
+            .exclude(
+                kind__in=(Deadline.Kind.LODGE, Deadline.Kind.ANSWER)  # these stand among the requests
+            )
+            .exclude(kind=Deadline.Kind.STOP, due_on__lte=today)
+        ),
+        lambda row: Work(
+            row.due_on, f"{row.get_kind_display()}: {row.contract} [{row.article}]", row.contract
+        ),
+    ),
+}

@@ -1,0 +1,159 @@
+"""An event's code and data in the reader's language."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from django.apps import apps
+from django.db.models import Field, Model
+from django.utils.functional import Promise
+from django.utils.text import capfirst
+from django.utils.translation import gettext, pgettext_lazy
+from django.utils.translation import gettext_lazy as _
+from django_stubs_ext import StrOrPromise
+
+from audit.models import Event
+from audit.trail import CHANGED, DELETED
+from billing.figures import number
+from billing.models import Item
+
+# By the last part of a code, where that is no state of the subject.
+_WHAT: dict[str, StrOrPromise] = {
+    **dict.fromkeys(
+        ("added", "recorded", "registered", "made", "posted"), pgettext_lazy("event", "recorded")
+    ),
+    **dict.fromkeys(("changed", "revised", "replaced"), pgettext_lazy("event", "changed")),
+    **dict.fromkeys(("deleted", "removed"), pgettext_lazy("event", "removed")),
+    **dict.fromkeys(("taken", "received"), pgettext_lazy("event", "received")),
+    "announced": pgettext_lazy("event", "announced"),
+    "assigned": pgettext_lazy("event", "assigned to a person"),
+    "cancelled": pgettext_lazy("event", "taken back"),
+    "change_withdrawn": pgettext_lazy("event", "change of plan withdrawn"),
+    "confirmed": pgettext_lazy("event", "confirmed"),
+    "consents_changed": pgettext_lazy("event", "consents changed"),
+    "data_downloaded": pgettext_lazy("event", "personal data disclosed"),
+    "decline_extended": pgettext_lazy("event", "more time to decline"),
+    "details_changed": pgettext_lazy("event", "name or contacts changed"),
+    "done": pgettext_lazy("event", "done"),
+    "ending_withdrawn": pgettext_lazy("event", "ending withdrawn"),
+    "erased": pgettext_lazy("event", "personal data erased"),
+    "exported": pgettext_lazy("event", "export or download"),
+    "failed": pgettext_lazy("event", "debit failed"),
+    "finished": pgettext_lazy("event", "finished"),
+    "first_day_agreed": pgettext_lazy("event", "new first day"),
+    "flagged": pgettext_lazy("event", "need for care recorded"),
+    "granted": pgettext_lazy("event", "login granted"),
+    "held": pgettext_lazy("event", "bill held"),
+    "insolvent": pgettext_lazy("event", "insolvent"),
+    "issued": pgettext_lazy("event", "issued"),
+    "last_day_fixed": pgettext_lazy("event", "last day fixed"),
+    "name_changed": pgettext_lazy("event", "new holder"),
+    "noted": pgettext_lazy("event", "note"),
+    "own_prices": pgettext_lazy("event", "own prices recorded"),
+    "password_changed": pgettext_lazy("event", "password changed"),
+    "payment_changed": pgettext_lazy("event", "way of paying changed"),
+    "queued_again": pgettext_lazy("event", "sent again"),
+    "relief_granted": pgettext_lazy("event", "surcharge relief granted"),
+    "relief_revoked": pgettext_lazy("event", "surcharge relief revoked"),
+    "reminded": pgettext_lazy("event", "reminder"),
+    "renewed": pgettext_lazy("event", "renewed"),
+    "rescheduled": pgettext_lazy("event", "new due dates"),
+    "reversed": pgettext_lazy("event", "reversed"),
+    "reviewed": pgettext_lazy("event", "reviewed"),
+    "revoked": pgettext_lazy("event", "revoked"),
+    "rights_changed": pgettext_lazy("event", "rights changed"),
+    "schedule_changed": pgettext_lazy("event", "reading schedule changed"),
+    "second_factor_added": pgettext_lazy("event", "second factor added"),
+    "second_factor_removed": pgettext_lazy("event", "second factor removed"),
+    "set_off": pgettext_lazy("event", "set off"),
+    "refunded": pgettext_lazy("event", "refunded"),
+    "sign_in_failed": pgettext_lazy("event", "failed sign-in"),
+    "signed_in": pgettext_lazy("event", "sign-in"),
+    "signed_out": pgettext_lazy("event", "sign-out"),
+    "solvent": pgettext_lazy("event", "insolvency cured"),
+    "started": pgettext_lazy("event", "supply started"),
+    "subscription_changed": pgettext_lazy("event", "plan or size changed"),
+    "takeover_corrected": pgettext_lazy("event", "takeover corrected"),
+    "term_agreed": pgettext_lazy("event", "term agreed"),
+    "delivered": _("Delivered"),
+    "bounced": _("Bounced or returned"),
+    "sent": _("Sent"),
+    "filed": _("Written to a file, not sent"),
+    "imported": _("Imported"),
+}
+_KEYS: dict[str, StrOrPromise] = {
+    "yen": _("yen"),
+    "before": pgettext_lazy("event", "before"),
+    "after": pgettext_lazy("event", "after"),
+    "until": pgettext_lazy("event", "until"),
+    "name": _("name"),
+    "what": _("file"),
+    "address": _("IP address"),
+    "plan": _("plan"),
+    "size": _("size"),
+    "ground": _("ground"),
+    "cause": _("cause"),
+    "start_date": _("start date"),
+    "first_day": _("first day"),
+    "delivered_on": _("delivered on"),
+    "legal_end_date": _("legal end date"),
+}
+_TECHNICAL = ("digest", "delivery", "details", "erased")
+
+
+@cache
+def subject_model(label: str) -> type[Model] | None:
+    try:
+        return apps.get_model(label)
+    except (LookupError, ValueError):
+        return None
+
+
+@cache
+def fields_of(label: str) -> dict[str, "Field[Any, Any]"]:
+    model = subject_model(label)
+    return {field.attname: field for field in model._meta.fields} if model else {}
+
+
+def title_of(code: str, subject_type: str) -> str:
+    model, (about, _dot, what) = subject_model(subject_type), code.partition(".")
+    states = dict(getattr(fields_of(subject_type).get("state"), "choices", None) or ())
+    words = (states.get(what) if code != "contract.held" else None) or _WHAT.get(what)
+    if model is None or words is None:
+        return code
+    name = Item.Kind(about).label if model is Item and about in Item.Kind.values else model._meta.verbose_name
+    return f"{capfirst(str(name))}: {words}"
+
+
+def details_of(
+    event: Event, names: Mapping[tuple[type[Model], int], Any], *, briefly: bool = False
+) -> list[str]:
+    """`names` holds the records that a change points to. Briefly leaves out what has no name for staff."""
+    fields, found = fields_of(event.subject_type), []
+    for key, value in event.data.items():
+        field = fields_of("notices.delivery")["channel"] if key == "by" else fields.get(key)
+        label = field.verbose_name if field and isinstance(field.verbose_name, Promise) else _KEYS.get(key)
+        if event.code in (CHANGED, DELETED):
+            before, after = (_shown(field, each, names) for each in value)
+            found.append(f"{label or key}: {before} → {after}")
+        elif (
+            value not in (None, "", [], {}) and (label or not briefly) and not (briefly and key in _TECHNICAL)
+        ):
+            found.append(
+                f"{label or key}: {number(value) if key in ('yen', 'total') else _shown(field, value, {})}"
+            )
+    return found
+
+
+def _shown(field: "Field[Any, Any] | None", value: Any, names: Mapping[tuple[type[Model], int], Any]) -> str:
+    if isinstance(value, bool):
+        return gettext("Yes") if value else gettext("No")
+    if isinstance(value, dict):
+        return ", ".join(f"{_KEYS.get(key, key)} {_shown(None, each, names)}" for key, each in value.items())
+    if isinstance(value, list):
+        return ", ".join(_shown(None, each, names) for each in value) or "―"
+    if value is None or value == "":
+        return "―"
+    if field and isinstance(field.related_model, type):
+        return str(names.get((field.related_model, value), value))
+    return str(dict(field.flatchoices).get(value, value) if field else value)

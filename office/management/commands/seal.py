@@ -1,0 +1,11 @@
+from typing import Any
+
+from office.management.base import YakkanCommand
+from office.sealing import seal
+
+
+class Command(YakkanCommand):
+    help = "Seals what is new, as the daily cycle does, and prints the head of the chain."
+
+    def handle(self, *_args: Any, **_options: Any) -> None:
+        self.stdout.write(seal())

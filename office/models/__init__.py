@@ -1,0 +1,16 @@
+from office.models.cycle import CycleChunk, CycleRun, MonthTotal
+from office.models.files import FilePart, ImportedFile
+from office.models.staff import Approval, Assignment, Job, StoredForm, UsedToken
+
+__all__ = [
+    "Approval",
+    "Assignment",
+    "CycleChunk",
+    "CycleRun",
+    "FilePart",
+    "ImportedFile",
+    "Job",
+    "MonthTotal",
+    "StoredForm",
+    "UsedToken",
+]
