@@ -16,7 +16,7 @@ test-services: $(INSTALLED)
 	$(BIN)/pytest -n 2 -m "not sqlite_process" $(ARGS)
 
 benchmarks: $(INSTALLED)
-	$(BIN)/python -m benchmarks.imports
+	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: export YAKKAN_HOME := $(CURDIR)/.venv/home
 lint: $(INSTALLED)

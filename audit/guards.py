@@ -31,7 +31,7 @@ class Guard:
     sql: str
 
 
-def append_only(table: str) -> list[Guard]:
+def append_only(table: str, key: str = "id") -> list[Guard]:
     guards = [
         Guard(
             f"{table}_no_{verb}",
@@ -42,6 +42,13 @@ def append_only(table: str) -> list[Guard]:
         )
         for verb in ("update", "delete")
     ]
+    # SQLite's REPLACE deletes the old row without firing the trigger for that.
+    replacing = (
+        f"CREATE TRIGGER {table}_no_replace BEFORE INSERT ON {table} "
+        f"WHEN EXISTS (SELECT 1 FROM {table} WHERE {key} = NEW.{key}) "
+        f"BEGIN SELECT RAISE(ABORT, '{table} is append-only'); END"
+    )
+    guards.append(Guard(f"{table}_no_replace", "sqlite", table, replacing))
     sql = (
         f"CREATE OR REPLACE TRIGGER {table}_append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON {table} "
         "FOR EACH STATEMENT EXECUTE FUNCTION refuse_change()"

@@ -11,9 +11,10 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from audit.guards import Guard, append_only
+from audit.quick import QuickModel
 
 
-class AppendOnly(models.Model):
+class AppendOnly(QuickModel):
     """A record that the database refuses to update or delete, and that the daily cycle seals."""
 
     class Meta:
@@ -29,7 +30,7 @@ class AppendOnly(models.Model):
         return {}
 
 
-class Erasable(models.Model):
+class Erasable(QuickModel):
     """Text that lives apart from sealed records, so that it can be erased while its salted digest stays."""
 
     TEXT_FIELDS: ClassVar[tuple[str, ...]]
@@ -45,6 +46,11 @@ class Erasable(models.Model):
         row = cls(salt=secrets.token_hex(16), **text)
         row.digest = row.current_digest()
         return row
+
+    @classmethod
+    def digest_of(cls, field: str) -> models.Subquery:
+        """Of the row that an outer query's field points to."""
+        return models.Subquery(cls._default_manager.filter(pk=models.OuterRef(field)).values("digest"))
 
     def text(self) -> dict[str, str]:
         return {field: getattr(self, field) for field in self.TEXT_FIELDS}
@@ -108,7 +114,7 @@ class Event(AppendOnly):
 
     @classmethod
     def sealed_with(cls) -> dict[str, Combinable]:
-        return {"reason digest": models.F("reason__digest")}
+        return {"reason digest": Reason.digest_of("reason")}
 
 
 class PersonalDetails(Erasable):
@@ -153,7 +159,7 @@ class Seal(models.Model):
 
     @classmethod
     def database_guards(cls) -> list[Guard]:
-        return append_only(cls._meta.db_table)
+        return append_only(cls._meta.db_table, "number")
 
     def digest_after(self, previous: str) -> str:
         moment = self.made_at.astimezone(UTC).isoformat()

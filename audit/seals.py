@@ -11,7 +11,7 @@ from typing import Any
 
 from django.apps import apps
 from django.db import connection, transaction
-from django.db.models import F, Func, Max, Q, QuerySet, TextField
+from django.db.models import F, Func, Max, Min, Q, QuerySet, TextField
 from django.utils import timezone
 
 from audit.models import AppendOnly, Seal
@@ -49,10 +49,9 @@ def row_digests(
 ) -> list[tuple[int, bytes]]:
     beside = model.sealed_with()
     text = _RowText(*(beside[name] if name in beside else F(name) for name in columns))
-    return [
-        (pk, hashlib.sha256(line.encode()).digest()[:DIGEST_BYTES])
-        for pk, line in rows.values_list("pk", text)
-    ]
+    with connection.cursor() as cursor:
+        cursor.execute(*rows.values_list("pk", text).query.sql_with_params())
+        return [(pk, hashlib.sha256(line.encode()).digest()[:DIGEST_BYTES]) for pk, line in cursor.fetchall()]
 
 
 def within(model: type[AppendOnly], ranges: Ranges) -> Iterator[QuerySet[Any]]:
@@ -83,7 +82,8 @@ def seal_new_records(sealed: Callable[[Seal], None]) -> None:
     if connection.vendor != "sqlite":
         _seal_late_commits(sealed)
     for label in _tables_with_news():
-        while _seal_next(label, sealed) == _ROWS_A_SEAL:
+        until = sealed_models()[label]._default_manager.aggregate(last=Max("pk"))["last"]
+        while 0 < _seal_next(label, sealed) < until:
             pass
 
 
@@ -120,10 +120,15 @@ def _seal_late_commits(sealed: Callable[[Seal], None]) -> None:
 
 @transaction.atomic
 def _seal_next(label: str, sealed: Callable[[Seal], None]) -> int:
+    """Returns the last id that it sealed, if any."""
     _be_the_only_sealer()
     model = sealed_models()[label]
-    rows = model._default_manager.filter(pk__gt=_last_id(Seal.objects.all(), label)).order_by("pk")
-    return _seal(model, rows[:_ROWS_A_SEAL], sealed)
+    new = model._default_manager.filter(pk__gt=_last_id(Seal.objects.all(), label))
+    first = new.aggregate(first=Min("pk"))["first"]
+    # A range of ids, since a limit is planned badly while the statistics know nothing of the new rows.
+    return first is not None and _seal(
+        model, next(within(model, [[first, first + _ROWS_A_SEAL - 1]])), sealed
+    )
 
 
 def _seal(model: type[AppendOnly], rows: QuerySet[Any], sealed: Callable[[Seal], None]) -> int:
@@ -150,4 +155,4 @@ def _seal(model: type[AppendOnly], rows: QuerySet[Any], sealed: Callable[[Seal],
     seal.digest = seal.digest_after(previous)
     seal.save(force_insert=True)
     sealed(seal)
-    return len(digests)
+    return seal.last_id

@@ -11,7 +11,7 @@ from django.contrib.auth.models import User
 from django.db.models import Model
 from django.utils import timezone
 
-from audit.bulk import copy_rows, insert
+from audit.bulk import copy_rows, create, insert
 from audit.models import Channel, Event
 
 Row = TypeVar("Row", bound=Model)
@@ -26,7 +26,7 @@ class Actor:
     user: User | None = None
     import_id: int | None = None  # of the file that is being imported
     reason_id: int | None = None  # of the words in which they said why
-    approved_yen: int = 0  # what a second person allowed
+    approved_yen: int | None = None  # if a second person approved, up to what sum
     # Ties together the events of one request, or of one step of the cycle.
     action: int = field(default_factory=partial(secrets.randbits, 62), compare=False)
 
@@ -74,7 +74,7 @@ def delete_with_history(row: Model, actor: Actor, today: date) -> None:
 
 
 def create_with_history(model: type[Row], rows: Sequence[Row], actor: Actor) -> None:
-    model._default_manager.bulk_create(rows)
+    create(rows)
     version = {
         "history_date": timezone.now(),
         "history_type": "+",
@@ -122,8 +122,10 @@ def _record_event(code: str, row: Model, pairs: dict[str, list[object]], actor: 
 
 
 def _plain(value: object) -> Any:
+    if value is None or type(value) in (str, int, bool):
+        return value
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return value if value is None or isinstance(value, int) else str(value)
+    return value if isinstance(value, int) else str(value)

@@ -3,19 +3,22 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import partial
+from typing import Any, NamedTuple
 
 from django.db.models import QuerySet
 
+from audit.bulk import among
 from billing.lookups import SpotPrices, StoredIndices
-from billing.models import BillingAccount, HalfHourMonth, Invoice, Reading, Rerating
+from billing.models import BillingAccount, HalfHourMonth, Invoice, Reading, Rerating, StandbyUse
 from billing.rating.bill import rate
 from billing.rating.due import arose_on, due_date
-from billing.rating.facts import Facts, Missing, bill_month
+from billing.rating.facts import Facts, Missing, Segment, bill_month
 from billing.rating.lines import Bill
+from billing.rating.memo import rate_remembering
 from billing.rating.plausibility import HISTORY_PERIODS, Used, check_plausible
 from billing.rating.relief import is_relieved
 from billing.rating.snapshot import facts_in
@@ -24,27 +27,27 @@ from billing.standby import use_of
 from billing.usage import Site, usage_of
 from contracts.calendar import ONE_DAY, Month, Period
 from contracts.grid import Voltage
-from contracts.models import Contract, PaymentMethod, TermsEdition
-from contracts.pricing import PriceBook, edition_on, pricing_prefetches
+from contracts.loading import attach, gather, load_pricing, load_schedules
+from contracts.models import Contract, PaymentMethod, Retailer, Stop, SurchargeRelief, TermsEdition
+from contracts.pricing import PriceBook, edition_on
 from contracts.schedule import Unscheduled
 from contracts.terms.schema import Terms
 
 logger = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Draft:
+class Draft(NamedTuple):
     contract: Contract
     edition: TermsEdition
     reading: Reading
     facts: Facts
     bill: Bill
+    inputs: dict[str, Any]
     arose_on: date
     due_on: date
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     account: BillingAccount
     drafts: list[Draft]
     look_on: date | None
@@ -52,18 +55,18 @@ class Outcome:
 
 
 def accounts_to_rate(accounts: QuerySet[BillingAccount]) -> list[BillingAccount]:
-    return list(
-        accounts.select_related("contract__customer__details", "contract__supply_point")
-        .prefetch_related(
-            "contract__customer__retailer",
-            "contract__reliefs",
-            "contract__stops",
-            "contract__standby_uses",
-            "contract__supply_point__reading_dates",
-            *pricing_prefetches("contract__"),
-        )
-        .order_by("pk")
+    rows = list(accounts.select_related("contract__customer", "contract__supply_point").order_by("pk"))
+    contracts = [account.contract for account in rows]
+    attach([contract.customer for contract in contracts], "retailer", Retailer.objects.all())
+    load_pricing(contracts)
+    load_schedules([contract.supply_point for contract in contracts])
+    gather(
+        contracts,
+        reliefs=SurchargeRelief.objects.all(),
+        stops=Stop.objects.all(),
+        standby_uses=StandbyUse.objects.all(),
     )
+    return rows
 
 
 class Drafter:
@@ -79,6 +82,7 @@ class Drafter:
         self._half_hours: dict[int, dict[Month, HalfHourMonth]] = defaultdict(dict)
         self._demands: dict[int, list[tuple[date, int]]] = defaultdict(list)
         self._used: dict[int, list[Used]] = defaultdict(list)
+        self._segments: dict[object, tuple[Segment, ...]] = {}
         self._spot = SpotPrices()
         if accounts:
             self._load(since or min(account.billed_until for account in accounts) + ONE_DAY)
@@ -99,14 +103,15 @@ class Drafter:
 
     def _load(self, since: date) -> None:
         contracts = [account.contract for account in self._accounts]
-        points = [contract.supply_point_id for contract in contracts]
+        points = among(contract.supply_point_id for contract in contracts)
         for reading in Reading.objects.filter(supply_point__in=points, read_on__range=(since, self._today)):
             self._readings[reading.supply_point_id, reading.read_on] = reading
         months = (Month.of(since), Month.of(self._today))
         for row in HalfHourMonth.objects.filter(supply_point__in=points, month__range=months):
             self._half_hours[row.supply_point_id][row.month] = row
         recent = Invoice.objects.bills().filter(
-            contract__in=contracts, first_day__gte=since - timedelta(days=31 * HISTORY_PERIODS)
+            contract__in=among(contract.pk for contract in contracts),
+            first_day__gte=since - timedelta(days=31 * HISTORY_PERIODS),
         )
         revised = dict(Rerating.objects.filter(invoice__in=recent).values_list("invoice", "kwh"))
         for pk, contract_id, kwh, first, last in recent.values_list(
@@ -138,9 +143,7 @@ class Drafter:
             earlier_demands=new.earlier_demands,
             suspended=new.suspended,
         )
-        bill = rate(
-            terms, facts, self._indices.setdefault(invoice.retailer_id, StoredIndices(invoice.retailer_id))
-        )
+        bill = rate(terms, facts, self._indices_of(invoice.retailer_id))
         self._demands[contract.pk] = [
             (day, bill.max_kw or 0 if day == old.period.start else kw)
             for day, kw in self._demands[contract.pk]
@@ -167,7 +170,7 @@ class Drafter:
         edition = edition_on(contract, period.start)
         retailer_id, terms = contract.customer.retailer_id, edition.rules
         facts = self._facts(terms, contract, cycle, period, reading)
-        bill = rate(terms, facts, self._indices.setdefault(retailer_id, StoredIndices(retailer_id)))
+        bill, inputs, *_used = rate_remembering(terms, facts, self._indices_of(retailer_id))
         used = Used(bill.kwh, period.days)
         if not (reading.confirmed or reading.agreed):
             may_be_idle = facts.is_final or bool(facts.suspended)
@@ -190,21 +193,43 @@ class Drafter:
             received=reading.received_on,
             waits_for_arrival=facts.is_final or reading.agreed,
         )
-        return Draft(contract, edition, reading, facts, bill, arose, due_on)
+        return Draft(contract, edition, reading, facts, bill, inputs, arose, due_on)
+
+    def _indices_of(self, retailer_id: int) -> StoredIndices:
+        if retailer_id not in self._indices:
+            self._indices[retailer_id] = StoredIndices(retailer_id)
+        return self._indices[retailer_id]
 
     def _site(self, contract: Contract, period: Period) -> Site:
-        uses, point = [use_of(row) for row in contract.standby_uses.all()], contract.supply_point
+        uses, point = [use_of(row) for row in contract.related("standby_uses")], contract.supply_point
         before = None
         if uses and contract.claimed_from < period.start:
             before = point.schedule.period_of(period.start - ONE_DAY, contract.claimed_from, None)
         spot = partial(self._spot.of, point.area.value)
         return Site(Voltage(contract.voltage), self._half_hours[point.pk], spot, uses, before)
 
+    def _segments_of(self, terms: Terms, contract: Contract, period: Period) -> tuple[Segment, ...]:
+        """Contracts that have never changed share theirs."""
+        own, *later = contract.all_versions
+        if later or contract.all_repricings:
+            return segments_of(terms, contract, self._book, period)
+        key = (
+            contract.terms_id,
+            contract.customer.retailer_id,
+            own.plan,
+            own.size,
+            own.price_sheet_id,
+            period,
+        )
+        if (found := self._segments.get(key)) is None:
+            found = self._segments[key] = segments_of(terms, contract, self._book, period)
+        return found
+
     def _facts(
         self, terms: Terms, contract: Contract, cycle: Period, period: Period, reading: Reading
     ) -> Facts:
-        voltage, versions = Voltage(contract.voltage), list(contract.versions.all())
-        segments = segments_of(terms, contract, self._book, period)
+        voltage, versions = Voltage(contract.voltage), contract.all_versions
+        segments = self._segments_of(terms, contract, period)
         billed = [row for row in self._demands[contract.pk] if row[0] < period.start] if terms.demand else []
         demands = [*contract.demand_history, *(kw for _, kw in billed)]
         # A reduction counts from the period after the one in which it was made.
@@ -226,7 +251,7 @@ class Drafter:
             periods_since_reduction=sum(day > reduced_on for day, _ in billed) if reduced_on else 0,
             suspended=tuple(
                 Period(max(days.start, period.start), min(days.end, period.end))
-                for stop in contract.stops.all()
+                for stop in contract.related("stops")
                 if (days := stop.days) and days.days_shared(period)
             ),
             paperless=contract.paperless,
@@ -240,7 +265,7 @@ def _relief_rate(contract: Contract, cycle: Period, month: Month) -> Decimal | N
     """The one recorded last, of those that cover the bill."""
     rates = [
         relief.rate
-        for relief in contract.reliefs.all()
+        for relief in contract.related("reliefs")
         if is_relieved(relief.first_bill_month, relief.revoked_on, cycle, month)
     ]
     return rates[-1] if rates else None

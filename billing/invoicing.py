@@ -7,7 +7,7 @@ from typing import Any
 
 from django.db import transaction
 
-from audit.bulk import insert
+from audit.bulk import among, insert, update
 from audit.models import Event
 from audit.trail import Actor, event
 from billing.drafts import Draft, Drafter, Outcome, accounts_to_rate
@@ -16,7 +16,6 @@ from billing.items import post
 from billing.leaving import billed, billed_so_far, has_fees, leaving_items, lowering_items, standing_exit
 from billing.models import BillingAccount, Invoice, Item
 from billing.rating.due import due_date
-from billing.rating.snapshot import inputs_of
 from contracts.calendar import Month, Period
 from contracts.models import Contract
 from contracts.operations.locks import lock_contracts
@@ -30,11 +29,11 @@ class Billed:
     hold_changed: list[int]  # contracts that were held, released, or held for something else
 
 
-@transaction.atomic
+@transaction.atomic(savepoint=False)  # locks taken in a savepoint make each foreign key's check dearer
 def bill_contracts(*, contract_ids: Sequence[int], actor: Actor, today: date) -> Billed:
     """Issues every bill of these contracts that is ready, and holds those that are due and lack something."""
     lock_contracts(contract_ids)
-    accounts = accounts_to_rate(BillingAccount.objects.filter(pk__in=contract_ids, look_on__lte=today))
+    accounts = accounts_to_rate(BillingAccount.objects.filter(pk__in=among(contract_ids), look_on__lte=today))
     outcomes = list(Drafter(accounts, today).outcomes())
     holds = {account.pk: (account.hold_code, account.hold_details) for account in accounts}
     events = _move_accounts(outcomes, actor, today)
@@ -104,13 +103,10 @@ def _fees(outcome: Outcome, today: date) -> list[Item]:
 
 
 def _is_carried(draft: Draft) -> bool:
-    rule, retailer, facts = (
-        draft.edition.rules.collection.small_bills,
-        draft.contract.customer.retailer,
-        draft.facts,
-    )
+    rule, facts = draft.edition.rules.collection.small_bills, draft.facts
     if rule is None or facts.is_final or draft.contract.customer.insolvent_since:
         return False
+    retailer = draft.contract.customer.retailer
     short_first = facts.is_first and facts.period != facts.cycle and rule.first_period_article is not None
     return (retailer.carries_small_bills and 0 < draft.bill.amount < rule.below) or (
         retailer.carries_first_period and short_first
@@ -118,11 +114,12 @@ def _is_carried(draft: Draft) -> bool:
 
 
 def _invoice(contract: Contract, today: date, **fields: Any) -> Invoice:
+    customer = contract.customer
     return Invoice(
-        retailer_id=contract.customer.retailer_id,
+        retailer_id=customer.retailer_id,
         contract=contract,
         customer_id=contract.customer_id,
-        recipient_id=contract.customer.details_id,
+        recipient_id=customer.details_id,
         site_id=contract.site_id,
         issued_on=today,
         payment=contract.payment,
@@ -150,7 +147,7 @@ def _sheet(draft: Draft, today: date) -> Sheet:
         subsidy_sen=bill.subsidy_sen,
         tax_percent=bill.tax_percent,
         tax=bill.tax,
-        inputs=inputs_of(draft.facts, bill),
+        inputs=draft.inputs,
     )
     return Sheet(
         invoice, bill.lines, draft.arose_on, may_carry=_is_carried(draft), is_final=draft.facts.is_final
@@ -158,10 +155,11 @@ def _sheet(draft: Draft, today: date) -> Sheet:
 
 
 def _plan_name(draft: Draft, day: date) -> dict[str, str]:
-    version = version_on(list(draft.contract.versions.all()), day)
+    version = version_on(draft.contract.all_versions, day)
     if version.price_sheet and version.price_sheet.name:
         return dict.fromkeys(("ja", "en"), version.price_sheet.name)
-    return draft.edition.rules.plans[version.plan].name.model_dump()
+    name = draft.edition.rules.plans[version.plan].name
+    return {"ja": name.ja, "en": name.en}
 
 
 def _move_accounts(outcomes: list[Outcome], actor: Actor, today: date) -> list[Event]:
@@ -190,11 +188,5 @@ def _move_accounts(outcomes: list[Outcome], actor: Actor, today: date) -> list[E
                     details=hold.details,
                 )
             )
-    # An upsert writes each row once; bulk_update would build a CASE over the whole chunk for each column.
-    BillingAccount.objects.bulk_create(
-        moved,
-        update_conflicts=True,
-        unique_fields=["contract"],
-        update_fields=["billed_until", "look_on", "hold_code", "hold_details", "held_since"],
-    )
+    update(moved, ["billed_until", "look_on", "hold_code", "hold_details", "held_since"])
     return events

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from django.db.models import Q
 
-from audit.bulk import insert
+from audit.bulk import among, create, insert, insert_values, update
 from audit.trail import Actor, event
 from billing.items import TAXABLE, new_item, payable
 from billing.ledger import invoice_entries
@@ -35,20 +35,17 @@ def issue_invoices(sheets: Sequence[Sheet], actor: Actor, today: date) -> list[I
     invoices, open_items = [sheet.invoice for sheet in sheets], _OpenItems(sheets)
     debts = [debt for sheet in sheets if (debt := open_items.complete(sheet))]
     number_invoices(invoices)
-    Invoice.objects.bulk_create(invoices)
-    Item.objects.bulk_create(debts)
+    create(invoices)
+    create(debts)
     open_items.save(sheets)
-    insert(
-        InvoiceLine(
-            invoice_id=sheet.invoice.pk,
-            position=position,
-            kind=line.kind.value,
-            sen=int(line.amount * 100),
-            article=line.article,
-            working=line.working,
-        )
-        for sheet in sheets
-        for position, line in enumerate([*sheet.lines, *map(extra_line, sheet.extras)], start=1)
+    insert_values(
+        InvoiceLine,
+        ("invoice_id", "position", "kind", "sen", "article", "working"),
+        [
+            (sheet.invoice.id, position, str(line.kind), int(line.amount * 100), line.article, line.working)
+            for sheet in sheets
+            for position, line in enumerate((*sheet.lines, *map(extra_line, sheet.extras)), start=1)
+        ],
     )
     insert(entry for invoice in invoices for entry in invoice_entries(invoice))
     insert(
@@ -88,7 +85,9 @@ class _OpenItems:
         self._credit: dict[int, int] = defaultdict(int)
         self._dated: list[Item] = []
         relevant = Q(waiting=True) | Q(open_yen__lt=0) | Q(open_yen__gt=0, due_on=None)
-        stored = Item.objects.filter(relevant, contract__in={sheet.invoice.contract_id for sheet in sheets})
+        stored = Item.objects.filter(
+            relevant, contract__in=among({sheet.invoice.contract_id for sheet in sheets})
+        )
         for item in stored.select_related("about"):
             self._credit[item.contract_id] -= min(item.open_yen, 0)
             if item.waiting:
@@ -138,7 +137,7 @@ class _OpenItems:
             for item in sheet.extras:
                 item.invoice, item.waiting = sheet.invoice, False
         changed = [*self._dated, *(item for sheet in sheets for item in sheet.extras)]
-        Item.objects.bulk_update(changed, ["invoice", "waiting", "due_on", "interest_after"])
+        update(changed, ["invoice", "waiting", "due_on", "interest_after"])
 
 
 def extras_tax(amount: int, taxable: int, percent: int) -> int:

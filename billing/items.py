@@ -7,7 +7,7 @@ from typing import Any
 from django.db.models import BigIntegerField, Func, OuterRef, QuerySet, Subquery, Sum
 from django.db.models.functions import Cast, Coalesce
 
-from audit.bulk import insert
+from audit.bulk import create, insert
 from audit.trail import Actor, event
 from billing.ledger import entries
 from billing.models import Account, Invoice, Item
@@ -52,7 +52,7 @@ def voucher_of(item: Item) -> str:
 
 def post(items: Sequence[Item], actor: Actor, today: date, against: Sequence[Mapping[str, int]] = ()) -> None:
     """`against` gives each item's other side, where its kind does not."""
-    Item.objects.bulk_create(items)
+    create(items)
     sides = against or [{other_side(item): -item.yen} for item in items]
     insert(
         entry

@@ -21,18 +21,18 @@ class Balance(TypedDict):
 def bill_postings(bill: Invoice | Rerating, tax_percent: int) -> dict[str, int]:
     surcharge = bill.surcharge - tax_inside(bill.surcharge, tax_percent)
     return {
-        Account.RECEIVABLE.value: bill.amount,
-        Account.SALES.value: surcharge + bill.tax - bill.amount,
-        Account.SURCHARGE.value: -surcharge,
-        Account.TAX.value: -bill.tax,
+        Account.RECEIVABLE: bill.amount,
+        Account.SALES: surcharge + bill.tax - bill.amount,
+        Account.SURCHARGE: -surcharge,
+        Account.TAX: -bill.tax,
     }
 
 
 def invoice_postings(invoice: Invoice) -> dict[str, int]:
     """Extras were posted when they were assessed, with their tax inside; here it is taken out."""
     postings = bill_postings(invoice, invoice.tax_percent)
-    postings[Account.TAX.value] -= invoice.extras_tax
-    postings[Account.OTHER.value] = invoice.extras_tax
+    postings[Account.TAX] -= invoice.extras_tax
+    postings[Account.OTHER] = invoice.extras_tax
     return {account: yen for account, yen in postings.items() if yen}
 
 
@@ -83,10 +83,11 @@ def entries(
     postings: Mapping[str, int],
     invoice_id: int | None = None,
 ) -> list[LedgerEntry]:
+    kind = str(kind)
     return [
         LedgerEntry(
             voucher=voucher,
-            kind=str(kind),
+            kind=kind,
             posted_on=day,
             account=str(account),
             yen=yen,

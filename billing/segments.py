@@ -13,10 +13,10 @@ from contracts.terms.schema import Terms
 
 
 def segments_of(terms: Terms, contract: Contract, book: PriceBook, period: Period) -> tuple[Segment, ...]:
-    for row in contract.repricings.all():
+    for row in contract.all_repricings:
         if row.state == Repricing.State.PENDING and row.change.start_date < period.end:
             raise Missing("repricing", day=row.change.start_date)
-    versions, splits_cycles = list(contract.versions.all()), terms.new_prices.apply_from == "start_date"
+    versions, splits_cycles = contract.all_versions, terms.new_prices.apply_from == "start_date"
     segments = []
     for days in period.cut_at({version.start_date for version in versions if version.start_date}):
         version = version_on(versions, days.start)

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from typing import NamedTuple
 
 from billing import slots
 from billing.models import HalfHourMonth, Reading
@@ -22,8 +22,7 @@ from contracts.terms.schema import Terms
 _TOLERANCE_KWH = 1
 
 
-@dataclass(frozen=True)
-class Site:
+class Site(NamedTuple):
     """What a contract's use depends on, beside its reading."""
 
     voltage: Voltage

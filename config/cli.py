@@ -19,7 +19,7 @@ from config.environment import DEMO_MARKER, home_folder
 
 def main() -> None:
     arguments = sys.argv[1:]
-    gc.set_threshold(100_000, 20, 20)  # a chunk keeps many objects alive, and few are cycles
+    tune_collector()
     # A file or a pipe gets UTF-8 whatever the locale, which may have no way to write a customer's name.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
@@ -37,6 +37,11 @@ def main() -> None:
         except (ImproperlyConfigured, OSError) as error:
             sys.exit(f"yakkan: {error}")
         execute_from_command_line(["yakkan", *arguments])
+
+
+def tune_collector() -> None:
+    """A chunk keeps many objects alive, which Python would otherwise look through again and again."""
+    gc.set_threshold(200_000, 2, 2)
 
 
 def _use_scratch_home(home: Path) -> None:

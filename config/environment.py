@@ -6,7 +6,7 @@ import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import SplitResult, unquote, urlsplit
 
 import dj_database_url
 from django.core.exceptions import ImproperlyConfigured
@@ -58,7 +58,7 @@ def database(home: Path) -> dict[str, Any]:
             # SQLite has no row locks, so each transaction takes the write lock as it begins.
             "transaction_mode": "IMMEDIATE",
             "timeout": 120,
-            "init_command": "PRAGMA journal_mode=WAL",
+            "init_command": "PRAGMA journal_mode=WAL; PRAGMA cache_size=-32000",
         },
     }
 
@@ -101,3 +101,13 @@ def command_language() -> str:
     names = ("YAKKAN_LANGUAGE", "LC_ALL", "LC_MESSAGES", "LANG")
     chosen = next((os.environ[name] for name in names if os.environ.get(name)), "")
     return "ja" if chosen.startswith("ja") else "en"
+
+
+def public_address() -> SplitResult:
+    try:
+        address = urlsplit(os.environ.get("YAKKAN_URL", ""))
+    except ValueError:
+        address = None
+    if address is None or (any(address) and not (address.scheme in ("http", "https") and address.hostname)):
+        raise ImproperlyConfigured("YAKKAN_URL must be like https://denki.example.")
+    return address

@@ -1,6 +1,5 @@
 import os
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import django_stubs_ext
 from django.core.exceptions import ImproperlyConfigured
@@ -21,7 +20,7 @@ except OSError as error:
 YAKKAN_IS_DEMO = (YAKKAN_HOME / environment.DEMO_MARKER).exists()
 YAKKAN_IS_SCRATCH = os.environ.get("YAKKAN_SCRATCH") == "1"
 YAKKAN_COMMAND_LANGUAGE = environment.command_language()
-YAKKAN_CHUNK_SIZE = 1000
+YAKKAN_CHUNK_SIZE = environment.whole_number("YAKKAN_CHUNK_SIZE", default=1000)
 YAKKAN_CYCLE_HOUR = 6
 # The demo's made-up customers never get real mail.
 YAKKAN_MAIL_SERVER = None if YAKKAN_IS_DEMO else environment.mail_server()
@@ -29,13 +28,16 @@ YAKKAN_MAIL_FROM = os.environ.get("YAKKAN_MAIL_FROM", "")
 YAKKAN_HEADS = Path(path) if (path := os.environ.get("YAKKAN_HEADS")) else None
 YAKKAN_POST_DAYS = environment.whole_number("YAKKAN_POST_DAYS", default=3)
 
-_public = urlsplit(os.environ.get("YAKKAN_URL", ""))
-YAKKAN_IS_PRODUCTION = bool(_public.hostname)
-ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *filter(None, [_public.hostname])]
+_public = environment.public_address()
+_loopback = ["localhost", "127.0.0.1", "[::1]"]
+YAKKAN_IS_PRODUCTION = _public.scheme == "https" or _public.hostname not in (None, "::1", *_loopback)
+YAKKAN_METRICS_TOKEN = os.environ.get("YAKKAN_METRICS_TOKEN", "")
+ALLOWED_HOSTS = [*_loopback, *filter(None, [_public.hostname])]
 CSRF_TRUSTED_ORIGINS = [f"{_public.scheme}://{_public.netloc}"] if _public.hostname else []
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _public.scheme == "https"
 SECURE_SSL_REDIRECT = SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = SESSION_COOKIE_SECURE
 SECURE_HSTS_SECONDS = 365 * 24 * 3600 if SESSION_COOKIE_SECURE else 0
+SECURE_REDIRECT_EXEMPT = [r"^health$", r"^metrics$"]
 CSRF_FAILURE_VIEW = "portal.views.public.stale_form"
 
 INSTALLED_APPS = [
@@ -139,25 +141,31 @@ CELERY_TASK_ACKS_LATE = True
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None  # a worker waits for Redis for as long as it takes
 CELERY_BEAT_SCHEDULE_FILENAME = str(YAKKAN_HOME / "beat-schedule")
 # A plain interval, since the database decides whether today's cycle has run.
-_beat_seconds = environment.whole_number("YAKKAN_BEAT_SECONDS", default=300)
+YAKKAN_BEAT_SECONDS = environment.whole_number("YAKKAN_BEAT_SECONDS", default=300)
 CELERY_BEAT_SCHEDULE = {
     "daily-cycle": {
         "task": "office.tasks.keep_cycle_going",
-        "schedule": _beat_seconds,
-        "options": {"expires": _beat_seconds},
+        "schedule": YAKKAN_BEAT_SECONDS,
+        "options": {"expires": YAKKAN_BEAT_SECONDS},
     },
     "mail": {
         "task": "office.tasks.send_mail",
-        "schedule": _beat_seconds,
-        "options": {"expires": _beat_seconds},
+        "schedule": YAKKAN_BEAT_SECONDS,
+        "options": {"expires": YAKKAN_BEAT_SECONDS},
     },
 }
 
+YAKKAN_LOGS_JSON = YAKKAN_IS_PRODUCTION or os.environ.get("YAKKAN_LOG") == "json"
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "handlers": {"stderr": {"class": "logging.StreamHandler"}},
+    "formatters": {"json": {"()": "config.logs.JsonFormatter"}, "plain": {}},
+    "handlers": {
+        "stderr": {"class": "logging.StreamHandler", "formatter": "json" if YAKKAN_LOGS_JSON else "plain"}
+    },
     "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {"office": {"level": "INFO" if YAKKAN_LOGS_JSON else "WARNING"}},
 }

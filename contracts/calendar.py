@@ -5,7 +5,7 @@ from calendar import monthrange
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any, Self
 
@@ -131,6 +131,7 @@ def business_days_after(day: date, count: int) -> date:
     return day
 
 
+@lru_cache(maxsize=1024)
 def roll(day: date) -> date:
     """The day itself if banks are open, or else the next day on which they are."""
     while is_bank_holiday(day):

@@ -34,7 +34,7 @@ def edition_on(contract: Contract, day: date) -> TermsEdition:
     """The contract holds its latest edition; each revision knows the one before."""
     later = [
         row
-        for row in contract.repricings.all()
+        for row in contract.all_repricings
         if row.state == Repricing.State.APPLIED
         and row.change.basis == Basis.REVISION
         and row.change.start_date > day
@@ -76,7 +76,7 @@ class PriceBook:
         self, contract: Contract, version: ContractVersion, *, pending: bool = False
     ) -> list[DatedPrices]:
         """A change that was announced to this contract counts only as far as it was applied to it."""
-        own = [row for row in contract.repricings.all() if row.state != Repricing.State.PROPOSED]
+        own = [row for row in contract.all_repricings if row.state != Repricing.State.PROPOSED]
         states = (Repricing.State.APPLIED, Repricing.State.PENDING) if pending else (Repricing.State.APPLIED,)
         applied = [
             DatedPrices(row.change.start_date, None if row.printed else row.new)

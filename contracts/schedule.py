@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from itertools import pairwise
 
 from django.utils.translation import gettext as _
@@ -44,6 +45,7 @@ class Schedule:
     usual_day: int | None
     announced: tuple[date, ...] = ()
 
+    @lru_cache(maxsize=2048)  # noqa: B019 - a book has few different schedules, and they are values
     def cycle_of(self, day: date) -> Period:
         days = self._days_near(day)
         start = max((other for other in days if other <= day), default=None)

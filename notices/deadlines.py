@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from datetime import date
 
+from audit.bulk import among, insert, update
 from contracts.calendar import ONE_DAY
 from notices.models import Deadline, StaffTask
 from notices.survey import survey
@@ -13,7 +14,7 @@ def refresh_deadlines(contract_ids: Iterable[int], today: date) -> None:
     ids = set(contract_ids)
     if not ids:
         return
-    stored = {_key(row): row for row in Deadline.objects.filter(contract__in=ids)}
+    stored = {_key(row): row for row in Deadline.objects.filter(contract__in=among(ids))}
     wanted = {
         _key(row): row
         for row in survey(ids, today)
@@ -27,8 +28,8 @@ def refresh_deadlines(contract_ids: Iterable[int], today: date) -> None:
             remind_on = max(row.remind_on, today + ONE_DAY)
             row.remind_on = remind_on if remind_on <= row.due_on else None
         row.is_open, row.look_on = True, next_look(row)
-    Deadline.objects.bulk_create(new)
-    Deadline.objects.bulk_update(reopened, ["is_open", "look_on", "remind_on"])
+    insert(new)
+    update(reopened, ["is_open", "look_on", "remind_on"])
     # A reminder that downtime held back still goes out, so its row waits for the cycle.
     alive = {_key(row) for row in stored.values() if _is_owed_a_reminder(row, today)}
     closed = [row.pk for key, row in stored.items() if row.is_open and key not in wanted and key not in alive]

@@ -6,10 +6,11 @@ from datetime import date
 from django.db.models import QuerySet
 from django.utils import translation
 
-from audit.bulk import insert
-from audit.models import Event
+from audit.bulk import create, insert
+from audit.models import Event, PersonalDetails
 from audit.trail import Actor, event
 from billing.models import Invoice
+from contracts.loading import attach
 from contracts.models import Consent, Contract
 from contracts.operations.consents import standing_consents
 from contracts.pricing import PriceBook
@@ -38,8 +39,8 @@ def issue(letters: Sequence[Letter], actor: Actor, today: date) -> list[Notice]:
         return []
     consents, wordings = standing_consents(each.facts.agreement.customer_id for each in letters), Wordings()
     notices = [_notice(each, consents[each.facts.agreement.customer_id], wordings, today) for each in letters]
-    KeptText.objects.bulk_create([notice.text for notice in notices if notice.text])
-    Notice.objects.bulk_create(notices)
+    create([notice.text for notice in notices if notice.text])
+    create(notices)
     queue([(notice, channel_for(notice, consents[notice.customer_id])) for notice in notices], today)
     insert(
         notice_event("notice.issued", notice, actor, today, digest=notice.text and notice.text.digest)
@@ -51,7 +52,9 @@ def issue(letters: Sequence[Letter], actor: Actor, today: date) -> list[Notice]:
 def send_invoices(invoices: Sequence[Invoice], today: date) -> None:
     """The invoice's own event records the issue, and its document is made from it when it goes out."""
     issued = [(invoice, invoice.contract) for invoice in invoices]
-    consents = standing_consents(contract.customer_id for _invoice, contract in issued if contract.paperless)
+    paperless = [contract.customer for _invoice, contract in issued if contract.paperless]
+    consents = standing_consents(customer.pk for customer in paperless)
+    attach(paperless, "details", PersonalDetails.objects.all())
     notices = [
         Notice(
             kind=Kind.INVOICE,
@@ -63,7 +66,7 @@ def send_invoices(invoices: Sequence[Invoice], today: date) -> None:
         )
         for invoice, contract in issued
     ]
-    Notice.objects.bulk_create(notices)
+    create(notices)
     queue([(notice, channel_for(notice, consents[notice.customer_id])) for notice in notices], today)
 
 
@@ -80,7 +83,7 @@ def queue(routed: Sequence[tuple[Notice, Delivery.Channel]], today: date) -> Non
     for delivery in deliveries:
         if delivery.channel == Delivery.Channel.INBOX:
             delivery.send(delivery.notice.issued_at)
-    Delivery.objects.bulk_create(deliveries)
+    insert(deliveries)
     # Invoices without an address wait in the list of post; a task for each, every month, would bury the rest.
     raise_tasks(
         [

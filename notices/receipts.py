@@ -82,7 +82,15 @@ def record_outcomes(deliveries: Sequence[Delivery], actor: Actor, today: date) -
         ]
     )
     insert(
-        notice_event(f"notice.{row.state}", row.notice, actor, today, by=row.channel, delivery=row.pk)
+        notice_event(
+            f"notice.{row.state}",
+            row.notice,
+            actor,
+            today,
+            by=row.channel,
+            delivery=row.pk,
+            delivered_on=row.notice.delivered_on,
+        )
         for row in deliveries
     )
     for row in deliveries:

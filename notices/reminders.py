@@ -4,7 +4,7 @@ from datetime import date
 
 from django.db import transaction
 
-from audit.bulk import insert
+from audit.bulk import insert, update
 from audit.models import Event
 from audit.trail import Actor, event
 from contracts.grid import Voltage
@@ -35,7 +35,7 @@ def remind(*, limit: int, actor: Actor, today: date) -> int:
         if row.remind_on and not row.reminded_on:
             round_.remind(row)
         row.look_on = next_look(row)
-    Deadline.objects.bulk_update(rows, ["due_on", "remind_on", "reminded_on", "look_on"])
+    update(rows, ["due_on", "remind_on", "reminded_on", "look_on"])
     round_.write()
     refresh_deadlines([row.contract_id for row in rows if row.due_on < today], today)
     return len(ids)

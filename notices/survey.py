@@ -4,11 +4,22 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from django.db.models import Prefetch, Q
+from django.db.models import Q, prefetch_related_objects
 
+from audit.bulk import among
 from billing.models import Deposit, Dispute
 from contracts.calendar import ONE_DAY, Month
-from contracts.models import Application, Contract, ContractTerm, GridRequest, Repricing, Stop, Termination
+from contracts.loading import attach, gather
+from contracts.models import (
+    Application,
+    Contract,
+    ContractTerm,
+    GridRequest,
+    Repricing,
+    Stop,
+    Termination,
+    TermsEdition,
+)
 from contracts.terms.deadlines import deposit_held_until, deposit_refund_by
 from contracts.terms.repricing import Right
 from notices.models import Deadline, Delivery, Kind, Notice
@@ -30,21 +41,20 @@ def survey(ids: set[int], today: date) -> Iterator[Deadline]:
     declinable = Q(state=ContractTerm.State.RUNNING) | Q(
         state=ContractTerm.State.RENEWED, decline_by__gte=today
     )
-    contracts = (
-        Contract.objects.filter(pk__in=ids)
-        .select_related("account", "application")
-        .prefetch_related(
-            "terms",
-            "application__notices",
-            Prefetch("contract_terms", ContractTerm.objects.filter(declinable)),
-            Prefetch("requests", GridRequest.objects.filter(state__in=GridRequest.OPEN)),
-            Prefetch("repricings", Repricing.objects.filter(state=Repricing.State.PENDING)),
-            Prefetch("terminations", Termination.objects.filter(state=Termination.State.GIVEN)),
-            Prefetch("stops", Stop.objects.filter(state=Stop.State.WARNED)),
-            Prefetch("deposits", Deposit.objects.filter(held__gt=0)),
-            Prefetch("disputes", Dispute.objects.filter(state=Dispute.State.OPEN)),
-        )
+    contracts = list(Contract.objects.filter(pk__in=among(ids)).select_related("account", "application"))
+    attach(contracts, "terms", TermsEdition.objects.all())
+    gather(
+        contracts,
+        contract_terms=ContractTerm.objects.filter(declinable),
+        requests=GridRequest.objects.filter(state__in=GridRequest.OPEN),
+        repricings=Repricing.objects.filter(state=Repricing.State.PENDING),
+        terminations=Termination.objects.filter(state=Termination.State.GIVEN),
+        stops=Stop.objects.filter(state=Stop.State.WARNED),
+        deposits=Deposit.objects.filter(held__gt=0),
+        disputes=Dispute.objects.filter(state=Dispute.State.OPEN),
     )
+    sold = [row for each in contracts if (row := getattr(each, "application", None)) and row.may_cool_off]
+    prefetch_related_objects(sold, "notices")
     arrivals = _Arrivals(ids)
     for contract in contracts:
         for found in (*_of_its_life(contract), *_after_notices(contract, arrivals), *_of_its_money(contract)):
@@ -63,7 +73,7 @@ class _Arrivals:
 
     def __init__(self, ids: set[int]) -> None:
         notices = Notice.objects.filter(
-            contract__in=ids, kind__in=(Kind.PRICE_CHANGE, Kind.TERMINATION, Kind.STOP_WARNING)
+            contract__in=among(ids), kind__in=(Kind.PRICE_CHANGE, Kind.TERMINATION, Kind.STOP_WARNING)
         )
         rows = list(notices.order_by("-delivered_on").values_list("kind", "subject_id", "delivered_on"))
         self.issued = {(kind, subject_id) for kind, subject_id, _day in rows}
@@ -100,10 +110,10 @@ def _of_its_life(contract: Contract) -> Iterator[_Found]:
         and (until := cooling_off_until(application))
     ):
         yield _Found(_Kinds.COOLING_OFF, application.pk, until, COOLING_OFF_ARTICLE, None)
-    for term in contract.contract_terms.all():
+    for term in contract.related("contract_terms"):
         if rules.term and max(term.last_day, term.decline_by) < (contract.last_day or date.max):
             yield _Found(_Kinds.DECLINE, term.pk, term.decline_by, rules.term.article, lead.decline)
-    for request in contract.requests.all():
+    for request in contract.related("requests"):
         article = (rules.start if request.kind in GridRequest.STARTS else rules.end).article
         if request.state == GridRequest.State.LODGED:
             yield _Found(
@@ -115,21 +125,21 @@ def _of_its_life(contract: Contract) -> Iterator[_Found]:
 
 def _after_notices(contract: Contract, arrivals: _Arrivals) -> Iterator[_Found]:
     lead = contract.terms.rules.reminders
-    for row in contract.repricings.all():
+    for row in contract.related("repricings"):
         key = (Kind.PRICE_CHANGE.value, row.pk)
         in_time = arrivals.delivered.get(key, date.max) <= row.deliver_by
         if in_time and row.right != Right.NONE and row.answer_by < (contract.last_day or date.max):
             yield _Found(_Kinds.OPT_OUT, row.pk, row.answer_by, row.article, lead.opt_out)
         if arrivals.is_late(key, row.deliver_by):
             yield _Found(_Kinds.DELIVERY, row.pk, row.deliver_by, row.article, lead.staff)
-    for notice in contract.terminations.all():
+    for notice in contract.related("terminations"):
         key = (Kind.TERMINATION.value, notice.pk)
         if notice.deliver_by is None:
             day = notice.day_if_delivered(arrivals.delivered.get(key, notice.given_on))
             yield _Found(_Kinds.TERMINATION, notice.pk, day, notice.article, _GRID_WARNING_DAYS)
         elif arrivals.is_late(key, notice.deliver_by):
             yield _Found(_Kinds.DELIVERY, notice.pk, notice.deliver_by, notice.article, lead.staff)
-    for stop in contract.stops.all():
+    for stop in contract.related("stops"):
         if delivered := arrivals.delivered.get((Kind.STOP_WARNING.value, stop.pk)):
             yield _Found(_Kinds.STOP, stop.pk, stop.day_if_delivered(delivered), stop.article, 0)
 
@@ -146,10 +156,10 @@ def _of_its_money(contract: Contract) -> Iterator[_Found]:
     if account and account.hold_code and rules.due.invoice_by_day:
         due_on = Month.of(account.billed_until + ONE_DAY).plus(1).day(rules.due.invoice_by_day)
         yield _Found(_Kinds.INVOICE, contract.pk, due_on, rules.due.article, lead.staff)
-    for dispute in contract.disputes.all():
+    for dispute in contract.related("disputes"):
         if dispute.answer_by and (disputes := rules.collection.disputes):
             yield _Found(_Kinds.DISPUTE, dispute.pk, dispute.answer_by, disputes.article, lead.staff)
-    for deposit in contract.deposits.all():
+    for deposit in contract.related("deposits"):
         if (rule := rules.deposit) and contract.last_day:
             yield _Found(
                 _Kinds.DEPOSIT_REFUND,

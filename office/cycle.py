@@ -1,5 +1,6 @@
 """The daily cycle. Every step can run twice, and in several processes at once."""
 
+import logging
 from collections.abc import Callable
 from datetime import date
 
@@ -32,6 +33,8 @@ from office.operations.repricings import settle_due_repricings, start_due_change
 from office.operations.settlements import finish_without_bills, open_settlements
 from office.operations.terminations import enact_due_terminations
 from office.sealing import note_overdue, seal
+
+logger = logging.getLogger(__name__)
 
 
 def request_cycle(*, day: date, actor: Actor, today: date) -> CycleRun:
@@ -75,6 +78,10 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
     run = _finish(run, sent.delivered)
     run.head = seal()
     run.save(update_fields=["head"])
+    totals = {
+        name: getattr(run, name) for name in ("business_date", "invoices", "yen", "held", "mailed", "head")
+    }
+    logger.info("The cycle finished.", extra={"fields": totals})
     return run
 
 

@@ -19,7 +19,7 @@ from django.views.decorators.cache import never_cache
 from audit.models import Channel
 from audit.trail import Actor
 from notices.models.notice import Erased
-from office.log.access import record_export
+from office.log.access import record_export, record_of_login
 from office.signing_in import SignInView, second_factor_step
 
 _APP_ORDER = ("office", "contracts", "notices", "billing", "portal", "audit", "auth")
@@ -67,6 +67,12 @@ class BackOffice(AdminSite):
             "username": request.user.get_username(),
         }
         return SignInView.as_view(extra_context=self.each_context(request) | context)(request)
+
+    def password_change(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
+        response = super().password_change(request, extra_context)
+        if response.status_code == 302 and isinstance(request.user, User):
+            record_of_login("password_changed", request.user, request)
+        return response
 
     def admin_view(self, view: Any, cacheable: bool = False) -> Any:
         def logging_exports(request: HttpRequest, *arguments: Any, **options: Any) -> HttpResponseBase:

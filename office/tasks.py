@@ -1,10 +1,13 @@
 """Celery tasks. They carry only ids of rows, so a lost or repeated task does no harm."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from celery import Task, shared_task
 from django.conf import settings
+from django.db import DatabaseError, InterfaceError, connection
 from django.db.models import Model
 from kombu.exceptions import OperationalError
 
@@ -15,23 +18,27 @@ from notices import mail
 from notices.transport import Outage
 from office import cycle
 from office.imports import uploads
-from office.models import CycleRun, ImportedFile, Job
+from office.models import CycleRun, ImportedFile, Job, Pulse
 
 logger = logging.getLogger(__name__)
 
 _MAILS_WITHOUT_WORKER = 50
+_DRIVER_LOCK = 0x59414B44
 
 
 @shared_task
 def keep_cycle_going() -> None:
     """Beat's task: starts the cycle once per Japanese day, and takes up any run or upload cut short."""
     now = now_in_japan()
+    Pulse.objects.update_or_create(pk=1, defaults={"felt_at": now})
     if now.hour >= settings.YAKKAN_CYCLE_HOUR:
         CycleRun.objects.get_or_create(
             business_date=now.date(), scheduled=True, defaults={"requested_by": "beat"}
         )
     for run in CycleRun.objects.filter(finished_at=None).order_by("business_date", "pk"):
-        complete_with_workers(run)
+        with _sole_driver() as is_free:
+            if is_free:
+                complete_with_workers(run)
     for upload in ImportedFile.objects.filter(state__in=ImportedFile.BUSY):
         work_on_upload.delay(upload.pk)
     for pk in Job.objects.filter(finished_at=None).values_list("pk", flat=True):
@@ -94,6 +101,23 @@ def start_in_background(task: "Task[[int], None]", row: Model) -> None:
         task.delay(row.pk)
     except OperationalError as error:
         logger.warning("Redis cannot be reached (%s); beat will take up the work.", error)
+
+
+@contextmanager
+def _sole_driver() -> Iterator[bool]:
+    """Else each beat during a long run would take up one more worker. The lock dies with its connection."""
+    if connection.vendor != "postgresql":
+        yield True
+        return
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_try_advisory_lock(%s)", [_DRIVER_LOCK])
+        is_free = cursor.fetchone()[0]
+    try:
+        yield is_free
+    finally:
+        if is_free:
+            with suppress(DatabaseError, InterfaceError), connection.cursor() as cursor:
+                cursor.execute("SELECT pg_advisory_unlock(%s)", [_DRIVER_LOCK])
 
 
 def _share(chunk_ids: list[int]) -> None:

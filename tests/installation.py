@@ -24,6 +24,7 @@ class Installation:
             stdout=output,
             stderr=errors or output,
             encoding="utf-8",
+            start_new_session=True,
         )
 
     def run(self, *arguments, status=0, **environment):

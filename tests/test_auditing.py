@@ -8,7 +8,9 @@ from decimal import Decimal
 
 import pytest
 from django.apps import apps
+from django.db import transaction
 
+from audit.models import Reason
 from contracts.models import PaymentMethod
 from contracts.operations.parties import change_customer_details
 from contracts.refusals import Refusal
@@ -18,7 +20,7 @@ from office.admin.links import operation_url, url_of
 from office.auditing.compliance import findings
 from office.auditing.past import contract_on
 from office.models import FilePart
-from office.operations.changes import change_subscription
+from office.operations.changes import change_subscription, withdraw_change
 from office.operations.deposits import demand_deposit, receive_deposit
 from office.operations.endings import fix_last_day
 from office.operations.returns import record_return
@@ -101,6 +103,7 @@ def test_a_past_day_has_its_own_size_and_prices(as_role, today_is):
         price_sheet=None,
         **on("2025-06-10"),
     )
+    withdraw_change(contract=contract, start_date=day("2025-07-08"), **on("2025-07-20"))
     today_is("2025-08-01")
     assert [
         "B 40 A" in do(as_role("auditor"), contract, "as-it-stood", day=each)
@@ -122,6 +125,10 @@ def test_invoices_are_found_by_date_amount_and_party_together(as_role):
     assert found(total_from=5000, issued_until="2025-06-30") == [2]
     assert found(total_from=5000, party="見本 1郎", issued_from="2025-06-01") == [3]
     assert found(total_from="many") == []
+    assert (
+        len(streamed(as_role("auditor").get("/admin/billing/invoice/export/?total_until=5000")).splitlines())
+        == 2
+    )
 
 
 def test_the_report_gives_the_days_required_and_given_and_shows_a_warning_that_came_back(stopped):
@@ -222,3 +229,44 @@ def test_erasure_waits_for_the_retention_leaves_no_trace_and_keeps_the_seals(ret
         page(manager, url_of(row))
     assert manager.get(f"/admin/billing/invoice/{invoice.pk}/pdf/").status_code == 200
     assert streamed(manager.post(operation_url(contract, "evidence"))).startswith(b"PK")
+
+
+def test_a_past_day_also_shows_the_balance_as_it_was_known(stopped):
+    pay(stopped, "2025-07-15", today="2025-07-20")
+    rows = dict(contract_on(stopped, day("2025-07-16")))
+    # What is left is for 13 days' lateness: 107,194 × 10% × 13 / 365 = 381, and the fee of 330.
+    assert (rows["balance"], rows["balance as known on that day"]) == ("711 yen", "107,194 yen")
+
+
+@pytest.mark.parametrize(
+    ("model", "change"),
+    [
+        ("notices.notice", {"delivered_on": "2025-07-01"}),
+        ("contracts.stop", {"stopped_on": "2025-07-30"}),
+        ("contracts.stop", {"notice_days": 1}),
+        ("contracts.stop", None),
+        ("billing.reading", {"kwh": 1}),
+    ],
+)
+def test_what_the_report_rests_on_cannot_be_changed_unseen(stopped, model, change):
+    with transaction.atomic():
+        rows = apps.get_model(model).objects.all()
+        rows.update(**change) if change else rows.delete()
+        assert any("its log says otherwise" in each for each in breaches())
+        transaction.set_rollback(True)
+
+
+def test_each_holder_has_their_own_notes_disclosed_and_erased(as_role, today_is):
+    today_is("2025-05-10")
+    contract, manager = reachable(**SHEET_PLAN), as_role("manager")
+    first = contract.customer
+    do(manager, contract, "note", note="先代のメモ")
+    second = change_name(contract=contract, person={"name": "後継 次郎"}, **on("2025-05-10"))
+    do(manager, contract, "note", note="後継のメモ")
+    notes = json.loads(manager.post(operation_url(first, "disclose")).content)["notes"]
+    assert [note["reason__words"] for note in notes] == ["先代のメモ"]
+    fix_last_day(contract=contract, last_day=day("2025-06-07"), **on("2025-05-20"))
+    bill(fresh(contract), "2025-06-08")
+    pay(contract, "2025-06-09")
+    erase_customer(customer=second, **on("2034-01-01"))
+    assert list(Reason.objects.order_by("pk").values_list("words", flat=True)) == ["先代のメモ", ""]

@@ -1,14 +1,17 @@
+from html import unescape
+
 import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from audit.models import Event
 from billing.models import Item
-from contracts.models import Application, GridRequest, PriceChange, Retailer
+from contracts.models import Application, GridRequest, PriceChange, PriceVersion, Retailer
 from contracts.refusals import Refusal
 from office import tasks
 from office.admin import stored
 from office.admin.links import operation_url, url_of
+from office.auditing.compliance import findings
 from office.models import Approval, Job, MonthTotal
 from office.operations.price_changes import approve_change
 from office.operations.stops import warn_of_stop
@@ -260,3 +263,35 @@ def test_refunds_and_charges_above_the_limit_wait_too(debtor, as_role, operation
 def test_nobody_approves_their_own_price_change(debtor):
     with pytest.raises(Refusal, match="their own"):
         approve_change(change=for_contract(debtor, "2025-09-01"), **on("2025-06-01"))
+
+
+def test_only_a_superuser_moves_the_limit(retailer, as_role, staff):
+    assert [
+        'name="approval_above"' in page(client, url_of(retailer)) for client in (as_role("manager"), staff)
+    ] == [False, True]
+
+
+def test_agreed_prices_wait_for_a_second_person_and_are_in_the_report(debtor, as_role):
+    typed = {"start_date": "2025-08-01", "basic": 1, "energy_all": 1, "agreed": "on", "why": "合意書"}
+    assert "waits for a second person" in do(as_role("clerk"), debtor, "prices", **typed)
+    assert PriceVersion.objects.count() == 1
+    do(as_role("manager"), Approval.objects.get(), "approve")
+    assert PriceVersion.objects.count() == 2
+    assert [each.act for each in findings(day("2025-08-01"), day("2025-08-01"))] == ["agreed_prices"]
+
+
+def test_a_typed_reading_that_corrects_a_bill_by_much_waits_too(debtor, as_role):
+    typed = {
+        "supply_point": debtor.supply_point.number,
+        "read_on": "2025-06-01",
+        "kwh": 300,
+        "max_kw": 40,
+        "power_factor": 85,
+        "why": "誤検針",
+    }
+    assert "waits for a second person" in unescape(
+        page(as_role("clerk"), "/admin/billing/reading/add/", typed)
+    )
+    assert balance(debtor) == OWED
+    do(as_role("manager"), Approval.objects.get(), "approve")
+    assert balance(debtor) == OWED - 60 * 1000

@@ -107,9 +107,11 @@ def test_each_retailer_numbers_without_gaps_across_chunks_and_failures(settings,
 
 def test_one_broken_contract_does_not_stop_the_others(monkeypatch):
     broken, sound = ready([1], size=Decimal(13)) + ready([2])
-    real = drafts.rate
+    real = drafts.rate_remembering
     monkeypatch.setattr(
-        drafts, "rate", lambda terms, facts, lookup: {4: real}[facts.segments[0].size](terms, facts, lookup)
+        drafts,
+        "rate_remembering",
+        lambda terms, facts, lookup: {4: real}[facts.segments[0].size](terms, facts, lookup),
     )
     cycle("2025-06-09")
     assert (held(broken), amounts(sound)) == ("Rating failed (KeyError). The log has the details.", [3598])

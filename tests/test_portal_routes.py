@@ -20,6 +20,8 @@ PUBLIC = {
     ),
     "account_reset_password_from_key": ("1", "wrong"),
     "portal:apply_step": ("you",),
+    "health": (),
+    "metrics": (),
     "portal:colours": ("EX",),
 }
 OWN = (

@@ -52,7 +52,7 @@ from tests.desk import (
     spot,
 )
 
-EXAMPLES = int(os.environ.get("LIVES", 5))  # of each terms; raise it for a longer search
+EXAMPLES = int(os.environ.get("LIVES", 8))  # of each terms; raise it for a longer search
 START = day("2025-04-01")
 NEW_DISCOUNTS = range(
     1, 1000

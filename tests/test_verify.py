@@ -41,6 +41,12 @@ def test_the_database_refuses_to_change_records(table, statement):
         execute(statement.format(table))
 
 
+@pytest.mark.skipif(connection.vendor != "sqlite", reason="Only SQLite has REPLACE.")
+def test_the_database_refuses_to_replace_a_record():
+    with pytest.raises(IntegrityError, match="append-only"), transaction.atomic():
+        execute("REPLACE INTO billing_ledgerentry SELECT * FROM billing_ledgerentry")
+
+
 def test_the_database_refuses_a_second_bill_for_a_period():
     invoice = Invoice.objects.get(serial=1)
     invoice.pk, invoice.serial, invoice.number = None, 9, "EX-9"

@@ -1,10 +1,11 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
+from audit.quick import QuickModel
 from contracts.models import Contract
 
 
-class BillingAccount(models.Model):
+class BillingAccount(QuickModel):
     """How far a contract is billed. It is apart from the contract, whose history it would flood."""
 
     contract = models.OneToOneField(

@@ -95,8 +95,8 @@ class Invoice(AppendOnly):
     def sealed_with(cls) -> dict[str, Combinable]:
         lines = InvoiceLine.objects.filter(invoice=models.OuterRef("pk")).order_by()
         return {
-            "recipient digest": models.F("recipient__digest"),
-            "site digest": models.F("site__digest"),
+            "recipient digest": PersonalDetails.digest_of("recipient"),
+            "site digest": PersonalDetails.digest_of("site"),
             "lines": models.Subquery(lines.values(count=models.Func("position", function="count"))),
         }
 

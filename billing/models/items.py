@@ -2,11 +2,12 @@ from django.db import models
 from django.utils.translation import gettext_lazy as _
 
 from audit.models import AppendOnly
+from audit.quick import QuickModel
 from billing.models.invoice import Invoice
 from contracts.models import Contract
 
 
-class Item(models.Model):
+class Item(QuickModel):
     """A debt (positive) or a credit (negative) on a contract. The open ones add up to its balance.
 
     The ledger holds the money; an item says what is still open of it, and when that is due.

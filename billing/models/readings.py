@@ -3,13 +3,14 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 from simple_history.models import HistoricalRecords
 
+from audit.quick import QuickModel
 from billing import slots
 from contracts.calendar import Month
 from contracts.fields import ExactField, MonthField
 from contracts.models import Contract, SupplyPoint
 
 
-class Reading(models.Model):
+class Reading(QuickModel):
     """The use from `first_day` to the day before `read_on`, as the grid company gave it."""
 
     supply_point = models.ForeignKey(

@@ -23,6 +23,10 @@ def inputs_of(facts: Facts, bill: Bill) -> dict[str, Any]:
     return {"facts": _FACTS.dump_python(facts, mode="json", exclude_defaults=True), "indices": indices}
 
 
+def facts_text(facts: Facts) -> bytes:
+    return _FACTS.dump_json(facts, exclude_defaults=True)
+
+
 def facts_in(inputs: dict[str, Any]) -> Facts:
     return _FACTS.validate_python(inputs["facts"])
 

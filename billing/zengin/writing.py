@@ -1,6 +1,7 @@
 """Writing Zengin files."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from django.utils.translation import gettext as _
 
@@ -23,13 +24,20 @@ def record(kind: str, record_type: str, values: Values) -> str:
     return "".join(parts)
 
 
-def group(kind: str, header: Values, rows: Sequence[Values]) -> list[str]:
-    totals = {"count": len(rows), "yen": sum(int(row["yen"]) for row in rows)}
-    return [
-        record(kind, HEADER, {"kind": kind, **header}),
-        *(record(kind, DATA, row) for row in rows),
-        record(kind, TRAILER, totals),
-    ]
+class Group(NamedTuple):
+    records: list[str]
+    payees: int
+    yen: int
+
+
+def group(kind: str, header: Values, rows: Iterable[Values]) -> Group:
+    records, yen = [record(kind, HEADER, {"kind": kind, **header})], 0
+    for row in rows:
+        records.append(record(kind, DATA, row))
+        yen += int(row["yen"])
+    count = len(records) - 1
+    records.append(record(kind, TRAILER, {"count": count, "yen": yen}))
+    return Group(records, count, yen)
 
 
 def file_of(records: Iterable[str], line_end: str = "crlf") -> bytes:

@@ -1,5 +1,6 @@
+from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
@@ -8,10 +9,14 @@ from simple_history.models import HistoricalRecords
 
 from audit.guards import Guard
 from audit.models import PersonalDetails
+from audit.quick import QuickModel
 from contracts.fields import ExactField, MonthField, StateField
 from contracts.grid import Voltage
 from contracts.models.customer import BankAccount, Customer, SupplyPoint
 from contracts.models.tariff import PriceSheet, TermsEdition
+
+if TYPE_CHECKING:
+    from contracts.models.repricing import Repricing
 
 _SQLITE_NO_OVERLAP = """
 CREATE TRIGGER one_live_contract_{verb} BEFORE {verb} ON contracts_contract
@@ -38,7 +43,7 @@ class PaymentMethod(models.TextChoices):
     DEBIT = "debit", _("Direct debit")
 
 
-class Agreement(models.Model):
+class Agreement(QuickModel):
     """What an application asks for, and its contract then holds."""
 
     customer = models.ForeignKey(Customer, models.PROTECT, verbose_name=_("customer"))
@@ -61,7 +66,7 @@ class Agreement(models.Model):
         abstract = True
 
 
-class Subscription(models.Model):
+class Subscription(QuickModel):
     plan = models.CharField(_("plan"), max_length=40)
     size = ExactField(_("size"), null=True, blank=True)
     price_sheet = models.ForeignKey(
@@ -96,6 +101,7 @@ class Contract(FSMModelMixin, Agreement):
     last_day = models.DateField(_("last day"), null=True, blank=True)
     free_of_charge = models.BooleanField(_("free of charge after cooling-off"), default=False)
     history = HistoricalRecords()
+    known: Mapping[str, Sequence[Any]] = {}  # related rows by name, from `contracts.loading`
 
     class Meta:
         verbose_name = _("contract")
@@ -134,6 +140,17 @@ class Contract(FSMModelMixin, Agreement):
     def claimed_from(self) -> date:
         """From when no other contract may hold the supply point."""
         return self.first_day or self.wanted_day
+
+    def related(self, name: str) -> Sequence[Any]:
+        return self.known[name] if name in self.known else list(getattr(self, name).all())
+
+    @property
+    def all_versions(self) -> Sequence["ContractVersion"]:
+        return self.related("versions")
+
+    @property
+    def all_repricings(self) -> Sequence["Repricing"]:
+        return self.related("repricings")
 
     def supplies_on(self, day: date) -> bool:
         return self.first_day is not None and self.first_day <= day <= (self.last_day or date.max)

@@ -4,13 +4,14 @@ from django.utils.translation import gettext_lazy as _
 from simple_history.models import HistoricalRecords
 
 from audit.models import PersonalDetails
+from audit.quick import QuickModel
 from contracts.grid import Area, area_of
 from contracts.identifiers import validate_supply_point_number
 from contracts.models.retailer import AccountType, Retailer
 from contracts.schedule import Schedule
 
 
-class Customer(models.Model):
+class Customer(QuickModel):
     number = models.CharField(_("customer number"), max_length=20, unique=True)
     retailer = models.ForeignKey(Retailer, models.PROTECT, verbose_name=_("retailer"))
     details = models.ForeignKey(PersonalDetails, models.PROTECT, verbose_name=_("name"), related_name="+")
@@ -26,7 +27,7 @@ class Customer(models.Model):
         return f"{self.number} {self.details.name}"
 
 
-class SearchKey(models.Model):
+class SearchKey(QuickModel):
     """One way in which a customer may be looked for, folded by `contracts.finding`."""
 
     customer = models.ForeignKey(Customer, models.CASCADE, related_name="search_keys")
@@ -36,7 +37,7 @@ class SearchKey(models.Model):
         return self.key
 
 
-class BankAccount(models.Model):
+class BankAccount(QuickModel):
     """A customer's account for direct debit. It keeps no history, so that it can be erased."""
 
     class Mandate(models.TextChoices):
@@ -56,7 +57,7 @@ class BankAccount(models.Model):
         return f"{self.bank_code}-{self.branch_code} ****{self.account_number[-3:]}"
 
 
-class SupplyPoint(models.Model):
+class SupplyPoint(QuickModel):
     number = models.CharField(
         _("supply point number"), max_length=22, unique=True, validators=[validate_supply_point_number]
     )

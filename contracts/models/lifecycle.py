@@ -5,12 +5,13 @@ from django.utils.translation import gettext_lazy as _
 from django_fsm import FSMModelMixin, transition
 from simple_history.models import HistoricalRecords
 
+from audit.quick import QuickModel
 from contracts.calendar import ONE_DAY, Period
 from contracts.fields import StateField
 from contracts.models.contract import Contract
 
 
-class ContractTerm(FSMModelMixin, models.Model):
+class ContractTerm(FSMModelMixin, QuickModel):
     class State(models.TextChoices):
         RUNNING = "running", _("Running")
         DECLINED = "declined", _("Not to be renewed")

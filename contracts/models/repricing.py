@@ -7,6 +7,7 @@ from django.utils.translation import gettext_lazy as _
 from django_fsm import FSMModelMixin, transition
 from simple_history.models import HistoricalRecords
 
+from audit.quick import QuickModel
 from contracts.fields import StateField
 from contracts.models.contract import Contract
 from contracts.models.retailer import Retailer
@@ -86,7 +87,7 @@ class PriceChange(FSMModelMixin, models.Model):
         pass
 
 
-class Repricing(FSMModelMixin, models.Model):
+class Repricing(FSMModelMixin, QuickModel):
     """One contract's part in a change. Its prices count only once it is applied."""
 
     class State(models.TextChoices):

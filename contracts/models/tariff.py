@@ -1,4 +1,5 @@
 import hashlib
+from functools import cached_property
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
@@ -27,7 +28,7 @@ class TermsEdition(models.Model):
     def __str__(self) -> str:
         return f"{self.slug} ({self.edition})"
 
-    @property
+    @cached_property
     def rules(self) -> Terms:
         return parse_terms(self.source, self.slug)
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 
+from audit.bulk import among
 from contracts.models import Contract, SupplyPoint
 
 
 def lock_contracts(ids: Iterable[int]) -> list[int]:
-    rows = Contract.objects.select_for_update(no_key=True).filter(pk__in=ids)
+    if not (ids := list(ids)):
+        return []
+    rows = Contract.objects.select_for_update(no_key=True).filter(pk__in=among(ids))
     return list(rows.order_by("pk").values_list("pk", flat=True))
 
 

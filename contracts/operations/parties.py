@@ -8,7 +8,7 @@ from django.db import transaction
 from django.db.models import Max
 from django.utils.translation import gettext as _
 
-from audit.bulk import insert
+from audit.bulk import create, insert
 from audit.models import PersonalDetails
 from audit.trail import Actor, create_with_history, event, save_with_history
 from contracts.finding import index_customers
@@ -97,8 +97,8 @@ class Parties:
         )
 
     def save(self) -> None:
-        PersonalDetails.objects.bulk_create(self._details)
-        BankAccount.objects.bulk_create(self._accounts)
+        create(self._details)
+        create(self._accounts)
         customers = [row for row in self._customers.values() if row.pk is None]
         create_with_history(Customer, customers, self._actor)
         index_customers(customers)

@@ -19,7 +19,7 @@ from notices.pdf import render_pdf
 
 def document_of(notice: Notice, wordings: Wordings | None = None) -> Document:
     if notice.text and not notice.text.salt:
-        return Document(title="（保存期間の満了により消去済み）", issued="", brand="", sender=[], blocks=[])
+        return Document(title="（保存期間の満了により消去済み）", issued="", brand="", sender=[""], blocks=[])
     if notice.text:
         return Document.model_validate_json(notice.text.content)
     invoice, retailer = _invoice(notice), notice.customer.retailer

@@ -12,6 +12,7 @@ from django_fsm import FSMModelMixin, transition
 from simple_history.models import HistoricalRecords
 
 from audit.models import PersonalDetails
+from audit.quick import QuickModel
 from contracts.fields import StateField
 from contracts.grid import Area
 from contracts.models import Application, Contract, Customer, Retailer
@@ -54,7 +55,7 @@ class Erased(ObjectDoesNotExist):
     pass
 
 
-class KeptText(models.Model):
+class KeptText(QuickModel):
     """A document or a message, exactly. It lives apart so that it can be erased while its digest stays."""
 
     TEXT_FIELDS = ("packed",)
@@ -82,7 +83,7 @@ class KeptText(models.Model):
         return hashlib.sha256(self.salt.encode() + bytes(self.packed)).hexdigest()
 
 
-class Notice(models.Model):
+class Notice(QuickModel):
     """Written in the transaction of what it tells. Each attempt to get it to the customer is a Delivery."""
 
     kind = models.CharField(_("kind"), max_length=20, choices=Kind)
@@ -134,7 +135,7 @@ class PrintBatch(FSMModelMixin, models.Model):
         self.posted_on = day
 
 
-class Delivery(FSMModelMixin, models.Model):
+class Delivery(FSMModelMixin, QuickModel):
     class State(models.TextChoices):
         QUEUED = "queued", _("Waiting")
         PRINTED = "printed", _("Printed")

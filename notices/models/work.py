@@ -1,11 +1,12 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
+from audit.quick import QuickModel
 from contracts.models import Contract, Customer
 from notices.models.notice import Notice
 
 
-class Deadline(models.Model):
+class Deadline(QuickModel):
     """Worked out from a contract's records by `notices.deadlines`, and never edited."""
 
     class Kind(models.TextChoices):

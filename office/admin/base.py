@@ -1,11 +1,13 @@
 """Admin pages that show records, and change them only through operations."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from functools import partial
 from typing import Any, ClassVar
 
 from django.contrib import admin
+from django.contrib.admin.options import IncorrectLookupParameters
 from django.core.exceptions import PermissionDenied
 from django.db.models import Model, Q
 from django.http import (
@@ -155,7 +157,20 @@ class RecordAdmin(Undeletable):
             raise Http404
         if not self.has_view_permission(request):
             raise PermissionDenied
-        return table_download(self.export, EXPORTS[self.export](), xlsx="xlsx" in request.GET)
+        return table_download(self.export, self.export_rows(request), xlsx="xlsx" in request.GET)
+
+    def listed(self, request: HttpRequest) -> Any:
+        """The rows that the list shows under the request's filters."""
+        listing = copy(request)
+        vars(listing)["GET"] = query = request.GET.copy()
+        query.pop("xlsx", None)
+        try:
+            return super().get_changelist_instance(listing).queryset
+        except IncorrectLookupParameters:
+            raise Http404 from None
+
+    def export_rows(self, request: HttpRequest) -> Iterable[Sequence[object]]:
+        return EXPORTS[self.export]()
 
     def viewable(self, request: HttpRequest, pk: int) -> Any:
         if not self.has_view_permission(request):
@@ -179,6 +194,8 @@ class WithHistory(SimpleHistoryAdmin):  # type: ignore[misc]
         """An old version can be seen, but not saved over the present one."""
         if request.method == "POST":
             raise PermissionDenied
+        if not all(re.fullmatch("[0-9]{1,18}", number) for number in args):
+            raise Http404
         return super().history_form_view(request, *args, **kwargs)
 
 

@@ -1,5 +1,6 @@
 """Invoices and held bills."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from django.contrib import admin
@@ -22,7 +23,7 @@ from office.admin.forms.base import CellField, day_field, yen_field
 from office.admin.forms.debts import TakeDispute
 from office.admin.forms.files import Compare
 from office.admin.forms.readings import ConfirmReading
-from office.files import cells
+from office.files import cells, exports
 from office.files.downloads import download
 
 
@@ -85,6 +86,9 @@ class InvoiceAdmin(RecordAdmin):
             path("<int:pk>/pdf/", self.admin_site.admin_view(self.pdf_view), name="billing_invoice_pdf"),
             *super().get_urls(),
         ]
+
+    def export_rows(self, request: HttpRequest) -> Iterable[Sequence[object]]:
+        return exports.invoices(self.listed(request))
 
     def pdf_view(self, request: HttpRequest, pk: int) -> HttpResponse:
         invoice = self.viewable(request, pk)

@@ -116,7 +116,8 @@ class RetailerAdmin(CompanyAdmin):
     ]
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
-        return ["code"] if obj else []
+        """Whoever is bound by the limit cannot move it."""
+        return ["code"] * bool(obj) + ["approval_above"] * (not getattr(request.user, "is_superuser", False))
 
 
 @admin.register(Agent)

@@ -122,9 +122,7 @@ QUEUES = {
     "approvals": Queue(
         _("Requests to approve"),
         lambda _today: Approval.objects.filter(state=Approval.State.WAITING).order_by("pk"),
-        lambda row: Work(
-            timezone.localdate(row.requested_at), f"{row} ¥{row.yen:,}: {row.contract}", row, "approve"
-        ),
+        lambda row: Work(timezone.localdate(row.requested_at), f"{row}: {row.contract}", row, "approve"),
     ),
     "changes": Queue(
         _("Price changes to approve or announce"),

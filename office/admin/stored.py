@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
+from django import forms
 from django.apps import apps
 from django.contrib import admin
 from django.core.cache import cache
@@ -57,7 +58,7 @@ def records_done(job: Job) -> int:
 @transaction.atomic
 def request_approval(records: str, operation: str, form: OperationForm, needed: NeedsApproval) -> Approval:
     locked_with_siblings(needed.contract)
-    same = {"records": records, "operation": operation, "subject_id": form.subject.pk}
+    same = {"records": records, "operation": operation, "subject_id": (form.subject or needed.contract).pk}
     if Approval.objects.filter(state=Approval.State.WAITING, **same).exists():
         raise Refusal(_("Such a request already waits for approval."))
     approval = Approval.objects.create(
@@ -75,7 +76,7 @@ def approve(*, approval: Approval, actor: Actor, today: date) -> None:
     if actor.user == approval.requested_by:
         raise Refusal(_("Nobody can approve their own request."))
     try:
-        _carry_out(approval, approval.subject_id, today, approved_yen=approval.yen)
+        _carry_out(approval, approval.subject_id if approval.operation else None, today, approval.yen)
     except NeedsApproval:
         raise Refusal(_("The sum has grown since the request. Reject it, and ask for a new one.")) from None
     approval.approve(actor.name)
@@ -99,6 +100,16 @@ def form_class_of(stored: StoredForm) -> type[OperationForm]:
     return form_class
 
 
+def fields_of(approval: Approval) -> dict[str, forms.Field]:
+    """Some forms add fields for their subject."""
+    model = apps.get_model(approval.records)
+    subject = model._default_manager.get(pk=approval.subject_id) if approval.operation else None
+    form_class = form_class_of(approval)
+    with suppress(Refusal):
+        return form_class(subject=subject, actor=Actor("", Channel.ADMIN), today=today_in_japan()).fields
+    return form_class.base_fields
+
+
 def _stored(records: str, operation: str, form: OperationForm) -> dict[str, Any]:
     assert isinstance(form.data, QueryDict)
     reason = Reason.of(words=words) if (words := form.data.get("why", "").strip()) else None
@@ -119,7 +130,9 @@ def _stored(records: str, operation: str, form: OperationForm) -> dict[str, Any]
     }
 
 
-def _carry_out(stored: StoredForm, subject_id: int | None, today: date, approved_yen: int = 0) -> Done | None:
+def _carry_out(
+    stored: StoredForm, subject_id: int | None, today: date, approved_yen: int | None = None
+) -> Done | None:
     user, form_class = stored.requested_by, form_class_of(stored)
     if not (user.is_staff and user.has_perm(form_class.permission)):
         raise Refusal(_("%(user)s no longer has the right to do this.") % {"user": user})
@@ -129,12 +142,18 @@ def _carry_out(stored: StoredForm, subject_id: int | None, today: date, approved
     if subject:
         form_class.check(subject, today)
     actor = Actor(
-        user.get_username(), Channel.ADMIN, user, reason_id=stored.reason_id, approved_yen=approved_yen
+        user.get_username(),
+        Channel.ADMIN,
+        user,
+        reason_id=stored.reason_id if isinstance(stored, Approval) else None,
+        approved_yen=approved_yen,
     )
     data = QueryDict(mutable=True)
     if form_class.per_record:
         initial = form_class(subject=subject, actor=actor, today=today).initial
         data.update({name: initial[name] for name in form_class.per_record if initial.get(name)})
+    if isinstance(stored, Job) and stored.reason:  # a copy for each record, so that each can be erased alone
+        data["why"] = stored.reason.words
     for name, values in stored.data.items():
         data.setlist(name, values)
     form = form_class(data, subject=subject, actor=actor, today=today)

@@ -1,14 +1,14 @@
 """The log, the seals and the compliance report."""
 
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.contrib.admin.options import IncorrectLookupParameters
 from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
-from django.http import Http404, HttpRequest, HttpResponseBase
+from django.http import HttpRequest, HttpResponseBase
 from django.template.response import TemplateResponse
 from django.urls import URLPattern, path
 from django.utils.html import format_html, format_html_join
@@ -75,6 +75,7 @@ class PeriodForm(forms.Form):
 @admin.register(Event)
 class EventAdmin(RecordAdmin):
     change_list_template = "admin/yakkan/events.html"
+    export = "events"
     list_display = ["recorded_at", "who", "what", "details"]
     list_filter = [form_filter(EventConditions)]
     list_select_related = ["reason"]
@@ -118,18 +119,8 @@ class EventAdmin(RecordAdmin):
         view = self.admin_site.admin_view(self.compliance_view)
         return [path("compliance/", view, name="audit_compliance"), *super().get_urls()]
 
-    def export_view(self, request: HttpRequest) -> HttpResponseBase:
-        """Of the events that the list's filters let through."""
-        if not self.has_view_permission(request):
-            raise PermissionDenied
-        query = request.GET.copy()
-        xlsx = query.pop("xlsx", None) is not None
-        vars(request)["GET"] = query
-        try:
-            events = super().get_changelist_instance(request).queryset
-        except IncorrectLookupParameters:
-            raise Http404 from None
-        return table_download("events", log_rows(events), xlsx=xlsx)
+    def export_rows(self, request: HttpRequest) -> Iterable[Sequence[object]]:
+        return log_rows(self.listed(request))
 
     def compliance_view(self, request: HttpRequest) -> HttpResponseBase:
         if not self.has_view_permission(request):
@@ -140,7 +131,7 @@ class EventAdmin(RecordAdmin):
             data = form.cleaned_data
             found = (
                 each
-                for each in compliance.findings(data["first"], data["last"])
+                for each in compliance.findings(data["first"], min(data["last"], today))
                 if not data["only_faults"] or each.result != "kept"
             )
             if request.GET.keys() & {"csv", "xlsx"}:

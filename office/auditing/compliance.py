@@ -2,16 +2,17 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 from django.db.models import Q, QuerySet
 from django.utils.translation import gettext_lazy as _
 
+from audit.models import Event
 from billing.models import Deposit, Refund
 from contracts.calendar import ONE_DAY
 from contracts.chunks import chunked
-from contracts.models import Contract, ContractTerm, Ending, Repricing, Stop, Termination
+from contracts.models import Contract, ContractTerm, ContractVersion, Ending, Repricing, Stop, Termination
 from contracts.terms.deadlines import deposit_refund_by
 from notices.models import Delivery, Kind, Notice
 
@@ -19,6 +20,7 @@ ACTS = {
     "stop": _("Stop of supply"),
     "termination": _("Termination"),
     "price_change": _("New prices"),
+    "agreed_prices": _("Prices agreed with the customer"),
     "renewal": _("Renewal"),
     "deposit_refund": _("Refund of a deposit"),
 }
@@ -39,16 +41,15 @@ class Finding:
     article: str
     required: int | None  # days from delivery to the act; for a refund, those allowed from the last day
     notice: Notice | None = None
-    is_done: bool = True
+    paid_on: date | None = None  # of a refund
 
     @property
     def given(self) -> int | None:
-        since = (
-            self.contract.last_day
-            if self.act == "deposit_refund"
-            else self.notice and self.notice.delivered_on
-        )
-        return (self.day - since).days if since else None
+        if self.act == "deposit_refund":
+            since, until = self.required is not None and self.contract.last_day, self.paid_on
+        else:
+            since, until = self.notice.delivered_on if self.notice else None, self.day
+        return (until - since).days if since and until else None
 
     @property
     def channel(self) -> str:
@@ -60,13 +61,13 @@ class Finding:
         if self.required is None:
             return "kept"
         if self.act == "deposit_refund":
-            return "kept" if self.is_done and (self.given or 0) <= self.required else "late"
+            return "kept" if self.paid_on and (self.given or 0) <= self.required else "late"
         return "no_notice" if self.given is None else "kept" if self.given >= self.required else "short"
 
 
 def findings(first: date, last: date, contract: Contract | None = None) -> Iterator[Finding]:
     own = Q(contract=contract) if contract else Q()
-    for source in (_stops, _terminations, _price_changes, _renewals, _refunds):
+    for source in (_stops, _terminations, _price_changes, _agreed_prices, _renewals, _refunds):
         yield from (each for each in source(own, first, last) if first <= each.day <= last)
 
 
@@ -160,6 +161,19 @@ def _price_changes(own: Q, first: date, last: date) -> Iterator[Finding]:
         yield Finding("price_change", row.contract, day, row.article, (day - row.deliver_by).days, notice)
 
 
+def _agreed_prices(own: Q, first: date, last: date) -> Iterator[Finding]:
+    events = list(
+        Event.objects.filter(code="contract.prices_agreed", subject_type=Contract._meta.label_lower)
+    )
+    versions = ContractVersion.objects.filter(own, contract__in=[each.subject_id for each in events])
+    contracts = {row.contract_id: row.contract for row in versions.select_related(*_RELATED)}
+    for each in events:
+        if contract := contracts.get(each.subject_id):
+            yield Finding(
+                "agreed_prices", contract, date.fromisoformat(each.data["start_date"]), each.article, None
+            )
+
+
 def _renewals(own: Q, first: date, last: date) -> Iterator[Finding]:
     """The notice must arrive while the customer can still decline."""
     eve = max(first, date.min + ONE_DAY) - ONE_DAY
@@ -172,7 +186,7 @@ def _renewals(own: Q, first: date, last: date) -> Iterator[Finding]:
 
 
 def _refunds(own: Q, first: date, last: date) -> Iterator[Finding]:
-    """One that is not paid stands on the first day on which it is late."""
+    """One that is late stands on the first day on which it is late."""
     refunds = Refund.objects.filter(own, of_deposit=True).exclude(state=Refund.State.CANCELLED)
     unpaid = Deposit.objects.filter(own, held__gt=0, contract__state=Contract.State.ENDED)
     rows: list[Refund | Deposit] = [
@@ -191,9 +205,13 @@ def _refunds(own: Q, first: date, last: date) -> Iterator[Finding]:
             if isinstance(row, Refund)
             else (None, None)
         )
-        if rule and contract.last_day:
-            allowed = deposit_refund_by(rule, contract.last_day) - contract.last_day
-            day = paid_on or contract.last_day + allowed + timedelta(days=1)
-            yield Finding("deposit_refund", contract, day, rule.article, allowed.days, notice, bool(paid_on))
+        if rule and contract.last_day and not (isinstance(row, Refund) and row.made_on <= contract.last_day):
+            by = deposit_refund_by(rule, contract.last_day)
+            day = min(paid_on or date.max, by + ONE_DAY)
+            yield Finding(
+                "deposit_refund", contract, day, rule.article, (by - contract.last_day).days, notice, paid_on
+            )
         elif paid_on:
-            yield Finding("deposit_refund", contract, paid_on, rule.article if rule else "", None, notice)
+            yield Finding(
+                "deposit_refund", contract, paid_on, rule.article if rule else "", None, notice, paid_on
+            )

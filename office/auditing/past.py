@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 from audit.models import Event
 from audit.trail import CHANGED, DELETED
 from billing.figures import yen
-from billing.models import Account
+from billing.models import Account, Item
 from billing.segments import quoted_prices
 from billing.wording import price_rows
 from contracts.models import Contract, ContractVersion
@@ -40,7 +40,7 @@ def rewound(row: Row, day: date) -> Row:
 def contract_on(contract: Contract, day: date) -> list[tuple[str, object]]:
     then = rewound(contract, day)
     customer, terms = rewound(then.customer, day), then.terms.rules
-    version: ContractVersion = rewound(version_on(list(contract.versions.all()), day), day)
+    version = version_on(_versions(contract, day), day)
     plan = terms.plans[version.plan]
     prices = quoted_prices(terms, version.plan, PriceBook().dated(contract, version), day)
     totals = dict(contract.entries.filter(posted_on__lte=day).values_list("account").annotate(Sum("yen")))
@@ -69,10 +69,36 @@ def contract_on(contract: Contract, day: date) -> list[tuple[str, object]]:
         (_("payment method"), f"{then.get_payment_display()} {then.bank_account or ''}"),
         (_("paperless"), _("Yes") if then.paperless else _("No")),
         (_("balance"), yen(totals.get(Account.RECEIVABLE, 0))),
+        (
+            _("balance as known on that day"),
+            yen(totals.get(Account.RECEIVABLE, 0) - _recorded_later(contract, day)),
+        ),
         (_("Deposits held"), yen(-totals.get(Account.DEPOSITS, 0))),
         (_("Latest invoices"), contract.invoices.filter(issued_on__lte=day).order_by("pk").last()),
         *((str(row._meta.verbose_name), f"{row}: {row.get_state_display()}") for row in warnings),
     ]
+
+
+def _versions(contract: Contract, day: date) -> list[ContractVersion]:
+    """With those that were withdrawn only later."""
+    label = ContractVersion._meta.label_lower
+    gone = Event.objects.filter(
+        contract_id=contract.pk, subject_type=label, code=DELETED, business_date__gt=day
+    )
+    withdrawn = [ContractVersion(pk=pk) for pk in gone.values_list("subject_id", flat=True)]
+    versions = [rewound(row, day) for row in (*withdrawn, *contract.versions.all())]
+    return sorted(versions, key=lambda row: row.start_date or date.min)
+
+
+def _recorded_later(contract: Contract, day: date) -> int:
+    """Such as a payment of that week that was imported the next."""
+    later = Event.objects.filter(
+        contract_id=contract.pk, subject_type=Item._meta.label_lower, business_date__gt=day
+    )
+    items = contract.items.filter(
+        arose_on__lte=day, pk__in=later.filter(code__endswith=".posted").values("subject_id")
+    )
+    return int(items.aggregate(total=Sum("yen", default=0))["total"])
 
 
 def _state(contract: Contract, then: Contract, day: date) -> str:

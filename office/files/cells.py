@@ -190,6 +190,8 @@ def day(cell: str) -> date:
                 return date(year, int(match["month"]), int(match["day"]))
         except ValueError:
             pass
+        else:
+            raise ValueError(_("“%(value)s” is not a date between 1950 and 2098.") % {"value": cell})
     raise ValueError(
         _("“%(value)s” is not a date. Write the year first and in full, like 2025-06-08.") % {"value": cell}
     )

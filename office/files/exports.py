@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 
+from django.db.models import QuerySet
+
 from audit.models import Event
 from billing import reports
 from billing.holds import reason_for
@@ -19,7 +21,7 @@ from office.log.lines import log_rows
 Rows = Iterator[Sequence[object]]
 
 
-def invoices() -> Rows:
+def invoices(chosen: QuerySet[Invoice] | None = None) -> Rows:
     columns = {
         "number": "number",
         "customer_number": "customer__number",
@@ -29,7 +31,8 @@ def invoices() -> Rows:
         "due": "due_on",
     }
     yield list(columns)
-    yield from Invoice.objects.order_by("retailer", "serial").values_list(*columns.values()).iterator()
+    rows = Invoice.objects.all() if chosen is None else chosen
+    yield from rows.order_by("retailer", "serial").values_list(*columns.values()).iterator()
 
 
 def balances() -> Rows:
@@ -112,7 +115,7 @@ def events(first: date | None = None, last: date | None = None) -> Rows:
 
 
 def compliance(first: date | None = None, last: date | None = None) -> Rows:
-    yield from compliance_rows(findings(first or date.min, last or today_in_japan()))
+    yield from compliance_rows(findings(first or date.min, min(last or date.max, today_in_japan())))
 
 
 BY_DAYS = {"events": events, "compliance": compliance}

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from allauth.account import signals as account
 from allauth.mfa import signals as second_factor
 from django.contrib.auth import signals
 from django.contrib.auth.models import Group, User
@@ -51,6 +52,8 @@ def listen() -> None:
     for signal, what in (
         (signals.user_logged_in, "signed_in"),
         (signals.user_logged_out, "signed_out"),
+        (account.password_changed, "password_changed"),
+        (account.password_reset, "password_changed"),
         (second_factor.authenticator_added, "second_factor_added"),
         (second_factor.authenticator_removed, "second_factor_removed"),
         (second_factor.authentication_failed, "sign_in_failed"),

@@ -52,6 +52,7 @@ _WHAT: dict[str, StrOrPromise] = {
     "own_prices": pgettext_lazy("event", "own prices recorded"),
     "password_changed": pgettext_lazy("event", "password changed"),
     "payment_changed": pgettext_lazy("event", "way of paying changed"),
+    "prices_agreed": pgettext_lazy("event", "new prices agreed"),
     "queued_again": pgettext_lazy("event", "sent again"),
     "relief_granted": pgettext_lazy("event", "surcharge relief granted"),
     "relief_revoked": pgettext_lazy("event", "surcharge relief revoked"),

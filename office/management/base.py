@@ -1,5 +1,6 @@
 """What Yakkan's commands share: the language, the actor, and refusals without a traceback."""
 
+import gc
 import getpass
 import os
 import sys
@@ -34,6 +35,7 @@ class YakkanCommand(BaseCommand):
         try:
             if self.needs_database and is_behind():
                 raise Refusal(_("The database is not set up, or is out of date. Run “yakkan init”."))
+            gc.freeze()  # what is loaded by now stays, and need not be looked through again
             return super().execute(*args, **options)
         except Refusal as refusal:
             raise CommandError(str(refusal)) from refusal

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from django.apps import apps
+from django.conf import settings
 from django.core.management import call_command
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
@@ -10,13 +11,24 @@ from django.db.migrations.recorder import MigrationRecorder
 
 
 def is_behind() -> bool:
-    """By the names of the files, because loading the migrations would slow every command."""
-    applied = MigrationRecorder(connection).applied_migrations()
+    return bool(_shipped() - MigrationRecorder(connection).applied_migrations().keys())
+
+
+def unknown_migrations() -> bool:
+    """Whether a later version has upgraded this database."""
+    ours = {app.label for app in apps.get_app_configs() if Path(app.path).parent == settings.BASE_DIR}
     return any(
-        (app.label, path.stem) not in applied
+        key[0] in ours for key in MigrationRecorder(connection).applied_migrations().keys() - _shipped()
+    )
+
+
+def _shipped() -> set[tuple[str, str]]:
+    """By the names of the files, because loading the migrations would slow every command."""
+    return {
+        (app.label, path.stem)
         for app in apps.get_app_configs()
         for path in Path(app.path, "migrations").glob("0*.py")
-    )
+    }
 
 
 def migrate() -> None:

@@ -1,4 +1,4 @@
-from office.models.cycle import CycleChunk, CycleRun, MonthTotal
+from office.models.cycle import CycleChunk, CycleRun, MonthTotal, Pulse
 from office.models.files import FilePart, ImportedFile
 from office.models.staff import Approval, Assignment, Job, StoredForm, UsedToken
 
@@ -11,6 +11,7 @@ __all__ = [
     "ImportedFile",
     "Job",
     "MonthTotal",
+    "Pulse",
     "StoredForm",
     "UsedToken",
 ]

@@ -58,3 +58,12 @@ class MonthTotal(models.Model):
 
     def __str__(self) -> str:
         return str(self.month)
+
+
+class Pulse(models.Model):
+    """When a worker last took one of beat's tasks, which shows that beat, Redis and a worker all work."""
+
+    felt_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return str(self.felt_at)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 
+from audit.bulk import among
 from audit.trail import Actor
 from billing.drafts import Draft
 from billing.invoicing import Billed
@@ -20,7 +21,7 @@ def follow_up(billed: Billed, actor: Actor, today: date) -> None:
     invoices = [invoice for invoice, _draft in billed.issued]
     send_invoices(invoices, today)
     in_credit = Item.objects.filter(
-        contract__in={invoice.contract_id for invoice in invoices}, open_yen__lt=0
+        contract__in=among({invoice.contract_id for invoice in invoices}), open_yen__lt=0
     )
     after_money(list(in_credit.order_by().values_list("contract", flat=True).distinct()), actor, today)
     complete_settlements(

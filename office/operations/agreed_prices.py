@@ -23,6 +23,7 @@ from contracts.terms.prices import Prices
 from contracts.terms.repricing import Basis
 from notices.documents import letters
 from notices.outbox import issue, particulars
+from office.operations.second_person import check_prices_approved
 
 
 def check_needs_no_notice(sheet: PriceSheet) -> None:
@@ -86,6 +87,11 @@ def record_contract_prices(
             field="start_date",
         )
     _set_own_prices(contract, prices, start_date, actor, today)
+    if before.dated or before.plan.prices:
+        check_prices_approved(contract, actor)
+        contract_event(
+            "contract.prices_agreed", contract, actor, today, article, start_date=start_date
+        ).save()
     if before.application or before.dated or before.plan.prices:
         issue([letters.subscription_changed(particulars(contract, start_date), article)], actor, today)
 

@@ -1,6 +1,6 @@
 """What debit and refund files share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 from django.db import transaction
@@ -63,8 +63,8 @@ def payee(account: BankAccount, yen: int) -> dict[str, str | int]:
 
 
 def group_for(
-    kind: BankOrder.Kind, retailer: Retailer, day: date, rows: Sequence[writing.Values]
-) -> list[str]:
+    kind: BankOrder.Kind, retailer: Retailer, day: date, rows: Iterable[writing.Values]
+) -> writing.Group:
     """Bank and branch names are optional, and are left blank unless they are in kana."""
     names = {name: bank_kana(getattr(retailer, name)) for name in ("bank_name", "branch_name")}
     header: dict[str, str | int] = {
@@ -84,19 +84,20 @@ def new_order(
     kind: BankOrder.Kind,
     retailer: Retailer,
     day: date,
-    rows: Sequence[writing.Values],
+    rows: Iterable[writing.Values],
     actor: Actor,
     today: date,
 ) -> BankOrder:
+    group = group_for(kind, retailer, day, rows)
     order = BankOrder.objects.create(
         kind=kind.value,
         retailer=retailer,
         bank_day=day,
         client_code=retailer.bank_client_code,
         made_on=today,
-        count=len(rows),
-        yen=sum(int(row["yen"]) for row in rows),
-        records="\n".join(group_for(kind, retailer, day, rows)),
+        count=group.payees,
+        yen=group.yen,
+        records="\n".join(group.records),
     )
     record_order(order, actor, today)
     return order

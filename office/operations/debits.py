@@ -1,14 +1,16 @@
 """Direct debit: the request, and the bank's result."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date, timedelta
+from itertools import chain
+from typing import Any, NamedTuple
 
 from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils.translation import gettext as _
 
-from audit.bulk import insert
+from audit.bulk import among, create, insert, insert_values
 from audit.trail import Actor
 from billing.items import payable
 from billing.models import (
@@ -51,6 +53,14 @@ _LARGEST = 10**10 - 1
 _Key = tuple[str, str, str, str, int]
 
 
+class _Asked(NamedTuple):
+    customer_id: int
+    account_id: int
+    code: str
+    yen: int
+    debt_ids: tuple[int, ...]
+
+
 @transaction.atomic
 def request_debits(
     *, retailer: Retailer, day: date, actor: Actor, today: date
@@ -68,12 +78,47 @@ def request_debits(
         contract__payment=PaymentMethod.DEBIT,
         contract__customer__retailer=retailer,
     )
-    by_account: dict[object, list[Item]] = defaultdict(list)
-    left_out: dict[int, str] = {}
     that_day = Debit.objects.filter(order__retailer=retailer, order__bank_day=day).exclude(
         order__state=BankOrder.State.CANCELLED
     )
     already = set(that_day.values_list("customer", flat=True))
+    customers = Customer.objects.filter(pk__in=debts.values("contract__customer")).order_by("number")
+    left_out: dict[int, str] = {}
+    asked: list[_Asked] = []
+
+    def rows() -> Iterator[dict[str, Any]]:
+        for ids in chunked(list(customers.values_list("pk", flat=True))):
+            for own in _by_account(debts.filter(contract__customer__in=among(ids)), already, left_out):
+                contract, yen = own[0].contract, min(sum(debt.open_yen for debt in own), _LARGEST)
+                account, code = _usable_account(contract), _customer_code(contract.customer)
+                asked.append(
+                    _Asked(contract.customer_id, account.pk, code, yen, tuple(debt.pk for debt in own))
+                )
+                yield payee(account, yen) | {"new": _NEW_CODES.get(account.mandate, 0), "customer": code}
+
+    payees = rows()
+    if (first := next(payees, None)) is None:
+        return None, list(left_out.values())
+    order = new_order(BankOrder.Kind.DEBITS, retailer, day, chain([first], payees), actor, today)
+    for chunk in chunked(asked):
+        debits = [
+            Debit(
+                order=order,
+                customer_id=each.customer_id,
+                account_id=each.account_id,
+                code=each.code,
+                yen=each.yen,
+            )
+            for each in chunk
+        ]
+        create(debits)
+        links = [(debit.pk, pk) for debit, each in zip(debits, chunk, strict=True) for pk in each.debt_ids]
+        insert_values(Debit.items.through, ("debit_id", "item_id"), links)
+    return order, list(left_out.values())
+
+
+def _by_account(debts: QuerySet[Item], already: set[int], left_out: dict[int, str]) -> Iterable[list[Item]]:
+    by_account: dict[object, list[Item]] = defaultdict(list)
     for debt in debts.select_related("contract__customer", "contract__bank_account").order_by(
         "contract__customer__number", "pk"
     ):
@@ -92,25 +137,7 @@ def request_debits(
             by_account[
                 contract.customer_id, account.bank_code, account.branch_code, account.account_number
             ].append(debt)
-    debits, rows = [], []
-    for own in by_account.values():
-        contract, yen = own[0].contract, min(sum(debt.open_yen for debt in own), _LARGEST)
-        account, code = _usable_account(contract), _customer_code(contract.customer)
-        debits.append(Debit(customer=contract.customer, account=account, code=code, yen=yen))
-        rows.append(payee(account, yen) | {"new": _NEW_CODES.get(account.mandate, 0), "customer": code})
-    if not rows:
-        return None, list(left_out.values())
-    order = new_order(BankOrder.Kind.DEBITS, retailer, day, rows, actor, today)
-    for debit in debits:
-        debit.order = order
-    Debit.objects.bulk_create(debits)
-    link = Debit.items.through
-    link.objects.bulk_create(
-        link(debit_id=debit.pk, item_id=debt.pk)
-        for debit, own in zip(debits, by_account.values(), strict=True)
-        for debt in own
-    )
-    return order, list(left_out.values())
+    return by_account.values()
 
 
 @transaction.atomic

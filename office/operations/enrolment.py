@@ -6,6 +6,7 @@ from datetime import date
 from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
+from audit.bulk import create
 from audit.trail import Actor
 from billing.comparison import compare
 from billing.segments import quoted_prices
@@ -77,7 +78,7 @@ def propose(
             reason = refusal.reason if change.contract_id else f"{contract.supply_point}: {refusal.reason}"
             raise Refusal(reason, field=refusal.field, article=refusal.article) from None
     _preview(change, [row for contract, row in pairs if is_affected(contract, row)], earlier)
-    Repricing.objects.bulk_create([row for _contract, row in pairs])
+    create([row for _contract, row in pairs])
     return pairs
 
 
@@ -120,7 +121,7 @@ def _enrol_late(contract_ids: list[int], which: Q, actor: Actor, today: date) ->
         for contract in for_documents(members(change).filter(pk__in=contract_ids)):
             if row := _row(change, contract, book):
                 pairs.append((contract, row))
-        Repricing.objects.bulk_create([row for _contract, row in pairs])
+        create([row for _contract, row in pairs])
         notify(pairs, actor, today)
         too_late = [
             (contract, row)

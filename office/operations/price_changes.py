@@ -8,6 +8,7 @@ from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 from pydantic_core import to_jsonable_python
 
+from audit.bulk import update
 from audit.trail import Actor, event, save_with_history
 from billing.segments import quoted_prices
 from contracts.chunks import chunked
@@ -169,7 +170,7 @@ def withdraw_price_change(*, change: PriceChange, actor: Actor, today: date) -> 
         for row in rows:
             if row.state in open_states:
                 row.lapse()
-        Repricing.objects.bulk_update(rows, ["state", "settle_on"])
+        update(rows, ["state", "settle_on"])
         rebase(chunk)
         contracts, book = for_documents(Contract.objects.all()).in_bulk(chunk), PriceBook()
         facts = {

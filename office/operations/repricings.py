@@ -6,7 +6,7 @@ from datetime import date
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from audit.bulk import insert
+from audit.bulk import insert, update
 from audit.models import Event
 from audit.trail import Actor, add_history, event, save_with_history
 from billing.accounts import check_unbilled, mark_for_recheck
@@ -163,8 +163,8 @@ def settle_due_repricings(*, limit: int, actor: Actor, today: date) -> int:
             if row.change.basis == Basis.REVISION:
                 contract.terms = row.change.terms
                 revised.append(contract)
-    Repricing.objects.bulk_update(rows, ["state", "settle_on"])
-    Contract.objects.bulk_update(revised, ["terms"])
+    update(rows, ["state", "settle_on"])
+    update(revised, ["terms"])
     add_history(Contract, revised, actor, today)
     open_terms([(contract, today) for contract in revised if contract.state in Contract.BEGUN], actor)
     insert(_event(row, actor, today, delivered_on=delivered.get(row.pk)) for row in rows)

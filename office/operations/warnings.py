@@ -124,6 +124,9 @@ def record_warning(
         article=warned.article,
         ground=warned.ground,
         named_day=warned.named_day,
+        notice_days=warned.notice_days,
+        deliver_by=getattr(warned, "deliver_by", None),
+        stopped_on=getattr(warned, "stopped_on", None),
         **data,
     ).save()
 

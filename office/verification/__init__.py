@@ -4,11 +4,18 @@ from collections.abc import Iterable, Iterator
 
 from django.db import connection, transaction
 
-from office.verification import invoices, money, notices, seals, trail
+from office.verification import evidence, invoices, money, notices, seals, trail
 
 
 def breaches() -> Iterator[str]:
-    for check in (*seals.CHECKS, *trail.CHECKS, *invoices.CHECKS, *money.CHECKS, *notices.CHECKS):
+    for check in (
+        *seals.CHECKS,
+        *trail.CHECKS,
+        *invoices.CHECKS,
+        *money.CHECKS,
+        *notices.CHECKS,
+        *evidence.CHECKS,
+    ):
         yield from check()
 
 

@@ -18,9 +18,11 @@ _LOWEST_ID = -(2**63)
 
 def heads(kept: Iterable[str]) -> Iterator[str]:
     """Whoever rewrites or shortens the chain cannot mend a head that is kept elsewhere."""
+    held = {
+        f"{number}:{digest}" for number, digest in Seal.objects.values_list("number", "digest").iterator()
+    }
     for head in dict.fromkeys(kept):
-        number, _colon, digest = head.partition(":")
-        if not (number.isdecimal() and Seal.objects.filter(number=number[:18], digest=digest).exists()):
+        if head not in held:
             yield _("The chain no longer holds the head %(head)s: it was rewritten or cut short.") % {
                 "head": head
             }

@@ -11,10 +11,10 @@ from audit.trail import Actor, event
 from billing.models import Dispute, Payment
 from contracts.models import Consent, Contract
 from notices.documents.rendering import document_of
-from office.auditing.evidence import events_about
 from office.files.downloads import download
 from office.operations.book import BANK_FIELDS
 from portal.models import Access
+from portal.privacy.traces import events_of
 from portal.usage import half_hours
 from portal.visits import Records, held_since
 
@@ -25,11 +25,9 @@ def disclose(records: Records, actor: Actor, *, with_notes: bool = False) -> Htt
         event("customer.data_downloaded", customer, actor=actor, today=records.today).save()
     data = _data_of(records)
     if with_notes:
-        noted = [events_about(row).filter(business_date__gte=held_since(row)) for row in records.contracts]
+        noted = [events_of(customer).exclude(reason=None) for customer in records.customers]
         data["notes"] = [
-            note
-            for rows in noted
-            for note in rows.exclude(reason=None).values("business_date", "reason__words").distinct()
+            note for rows in noted for note in rows.values("business_date", "reason__words").distinct()
         ]
     content = json.dumps(data, ensure_ascii=False, indent=1, default=str).encode()
     return download(content, "application/json", f"personal-data-{records.today}.json")

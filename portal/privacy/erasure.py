@@ -1,6 +1,5 @@
 """Erasing who a customer was, once the records need no longer be kept. Amounts and seals stay."""
 
-from collections.abc import Iterable
 from datetime import date
 from typing import Any
 
@@ -13,12 +12,22 @@ from audit.models import Event, PersonalDetails, Reason
 from audit.trail import Actor, event
 from billing.models import BankOrder, Debit, Deposit, Dispute, Invoice, Item, LedgerEntry, Payment, Refund
 from contracts.calendar import Month
-from contracts.models import Application, BankAccount, Contract, Customer, GridRequest, Stop, Termination
+from contracts.models import (
+    Application,
+    BankAccount,
+    Contract,
+    Customer,
+    GridRequest,
+    PriceChange,
+    Stop,
+    Termination,
+)
 from contracts.operations.locks import lock_customers
 from contracts.refusals import Refusal
 from notices.models import Delivery, KeptText, Kind, StaffTask
 from office.models import Approval, FilePart, ImportedFile
 from portal.models import Access, AccessCode
+from portal.privacy.traces import events_of, ever_held, ids_in
 
 RETENTION_ARTICLE = "消費税法施行令第70条の13"
 
@@ -48,7 +57,7 @@ def erasable_from(customer: Customer) -> date:
             "business_date",
         ),
         (
-            Event.objects.filter(contract_id__in=_ever_held(customer), code="contract.name_changed"),
+            Event.objects.filter(contract_id__in=ever_held(customer), code="contract.name_changed"),
             "business_date",
         ),
         (contracts, "last_day"),
@@ -74,9 +83,9 @@ def erase_customer(*, customer: Customer, actor: Actor, today: date) -> None:
     lock_customers([customer.pk])
     customer = Customer.objects.select_for_update(no_key=True).get(pk=customer.pk)
     check_erasable(customer, today)
-    events = _events_of(customer)
+    events = events_of(customer)
     deliveries = Delivery.objects.filter(notice__customer=customer)
-    details = _ids(
+    details = ids_in(
         Customer.history.filter(id=customer.pk).values_list("details_id"),
         customer.contract_set.values_list("site"),
         # A successor's contract keeps its address.
@@ -84,14 +93,19 @@ def erase_customer(*, customer: Customer, actor: Actor, today: date) -> None:
             "site"
         ),
     )
-    texts = _ids(customer.notices.values_list("text"), deliveries.values_list("message", "batch__pdf"))
-    reasons = _ids(events.values_list("reason"))
+    texts = ids_in(customer.notices.values_list("text"), deliveries.values_list("message", "batch__pdf"))
+    reasons = ids_in(events.values_list("reason"))
+    # One action may have touched others too, as a change of prices does.
+    shared = Event.objects.filter(reason__in=reasons, contract_id__isnull=False).exclude(
+        contract_id__in=ever_held(customer)
+    )
+    reasons = sorted(set(reasons) - set(ids_in(shared.values_list("reason"))))
     PersonalDetails.objects.filter(pk__in=details).update(
         salt="", **dict.fromkeys(PersonalDetails.TEXT_FIELDS, "")
     )
     KeptText.objects.filter(pk__in=texts).update(salt="", packed=b"")
     Reason.objects.filter(pk__in=reasons).update(salt="", words="")
-    _erase_free_text(customer)
+    _erase_free_text(customer, events)
     _erase_bank_details(customer)
     _erase_files(events)
     _erase_logins(customer)
@@ -101,34 +115,13 @@ def erase_customer(*, customer: Customer, actor: Actor, today: date) -> None:
     ).save()
 
 
-def _ids(*sources: Iterable[tuple[int | None, ...]]) -> list[int]:
-    return sorted({pk for rows in sources for row in rows for pk in row if pk})
+def _erase_free_text(customer: Customer, events: QuerySet[Event]) -> None:
+    def touched(model: Any) -> Q:
+        return Q(id__in=events.filter(subject_type=model._meta.label_lower).values("subject_id"))
 
-
-def _ever_held(customer: Customer) -> list[int]:
-    return _ids(Contract.history.filter(customer_id=customer.pk).values_list("id"))
-
-
-def _events_of(customer: Customer) -> QuerySet[Event]:
-    """On a contract that passed to someone else, those until it did."""
-    about = Q(subject_type="contracts.customer", subject_id=customer.pk)
-    for label, rows in (
-        ("contracts.application", customer.application_set),
-        ("notices.notice", customer.notices),
-        ("billing.payment", customer.payments),
-    ):
-        about |= Q(subject_type=label, subject_id__in=rows.values("pk"))
-    for contract in Contract.objects.filter(pk__in=_ever_held(customer)):
-        own = Q(contract_id=contract.pk)
-        if contract.customer_id != customer.pk:
-            passed = Event.objects.filter(own, code="contract.name_changed", data__before=customer.pk)
-            own &= Q(pk__lte=passed.aggregate(last=Max("pk", default=0))["last"])
-        about |= own
-    return Event.objects.filter(about)
-
-
-def _erase_free_text(customer: Customer) -> None:
     own = Q(contract__customer=customer)
+    for changes in (PriceChange.objects, PriceChange.history):
+        changes.filter(touched(PriceChange), contract__isnull=False).update(explanation="")
     customer.application_set.update(salesperson="", rejection_reason="", screening_note="")
     Dispute.objects.filter(invoice__customer=customer).update(complaint="")
     StaffTask.objects.filter(customer=customer).update(note="")
@@ -136,16 +129,16 @@ def _erase_free_text(customer: Customer) -> None:
     Delivery.objects.filter(notice__customer=customer, state=Delivery.State.QUEUED).update(
         state=Delivery.State.DROPPED
     )
-    GridRequest.objects.filter(own).update(reason="")
+    GridRequest.objects.filter(own | touched(GridRequest)).update(reason="")
     Approval.objects.filter(own).update(data={})
     for model in (Stop, Termination):
-        model.objects.filter(own).update(review_note="")
+        model.objects.filter(own | touched(model)).update(review_note="")
     customer.search_keys.all().delete()
 
 
 def _erase_bank_details(customer: Customer) -> None:
     debits = Debit.objects.filter(customer=customer)
-    accounts = _ids(
+    accounts = ids_in(
         Contract.history.filter(customer_id=customer.pk).values_list("bank_account_id"),
         customer.application_set.values_list("bank_account"),
         customer.refunds.values_list("account"),
@@ -154,7 +147,7 @@ def _erase_bank_details(customer: Customer) -> None:
         bank_code="", branch_code="", account_number="", account_name=""
     )
     BankOrder.objects.filter(
-        pk__in=_ids(debits.values_list("order"), customer.refunds.values_list("order"))
+        pk__in=ids_in(debits.values_list("order"), customer.refunds.values_list("order"))
     ).update(records="")
     Payment.objects.filter(customer=customer).update(payer="", reference="")
     customer.known_payers.all().delete()
@@ -162,13 +155,13 @@ def _erase_bank_details(customer: Customer) -> None:
 
 def _erase_files(events: QuerySet[Event]) -> None:
     """A file cannot lose one line and stay what was received. What it made is in the records."""
-    files = _ids(events.values_list("import_id"))
+    files = ids_in(events.values_list("import_id"))
     FilePart.objects.filter(file__in=files).delete()
-    ImportedFile.objects.filter(pk__in=files).update(report={})
+    ImportedFile.objects.filter(pk__in=files).update(report={}, name="―")
 
 
 def _erase_logins(customer: Customer) -> None:
-    users = _ids(Access.objects.filter(customer=customer).values_list("user"))
+    users = ids_in(Access.objects.filter(customer=customer).values_list("user"))
     Access.objects.filter(customer=customer).delete()
     AccessCode.objects.filter(customer=customer).delete()
     customer.receipts.all().delete()

@@ -12,7 +12,7 @@ from office.models import Approval
 
 
 def entries_of(approval: Approval) -> list[str]:
-    fields = stored.form_class_of(approval).base_fields
+    fields = stored.fields_of(approval)
     return [
         f"{field.label}: {value}"
         for name, field in fields.items()
@@ -32,8 +32,12 @@ class Decision(OperationForm):
 
     def prepare(self) -> None:
         row = self.subject
-        asked = gettext("%(user)s asks for this on %(contract)s: %(what)s, %(yen)s.")
-        values = {"user": row.requested_by, "contract": row.contract, "what": row, "yen": yen(row.yen)}
+        asked = gettext("%(user)s asks for this on %(contract)s: %(what)s")
+        values = {
+            "user": row.requested_by,
+            "contract": row.contract,
+            "what": f"{row} {yen(row.yen) if row.yen else ''}",
+        }
         self.warnings = [asked % values, str(row.reason), *entries_of(row)]
 
 

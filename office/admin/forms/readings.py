@@ -2,6 +2,7 @@ from datetime import date
 from typing import Any
 
 from django import forms
+from django.db import transaction
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
@@ -10,7 +11,7 @@ from billing.models import StandbyUse
 from billing.readings import NewReading, confirm_reading, reading_to_confirm, record_reading
 from billing.standby import record_standby, remove_standby, standby_rule
 from billing.wording import band_names
-from contracts.models import TermsEdition
+from contracts.models import Contract, TermsEdition
 from contracts.operations.results import Change
 from office.admin.forms.base import (
     CellField,
@@ -23,6 +24,7 @@ from office.admin.forms.base import (
 )
 from office.files import cells
 from office.operations.corrections import correct_marked_bills
+from office.operations.second_person import check_corrections
 
 
 class EnterReading(OperationForm):
@@ -50,13 +52,18 @@ class EnterReading(OperationForm):
         for band, name in band_names(edition.rules for edition in TermsEdition.objects.all()).items():
             self.fields[f"kwh_{band}"] = number_field(gettext("Band total: %(band)s") % {"band": name}, "kWh")
 
+    @transaction.atomic
     def perform(self) -> Done:
         given = {name: value for name, value in self.cleaned_data.items() if value is not None}
         change = record_reading(reading=NewReading.from_flat(given), actor=self.actor, today=self.today)
         if change == Change.UNCHANGED:
             return Done(gettext("This reading is already recorded."))
         if change == Change.REVISED:
-            correct_marked_bills(actor=self.actor, today=self.today)
+            own = Contract.objects.filter(supply_point__number=given["supply_point"]).values_list(
+                "pk", flat=True
+            )
+            items = correct_marked_bills(contract_ids=list(own), actor=self.actor, today=self.today)
+            check_corrections(items, self.actor, self.today)
             return Done(gettext("The reading was revised. Any bill that used it is corrected."))
         return Done(gettext("The reading was recorded. The next daily cycle bills it."))
 

@@ -9,6 +9,7 @@ from django.utils.translation import gettext as _
 
 from contracts.refusals import Refusal
 from office.management.base import YakkanCommand
+from office.management.production import check_production
 
 
 class Command(YakkanCommand):
@@ -20,5 +21,6 @@ class Command(YakkanCommand):
     def handle(self, *_args: Any, arguments: list[str], **_options: Any) -> None:
         if not settings.REDIS_URL:
             raise Refusal(_("Celery needs REDIS_URL. Without it, run “yakkan daily” once a day."))
+        check_production()
         connection.close()  # worker processes must not inherit it
         current_app.start(arguments or ["--help"])

@@ -1,8 +1,12 @@
+import os
 from typing import Any
 
 from django.core.management import CommandParser
+from django.utils.translation import gettext as _
 
+from contracts.refusals import Refusal
 from office.management.base import YakkanCommand
+from office.management.production import LOOPBACK, check_production
 from office.management.server import add_port_argument, listen
 
 
@@ -16,6 +20,11 @@ class Command(YakkanCommand):
         )
 
     def handle(self, *_args: Any, host: str, port: int, **_options: Any) -> None:
+        check_production()
+        if host not in LOOPBACK and not os.environ.get("YAKKAN_URL"):
+            raise Refusal(
+                _("To serve beyond this machine, set YAKKAN_URL to the address that people will use.")
+            )
         server = listen(host, port)
         self.stdout.write(server.addresses())
         self.stdout.flush()

@@ -1,0 +1,117 @@
+"""Made-up books, as the files that a retailer would import."""
+
+from collections.abc import Iterable
+from datetime import date, timedelta
+from pathlib import Path
+from random import Random
+
+from benchmarks.site import Site
+
+FIRST_DAY, READ_ON, NEXT_READ_ON = date(2025, 5, 8), date(2025, 6, 8), date(2025, 7, 8)
+_AREAS = ("北海道", "東北", "東京", "中部", "北陸", "関西", "中国", "四国", "九州")
+_NAMES = (
+    ("佐藤", "サトウ"),
+    ("鈴木", "スズキ"),
+    ("高橋", "タカハシ"),
+    ("田中", "タナカ"),
+    ("伊藤", "イトウ"),
+)
+
+
+def point(serial: int) -> str:
+    """In Tokyo, Chubu or Kansai."""
+    return f"0{'346'[serial % 3]}{serial:020}"
+
+
+def write(path: Path, header: str, rows: Iterable[str]) -> Path:
+    with path.open("w", encoding="utf-8") as out:
+        out.write(f"{header}\n")
+        out.writelines(f"{row}\n" for row in rows)
+    return path
+
+
+def households(path: Path, serials: range) -> Path:
+    """Of four sizes, paying by debit, and with invoices on paper."""
+    header = (
+        "supply_point,customer_number,name,name_kana,phone,address,email,terms,plan,reading_day,"
+        "first_day,size,payment,bank_code,branch_code,account_type,account_number,account_name"
+    )
+    random = Random(serials.start)
+    rows = (
+        f"{point(n)},{n + 1},{_NAMES[n % 5][0]} {n},{_NAMES[n % 5][1]},090{n:08},見本町{n},c{n}@mail.example,"
+        f"renewable-trade-lv,lighting-b,8,{FIRST_DAY},{random.choice((30, 40, 50, 60))},"
+        f"debit,9999,001,1,{n:07},ミホン"
+        for n in serials
+    )
+    return write(path, header, rows)
+
+
+def readings(path: Path, serials: range, read_on: date = READ_ON) -> Path:
+    """Spread as households' are: a median of 300 kWh, and nine in ten between 130 and 680."""
+    random = Random(f"{serials.start} {read_on}")
+    rows = (f"{point(serial)},{read_on},{int(random.lognormvariate(5.7, 0.5))}" for serial in serials)
+    return write(path, "supply_point,read_on,kwh", rows)
+
+
+def load_figures(site: Site) -> None:
+    days = [date(2024, 10, 1) + timedelta(offset) for offset in range(212)]
+    header = "受渡日,時刻コード," + ",".join(f"エリアプライス{area}" for area in _AREAS)
+    rows = (f"{day},{slot}" + ",18.25" * len(_AREAS) for day in days for slot in range(1, 49))
+    site.run("import", "jepx", write(site.folder / "spot.csv", header, rows))
+    fuel = (f"2025-{month:02},70000,90000,20000" for month in (1, 2, 3))
+    site.run("import", "fuel", write(site.folder / "fuel.csv", "window,crude,lng,coal", fuel))
+
+
+def load_households(site: Site, count: int) -> None:
+    """Up to the eve of their first bills."""
+    load_figures(site)
+    site.run("import", "contracts", households(site.folder / "book.csv", range(count)))
+    site.run("import", "readings", readings(site.folder / "readings.csv", range(count)))
+    site.run("daily", "--date", READ_ON - timedelta(1))
+    site.settle()
+
+
+def load_works(site: Site, count: int) -> None:
+    """High voltage on time-of-use prices, with a month of half hours each."""
+    load_figures(site)
+    header = "supply_point,customer_number,name,terms,plan,reading_day,first_day,basic_price," + ",".join(
+        f"energy_price_{band}" for band in ("peak", "day_summer", "day_other", "night")
+    )
+    rows = (
+        f"{point(n)},{n + 1},工場 {n},furunavi-hv,custom,8,{FIRST_DAY},1700,26,23,22,16" for n in range(count)
+    )
+    site.run("import", "contracts", write(site.folder / "book.csv", header, rows))
+    random, days = Random(1), [FIRST_DAY + timedelta(offset) for offset in range((READ_ON - FIRST_DAY).days)]
+    shapes = [",".join(str(random.randrange(200, 900) / 10) for _slot in range(48)) for _shape in range(97)]
+    rows = (f"{point(n)},{day},{random.choice(shapes)}" for n in range(count) for day in days)
+    header = "supply_point,date," + ",".join(map(str, range(1, 49)))
+    site.run("import", "half-hours", write(site.folder / "half-hours.csv", header, rows))
+    rows = (f"{point(n)},{READ_ON},,95" for n in range(count))
+    site.run(
+        "import",
+        "readings",
+        write(site.folder / "readings.csv", "supply_point,read_on,kwh,power_factor", rows),
+    )
+    site.run("daily", "--date", READ_ON - timedelta(1))
+    site.settle()
+
+
+def usage_message(path: Path, count: int) -> Path:
+    random = Random(1)
+    with path.open("w") as out:
+        out.write("<SBD-MSG><JPMGRP><JPTRM><JP06401>202506</JP06401><JPM00010>\n")
+        for serial in range(count):
+            out.write(f"<JPMR00010><JP06400>{point(serial)}</JP06400><JP06405>0</JP06405><JPM00013>\n")
+            for offset in range((READ_ON - FIRST_DAY).days):
+                slots = "".join(
+                    f"<JPMR00014><JP06219>{slot:02}</JP06219>"
+                    f"<JP06424>{random.randrange(300) / 100}</JP06424></JPMR00014>"
+                    for slot in range(1, 49)
+                )
+                out.write(
+                    f"<JPMR00013><JP06423>{FIRST_DAY + timedelta(offset):%Y%m%d}</JP06423>"
+                    f"<JPM00014>{slots}</JPM00014></JPMR00013>\n"
+                )
+            out.write("</JPM00013></JPMR00010>\n")
+        out.write("</JPM00010></JPTRM></JPMGRP></SBD-MSG>")
+    return path

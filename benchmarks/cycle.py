@@ -1,0 +1,93 @@
+"""The whole `daily` command against its yardsticks as the book grows, and the admin on such a book."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from datetime import timedelta
+
+from benchmarks import books
+from benchmarks.ratios import report
+from benchmarks.site import Run, Site, site
+from contracts.calendar import roll
+from contracts.clock import today_in_japan
+
+SMALL, LARGE = 10_000, 100_000
+_FLOOR_TARGETS = {"sqlite": 5, "postgresql": 3}
+
+
+def _bill(copy: Site, count: int) -> Run:
+    run = copy.run("daily", "--date", books.READ_ON)
+    assert f" {count} invoices" in run.output, run.output
+    return run
+
+
+def households(vendor: str) -> Iterator[bool]:
+    measured = []
+    for count in (1_000, SMALL, LARGE):
+        with site(vendor) as before, ExitStack() as copies:
+            books.load_households(before, count)
+            after, name = copies.enter_context(site(vendor, before)), f"{vendor}, {count:,}"
+            run = _bill(after, count)
+            if count >= SMALL:
+                with site(vendor, before) as copy:
+                    floor = copy.call("benchmarks.yardsticks:floor", after.address)
+                with site(vendor, before) as copy:
+                    seconds, bills = copy.call("benchmarks.yardsticks:usual_way", after.address, 2)
+                yield report(f"{name}: cycle / floor", run.seconds, floor, "s", most=_FLOOR_TARGETS[vendor])
+                least = 10 if vendor == "postgresql" else None
+                yield report(
+                    f"{name}: usual way / cycle", seconds * count / bills, run.seconds, "s", least=least
+                )
+            after.settle()
+            quiet = min(
+                after.run("daily", "--date", books.READ_ON + timedelta(days)).seconds for days in (1, 2)
+            )
+            measured.append((run, quiet, after.call("benchmarks.work:page_milliseconds")))
+    (_run, least_quiet, few), (small, _quiet, _pages), (large, most_quiet, many) = measured
+    yield report(f"{vendor}: time at ten times the book", large.seconds, small.seconds, "s", most=12)
+    yield report(f"{vendor}: memory at ten times the book", large.megabytes, small.megabytes, "MB", most=1.5)
+    yield report(f"{vendor}: a quiet day, {LARGE:,} / 1,000", most_quiet, least_quiet, "s", most=1.5)
+    for page in few:
+        yield report(f"{vendor}: {page}, {LARGE:,} / 1,000", many[page], few[page], "ms", most=2)
+
+
+def works(vendor: str) -> Iterator[bool]:
+    runs = []
+    for count in (SMALL // 10, SMALL):
+        with site(vendor) as own:
+            books.load_works(own, count)
+            runs.append(_bill(own, count))
+    yield report(
+        f"{vendor}: high voltage, time at {SMALL:,} / a tenth", runs[1].seconds, runs[0].seconds, "s", most=12
+    )
+    yield report(f"{vendor}: high voltage, memory", runs[1].megabytes, runs[0].megabytes, "MB", most=1.5)
+
+
+def whole_book(vendor: str) -> Iterator[bool]:
+    """A debit file for every contract, and then a change of every contract's prices."""
+    debits, changes = [], []
+    for count in (SMALL, LARGE):
+        with site(vendor) as own:
+            books.load_households(own, count)
+            _bill(own, count)
+            own.settle()
+            debits.append(own.run("export", "debits", "--date", roll(today_in_japan() + timedelta(3))))
+            assert debits[-1].output.count("\n") == count + 3
+            changes.append(own.call("benchmarks.work:change_prices", "2025-06-09", "2025-09-01"))
+    yield report(
+        f"{vendor}: debit file, time at {LARGE:,} / a tenth",
+        debits[1].seconds,
+        debits[0].seconds,
+        "s",
+        most=12,
+    )
+    yield report(f"{vendor}: debit file, memory", debits[1].megabytes, debits[0].megabytes, "MB", most=1.5)
+    for position, (what, unit, most) in enumerate(
+        (("draft", "s", 12), ("announcement", "s", 12), ("memory", "MB", 1.5))
+    ):
+        yield report(
+            f"{vendor}: price change, {what} at {LARGE:,} / a tenth",
+            changes[1][position],
+            changes[0][position],
+            unit,
+            most=most,
+        )

@@ -1,0 +1,44 @@
+"""Households with the same facts have the same bill, so most of a large run need not be rated again."""
+
+from collections import OrderedDict
+from threading import Lock
+from typing import Any, NamedTuple
+
+from billing.rating.bill import rate
+from billing.rating.facts import Facts
+from billing.rating.indices import IndexKey, Lookup, Values
+from billing.rating.lines import Bill
+from billing.rating.snapshot import facts_text, inputs_of
+from contracts.terms.schema import Terms
+
+_KEPT = 8000
+
+
+class Rated(NamedTuple):
+    """Shared between invoices: do not change it."""
+
+    bill: Bill
+    inputs: dict[str, Any]
+    terms: Terms
+    figures: dict[IndexKey, Values]
+
+
+_recent: OrderedDict[bytes, Rated] = OrderedDict()
+_lock = Lock()
+
+
+def rate_remembering(terms: Terms, facts: Facts, lookup: Lookup) -> Rated:
+    """A kept bill is used only under the very same terms, and if each figure that it used still stands."""
+    key = b"%d %b" % (id(terms), facts_text(facts))
+    with _lock:
+        known = _recent.pop(key, None)
+    if not (known and all(lookup(index) == values for index, values in known.figures.items())):
+        figures: dict[IndexKey, Values] = {}
+        bill = rate(terms, facts, lambda index: figures.setdefault(index, lookup(index)))
+        known = Rated(bill, inputs_of(facts, bill), terms, figures)  # holding the terms keeps their id theirs
+    if facts.usage.max_kw is None and len(facts.usage.parts) == 1:  # others are never alike
+        with _lock:
+            _recent[key] = known
+            if len(_recent) > _KEPT:
+                _recent.popitem(last=False)
+    return known

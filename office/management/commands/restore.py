@@ -1,0 +1,21 @@
+from pathlib import Path
+from typing import Any
+
+from django.core.management import CommandParser, call_command
+from django.utils.translation import gettext as _
+
+from office.backups import restore
+from office.management.base import YakkanCommand
+
+
+class Command(YakkanCommand):
+    help = "Restores a backup into a new database of the same kind, upgrades it and verifies it."
+    needs_database = False
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("file", type=Path)
+
+    def handle(self, *_args: Any, file: Path, **_options: Any) -> None:
+        manifest = restore(file)
+        self.stdout.write(_("The backup of %(made_at)s is restored.") % manifest)
+        call_command("verify", heads=manifest["head"].split(), stdout=self.stdout)
