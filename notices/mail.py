@@ -74,7 +74,16 @@ def _claim(due: QuerySet[Delivery]) -> list[Delivery]:
         free.select_related("notice__customer__details", "notice__customer__retailer")[:_CLAIMED_AT_ONCE]
     )
     Delivery.objects.filter(pk__in=[row.pk for row in claimed]).update(leased_until=now + _LEASE)
+    for row in claimed:
+        row.leased_until = now + _LEASE
     return claimed
+
+
+def _renew(row: Delivery) -> bool:
+    """False if this process was so slow that another has taken the message over."""
+    own = waiting_mail().filter(pk=row.pk, leased_until=row.leased_until)
+    row.leased_until = timezone.now() + _LEASE
+    return bool(own.update(leased_until=row.leased_until))
 
 
 class _Sender:
@@ -85,13 +94,16 @@ class _Sender:
     def send_all(self, claimed: list[Delivery]) -> int:
         consents = standing_consents(row.notice.customer_id for row in claimed)
         try:
-            for row in claimed:
+            for row in filter(_renew, claimed):
                 if channel_for(row.notice, consents[row.notice.customer_id]) == Delivery.Channel.EMAIL:
                     self._send(row)
                 else:
                     self._reroute(row)
         finally:
-            Delivery.objects.filter(pk__in=[row.pk for row in claimed]).update(leased_until=None)
+            own = {row.leased_until for row in claimed}
+            Delivery.objects.filter(pk__in=[row.pk for row in claimed], leased_until__in=own).update(
+                leased_until=None
+            )
         return sum(row.state == Delivery.State.DELIVERED for row in claimed)
 
     def _now(self) -> datetime:

@@ -13,6 +13,7 @@ from contracts.clock import today_in_japan
 from contracts.operations.consents import change_consents
 from contracts.operations.parties import change_customer_details
 from contracts.refusals import Refusal
+from notices import mail
 from notices.mail import send_mail
 from notices.models import Delivery, Kind
 from notices.post import make_print_batch, record_posting
@@ -99,6 +100,19 @@ def test_mail_that_a_dead_process_held_is_taken_up_later(server):
     assert send_mail(hurry=True, **NOW).delivered == 0
     with time_machine.travel(timezone.now() + timedelta(minutes=16)):
         assert send_mail(**NOW).delivered == 1
+
+
+def test_a_sender_that_outlives_its_lease_leaves_the_rest_to_the_next(server, monkeypatch):
+    leave(reachable()), leave(reachable(2))
+    record, theirs = mail.record_outcomes, timezone.now() + timedelta(hours=1)
+
+    def taken_over(*arguments):
+        record(*arguments)
+        mail.waiting_mail().update(leased_until=theirs)
+
+    monkeypatch.setattr(mail, "record_outcomes", taken_over)
+    send_mail(**NOW)
+    assert (len(server.received), mail.waiting_mail().get().leased_until) == (1, theirs)
 
 
 def test_no_mail_goes_without_a_standing_consent(server):

@@ -114,8 +114,9 @@ def test_the_retailer_waits_out_the_first_year():
 
 def test_no_notice_period_stands_against_a_switch_out():
     report = {"first_day": FIRST_DAY, "received": day("2025-06-20"), "reported": day("2025-06-18")}
-    assert [str(reported_last_day(terms, **report)) for terms in (A, C, E)] == [
+    assert [str(reported_last_day(terms, **report)) for terms in (A, C, D, E)] == [
         "2025-06-20",
+        "2025-06-18",
         "2025-06-18",
         "2025-06-18",
     ]

@@ -152,7 +152,8 @@ def test_a_worker_is_killed_and_the_next_loses_its_database_and_its_redis(site, 
     wait_until(lambda: site.count("billing_invoice") > billed)
     site.drop_connections()
     site.kill(site.redis), site.start_redis()
-    wait_until(lambda: end_leases(site) or not unfinished(site))
+    end_leases(site)
+    wait_until(lambda: not unfinished(site))
     wait_until(
         lambda: (
             health().get("worker")

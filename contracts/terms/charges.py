@@ -173,6 +173,7 @@ class VoltageCorrection(Cited):
 class Capacity(PlanRule):
     name: Label
     from_bill_month: Month
+    notice_months: Annotated[int, Field(ge=0, le=12)] = 0  # before a new unit starts
 
 
 class Paperless(PlanRule):

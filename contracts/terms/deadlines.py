@@ -57,9 +57,14 @@ def customers_last_day(
 
 def reported_last_day(terms: Terms, *, first_day: date, received: date, reported: date) -> date:
     """A switch-out counts as the customer's notice, and no notice period can stand against it."""
-    if isinstance(terms.leaving, AnyDay):
+    if isinstance(terms.leaving, AnyDay) and not terms.leaving.switch_out_article:
         return earliest_last_day(terms, first_day=first_day, received=received, not_before=reported)
     return reported
+
+
+def switch_out_article(terms: Terms) -> str:
+    rule = terms.leaving
+    return (rule.switch_out_article if isinstance(rule, AnyDay) else None) or rule.article
 
 
 def retailers_last_day(

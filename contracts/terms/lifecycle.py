@@ -65,6 +65,7 @@ class AnyDay(LeavingRule):
     """A late notice ends the contract, legally, on the day it is received."""
 
     rule: Literal["any_day"]
+    switch_out_article: str | None = None  # by which a switch keeps its day, however late it is reported
 
 
 class MonthsNotice(LeavingRule):

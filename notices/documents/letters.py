@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
 
 from django.utils import timezone, translation
 
 from billing.figures import number
-from billing.models import Reversal
+from billing.models import CapacityUnit, Reversal
 from contracts.calendar import ONE_DAY, year_from
 from contracts.grid import Voltage
 from contracts.models import Application, ContractTerm, Ending, Termination
@@ -261,6 +262,17 @@ def curtailment(facts: Particulars, order: Curtailment) -> Letter:
         style="key",
     )
     return letter(Kind.CURTAILMENT, facts, article, {"制限・中止の内容": [content]}, order.pk)
+
+
+def capacity_unit(facts: Particulars, entry: CapacityUnit, before: Decimal | None) -> Letter:
+    rule, month = facts.terms.capacity, entry.first_bill_month
+    assert rule
+    rows = [["適用開始", f"{month.year}年{month.number}月分の料金から"]]
+    rows += [["これまでの単価", f"{before:,.2f}円/kW"]] if before is not None else []
+    rows += [["新しい単価", f"{entry.unit:,.2f}円/kW"]]
+    text = f"{rule.name.ja}は、契約電力にこの単価を掛けた額です。"
+    content = block("単価", text, rows=rows, article=rule.article, style="key")
+    return letter(Kind.CAPACITY_UNIT, facts, rule.article, {"単価": [content]}, entry.pk)
 
 
 def _span(first: date, last: date) -> str:

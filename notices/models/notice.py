@@ -29,6 +29,7 @@ class Kind(models.TextChoices):
     RENEWAL = "renewal", _("Notice of a coming renewal")
     RENEWED = "renewed", _("Document after renewal")
     PRICE_CHANGE = "price_change", _("Notice of new prices or terms")
+    CAPACITY_UNIT = "capacity_unit", _("Notice of a capacity unit")
     OPT_OUT_REMINDER = "opt_out_reminder", _("Reminder of the last day to answer")
     CHANGED = "changed", _("Document after a change")
     RETRACTION = "retraction", _("Retraction of a notice")

@@ -2,15 +2,28 @@
 
 from typing import Any
 
+from django import forms
 from django.contrib import admin
 from django.http import HttpRequest
 
 from billing import models
-from billing.indices import record_index, remove_index
+from billing.indices import remove_index
 from billing.models.indices import Index
 from contracts.clock import today_in_japan
+from contracts.refusals import Refusal
 from office.admin.base import WithHistory
 from office.admin.links import actor_of
+from office.operations.figures import check_in_time, record_figure
+
+
+class IndexForm(forms.ModelForm[Index]):
+    def _post_clean(self) -> None:
+        super()._post_clean()  # type: ignore[misc]
+        if isinstance(self.instance, models.CapacityUnit) and not self.errors:
+            try:
+                check_in_time(self.instance, today_in_japan())
+            except Refusal as refusal:
+                self.add_error(refusal.field, str(refusal))
 
 
 @admin.register(
@@ -24,6 +37,7 @@ from office.admin.links import actor_of
 )
 class IndexAdmin(WithHistory):
     actions = None
+    form = IndexForm
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
         return [*self.model.KEY, *self.model.VALUES, "source"]
@@ -38,7 +52,7 @@ class IndexAdmin(WithHistory):
         return obj.KEY if obj else ()
 
     def save_model(self, request: HttpRequest, obj: Index, form: Any, change: bool) -> None:
-        record_index(entry=obj, actor=actor_of(request), today=today_in_japan())
+        record_figure(entry=obj, actor=actor_of(request), today=today_in_japan())
 
     def delete_model(self, request: HttpRequest, obj: Index) -> None:
         remove_index(entry=obj, actor=actor_of(request), today=today_in_japan())

@@ -8,7 +8,6 @@ from typing import ClassVar
 from django.utils.translation import gettext as _
 
 from billing import models
-from billing.indices import record_index
 from billing.models.indices import Index
 from billing.series import record_spot_prices, spot_sen
 from contracts.calendar import Month
@@ -19,6 +18,7 @@ from contracts.refusals import Refusal
 from office.files import cells
 from office.files.tables import Column
 from office.imports.base import RETAILER, TableImporter, Values
+from office.operations.figures import record_figure
 
 _AREA_NAMES = dict(
     zip(Area, ["北海道", "東北", "東京", "中部", "北陸", "関西", "中国", "四国", "九州", "沖縄"], strict=True)
@@ -51,7 +51,7 @@ class IndexImporter(TableImporter):
         return row | {"retailer": self.retailer_of(row)} if "retailer" in self.model.KEY else row
 
     def _record(self, row: Values) -> Change:
-        return record_index(entry=self.model(**self.fields(row)), actor=self.actor, today=self.today)
+        return record_figure(entry=self.model(**self.fields(row)), actor=self.actor, today=self.today)
 
 
 class SurchargeImporter(IndexImporter):

@@ -111,7 +111,9 @@ def record_switch_out(
     day = deadlines.reported_last_day(
         rules, first_day=contract.claimed_from, received=received_on, reported=last_day
     )
-    ending = Ending(ground=Ending.Ground.SWITCH_OUT, received_on=received_on, article=rules.leaving.article)
+    ending = Ending(
+        ground=Ending.Ground.SWITCH_OUT, received_on=received_on, article=deadlines.switch_out_article(rules)
+    )
     standing = (
         contract.endings.filter(state=Ending.State.STANDING).exclude(ground__in=Ending.BY_CUSTOMER).first()
     )

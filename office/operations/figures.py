@@ -1,0 +1,96 @@
+"""Figures that staff enter or import. A new capacity unit must be told to customers, and in time."""
+
+from datetime import date
+from decimal import Decimal
+
+from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.utils.translation import gettext as _
+
+from audit.trail import Actor
+from billing.indices import record_index
+from billing.models import CapacityUnit
+from billing.models.indices import Index
+from contracts.calendar import Month, months_after
+from contracts.chunks import chunked
+from contracts.grid import Voltage
+from contracts.models import Contract, TermsEdition
+from contracts.operations.results import Change
+from contracts.pricing import PriceBook
+from contracts.refusals import Refusal, check_fields
+from contracts.terms.charges import Capacity
+from notices.documents import letters
+from notices.documents.particulars import Particulars, for_documents
+from notices.outbox import issue
+
+
+@transaction.atomic
+def record_figure(*, entry: Index, actor: Actor, today: date) -> Change:
+    if not isinstance(entry, CapacityUnit):
+        return record_index(entry=entry, actor=actor, today=today)
+    check_fields(entry)
+    check_in_time(entry, today)
+    before = _unit_before(entry)
+    change = record_index(entry=entry, actor=actor, today=today)
+    if entry.unit != before:
+        for _rule, contracts in _concerned(entry):
+            for chunk in chunked(list(contracts.values_list("pk", flat=True))):
+                book, rows = PriceBook(), for_documents(Contract.objects.filter(pk__in=chunk))
+                told = (Particulars.of_contract(row, book, today) for row in rows)
+                issue([letters.capacity_unit(facts, entry, before) for facts in told], actor, today)
+    return change
+
+
+def check_in_time(entry: CapacityUnit, today: date) -> None:
+    """Only a rise is refused, so that a unit that was typed too high can be corrected."""
+    before = _unit_before(entry)
+    if before is None or entry.unit <= before:
+        return
+    for rule, contracts in _concerned(entry):
+        if not rule.notice_months:
+            continue
+        month = entry.first_bill_month
+        for contract in contracts.select_related("supply_point"):
+            while months_after(_start_of(month, contract), -rule.notice_months) < today:
+                month = month.plus(1)
+        if month != entry.first_bill_month:
+            raise Refusal(
+                _("A higher unit needs %(months)d months' notice. Its earliest first bill is %(month)s.")
+                % {"months": rule.notice_months, "month": month},
+                field="unit",
+                article=rule.article,
+            )
+
+
+def _unit_before(entry: CapacityUnit) -> Decimal | None:
+    known = CapacityUnit.objects.filter(
+        retailer=entry.retailer_id, first_bill_month__lte=entry.first_bill_month
+    )
+    return known.order_by("first_bill_month").values_list("unit", flat=True).last()
+
+
+def _concerned(entry: CapacityUnit) -> list[tuple[Capacity, QuerySet[Contract]]]:
+    """An imported contract that has had no bill here was told its units by the earlier system."""
+    own = Contract.objects.filter(
+        Q(last_day=None) | Q(last_day__gte=entry.first_bill_month.plus(-1).day(1)),
+        Q(concluded_on__isnull=False) | Q(invoices__isnull=False),
+        customer__retailer=entry.retailer_id,
+    ).exclude(state=Contract.State.CANCELLED)
+    return [
+        (
+            rule,
+            own.filter(terms=edition, versions__plan__in=rule.plans or edition.rules.plans)
+            .distinct()
+            .order_by("pk"),
+        )
+        for edition in TermsEdition.objects.all()
+        if (rule := edition.rules.capacity)
+    ]
+
+
+def _start_of(month: Month, contract: Contract) -> date:
+    """The first day of use that the bill of that month covers; without a usual day, the earliest possible."""
+    day = contract.supply_point.reading_day
+    if contract.voltage != Voltage.LOW and day == 1:
+        return month.day(1)
+    return month.plus(-1).day(day or 1)
