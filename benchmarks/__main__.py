@@ -13,6 +13,8 @@ from benchmarks.site import VENDORS
 PARTS: dict[str, Callable[[], Iterator[bool]]] = {
     "imports": imports,
     "cycle": lambda: chain.from_iterable(map(cycle.households, VENDORS)),
+    "unlike": lambda: cycle.unlike(VENDORS[-1]),
+    "history": lambda: cycle.history(VENDORS[-1]),
     "high-voltage": lambda: cycle.works(VENDORS[-1]),
     "whole-book": lambda: cycle.whole_book(VENDORS[-1]),
     "million": million,

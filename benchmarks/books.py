@@ -1,6 +1,6 @@
 """Made-up books, as the files that a retailer would import."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date, timedelta
 from pathlib import Path
 from random import Random
@@ -53,8 +53,13 @@ def readings(path: Path, serials: range, read_on: date = READ_ON) -> Path:
     return write(path, "supply_point,read_on,kwh", rows)
 
 
+def unlike_readings(path: Path, serials: range) -> Path:
+    """No two are the same, so no remembered bill can be used."""
+    return write(path, "supply_point,read_on,kwh", (f"{point(n)},{READ_ON},{n + 1}" for n in serials))
+
+
 def load_figures(site: Site) -> None:
-    days = [date(2024, 10, 1) + timedelta(offset) for offset in range(212)]
+    days = [date(2024, 10, 1) + timedelta(offset) for offset in range(365)]
     header = "受渡日,時刻コード," + ",".join(f"エリアプライス{area}" for area in _AREAS)
     rows = (f"{day},{slot}" + ",18.25" * len(_AREAS) for day in days for slot in range(1, 49))
     site.run("import", "jepx", write(site.folder / "spot.csv", header, rows))
@@ -62,11 +67,11 @@ def load_figures(site: Site) -> None:
     site.run("import", "fuel", write(site.folder / "fuel.csv", "window,crude,lng,coal", fuel))
 
 
-def load_households(site: Site, count: int) -> None:
+def load_households(site: Site, count: int, read: Callable[[Path, range], Path] = readings) -> None:
     """Up to the eve of their first bills."""
     load_figures(site)
     site.run("import", "contracts", households(site.folder / "book.csv", range(count)))
-    site.run("import", "readings", readings(site.folder / "readings.csv", range(count)))
+    site.run("import", "readings", read(site.folder / "readings.csv", range(count)))
     site.run("daily", "--date", READ_ON - timedelta(1))
     site.settle()
 

@@ -1,21 +1,22 @@
 """The whole `daily` command against its yardsticks as the book grows, and the admin on such a book."""
 
+import csv
 from collections.abc import Iterator
 from contextlib import ExitStack
-from datetime import timedelta
+from datetime import date, timedelta
 
 from benchmarks import books
 from benchmarks.ratios import report
 from benchmarks.site import Run, Site, site
-from contracts.calendar import roll
+from contracts.calendar import months_after, roll
 from contracts.clock import today_in_japan
 
 SMALL, LARGE = 10_000, 100_000
 _FLOOR_TARGETS = {"sqlite": 5, "postgresql": 3}
 
 
-def _bill(copy: Site, count: int) -> Run:
-    run = copy.run("daily", "--date", books.READ_ON)
+def _bill(copy: Site, count: int, day: date = books.READ_ON) -> Run:
+    run = copy.run("daily", "--date", day)
     assert f" {count} invoices" in run.output, run.output
     return run
 
@@ -48,6 +49,37 @@ def households(vendor: str) -> Iterator[bool]:
     yield report(f"{vendor}: a quiet day, {LARGE:,} / 1,000", most_quiet, least_quiet, "s", most=1.5)
     for page in few:
         yield report(f"{vendor}: {page}, {LARGE:,} / 1,000", many[page], few[page], "ms", most=2)
+
+
+def unlike(vendor: str) -> Iterator[bool]:
+    with site(vendor) as before:
+        books.load_households(before, LARGE, books.unlike_readings)
+        with site(vendor, before) as after:
+            run, floor = _bill(after, LARGE), before.call("benchmarks.yardsticks:floor", after.address)
+    yield report(f"{vendor}, {LARGE:,} bills all unlike: cycle / floor", run.seconds, floor, "s")
+
+
+def history(vendor: str) -> Iterator[bool]:
+    """Ten months, each billed and paid."""
+    cycles, quiet_days = [], []
+    with site(vendor) as own:
+        books.load_households(own, SMALL)
+        for day in (months_after(books.READ_ON, months) for months in range(10)):
+            own.run("import", "readings", books.readings(own.folder / "readings.csv", range(SMALL), day))
+            own.settle()
+            cycles.append(_bill(own, SMALL, day).seconds)
+            owed = csv.DictReader(own.run("export", "balances").output.splitlines())
+            rows = (f"{day},{row['customer_number']},{row['balance']}" for row in owed)
+            own.run(
+                "import", "payments", books.write(own.folder / "paid.csv", "date,customer_number,yen", rows)
+            )
+            own.run("seal")
+            own.settle()
+            quiet_days.append(min(own.run("daily", "--date", day + timedelta(n)).seconds for n in (1, 2)))
+    yield report(f"{vendor}: the tenth month's cycle / the first", cycles[-1], cycles[0], "s")
+    yield report(
+        f"{vendor}: a quiet day after ten months / one", quiet_days[-1], quiet_days[0], "s", most=1.5
+    )
 
 
 def works(vendor: str) -> Iterator[bool]:

@@ -17,6 +17,8 @@ from billing.numbering import number_invoices
 from billing.rating.lines import Kind, Line
 from billing.rating.tax import tax_inside
 
+_FOR_LEAVING = (Item.Kind.EARLY_TERMINATION, Item.Kind.TEMPORARY_USE)
+
 
 @dataclass
 class Sheet:
@@ -95,6 +97,7 @@ class _OpenItems:
             elif item.open_yen > 0:
                 self._carried[item.contract_id].append(item)
         finals = [sheet.invoice.contract_id for sheet in sheets if sheet.is_final]
+        self._ending = set(finals)
         self._deposits: Counter[int] = Counter()
         for deposit in Deposit.objects.filter(contract__in=finals, held__gt=0):
             self._deposits[deposit.contract_id] += deposit.held
@@ -105,6 +108,9 @@ class _OpenItems:
         """Fills in the invoice's totals, and returns its bill's debt."""
         invoice, contract_id = sheet.invoice, sheet.invoice.contract_id
         sheet.extras, carried = self._waiting.pop(contract_id, []), self._carried.pop(contract_id, [])
+        if contract_id in self._ending and not sheet.is_final:  # a settlement goes with the final bill
+            self._waiting[contract_id] = [item for item in sheet.extras if item.kind in _FOR_LEAVING]
+            sheet.extras = [item for item in sheet.extras if item.kind not in _FOR_LEAVING]
         taxable = invoice.amount + sum(item.yen for item in sheet.extras if item.kind in TAXABLE)
         invoice.extras_tax = extras_tax(invoice.amount, taxable, invoice.tax_percent)
         invoice.total = invoice.amount + sum(item.yen for item in sheet.extras)

@@ -128,25 +128,33 @@ def _load(path: Path) -> None:
         with closing(sqlite3.connect(path)) as dumped:
             dumped.backup(connection.connection)
     else:
-        with connection.cursor() as cursor:
-            for table in connection.introspection.django_table_names(only_existing=True):
-                cursor.execute(f"DROP TABLE {connection.ops.quote_name(table)} CASCADE")
-        _postgresql("pg_restore", "--clean", "--if-exists", "--single-transaction", "--no-owner", str(path))
+        # One transaction, so that a failure leaves the database as it was.
+        script = path.with_suffix(".sql")
+        _run("pg_restore", "--clean", "--if-exists", "--no-owner", f"--file={script}", str(path))
+        drops = [
+            f"--command=DROP TABLE {connection.ops.quote_name(table)} CASCADE"
+            for table in connection.introspection.django_table_names(only_existing=True)
+        ]
+        _postgresql(
+            "psql", "--no-psqlrc", "--single-transaction", "--set=ON_ERROR_STOP=1", *drops, f"--file={script}"
+        )
 
 
 def _postgresql(program: str, *arguments: str) -> None:
-    if not shutil.which(program):
-        raise Refusal(
-            _("%(program)s is not on the path. Install PostgreSQL's client programs.") % {"program": program}
-        )
     parameters = connection.get_connection_params()
     secret = {"PGPASSWORD": password} if (password := parameters.pop("password", "")) else {}
     address = make_conninfo(
         **{name: str(value) for name, value in parameters.items() if isinstance(value, str | int)}
     )
-    done = subprocess.run(
-        [program, f"--dbname={address}", *arguments], env=os.environ | secret, capture_output=True, text=True
-    )
+    _run(program, f"--dbname={address}", *arguments, **secret)
+
+
+def _run(program: str, *arguments: str, **environment: str) -> None:
+    if not shutil.which(program):
+        raise Refusal(
+            _("%(program)s is not on the path. Install PostgreSQL's client programs.") % {"program": program}
+        )
+    done = subprocess.run([program, *arguments], env=os.environ | environment, capture_output=True, text=True)
     if done.returncode:
         raise Refusal(f"{program}: {done.stderr.strip()}")
 

@@ -8,7 +8,7 @@ from typing import Any
 from celery import Task, shared_task
 from django.conf import settings
 from django.db import DatabaseError, InterfaceError, connection
-from django.db.models import Model
+from django.db.models import Model, QuerySet
 from kombu.exceptions import OperationalError
 
 from audit.models import Channel
@@ -35,10 +35,7 @@ def keep_cycle_going() -> None:
         CycleRun.objects.get_or_create(
             business_date=now.date(), scheduled=True, defaults={"requested_by": "beat"}
         )
-    for run in CycleRun.objects.filter(finished_at=None).order_by("business_date", "pk"):
-        with _sole_driver() as is_free:
-            if is_free:
-                complete_with_workers(run)
+    _drive(CycleRun.objects.all())
     for upload in ImportedFile.objects.filter(state__in=ImportedFile.BUSY):
         work_on_upload.delay(upload.pk)
     for pk in Job.objects.filter(finished_at=None).values_list("pk", flat=True):
@@ -47,8 +44,7 @@ def keep_cycle_going() -> None:
 
 @shared_task
 def complete_cycle(run_id: int) -> None:
-    for run in CycleRun.objects.filter(pk=run_id, finished_at=None):
-        complete_with_workers(run)
+    _drive(CycleRun.objects.filter(pk=run_id))
 
 
 @shared_task(bind=True)
@@ -101,6 +97,13 @@ def start_in_background(task: "Task[[int], None]", row: Model) -> None:
         task.delay(row.pk)
     except OperationalError as error:
         logger.warning("Redis cannot be reached (%s); beat will take up the work.", error)
+
+
+def _drive(runs: QuerySet[CycleRun]) -> None:
+    """While another worker drives a run, these wait for the next beat."""
+    with _sole_driver() as is_free:
+        for run in runs.filter(finished_at=None).order_by("business_date", "pk") if is_free else ():
+            complete_with_workers(run)
 
 
 @contextmanager

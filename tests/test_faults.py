@@ -20,6 +20,12 @@ CONTRACTS, BY_MAIL = 1200, 24
 DAILY = ("daily", "--date", "2025-01-09")
 POINTS = [f"03{serial:020}" for serial in range(CONTRACTS)]
 BILL = 4202  # 1,373 + 2,480 + 349
+PAYMENTS = "date,customer_number,yen\n" + "".join(f"2025-01-20,{n},{BILL}\n" for n in range(CONTRACTS))
+UNSENT = "notices_delivery WHERE channel = 'email' AND state = 'queued'"
+WRITING_PAYMENTS = (
+    "pg_locks l JOIN pg_database d ON d.oid = l.database WHERE datname = current_database() "
+    "AND relation = 'billing_payment'::regclass AND mode = 'RowExclusiveLock'"
+)
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +87,7 @@ def assert_sound(site, smtp, repeats=0):
 
 
 def unfinished(site):
-    return site.count("office_cyclerun WHERE business_date < '2026-01-01' AND head = ''")
+    return site.count("office_cyclerun WHERE finished_at IS NULL")
 
 
 def end_leases(site):
@@ -100,7 +106,7 @@ def test_two_cycles_at_once_a_worker_and_every_task_twice(site, smtp):
         for _twice in range(2):
             sender.send_task("office.tasks.send_mail")
     assert [process.wait(120) for process in cycles] == [0, 0], [each.log.read_text() for each in cycles]
-    wait_until(lambda: not site.count("notices_delivery WHERE channel = 'email' AND state = 'queued'"))
+    wait_until(lambda: not site.count(UNSENT))
     assert any(name.startswith("celery@") for name in site.values("SELECT done_by FROM office_cyclechunk"))
     assert_sound(site, smtp)
 
@@ -121,8 +127,7 @@ def test_the_command_is_killed_while_billing_sending_and_importing(site, smtp):
     end_leases(site)
     site.run(*DAILY)
 
-    payments = "date,customer_number,yen\n" + "".join(f"2025-01-20,{n},{BILL}\n" for n in range(CONTRACTS))
-    importing = ("import", "payments", site.installation.write("payments.csv", payments))
+    importing = ("import", "payments", site.installation.write("payments.csv", PAYMENTS))
     kill_during(importing, site.is_writing, 0.4)
     assert site.count("billing_payment") in (0, CONTRACTS)
     site.run(*importing)
@@ -154,13 +159,46 @@ def test_a_worker_is_killed_and_the_next_loses_its_database_and_its_redis(site, 
     site.kill(site.redis), site.start_redis()
     end_leases(site)
     wait_until(lambda: not unfinished(site))
-    wait_until(
-        lambda: (
-            health().get("worker")
-            and not site.count("notices_delivery WHERE channel = 'email' AND state = 'queued'")
-        )
-    )
+    wait_until(lambda: health().get("worker") and not site.count(UNSENT))
     assert_sound(site, smtp, repeats=2)
+
+
+def test_workers_are_killed_at_random_while_billing_sending_and_importing(site, smtp):
+    random, _beat = Random(2), site.beat()
+
+    def kill_a_worker_once(has_begun):
+        worker = site.worker()
+        wait_until(has_begun)
+        time.sleep(random.uniform(0, 0.1))
+        site.kill(worker)
+
+    def as_the_admin_does(script):
+        prelude = (
+            "from audit.trail import *; from datetime import date; actor = Actor('clerk', Channel.ADMIN)"
+        )
+        site.run("shell", "--no-imports", "--command", f"{prelude}; today = date(2025, 1, 9); {script}")
+
+    as_the_admin_does("from office.cycle import *; request_cycle(day=today, actor=actor, today=today)")
+    kill_a_worker_once(lambda: site.count("billing_invoice") >= 300)
+    assert site.count("billing_invoice") < CONTRACTS
+    kill_a_worker_once(lambda: len(smtp.received) >= 3)
+    end_leases(site)
+    worker = site.worker()
+    wait_until(lambda: not unfinished(site) and not site.count(UNSENT))
+    site.kill(worker)
+
+    site.installation.write("payments.csv", PAYMENTS.replace("01-20", "01-09"))
+    as_the_admin_does(
+        "from office.imports.uploads import *; upload = receive_upload(kind='payments', name='p.csv', "
+        "stream=open('payments.csv', 'rb'), partial=False, expected={}, actor=actor, today=today); "
+        "work_on_upload(upload.pk, today); confirm_upload(upload=upload, actor=actor, today=today)"
+    )
+    kill_a_worker_once(lambda: site.count(WRITING_PAYMENTS))
+    assert site.count("billing_payment") == 0
+    site.worker()
+    wait_until(lambda: site.count("billing_payment"))
+    assert site.count("billing_payment") == CONTRACTS
+    assert_sound(site, smtp, repeats=2)  # one for each of the worker's processes
 
 
 def test_five_days_down_and_then_no_redis_and_a_dropped_connection(site, smtp):
@@ -185,7 +223,10 @@ def test_a_backup_is_restored_with_its_documents(site, smtp, tmp_path_factory):
     with ExitStack() as cleanup:
         new = Site(Installation(tmp_path_factory.mktemp("restored")), cleanup)
         new.run("init", "--example")
-        assert f"in order ({CONTRACTS} invoices)" in new.run("restore", backup).stdout
+        assert "not on the path" in new.run("restore", backup, status=1, PATH="").stderr
+        assert new.count("contracts_retailer") == 1
+        later = {"YAKKAN_HEADS": str(new.installation.write("heads", "999:0f"))}
+        assert f"in order ({CONTRACTS} invoices)" in new.run("restore", backup, **later).stdout
         sent = "SELECT packed FROM notices_kepttext ORDER BY id"
         assert new.values(sent) == site.values(sent) != []
         new.run("daily", "--date", "2025-01-10")

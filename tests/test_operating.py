@@ -47,6 +47,19 @@ def test_production_says_each_setting_with_which_it_will_not_start(installation)
     assert "set YAKKAN_URL" in installation.run("serve", "--host", "denki.invalid", status=1).stderr
 
 
+def test_celery_refuses_a_bare_password_and_a_key_that_anyone_can_read(installation):
+    installation.run("init")
+    home = installation.folder / "home"
+    home.chmod(0o755), (home / "secret-key").chmod(0o644)
+    unsafe = {
+        "YAKKAN_URL": "https://denki.example",
+        "EMAIL_URL": "smtp://user:password@mail.invalid",
+        "REDIS_URL": f"unix://{home}/no-redis",
+    }
+    said = installation.run("celery", "beat", status=1, **unsafe).stderr
+    assert ["password unencrypted" in said, "secret-key. Run chmod" in said] == [True, True]
+
+
 def test_health_notices_a_missed_cycle_and_a_dead_worker(rehearsal, client, settings, today_is, time_machine):
     register()
     cycles("2025-05-09", "2025-05-09")

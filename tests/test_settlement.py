@@ -5,10 +5,12 @@ import pytest
 from billing.leaving import Exit
 from billing.models import Item, LedgerEntry, Payment, Settlement
 from billing.quotes import quote
+from billing.readings import NewReading, record_reading
 from contracts.grid import Area
 from contracts.refusals import Refusal
 from notices.invoice import invoice_data
 from notices.models import Kind
+from office.admin.links import url_of
 from office.operations.changes import change_subscription
 from office.operations.charges import cancel_item, charge_theft, pass_through
 from office.operations.deposits import demand_deposit, receive_deposit, refund_deposit, set_off_deposit
@@ -201,3 +203,19 @@ def test_a_deposit_whose_payment_was_reversed_is_not_refunded():
     with pytest.raises(Refusal, match="set the deposit off"):
         refund_deposit(deposit=deposit, bank_account={}, **NOW)
     assert (set_off_deposit(deposit=deposit, **NOW), balance(contract)) == (200_000, 0)
+
+
+def test_a_quote_starts_from_the_recorded_notice_and_the_fee_goes_on_the_final_bill(staff, today_is):
+    contract = works()
+    bill(contract, "2025-06-01", 31_000)
+    take_notice(
+        contract=contract, received_on=day("2025-06-15"), last_day=day("2025-07-31"), **on("2025-06-15")
+    )
+    today_is("2025-07-20")
+    form = staff.get(url_of(contract).replace("change/", "do/quote/")).context["form"]
+    assert form.initial["notice_on"] == day("2025-06-15")
+    use = {"kwh": Decimal(10_000), "max_kw": Decimal(100), "power_factor": Decimal(85)}
+    late = NewReading(supply_point=contract.supply_point.number, read_on=day("2025-07-01"), **use)
+    record_reading(reading=late, **on("2025-08-02"))
+    final = bill(contract, "2025-08-01", 10_000, today="2025-08-02")
+    assert final.total - final.amount == 10_860_000 + 564_000  # as in the first test

@@ -1,5 +1,6 @@
 """Charges, quotes, and what staff can agree or give up."""
 
+from dataclasses import asdict
 from datetime import date
 from typing import Any
 
@@ -11,7 +12,7 @@ from billing import quotes
 from billing.figures import yen as yen_text
 from billing.issuing import extra_line
 from billing.items import open_total, payable
-from billing.leaving import Exit
+from billing.leaving import Exit, standing_exit
 from billing.models import Item
 from billing.wording import explain
 from contracts.models import Ending
@@ -207,15 +208,7 @@ class Quote(MoneyForm):
 
     ground = forms.ChoiceField(
         label=_("ground"),
-        choices=[
-            (ground.value, ground.label)
-            for ground in (
-                Ending.Ground.CUSTOMER,
-                Ending.Ground.SWITCH_OUT,
-                Ending.Ground.BREACH,
-                Ending.Ground.AGREED,
-            )
-        ],
+        choices=Ending.Ground.choices,
     )
     notice_on = day_field(_("day of notice"))
     last_day = day_field(_("last day"))
@@ -231,6 +224,8 @@ class Quote(MoneyForm):
             "notice_on": self.today,
             "last_day": self.subject.last_day or self._earliest(self.today),
         }
+        if standing := standing_exit(self.subject):
+            self.initial |= asdict(standing)
 
     def perform(self) -> None:
         exit_ = Exit(**self.cleaned_data)

@@ -15,6 +15,6 @@ class Command(YakkanCommand):
         parser.add_argument("file", type=Path)
 
     def handle(self, *_args: Any, file: Path, **_options: Any) -> None:
-        record_export(self.actor, "backup")
         back_up(file)
+        record_export(self.actor, "backup")
         self.stdout.write(str(file))

@@ -1,6 +1,7 @@
 from pathlib import Path
 from typing import Any
 
+from django.conf import settings
 from django.core.management import CommandParser, call_command
 from django.utils.translation import gettext as _
 
@@ -18,4 +19,9 @@ class Command(YakkanCommand):
     def handle(self, *_args: Any, file: Path, **_options: Any) -> None:
         manifest = restore(file)
         self.stdout.write(_("The backup of %(made_at)s is restored.") % manifest)
+        if settings.YAKKAN_HEADS:
+            self.note(
+                _("Set YAKKAN_HEADS to a new file. The old one may name seals that came after the backup.")
+            )
+            settings.YAKKAN_HEADS = None
         call_command("verify", heads=manifest["head"].split(), stdout=self.stdout)
