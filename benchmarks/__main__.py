@@ -16,7 +16,8 @@ PARTS: dict[str, Callable[[], Iterator[bool]]] = {
     "unlike": lambda: cycle.unlike(VENDORS[-1]),
     "history": lambda: cycle.history(VENDORS[-1]),
     "high-voltage": lambda: cycle.works(VENDORS[-1]),
-    "whole-book": lambda: cycle.whole_book(VENDORS[-1]),
+    "debits": lambda: cycle.debit_file(VENDORS[-1]),
+    "price-change": lambda: cycle.price_change(VENDORS[-1]),
     "million": million,
 }
 

@@ -79,6 +79,9 @@ def load_households(site: Site, count: int, read: Callable[[Path, range], Path] 
 def load_works(site: Site, count: int) -> None:
     """High voltage on time-of-use prices, with a month of half hours each."""
     load_figures(site)
+    site.run(
+        "import", "procurement", write(site.folder / "cost.csv", "window,cost,low,high", ["2025-01,15,10,14"])
+    )
     header = "supply_point,customer_number,name,terms,plan,reading_day,first_day,basic_price," + ",".join(
         f"energy_price_{band}" for band in ("peak", "day_summer", "day_other", "night")
     )

@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from datetime import date, timedelta
 
 from benchmarks import books
@@ -94,32 +94,31 @@ def works(vendor: str) -> Iterator[bool]:
     yield report(f"{vendor}: high voltage, memory", runs[1].megabytes, runs[0].megabytes, "MB", most=1.5)
 
 
-def whole_book(vendor: str) -> Iterator[bool]:
-    """A debit file for every contract, and then a change of every contract's prices."""
-    debits, changes = [], []
+def debit_file(vendor: str) -> Iterator[bool]:
+    runs = []
     for count in (SMALL, LARGE):
-        with site(vendor) as own:
-            books.load_households(own, count)
-            _bill(own, count)
-            own.settle()
-            debits.append(own.run("export", "debits", "--date", roll(today_in_japan() + timedelta(3))))
-            assert debits[-1].output.count("\n") == count + 3
-            changes.append(own.call("benchmarks.work:change_prices", "2025-06-09", "2025-09-01"))
-    yield report(
-        f"{vendor}: debit file, time at {LARGE:,} / a tenth",
-        debits[1].seconds,
-        debits[0].seconds,
-        "s",
-        most=12,
-    )
-    yield report(f"{vendor}: debit file, memory", debits[1].megabytes, debits[0].megabytes, "MB", most=1.5)
-    for position, (what, unit, most) in enumerate(
-        (("draft", "s", 12), ("announcement", "s", 12), ("memory", "MB", 1.5))
-    ):
-        yield report(
-            f"{vendor}: price change, {what} at {LARGE:,} / a tenth",
-            changes[1][position],
-            changes[0][position],
-            unit,
-            most=most,
-        )
+        with _billed_book(vendor, count) as own:
+            runs.append(own.run("export", "debits", "--date", roll(today_in_japan() + timedelta(3))))
+            assert runs[-1].output.count("\n") == count + 3
+    name = f"{vendor}: debit file at {LARGE:,} / a tenth"
+    yield report(f"{name}, time", runs[1].seconds, runs[0].seconds, "s", most=12)
+    yield report(f"{name}, memory", runs[1].megabytes, runs[0].megabytes, "MB", most=1.5)
+
+
+def price_change(vendor: str) -> Iterator[bool]:
+    runs = []
+    for count in (SMALL, LARGE):
+        with _billed_book(vendor, count) as own:
+            runs.append(own.call("benchmarks.work:change_prices", "2025-06-09", "2025-09-01"))
+    measures = (("draft", "s", 12), ("announcement", "s", 12), ("memory", "MB", 1.5))
+    for (what, unit, most), small, large in zip(measures, *runs, strict=True):
+        yield report(f"{vendor}: price change at {LARGE:,} / a tenth, {what}", large, small, unit, most=most)
+
+
+@contextmanager
+def _billed_book(vendor: str, count: int) -> Iterator[Site]:
+    with site(vendor) as own:
+        books.load_households(own, count)
+        _bill(own, count)
+        own.settle()
+        yield own

@@ -20,6 +20,7 @@ from audit.trail import Actor
 from benchmarks.books import FIRST_DAY, READ_ON
 from benchmarks.site import peak_in
 from billing.models import Reading
+from config.cli import tune_collector
 from contracts.models import Contract, Retailer, SupplyPoint
 from office import tasks
 from office.cycle import request_cycle
@@ -90,6 +91,7 @@ def import_seconds(readings: str, message: str) -> list[float]:
         for _event, element in etree.iterparse(message, tag="JPMR00010"):
             element.clear()
 
+    tune_collector(for_files=True)
     works: tuple[Callable[[], None], ...] = (
         partial(load, "readings", readings),
         bare_insert,

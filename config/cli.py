@@ -19,7 +19,7 @@ from config.environment import DEMO_MARKER, home_folder
 
 def main() -> None:
     arguments = sys.argv[1:]
-    tune_collector()
+    tune_collector(for_files=arguments[:1] in (["import"], ["export"]))
     # A file or a pipe gets UTF-8 whatever the locale, which may have no way to write a customer's name.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
@@ -39,9 +39,12 @@ def main() -> None:
         execute_from_command_line(["yakkan", *arguments])
 
 
-def tune_collector() -> None:
-    """A chunk keeps many objects alive, which Python would otherwise look through again and again."""
-    gc.set_threshold(200_000, 2, 2)
+def tune_collector(*, for_files: bool = False) -> None:
+    """A chunk keeps many objects alive, which Python would otherwise look through again and again.
+
+    Files have smaller chunks, and would pile up garbage at the cycle's threshold.
+    """
+    gc.set_threshold(30_000 if for_files else 200_000, 2, 2)
 
 
 def _use_scratch_home(home: Path) -> None:

@@ -11,6 +11,7 @@ from django.apps import apps
 from django.db import transaction
 
 from audit.models import Reason
+from billing.models import BankOrder
 from contracts.models import PaymentMethod
 from contracts.operations.parties import change_customer_details
 from contracts.refusals import Refusal
@@ -177,7 +178,10 @@ def everything_stored():
         if model._meta.app_label != "sessions"
     ]
     packed = [
-        bytes(row.packed) for model in (KeptText, FilePart) for row in model.objects.all() if row.packed
+        bytes(row.packed)
+        for model in (KeptText, FilePart, BankOrder)
+        for row in model.objects.all()
+        if row.packed
     ]
     return str(rows) + "".join(zlib.decompress(each).decode(errors="replace") for each in packed)
 

@@ -144,7 +144,7 @@ def test_what_is_written_reads_back(rows, form):
 )
 def test_a_zengin_file_reads_back(rows, line_end):
     request = writing.file_of(
-        writing.group("91", {}, [{"holder": name, "yen": yen} for name, yen, _code in rows]).records
+        writing.group("91", {}, [{"holder": name, "yen": yen} for name, yen, _code in rows])
     )
     (group,) = read_groups(answered(request, *(code for *_rest, code in rows)).replace(b"\r\n", line_end))
     assert [(row["holder"], row.whole("yen"), row["result"]) for row in group.rows] == rows

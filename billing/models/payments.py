@@ -100,7 +100,7 @@ class BankOrder(FSMModelMixin, models.Model):
     made_on = models.DateField(_("issued on"))
     count = models.PositiveIntegerField(_("records"))
     yen = models.BigIntegerField(_("yen"))
-    records = models.TextField()  # its group as it was written, a record to a line
+    packed = models.BinaryField()  # its group as it was written, a record to a line, compressed
 
     class Meta:
         verbose_name = _("file for the bank")

@@ -1,7 +1,6 @@
 """Writing Zengin files."""
 
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
 
 from django.utils.translation import gettext as _
 
@@ -24,22 +23,21 @@ def record(kind: str, record_type: str, values: Values) -> str:
     return "".join(parts)
 
 
-class Group(NamedTuple):
-    records: list[str]
-    payees: int
-    yen: int
-
-
-def group(kind: str, header: Values, rows: Iterable[Values]) -> Group:
-    records, yen = [record(kind, HEADER, {"kind": kind, **header})], 0
+def group(kind: str, header: Values, rows: Iterable[Values]) -> Iterator[bytes]:
+    """Its records, each of 120 bytes and a line feed."""
+    totals = {"count": 0, "yen": 0}
+    yield _line(record(kind, HEADER, {"kind": kind, **header}))
     for row in rows:
-        records.append(record(kind, DATA, row))
-        yen += int(row["yen"])
-    count = len(records) - 1
-    records.append(record(kind, TRAILER, {"count": count, "yen": yen}))
-    return Group(records, count, yen)
+        yield _line(record(kind, DATA, row))
+        totals["count"] += 1
+        totals["yen"] += int(row["yen"])
+    yield _line(record(kind, TRAILER, totals))
 
 
-def file_of(records: Iterable[str], line_end: str = "crlf") -> bytes:
-    """For the groups of a request, whose records are 120 bytes."""
-    return "".join(text + LINE_ENDS[line_end] for text in (*records, END.ljust(120))).encode("cp932")
+def file_of(lines: Iterable[bytes], line_end: str = "crlf") -> bytes:
+    """From the lines of a request's groups, singly or joined."""
+    return b"".join((*lines, _line(END.ljust(120)))).replace(b"\n", LINE_ENDS[line_end].encode())
+
+
+def _line(text: str) -> bytes:
+    return f"{text}\n".encode("cp932")

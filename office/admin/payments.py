@@ -53,7 +53,7 @@ class BankOrderAdmin(RecordAdmin):
     list_filter = ["state", "kind"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[BankOrder]:
-        return super().get_queryset(request).defer("records")
+        return super().get_queryset(request).defer("packed")
 
     def get_urls(self) -> list[URLPattern]:
         view = self.admin_site.admin_view(self.file_view)
@@ -79,7 +79,7 @@ class DebitAdmin(RecordAdmin):
     ordering = ["-pk"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Debit]:
-        orders = BankOrder.objects.defer("records").select_related("retailer")
+        orders = BankOrder.objects.defer("packed").select_related("retailer")
         return super().get_queryset(request).prefetch_related(Prefetch("order", orders))
 
     @admin.display(description=_("file for the bank"))

@@ -1,6 +1,7 @@
 """What debit and refund files share."""
 
-from collections.abc import Iterable, Sequence
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 
 from django.db import transaction
@@ -64,7 +65,7 @@ def payee(account: BankAccount, yen: int) -> dict[str, str | int]:
 
 def group_for(
     kind: BankOrder.Kind, retailer: Retailer, day: date, rows: Iterable[writing.Values]
-) -> writing.Group:
+) -> Iterator[bytes]:
     """Bank and branch names are optional, and are left blank unless they are in kana."""
     names = {name: bank_kana(getattr(retailer, name)) for name in ("bank_name", "branch_name")}
     header: dict[str, str | int] = {
@@ -88,17 +89,25 @@ def new_order(
     actor: Actor,
     today: date,
 ) -> BankOrder:
-    group = group_for(kind, retailer, day, rows)
-    order = BankOrder.objects.create(
+    order = BankOrder(
         kind=kind.value,
         retailer=retailer,
         bank_day=day,
         client_code=retailer.bank_client_code,
         made_on=today,
-        count=group.payees,
-        yen=group.yen,
-        records="\n".join(group.records),
+        count=0,
+        yen=0,
     )
+
+    def counted() -> Iterator[writing.Values]:
+        for row in rows:
+            order.count, order.yen = order.count + 1, order.yen + int(row["yen"])
+            yield row
+
+    packer = zlib.compressobj()
+    pieces = filter(None, map(packer.compress, group_for(kind, retailer, day, counted())))
+    order.packed = b"".join(pieces) + packer.flush()
+    order.save()
     record_order(order, actor, today)
     return order
 
@@ -110,7 +119,7 @@ def record_order(order: BankOrder, actor: Actor, today: date) -> None:
 
 
 def file_of(orders: Sequence[BankOrder], line_end: str = "crlf") -> bytes:
-    return writing.file_of((text for order in orders for text in order.records.split("\n")), line_end)
+    return writing.file_of((zlib.decompress(order.packed) for order in orders if order.packed), line_end)
 
 
 @transaction.atomic

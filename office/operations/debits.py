@@ -277,7 +277,7 @@ def _answered_order(group: Group, today: date) -> tuple[BankOrder, list[tuple[De
     orders = (
         own.filter(bank_day__month=int(day[:2]), bank_day__day=int(day[2:]))
         .select_for_update()
-        .defer("records")
+        .defer("packed")
     )
     # The header has no year, so a request that is out for a day still to come goes last.
     for order in sorted(orders, key=lambda row: (row.bank_day > today, -row.bank_day.year, row.pk)):

@@ -148,7 +148,7 @@ def _erase_bank_details(customer: Customer) -> None:
     )
     BankOrder.objects.filter(
         pk__in=ids_in(debits.values_list("order"), customer.refunds.values_list("order"))
-    ).update(records="")
+    ).update(packed=b"")
     Payment.objects.filter(customer=customer).update(payer="", reference="")
     customer.known_payers.all().delete()
 

@@ -97,7 +97,7 @@ class Command(YakkanCommand):
         self.note(_("There is nothing to put in a file."))
         if earlier:
             self.note(_("A file for this day is already out. “--again” writes it once more."))
-        return writing.file_of(group_for(kind, retailers[0], day, []).records, line_end)
+        return writing.file_of(group_for(kind, retailers[0], day, []), line_end)
 
 
 def _retailers(code: str | None) -> list[Retailer]:
