@@ -7,6 +7,7 @@ from itertools import chain
 
 from benchmarks import cycle
 from benchmarks.imports import imports
+from benchmarks.mail import mail
 from benchmarks.million import million
 from benchmarks.site import VENDORS
 
@@ -18,6 +19,7 @@ PARTS: dict[str, Callable[[], Iterator[bool]]] = {
     "high-voltage": lambda: cycle.works(VENDORS[-1]),
     "debits": lambda: cycle.debit_file(VENDORS[-1]),
     "price-change": lambda: cycle.price_change(VENDORS[-1]),
+    "mail": lambda: mail(VENDORS[-1]),
     "million": million,
 }
 

@@ -30,17 +30,17 @@ def write(path: Path, header: str, rows: Iterable[str]) -> Path:
     return path
 
 
-def households(path: Path, serials: range) -> Path:
-    """Of four sizes, paying by debit, and with invoices on paper."""
+def households(path: Path, serials: range, *, paperless: bool = False) -> Path:
+    """Of four sizes, and paying by debit."""
     header = (
         "supply_point,customer_number,name,name_kana,phone,address,email,terms,plan,reading_day,"
-        "first_day,size,payment,bank_code,branch_code,account_type,account_number,account_name"
+        "first_day,size,payment,bank_code,branch_code,account_type,account_number,account_name,paperless"
     )
     random = Random(serials.start)
     rows = (
         f"{point(n)},{n + 1},{_NAMES[n % 5][0]} {n},{_NAMES[n % 5][1]},090{n:08},見本町{n},c{n}@mail.example,"
         f"renewable-trade-lv,lighting-b,8,{FIRST_DAY},{random.choice((30, 40, 50, 60))},"
-        f"debit,9999,001,1,{n:07},ミホン"
+        f"debit,9999,001,1,{n:07},ミホン,{'yes' if paperless else 'no'}"
         for n in serials
     )
     return write(path, header, rows)
@@ -67,10 +67,12 @@ def load_figures(site: Site) -> None:
     site.run("import", "fuel", write(site.folder / "fuel.csv", "window,crude,lng,coal", fuel))
 
 
-def load_households(site: Site, count: int, read: Callable[[Path, range], Path] = readings) -> None:
+def load_households(
+    site: Site, count: int, read: Callable[[Path, range], Path] = readings, *, paperless: bool = False
+) -> None:
     """Up to the eve of their first bills."""
     load_figures(site)
-    site.run("import", "contracts", households(site.folder / "book.csv", range(count)))
+    site.run("import", "contracts", households(site.folder / "book.csv", range(count), paperless=paperless))
     site.run("import", "readings", read(site.folder / "readings.csv", range(count)))
     site.run("daily", "--date", READ_ON - timedelta(1))
     site.settle()

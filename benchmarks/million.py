@@ -1,6 +1,5 @@
 """A million contracts on PostgreSQL, billed by Celery workers on a Redis of this run's own."""
 
-import socket
 import subprocess
 import sys
 import time
@@ -13,7 +12,7 @@ import psycopg
 
 from benchmarks import books
 from benchmarks.ratios import report
-from benchmarks.site import Site, peak_in, site
+from benchmarks.site import Site, free_port, peak_in, site
 
 COUNT, _A_FILE = 1_000_000, 50_000
 
@@ -22,7 +21,7 @@ def million(count: int = COUNT) -> Iterator[bool]:
     with site("postgresql") as before:
         began = time.perf_counter()
         _load(before, count)
-        book = _size(before)
+        book = before.stored_bytes()
         print(
             f"{count:,} contracts and readings loaded in {time.perf_counter() - began:.0f} s: "
             f"{book // count:,} bytes each",
@@ -32,7 +31,7 @@ def million(count: int = COUNT) -> Iterator[bool]:
         for workers in (1, 2):
             with site("postgresql", before) as own:
                 taken, megabytes = _bill(own, workers, count)
-                grown = (_size(own) - book) // count
+                grown = (own.stored_bytes() - book) // count
                 print(
                     f"{workers} worker(s): {taken:.0f} s, peak {megabytes:.0f} MB in one, "
                     f"{grown:,} bytes a contract-month",
@@ -59,8 +58,7 @@ def _load(own: Site, count: int) -> None:
 
 def _bill(own: Site, workers: int, count: int) -> tuple[float, float]:
     """From handing the run to the workers until it is sealed."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     own.environment |= {"REDIS_URL": f"redis://127.0.0.1:{port}/0", "C_FORCE_ROOT": "1"}
     with ExitStack() as cleanup, psycopg.connect(own.address, autocommit=True) as database:
 
@@ -94,8 +92,3 @@ def _bill(own: Site, workers: int, count: int) -> tuple[float, float]:
         return time.perf_counter() - began, max(
             peak_in(Path(f"/proc/{pid}/status").read_text()) for pid in pids
         )
-
-
-def _size(own: Site) -> int:
-    with psycopg.connect(own.address) as database:
-        return int(next(database.execute("SELECT pg_database_size(current_database())"))[0])

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
@@ -67,12 +68,23 @@ class Site:
                 database.execute("VACUUM ANALYZE")
                 database.execute("CHECKPOINT")
 
+    def stored_bytes(self) -> int:
+        if self.vendor == "sqlite":
+            return sum(path.stat().st_size for path in self.folder.glob("yakkan.sqlite3*"))
+        with psycopg.connect(self.address) as database:
+            return int(next(database.execute("SELECT pg_database_size(current_database())"))[0])
+
     def _python(self, script: str, *arguments: object) -> subprocess.CompletedProcess[str]:
         command = [sys.executable, "-c", script, *map(str, arguments)]
         done = subprocess.run(command, env=self.environment, capture_output=True, text=True, errors="replace")
         if done.returncode:
             raise RuntimeError(done.stdout[-2000:] + done.stderr[-4000:])
         return done
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
 
 
 def peak_in(status: str) -> float:

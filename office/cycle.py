@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from datetime import date
+from functools import partial
 
 from django.conf import settings
 from django.db import transaction
@@ -24,6 +25,7 @@ from notices.mail import send_mail
 from notices.post import presume_delivered
 from notices.reminders import remind
 from notices.renewals import renew_due_terms
+from office.lanes import in_two_lanes
 from office.models import CycleChunk, CycleRun
 from office.operations.after_billing import follow_up
 from office.operations.arrears import remind_of_arrears
@@ -67,6 +69,8 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
     pending = run.chunks.filter(done_by="").order_by("pk").values_list("pk", flat=True)
     if share:
         share(list(pending.all()))
+    else:
+        in_two_lanes(partial(bill_chunk, worker="cycle"), list(pending.all()))
     for wait in (False, True):
         for chunk_id in pending.all():
             bill_chunk(chunk_id, worker="cycle", wait=wait)

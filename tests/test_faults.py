@@ -112,6 +112,7 @@ def test_two_cycles_at_once_a_worker_and_every_task_twice(site, smtp):
 
 
 def test_the_command_is_killed_while_billing_sending_and_importing(site, smtp):
+    del site.installation.environment["REDIS_URL"]  # so that it bills in two lanes
     random = Random(1)
 
     def kill_during(arguments, has_begun, longest):
