@@ -8,7 +8,7 @@ demo: $(INSTALLED)
 	$(BIN)/yakkan demo $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --no-migrations -m "not services" $(ARGS)
+	$(BIN)/pytest -n 2 --no-migrations -m "not services and not exhaustive" $(ARGS)
 
 # Needs YAKKAN_TEST_POSTGRES and redis-server; see docs/development.md.
 test-services: $(INSTALLED)

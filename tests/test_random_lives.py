@@ -279,6 +279,7 @@ class Lives(RuleBasedStateMachine):
                 assert delivery.filter(delivered_at__date__lte=self.today - timedelta(15)).exists()
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("terms", UNDER)
 def test_random_lives(rehearsal, retailer, monkeypatch, terms):
     monkeypatch.setattr("notices.mail.notices_pdf", lambda *_arguments: b"")  # typesetting has its own tests

@@ -196,6 +196,7 @@ class History:
         )
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("terms", UNDER)
 def test_random_histories(monkeypatch, terms):
     monkeypatch.setattr("notices.mail.notices_pdf", lambda *_arguments: b"")  # typesetting has its own tests

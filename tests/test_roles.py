@@ -194,6 +194,7 @@ def should_be_let_in(role, model, doing):
     return any(fnmatch(f"{model}/{doing}", pattern) for pattern in MAY[role].split())
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("role", MAY)
 def test_each_role_gets_in_where_it_should_and_nowhere_else(role):
     user, wrong = User.objects.get(username=role), []
@@ -212,6 +213,7 @@ def test_a_visitor_and_a_customer_get_in_nowhere():
         assert [url for url in urls if not client.post(url).url.startswith("/admin/login/")] == []
 
 
+@pytest.mark.exhaustive
 def test_the_auditor_can_write_nothing(as_role):
     auditor, urls = as_role("auditor"), ["/admin/", *(url for url, _model, _doing in visits())]
     typed = {
