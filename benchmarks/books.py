@@ -47,8 +47,11 @@ def households(path: Path, serials: range, *, paperless: bool = False) -> Path:
 
 
 def readings(path: Path, serials: range, read_on: date = READ_ON) -> Path:
-    """Spread as households' are: a median of 300 kWh, and nine in ten between 130 and 680."""
-    random = Random(f"{serials.start} {read_on}")
+    """Spread as households' are: a median of 300 kWh, and nine in ten between 130 and 680.
+
+    Each month repeats the first, since a leap in a site's use would hold its bill.
+    """
+    random = Random(f"{serials.start} {READ_ON}")
     rows = (f"{point(serial)},{read_on},{int(random.lognormvariate(5.7, 0.5))}" for serial in serials)
     return write(path, "supply_point,read_on,kwh", rows)
 
@@ -59,11 +62,11 @@ def unlike_readings(path: Path, serials: range) -> Path:
 
 
 def load_figures(site: Site) -> None:
-    days = [date(2024, 10, 1) + timedelta(offset) for offset in range(365)]
+    days = [date(2024, 10, 1) + timedelta(offset) for offset in range(550)]
     header = "受渡日,時刻コード," + ",".join(f"エリアプライス{area}" for area in _AREAS)
     rows = (f"{day},{slot}" + ",18.25" * len(_AREAS) for day in days for slot in range(1, 49))
     site.run("import", "jepx", write(site.folder / "spot.csv", header, rows))
-    fuel = (f"2025-{month:02},70000,90000,20000" for month in (1, 2, 3))
+    fuel = (f"2025-{month:02},70000,90000,20000" for month in range(1, 13))
     site.run("import", "fuel", write(site.folder / "fuel.csv", "window,crude,lng,coal", fuel))
 
 

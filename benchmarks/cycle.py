@@ -83,13 +83,14 @@ def history(vendor: str) -> Iterator[bool]:
 
 
 def works(vendor: str) -> Iterator[bool]:
+    """The smaller book is two chunks, so that both books keep both lanes busy."""
     runs = []
-    for count in (SMALL // 10, SMALL):
+    for count in (2_000, 20_000):
         with site(vendor) as own:
             books.load_works(own, count)
             runs.append(_bill(own, count))
     yield report(
-        f"{vendor}: high voltage, time at {SMALL:,} / a tenth", runs[1].seconds, runs[0].seconds, "s", most=12
+        f"{vendor}: high voltage, time at {count:,} / a tenth", runs[1].seconds, runs[0].seconds, "s", most=12
     )
     yield report(f"{vendor}: high voltage, memory", runs[1].megabytes, runs[0].megabytes, "MB", most=1.5)
 

@@ -106,6 +106,13 @@ def test_one_failure_leaves_exactly_that_customer_owing(retailer, code, presente
     )
 
 
+def test_a_request_of_several_chunks_collects_from_everyone(retailer, settings):
+    contracts = debtors(3)
+    settings.YAKKAN_CHUNK_SIZE = 2
+    assert not load("zengin", answered(request(retailer), "1", "0", "0")).refused
+    assert [balance(contract) for contract in contracts] == [3598, 0, 0]
+
+
 def test_a_result_that_was_saved_again_adds_nothing(retailer):
     debtors(2)
     result = answered(request(retailer), "0", "1")

@@ -1,5 +1,6 @@
 """Direct debit: the request, and the bank's result."""
 
+import pickle
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date, timedelta
@@ -84,10 +85,12 @@ def request_debits(
     already = set(that_day.values_list("customer", flat=True))
     customers = Customer.objects.filter(pk__in=debts.values("contract__customer")).order_by("number")
     left_out: dict[int, str] = {}
-    asked: list[_Asked] = []
+    # The debits wait for their order, which waits for its file. Pickled, they take a fraction of the room.
+    waiting: list[bytes] = []
 
     def rows() -> Iterator[dict[str, Any]]:
         for ids in chunked(list(customers.values_list("pk", flat=True))):
+            asked = []
             for own in _by_account(debts.filter(contract__customer__in=among(ids)), already, left_out):
                 contract, yen = own[0].contract, min(sum(debt.open_yen for debt in own), _LARGEST)
                 account, code = _usable_account(contract), _customer_code(contract.customer)
@@ -95,12 +98,13 @@ def request_debits(
                     _Asked(contract.customer_id, account.pk, code, yen, tuple(debt.pk for debt in own))
                 )
                 yield payee(account, yen) | {"new": _NEW_CODES.get(account.mandate, 0), "customer": code}
+            waiting.append(pickle.dumps(asked))
 
     payees = rows()
     if (first := next(payees, None)) is None:
         return None, list(left_out.values())
     order = new_order(BankOrder.Kind.DEBITS, retailer, day, chain([first], payees), actor, today)
-    for chunk in chunked(asked):
+    for chunk in filter(None, map(pickle.loads, waiting)):
         debits = [
             Debit(
                 order=order,
