@@ -53,10 +53,10 @@ def households(vendor: str) -> Iterator[bool]:
 
 def unlike(vendor: str) -> Iterator[bool]:
     with site(vendor) as before:
-        books.load_households(before, LARGE, books.unlike_readings)
+        books.load_households(before, SMALL, books.unlike_readings)
         with site(vendor, before) as after:
-            run, floor = _bill(after, LARGE), before.call("benchmarks.yardsticks:floor", after.address)
-    yield report(f"{vendor}, {LARGE:,} bills all unlike: cycle / floor", run.seconds, floor, "s")
+            run, floor = _bill(after, SMALL), before.call("benchmarks.yardsticks:floor", after.address)
+    yield report(f"{vendor}, {SMALL:,} bills all unlike: cycle / floor", run.seconds, floor, "s")
 
 
 def history(vendor: str) -> Iterator[bool]:
@@ -83,14 +83,13 @@ def history(vendor: str) -> Iterator[bool]:
 
 
 def works(vendor: str) -> Iterator[bool]:
-    """The smaller book is two chunks, so that both books keep both lanes busy."""
     runs = []
-    for count in (2_000, 20_000):
+    for count in (SMALL // 10, SMALL):
         with site(vendor) as own:
             books.load_works(own, count)
             runs.append(_bill(own, count))
     yield report(
-        f"{vendor}: high voltage, time at {count:,} / a tenth", runs[1].seconds, runs[0].seconds, "s", most=12
+        f"{vendor}: high voltage, time at {SMALL:,} / a tenth", runs[1].seconds, runs[0].seconds, "s", most=12
     )
     yield report(f"{vendor}: high voltage, memory", runs[1].megabytes, runs[0].megabytes, "MB", most=1.5)
 

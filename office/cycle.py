@@ -1,5 +1,6 @@
 """The daily cycle. Every step can run twice, and in several processes at once."""
 
+import gc
 import logging
 from collections.abc import Callable
 from datetime import date
@@ -89,12 +90,18 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
     return run
 
 
-@transaction.atomic
 def bill_chunk(chunk_id: int, *, worker: str, wait: bool = False) -> None:
     """Does nothing if the chunk is done, or (without `wait`) is in another process's hands."""
+    if _bill_chunk(chunk_id, worker, wait):
+        gc.collect()  # the collector counts objects and not bytes, so it would let these large bills pile up
+
+
+@transaction.atomic
+def _bill_chunk(chunk_id: int, worker: str, wait: bool) -> bool:
+    """Whether any of its bills was on measured demand."""
     chunk = CycleChunk.objects.select_for_update(skip_locked=not wait).filter(pk=chunk_id, done_by="").first()
     if chunk is None:
-        return
+        return False
     day = chunk.run.business_date
     due = BillingAccount.objects.filter(pk__gte=chunk.first_id, pk__lte=chunk.last_id, look_on__lte=day)
     billed = bill_contracts(
@@ -104,6 +111,7 @@ def bill_chunk(chunk_id: int, *, worker: str, wait: bool = False) -> None:
     chunk.invoices, chunk.yen = len(billed.issued), sum(invoice.total for invoice, _draft in billed.issued)
     chunk.held, chunk.done_by = billed.held, worker[:100]
     chunk.save()
+    return any(invoice.max_kw is not None for invoice, _draft in billed.issued)
 
 
 def summary(run: CycleRun) -> str:
