@@ -24,7 +24,7 @@ from config.cli import tune_collector
 from contracts.models import Contract, Retailer, SupplyPoint
 from office import tasks
 from office.cycle import request_cycle
-from office.operations.price_changes import announce_change, approve_change, draft_plan_prices
+from workflows.prices.price_changes import announce_change, approve_change, draft_plan_prices
 
 
 def change_prices(today: str, start: str) -> tuple[float, float, float]:

@@ -1,0 +1,1 @@
+"""Readings, indices, bills, the ledger and what is owed."""

@@ -1,7 +1,7 @@
 from django.contrib import admin
 from django.urls import include, path
 
-from office import monitoring
+from office.system import monitoring
 from portal.api.root import api
 from portal.urls import account_patterns
 

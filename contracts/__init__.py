@@ -1,0 +1,1 @@
+"""Terms files, the calendar, customers, supply points and the contract's state machines."""

@@ -1,0 +1,1 @@
+"""Documents, their delivery, deadlines and staff's tasks."""

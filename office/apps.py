@@ -9,7 +9,7 @@ class OfficeConfig(AppConfig):
     default = True
 
     def ready(self) -> None:
-        from office.log.access import listen
+        from office.auditing.log.access import listen
 
         listen()
 

@@ -26,16 +26,16 @@ from notices.mail import send_mail
 from notices.post import presume_delivered
 from notices.reminders import remind
 from notices.renewals import renew_due_terms
-from office.lanes import in_two_lanes
+from office.auditing.sealing import note_overdue, seal
 from office.models import CycleChunk, CycleRun
-from office.operations.after_billing import follow_up
-from office.operations.arrears import remind_of_arrears
-from office.operations.balances import settle_open_credits
-from office.operations.corrections import correct_marked_bills
-from office.operations.repricings import settle_due_repricings, start_due_changes
-from office.operations.settlements import finish_without_bills, open_settlements
-from office.operations.terminations import enact_due_terminations
-from office.sealing import note_overdue, seal
+from office.two_threads import in_two_lanes
+from workflows.arrears.demands import remind_of_arrears
+from workflows.arrears.terminations import enact_due_terminations
+from workflows.money.after_billing import follow_up
+from workflows.money.balances import settle_open_credits
+from workflows.money.corrections import correct_marked_bills
+from workflows.money.settlements import finish_without_bills, open_settlements
+from workflows.repricings import settle_due_repricings, start_due_changes
 
 logger = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 from django.contrib.auth.models import Group, Permission
 
 from audit.trail import Actor
-from office.log.access import record_rights, rights_of
+from office.auditing.log.access import record_rights, rights_of
 
 _WORK_APPS = ("billing", "contracts", "notices", "office")
 _EVERYONES = "change_stafftask add_assignment change_notice add_printbatch change_printbatch add_reason"

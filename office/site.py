@@ -19,7 +19,7 @@ from django.views.decorators.cache import never_cache
 from audit.models import Channel
 from audit.trail import Actor
 from notices.models.notice import Erased
-from office.log.access import record_export, record_of_login
+from office.auditing.log.access import record_export, record_of_login
 from office.signing_in import SignInView, second_factor_step
 
 _APP_ORDER = ("office", "contracts", "notices", "billing", "portal", "audit", "auth")

@@ -9,6 +9,7 @@ from celery import Task, shared_task
 from django.conf import settings
 from django.db import DatabaseError, InterfaceError, connection
 from django.db.models import Model, QuerySet
+from django.utils import translation
 from kombu.exceptions import OperationalError
 
 from audit.models import Channel
@@ -16,7 +17,8 @@ from audit.trail import Actor
 from contracts.clock import now_in_japan
 from notices import mail
 from notices.transport import Outage
-from office import cycle
+from office import cycle, stored_forms
+from office.forms.operation import OperationForm
 from office.imports import uploads
 from office.models import CycleRun, ImportedFile, Job, Pulse
 
@@ -69,9 +71,7 @@ def work_on_upload(upload_id: int) -> None:
 
 @shared_task
 def work_on_job(job_id: int) -> None:
-    from office.admin import stored  # the admin imports this module
-
-    stored.work_on_job(job_id)
+    stored_forms.work_on_job(job_id)
     send_in_background()
 
 
@@ -97,6 +97,17 @@ def start_in_background(task: "Task[[int], None]", row: Model) -> None:
         task.delay(row.pk)
     except OperationalError as error:
         logger.warning("Redis cannot be reached (%s); beat will take up the work.", error)
+
+
+def start_job(records: str, operation: str, form: OperationForm, subject_ids: list[int | None]) -> Job:
+    """Keeps a filled form, and has a worker carry it out for each subject."""
+    job = Job.objects.create(
+        language=translation.get_language() or "",
+        subject_ids=subject_ids,
+        **stored_forms.stored_fields(records, operation, form),
+    )
+    start_in_background(work_on_job, job)
+    return job
 
 
 def _drive(runs: QuerySet[CycleRun]) -> None:

@@ -17,10 +17,11 @@ from contracts.operations.orders import check_sheet
 from contracts.operations.terms import edition_for
 from contracts.refusals import Refusal
 from office.admin.base import RecordAdmin
-from office.admin.forms.base import CellField, Done, OperationForm
 from office.admin.forms.prices import plan_choices
 from office.admin.parties import CustomerAdmin
 from office.files import cells
+from office.forms.fields import CellField
+from office.forms.operation import Done, OperationForm
 from portal.api.tokens import make_token, revoke_token
 from portal.codes import send_access_code
 from portal.models import Access, ApiToken

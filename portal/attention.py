@@ -14,9 +14,9 @@ from contracts.models import Contract, Repricing, Stop, Termination
 from contracts.terms.repricing import Right
 from notices.models import Deadline, Kind
 from notices.periods import delivery_days
-from office.operations.stops import debts_to_cure
 from portal.views.actions import ACTIONS, action_url
 from portal.visits import Visit
+from workflows.arrears.stops import debts_to_cure
 
 _RENEWAL_DAYS_AHEAD = 60
 

@@ -10,9 +10,9 @@ from hypothesis import HealthCheck, Phase, settings
 from audit.models import Event
 from billing.indices import load_published
 from contracts.models import Retailer
-from office.operations.setup import example_retailer, install_terms
+from contracts.operations.setup import example_retailer, install_terms
+from office.auditing.verification import breaches
 from office.roles import install_roles
-from office.verification import breaches
 from tests.customers import noon, visitor
 from tests.desk import ACTOR, TODAY
 from tests.installation import Installation

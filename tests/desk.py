@@ -24,9 +24,9 @@ from notices.post import waiting_for_print
 from notices.receipts import record_receipt
 from office.cycle import complete_cycle, request_cycle
 from office.imports.run import import_files
-from office.operations.applications import REQUIRED_CONSENTS, Sale, accept_application, take_application
-from office.operations.book import BookEntry, register_contracts
-from office.operations.price_changes import announce_change, approve_change, draft_contract_prices
+from workflows.prices.price_changes import announce_change, approve_change, draft_contract_prices
+from workflows.supply.applications import REQUIRED_CONSENTS, Sale, accept_application, take_application
+from workflows.supply.existing_contracts import BookEntry, register_contracts
 
 ACTOR = Actor("tester", Channel.COMMAND)
 TODAY = date(2026, 6, 30)

@@ -2,7 +2,7 @@
 
 from html import unescape
 
-from office.admin.links import url_of
+from office.links import url_of
 
 
 def page(client, url, data=None):

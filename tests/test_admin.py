@@ -10,7 +10,7 @@ from django.urls import reverse
 from audit.models import Event
 from billing.models import FuelPrices, Invoice
 from contracts.models import Application, Contract, PriceSheet, TermsEdition
-from office.admin.links import url_of
+from office.links import url_of
 from office.models import ImportedFile
 from tests.desk import SHEET_PLAN, amounts, cycle, jepx_file, read, register, window_days
 from tests.pages import do, page

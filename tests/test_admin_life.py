@@ -7,8 +7,8 @@ import time_machine
 from contracts.models import Application, PriceChange
 from notices.documents.wording import shipped_words
 from notices.models import Kind, Notice, PrintBatch, StaffTask
-from office.admin.links import url_of
-from office.diagrams import diagrams
+from office.links import url_of
+from office.system.diagrams import diagrams
 from tests.desk import SHEET_PLAN, accept, apply, approve, cycle, day, fresh, reachable, read
 from tests.pages import do, page
 

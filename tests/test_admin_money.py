@@ -11,10 +11,9 @@ from billing.models import (
     Payment,
     Refund,
 )
+from billing.operations.bank_orders import file_of
 from contracts.models import PaymentMethod, Retailer
-from office.admin.links import url_of
-from office.operations.bank_orders import file_of
-from office.operations.stops import order_stop
+from office.links import url_of
 from tests.desk import (
     UNDER,
     fresh,
@@ -23,6 +22,7 @@ from tests.desk import (
 )
 from tests.pages import do, page
 from tests.till import ACCOUNT, balance, bill, neutral_indices, stray
+from workflows.arrears.stops import order_stop
 
 pytestmark = pytest.mark.usefixtures("sound_books")
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from billing.models import Payment
 from contracts.models import Agent, Application, Retailer
-from office.operations.setup import example_retailer, offer_example_plans
+from contracts.operations.setup import example_retailer, offer_example_plans
 from portal.api.root import api
 from portal.api.tokens import make_token, revoke_token
 from portal.models import ApiToken

@@ -9,11 +9,7 @@ from contracts.refusals import Refusal
 from notices.models import Delivery, Kind, Notice
 from notices.periods import cooling_off_until
 from notices.receipts import record_receipt
-from office.operations.applications import REQUIRED_CONSENTS, reject_application, withdraw_application
-from office.operations.cancelling import cancel_contract, cool_off, restart_cooling_off
-from office.operations.endings import withdraw_ending
-from office.operations.switching import lodge_request
-from office.verification import breaches
+from office.auditing.verification import breaches
 from tests.desk import (
     HIGH_VOLTAGE,
     SHEET_PLAN,
@@ -29,6 +25,10 @@ from tests.desk import (
     register,
     told,
 )
+from workflows.cancelling import cancel_contract, cool_off, restart_cooling_off
+from workflows.supply.applications import REQUIRED_CONSENTS, reject_application, withdraw_application
+from workflows.supply.endings import withdraw_ending
+from workflows.supply.switching import lodge_request
 
 pytestmark = pytest.mark.usefixtures("rehearsal")
 DOOR = {"channel": Application.Channel.DOOR, "salesperson": "例田 営一"}

@@ -4,19 +4,12 @@ import pytest
 
 from audit.models import Channel
 from audit.trail import Actor
+from billing.operations.bank_orders import file_of
 from contracts.grid import Area
 from contracts.models import PaymentMethod
 from contracts.refusals import Refusal
 from notices.models import Kind, Notice
-from office.operations.arrears import demand_payment, flag_customer
-from office.operations.bank_orders import file_of
-from office.operations.debits import request_debits
-from office.operations.debts import agree_due_dates, record_insolvency, write_off
-from office.operations.returns import record_return, returnable
-from office.operations.stops import order_stop, resume_supply, stop_at_once, warn_of_stop
-from office.operations.terminations import end_for_cause
-from office.operations.warnings import review_warnings
-from office.verification import breaches
+from office.auditing.verification import breaches
 from tests.desk import (
     NOW,
     SHEET_PLAN,
@@ -32,6 +25,13 @@ from tests.desk import (
     told,
 )
 from tests.till import ACCOUNT, answered, balance, bill, neutral_indices, pay, stray
+from workflows.arrears.demands import demand_payment, flag_customer
+from workflows.arrears.stops import order_stop, resume_supply, stop_at_once, warn_of_stop
+from workflows.arrears.terminations import end_for_cause
+from workflows.arrears.warnings import review_warnings
+from workflows.money.debits import request_debits
+from workflows.money.debts import agree_due_dates, record_insolvency, write_off
+from workflows.returned_notices import record_return, returnable
 
 pytestmark = pytest.mark.usefixtures("sound_books")
 

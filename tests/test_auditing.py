@@ -17,24 +17,24 @@ from contracts.operations.parties import change_customer_details
 from contracts.refusals import Refusal
 from notices.models import KeptText, Kind
 from notices.post import make_print_batch
-from office.admin.links import operation_url, url_of
 from office.auditing.compliance import findings
 from office.auditing.past import contract_on
+from office.auditing.sealing import seal
+from office.auditing.verification import breaches
+from office.links import operation_url, url_of
 from office.models import FilePart
-from office.operations.changes import change_subscription, withdraw_change
-from office.operations.deposits import demand_deposit, receive_deposit
-from office.operations.endings import fix_last_day
-from office.operations.returns import record_return
-from office.operations.stops import order_stop, resume_supply, warn_of_stop
-from office.operations.succession import change_name
-from office.operations.terminations import end_for_cause
-from office.sealing import seal
-from office.verification import breaches
 from portal.privacy.erasure import erase_customer
 from tests.customers import customer, words
 from tests.desk import SHEET_PLAN, UNDER, announce, cycles, day, for_contract, fresh, load, on, reachable
 from tests.pages import do, page
 from tests.till import ACCOUNT, bill, neutral_indices, pay
+from workflows.arrears.stops import order_stop, resume_supply, warn_of_stop
+from workflows.arrears.terminations import end_for_cause
+from workflows.money.deposits import demand_deposit, receive_deposit
+from workflows.returned_notices import record_return
+from workflows.succession import change_name
+from workflows.supply.changes import change_subscription, withdraw_change
+from workflows.supply.endings import fix_last_day
 
 pytestmark = pytest.mark.usefixtures("today_is", "sound_books")
 

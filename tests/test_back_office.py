@@ -8,17 +8,16 @@ from audit.models import Event
 from billing.models import Item
 from contracts.models import Application, GridRequest, PriceChange, PriceVersion, Retailer
 from contracts.refusals import Refusal
-from office import tasks
-from office.admin import stored
-from office.admin.links import operation_url, url_of
+from office import stored_forms, tasks
 from office.auditing.compliance import findings
+from office.links import operation_url, url_of
 from office.models import Approval, Job, MonthTotal
-from office.operations.price_changes import approve_change
-from office.operations.stops import warn_of_stop
 from tests.customers import customer, words
 from tests.desk import SHEET_PLAN, UNDER, accept, apply, cycles, day, for_contract, fresh, on, reachable, read
 from tests.pages import do, page
 from tests.till import ACCOUNT, balance, bill, neutral_indices, pay, stray
+from workflows.arrears.stops import warn_of_stop
+from workflows.prices.price_changes import approve_change
 
 pytestmark = pytest.mark.usefixtures("today_is", "sound_books")
 
@@ -197,7 +196,7 @@ def test_long_work_waits_for_a_worker_and_is_done_once(as_role, settings, monkey
     assert "<progress" in do(manager, change, "announce")
     settings.REDIS_URL = ""
     for _delivery in range(2):
-        stored.work_on_job(Job.objects.get().pk)
+        stored_forms.work_on_job(Job.objects.get().pk)
     assert "1 notices were issued" in page(manager, url_of(Job.objects.get()))
     assert (PriceChange.objects.get().state, Job.objects.get().refusals) == ("announced", [])
 

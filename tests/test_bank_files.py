@@ -6,16 +6,12 @@ from billing.models import (
     BankOrder,
     Payment,
 )
+from billing.operations.bank_orders import cancel_order, file_of
+from billing.operations.matching import suggestions
 from billing.zengin.names import bank_kana, fitted, name_key
 from contracts.models import PaymentMethod
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
-from office.operations.bank_orders import cancel_order, file_of
-from office.operations.debits import request_debits
-from office.operations.debts import write_off
-from office.operations.matching import suggestions
-from office.operations.payments import match_payment, reverse_payment
-from office.operations.refunds import cancel_refund, order_refunds, record_refunds_paid, refund_credit
 from tests.desk import (
     NOW,
     SHEET_PLAN,
@@ -27,6 +23,10 @@ from tests.desk import (
     reachable,
 )
 from tests.till import ACCOUNT, answered, balance, bill, pay, stray, transfers
+from workflows.money.debits import request_debits
+from workflows.money.debts import write_off
+from workflows.money.payments import match_payment, reverse_payment
+from workflows.money.refunds import cancel_refund, order_refunds, record_refunds_paid, refund_credit
 
 pytestmark = pytest.mark.usefixtures("sound_books")
 

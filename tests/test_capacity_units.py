@@ -6,10 +6,10 @@ from contracts.grid import Area
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
 from notices.models import Kind, Notice
-from office.operations.figures import record_figure
 from tests.desk import UNDER, on, reachable, told
 from tests.pages import page
 from tests.till import bill, neutral_indices
+from workflows.prices.published_figures import record_figure
 
 pytestmark = pytest.mark.usefixtures("rehearsal")
 

@@ -13,13 +13,6 @@ from contracts.schedule import Schedule
 from contracts.terms.resizing import check_size_notice
 from notices.models import Delivery, Kind, Notice, StaffTask
 from notices.receipts import record_receipt
-from office.operations.applications import REQUIRED_CONSENTS, Sale
-from office.operations.changes import change_subscription, raise_to_demand
-from office.operations.endings import postpone_ending, take_notice
-from office.operations.returns import record_return, returnable
-from office.operations.succession import change_name, move_house
-from office.operations.switching import agree_first_day
-from office.operations.terminations import end_for_cause, give_ordinary_notice, void_termination
 from tests.desk import (
     HIGH_VOLTAGE,
     SHEET_PLAN,
@@ -41,6 +34,13 @@ from tests.desk import (
     told,
 )
 from tests.rating.bench import E
+from workflows.arrears.terminations import end_for_cause, give_ordinary_notice, void_termination
+from workflows.returned_notices import record_return, returnable
+from workflows.succession import change_name, move_house
+from workflows.supply.applications import REQUIRED_CONSENTS, Sale
+from workflows.supply.changes import change_subscription, raise_to_demand
+from workflows.supply.endings import postpone_ending, take_notice
+from workflows.supply.switching import agree_first_day
 
 pytestmark = pytest.mark.usefixtures("rehearsal")
 

@@ -3,20 +3,14 @@ from decimal import Decimal
 import pytest
 
 from billing.models import ProcurementCost, PublishedUnit, Reading
+from billing.operations.relief import grant_relief, revoke_relief
+from billing.operations.schedules import change_schedule
 from contracts.models import TermsEdition
 from contracts.operations.prices import create_price_sheet
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
 from contracts.terms.prices import Prices
-from office.operations.agreed_prices import record_contract_prices, record_sheet_prices
-from office.operations.changes import (
-    change_subscription,
-    withdraw_change,
-)
-from office.operations.endings import fix_last_day
-from office.operations.relief import grant_relief, revoke_relief
-from office.operations.schedules import change_schedule
 from tests.desk import (
     ACTOR,
     HIGH_VOLTAGE,
@@ -31,6 +25,12 @@ from tests.desk import (
     register,
     spot,
 )
+from workflows.prices.agreed_prices import record_contract_prices, record_sheet_prices
+from workflows.supply.changes import (
+    change_subscription,
+    withdraw_change,
+)
+from workflows.supply.endings import fix_last_day
 
 pytestmark = pytest.mark.usefixtures("retailer")
 

@@ -8,8 +8,6 @@ from contracts.grid import Area, Voltage
 from contracts.models import Contract, Customer
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
-from office.operations.applications import accept_application, reject_application
-from office.operations.endings import fix_last_day
 from tests.desk import (
     HIGH_VOLTAGE,
     KANSAI,
@@ -22,6 +20,8 @@ from tests.desk import (
     read,
     register,
 )
+from workflows.supply.applications import accept_application, reject_application
+from workflows.supply.endings import fix_last_day
 
 pytestmark = pytest.mark.usefixtures("retailer")
 

@@ -13,11 +13,11 @@ from billing.models import Invoice, LedgerEntry, ProcurementCost, SurchargeUnit
 from billing.series import record_half_hours
 from contracts.calendar import Month
 from contracts.operations.results import Change
+from contracts.operations.setup import example_retailer
 from contracts.refusals import Refusal
 from contracts.terms.prices import Prices
 from office.cycle import request_cycle
 from office.models import CycleRun
-from office.operations.setup import example_retailer
 from office.tasks import keep_cycle_going
 from tests.desk import HIGH_VOLTAGE, NOW, SHEET_PLAN, amounts, cycle, day, held, index, read, register, spot
 

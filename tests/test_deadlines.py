@@ -7,9 +7,6 @@ from contracts.models import (
 )
 from notices.mail import Sent
 from notices.models import Kind, Notice, StaffTask
-from office.operations.endings import decline_renewal, withdraw_ending
-from office.operations.price_changes import announce_change
-from office.operations.switching import confirm_switch, lodge_request
 from tests.desk import (
     SHEET_PLAN,
     accept,
@@ -27,6 +24,9 @@ from tests.desk import (
     register,
     told,
 )
+from workflows.prices.price_changes import announce_change
+from workflows.supply.endings import decline_renewal, withdraw_ending
+from workflows.supply.switching import confirm_switch, lodge_request
 
 pytestmark = pytest.mark.usefixtures("rehearsal")
 

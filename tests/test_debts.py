@@ -12,20 +12,7 @@ from contracts.refusals import Refusal
 from contracts.terms.files import shipped_files
 from notices.invoice import invoice_data, invoice_pdf
 from notices.models import Kind
-from office.files.exports import EXPORTS
-from office.operations.cancelling import cool_off
-from office.operations.charges import cancel_item, issue_certificate
-from office.operations.corrections import answer_dispute, take_dispute
-from office.operations.debts import (
-    agree_due_dates,
-    announce_assignment,
-    assign_debts,
-    record_insolvency,
-    write_off,
-)
-from office.operations.endings import fix_last_day
-from office.operations.payments import match_payment, reverse_payment, unmatch_payment
-from office.operations.terminations import end_for_cause
+from office.exports import EXPORTS
 from tests.desk import (
     NOW,
     SHEET_PLAN,
@@ -44,6 +31,19 @@ from tests.desk import (
 )
 from tests.rating.bench import A, B, C, D, E
 from tests.till import balance, bill, items, neutral_indices, pay, stray
+from workflows.arrears.terminations import end_for_cause
+from workflows.cancelling import cool_off
+from workflows.money.charges import cancel_item, issue_certificate
+from workflows.money.corrections import answer_dispute, take_dispute
+from workflows.money.debts import (
+    agree_due_dates,
+    announce_assignment,
+    assign_debts,
+    record_insolvency,
+    write_off,
+)
+from workflows.money.payments import match_payment, reverse_payment, unmatch_payment
+from workflows.supply.endings import fix_last_day
 
 pytestmark = pytest.mark.usefixtures("sound_books")
 

@@ -18,10 +18,10 @@ from notices.mail import send_mail
 from notices.models import Delivery, Kind
 from notices.post import make_print_batch, record_posting
 from notices.receipts import open_in_inbox, send_again
-from office.operations.endings import take_notice
-from office.operations.returns import record_return
-from office.verification import breaches
+from office.auditing.verification import breaches
 from tests.desk import NOW, SHEET_PLAN, cycle, day, fresh, on, open_tasks, reachable, read, register
+from workflows.returned_notices import record_return
+from workflows.supply.endings import take_notice
 
 
 @pytest.fixture

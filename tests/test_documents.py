@@ -13,8 +13,8 @@ from notices.curtailments import announce_curtailment
 from notices.documents.rendering import document_of, notices_pdf
 from notices.documents.wording import Words, save_wording, shipped_words
 from notices.models import Kind
-from office.operations.endings import take_notice
 from tests.desk import SHEET_PLAN, UNDER, accept, apply, cycle, day, on, reachable, told
+from workflows.supply.endings import take_notice
 
 pytestmark = pytest.mark.usefixtures("rehearsal")
 DOOR = {"channel": Application.Channel.DOOR, "salesperson": "例田 営一"}

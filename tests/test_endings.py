@@ -18,7 +18,10 @@ from contracts.terms.deadlines import (
     retailers_last_day,
     term_reaching,
 )
-from office.operations.endings import (
+from office.auditing.verification import breaches
+from tests.desk import ACTOR, HIGH_VOLTAGE, cycle, day, register
+from tests.rating.bench import A, B, C, D, E
+from workflows.supply.endings import (
     agree_term,
     decline_renewal,
     fix_last_day,
@@ -26,9 +29,6 @@ from office.operations.endings import (
     take_notice,
     withdraw_ending,
 )
-from office.verification import breaches
-from tests.desk import ACTOR, HIGH_VOLTAGE, cycle, day, register
-from tests.rating.bench import A, B, C, D, E
 
 FIRST_DAY = day("2025-04-01")
 

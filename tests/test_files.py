@@ -16,13 +16,13 @@ from contracts.models import Contract
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from contracts.terms.files import parse_terms
-from office.admin.links import url_of
 from office.comparison import compare_bills
 from office.files import cells, limits
 from office.files.tables import Column, read_table
 from office.files.writing import csv_lines, write_workbook
 from office.imports.keeping import kept_blocks
 from office.imports.run import IMPORTERS
+from office.links import url_of
 from office.models import ImportedFile
 from office.scenarios.schema import parse_scenario
 from tests.desk import (

@@ -12,8 +12,8 @@ from contracts.calendar import Month
 from contracts.grid import Area
 from contracts.models import Contract, Customer
 from contracts.operations.results import Change
+from office.exports import EXPORTS
 from office.files import cells
-from office.files.exports import EXPORTS
 from office.files.writing import csv_lines
 from tests.desk import amounts, cycle, day, held, jepx_file, load, read, register, window_days
 from tests.workbooks import workbook

@@ -8,8 +8,8 @@ from pypdf import PdfReader
 from contracts.identifiers import validate_invoice_registration
 from contracts.models import Agent
 from contracts.operations.parties import change_customer_details
+from contracts.operations.setup import save_company
 from notices.invoice import invoice_pdf
-from office.operations.setup import save_company
 from tests.desk import NOW, cycle, read, register, spot
 
 

@@ -5,7 +5,7 @@ import pytest
 from django.db import connection
 from django.utils import translation
 
-from office.lanes import in_two_lanes
+from office.two_threads import in_two_lanes
 
 
 @pytest.fixture

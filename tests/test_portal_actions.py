@@ -7,12 +7,8 @@ import pytest
 from audit.models import Event
 from billing.series import record_half_hours
 from contracts.models import Application
+from contracts.operations.setup import offer_example_plans
 from notices.models import Kind
-from office.operations.debts import assign_debts
-from office.operations.refunds import refund_credit
-from office.operations.setup import offer_example_plans
-from office.operations.stops import order_stop, warn_of_stop
-from office.operations.succession import change_name
 from portal.models import Receipt
 from tests.customers import act, customer, errors, form_of, propose, words
 from tests.desk import (
@@ -30,6 +26,10 @@ from tests.desk import (
     reachable,
 )
 from tests.till import ACCOUNT, bill, neutral_indices, pay
+from workflows.arrears.stops import order_stop, warn_of_stop
+from workflows.money.debts import assign_debts
+from workflows.money.refunds import refund_credit
+from workflows.succession import change_name
 
 pytestmark = pytest.mark.usefixtures("sound_books")
 

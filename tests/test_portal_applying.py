@@ -5,13 +5,13 @@ import pytest
 from django.contrib.auth.models import User
 
 from contracts.models import Application, Consent, Customer
+from contracts.operations.setup import offer_example_plans
 from contracts.schedule import Schedule
 from notices.models import Kind
-from office.operations.screening import findings
-from office.operations.setup import offer_example_plans
 from portal.models import Access
 from tests.customers import PASSWORD, customer, errors, form_of, mailed_code, mails, visitor, words
 from tests.desk import day, reachable, spot, told
+from workflows.supply.screening import findings
 
 pytestmark = pytest.mark.usefixtures("sound_books")
 

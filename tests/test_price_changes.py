@@ -19,19 +19,7 @@ from notices.models import Delivery, Kind, Notice
 from notices.outbox import particulars
 from notices.post import make_print_batch, record_posting
 from notices.receipts import record_receipt
-from office.operations.agreed_prices import record_contract_prices, record_sheet_prices
-from office.operations.book import BookEntry, register_contracts
-from office.operations.changes import change_subscription
-from office.operations.endings import fix_last_day, record_switch_out, withdraw_ending
-from office.operations.price_changes import (
-    announce_change,
-    draft_plan_prices,
-    draft_revision,
-    withdraw_price_change,
-)
-from office.operations.repricings import object_to_revision, opt_out
-from office.operations.returns import record_return, record_tracking
-from office.verification import breaches
+from office.auditing.verification import breaches
 from tests.desk import (
     HIGH_VOLTAGE,
     IWAMI,
@@ -58,6 +46,18 @@ from tests.desk import (
     told,
 )
 from tests.rating.bench import A, B, C, D, E
+from workflows.prices.agreed_prices import record_contract_prices, record_sheet_prices
+from workflows.prices.price_changes import (
+    announce_change,
+    draft_plan_prices,
+    draft_revision,
+    withdraw_price_change,
+)
+from workflows.repricings import object_to_revision, opt_out
+from workflows.returned_notices import record_return, record_tracking
+from workflows.supply.changes import change_subscription
+from workflows.supply.endings import fix_last_day, record_switch_out, withdraw_ending
+from workflows.supply.existing_contracts import BookEntry, register_contracts
 
 ON_SHEET = SHEET_PLAN | {"prices": None, "price_sheet": "S"}
 OLD, NEW = 1200 + 2000 + 398, 1200 + 2500 + 398  # 4 kW and 100 kWh, at 20 and at 25 yen

@@ -19,7 +19,7 @@ from contracts.models import Contract
 from contracts.rounding import SEN, cut, half_up
 from contracts.schedule import Schedule
 from contracts.terms.prices import Prices
-from office.verification import breaches
+from office.auditing.verification import breaches
 from tests import desk
 from tests.rating.bench import A, B, C, D, E, facts, lookup_in
 

@@ -17,10 +17,8 @@ from billing.models import (
 )
 from contracts.operations.supply import contract_event
 from contracts.refusals import Refusal
-from office.operations.deposits import refund_deposit
-from office.operations.stops import order_stop, warn_of_stop
-from office.sealing import seal
-from office.verification import verify
+from office.auditing.sealing import seal
+from office.auditing.verification import verify
 from tests.desk import (
     NOW,
     UNDER,
@@ -30,6 +28,8 @@ from tests.desk import (
     reachable,
 )
 from tests.till import ACCOUNT, bill, neutral_indices, pay
+from workflows.arrears.stops import order_stop, warn_of_stop
+from workflows.money.deposits import refund_deposit
 
 pytestmark = pytest.mark.services
 

@@ -27,20 +27,8 @@ from contracts.models import (
 from contracts.refusals import Refusal
 from notices.models import Deadline, Delivery, Kind, Notice
 from notices.receipts import record_receipt
+from office.auditing.verification import breaches
 from office.cycle import complete_cycle, request_cycle
-from office.operations import (
-    applications,
-    cancelling,
-    changes,
-    endings,
-    price_changes,
-    repricings,
-    returns,
-    switching,
-    terminations,
-)
-from office.operations.succession import change_name
-from office.verification import breaches
 from tests.desk import (
     ACTOR,
     UNDER,
@@ -51,6 +39,11 @@ from tests.desk import (
     reachable,
     spot,
 )
+from workflows import cancelling, repricings, returned_notices
+from workflows.arrears import terminations
+from workflows.prices import price_changes
+from workflows.succession import change_name
+from workflows.supply import applications, changes, endings, switching
 
 EXAMPLES = int(os.environ.get("LIVES", 8))  # of each terms; raise it for a longer search
 START = day("2025-04-01")
@@ -208,7 +201,7 @@ class Lives(RuleBasedStateMachine):
             if not comes_back:
                 self.attempt(record_receipt, notice=notice, received_on=self.today)
             elif delivery := notice.deliveries.filter(state="delivered", channel="email").first():
-                self.attempt(returns.record_return, delivery=delivery)
+                self.attempt(returned_notices.record_return, delivery=delivery)
 
     @rule(days=st.sampled_from([1, 16, 40, 80]))
     def time_passes(self, days):

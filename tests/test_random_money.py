@@ -17,27 +17,15 @@ from billing.models import (
     LedgerEntry,
     Payment,
 )
+from billing.operations.bank_orders import file_of
 from billing.readings import NewReading, record_reading
 from contracts.calendar import months_after, roll
 from contracts.grid import Area
 from contracts.models import PaymentMethod
 from contracts.refusals import Refusal
 from notices.models import Kind, Notice
+from office.auditing.verification import breaches
 from office.imports.run import import_files
-from office.operations.bank_orders import file_of
-from office.operations.charges import cancel_item, pass_through
-from office.operations.debits import request_debits
-from office.operations.debts import (
-    agree_due_dates,
-    write_off,
-)
-from office.operations.deposits import demand_deposit, receive_deposit, refund_deposit, set_off_deposit
-from office.operations.endings import take_notice
-from office.operations.payments import reverse_payment
-from office.operations.refunds import refund_credit
-from office.operations.stops import order_stop, resume_supply, warn_of_stop
-from office.operations.terminations import end_for_cause
-from office.verification import breaches
 from tests.desk import (
     ACTOR,
     UNDER,
@@ -47,6 +35,18 @@ from tests.desk import (
     reachable,
 )
 from tests.till import ACCOUNT, answered, balance, neutral_indices, pay
+from workflows.arrears.stops import order_stop, resume_supply, warn_of_stop
+from workflows.arrears.terminations import end_for_cause
+from workflows.money.charges import cancel_item, pass_through
+from workflows.money.debits import request_debits
+from workflows.money.debts import (
+    agree_due_dates,
+    write_off,
+)
+from workflows.money.deposits import demand_deposit, receive_deposit, refund_deposit, set_off_deposit
+from workflows.money.payments import reverse_payment
+from workflows.money.refunds import refund_credit
+from workflows.supply.endings import take_notice
 
 pytestmark = pytest.mark.usefixtures("sound_books")
 

@@ -23,11 +23,10 @@ from billing.models import Dispute, Invoice, StandbyUse
 from contracts.models import Contract, Customer, GridRequest, Retailer, TermsEdition
 from notices.models import Curtailment, Deadline, Delivery
 from notices.post import make_print_batch
-from office.admin.links import list_url, url_of
+from office.auditing.log.words import title_of
 from office.demo.build import ACTOR, build_demo
-from office.log.words import title_of
+from office.links import list_url, url_of
 from office.models import Approval, ImportedFile, Job
-from office.operations.refunds import refund_credit
 from portal.demo import add_demo_login
 from portal.models import ApiToken
 from tests.customers import visitor
@@ -35,6 +34,7 @@ from tests.desk import day
 from tests.pages import page
 from tests.routes import routes
 from tests.till import ACCOUNT, pay
+from workflows.money.refunds import refund_credit
 
 pytestmark = [pytest.mark.django_db, pytest.mark.xdist_group("roles")]
 

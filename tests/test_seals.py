@@ -7,13 +7,13 @@ from audit.guards import install_guards
 from audit.models import PersonalDetails, Seal
 from audit.seals import head, sealed_models
 from notices.models import KeptText
-from office.admin.links import url_of
-from office.operations.endings import fix_last_day
-from office.sealing import seal
-from office.verification import verify
+from office.auditing.sealing import seal
+from office.auditing.verification import verify
+from office.links import url_of
 from tests.desk import SHEET_PLAN, day, on, reachable
 from tests.pages import page
 from tests.till import bill
+from workflows.supply.endings import fix_last_day
 
 COPY_EVENT = (
     "INSERT INTO audit_event (id, recorded_at, business_date, code, actor, channel, subject_type, "

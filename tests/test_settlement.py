@@ -10,15 +10,15 @@ from contracts.grid import Area
 from contracts.refusals import Refusal
 from notices.invoice import invoice_data
 from notices.models import Kind
-from office.admin.links import url_of
-from office.operations.changes import change_subscription
-from office.operations.charges import cancel_item, charge_theft, pass_through
-from office.operations.deposits import demand_deposit, receive_deposit, refund_deposit, set_off_deposit
-from office.operations.endings import fix_last_day, record_switch_out, take_notice
-from office.operations.payments import reverse_payment
-from office.operations.stops import warn_of_stop
+from office.links import url_of
 from tests.desk import NOW, SHEET_PLAN, UNDER, cycles, day, fresh, on, reachable, told
 from tests.till import ACCOUNT, balance, bill, items, neutral_indices, pay
+from workflows.arrears.stops import warn_of_stop
+from workflows.money.charges import cancel_item, charge_theft, pass_through
+from workflows.money.deposits import demand_deposit, receive_deposit, refund_deposit, set_off_deposit
+from workflows.money.payments import reverse_payment
+from workflows.supply.changes import change_subscription
+from workflows.supply.endings import fix_last_day, record_switch_out, take_notice
 
 pytestmark = pytest.mark.usefixtures("sound_books")
 

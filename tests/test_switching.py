@@ -8,17 +8,8 @@ from contracts.refusals import Refusal
 from contracts.schedule import Schedule
 from contracts.terms.starts import Site, earliest_first_day, lodge_by, ready_on
 from notices.models import Kind
-from office.files.exports import switches
+from office.exports import switches
 from office.files.writing import csv_lines
-from office.operations.endings import take_notice, withdraw_ending
-from office.operations.switching import (
-    agree_first_day,
-    confirm_request,
-    confirm_switch,
-    lodge_request,
-    record_cancellation,
-    refuse_request,
-)
 from tests.desk import (
     KANSAI,
     SHEET_PLAN,
@@ -34,6 +25,15 @@ from tests.desk import (
     told,
 )
 from tests.rating.bench import A, B, C
+from workflows.supply.endings import take_notice, withdraw_ending
+from workflows.supply.switching import (
+    agree_first_day,
+    confirm_request,
+    confirm_switch,
+    lodge_request,
+    record_cancellation,
+    refuse_request,
+)
 
 SWITCH = Application.Kind.SWITCH
 POINT = "0300000000000000000001"

@@ -77,7 +77,7 @@ def test_a_sixth_retailers_terms_bill_from_a_data_file_alone(retailer):
 def test_no_code_names_a_retailers_terms():
     ids = [path.stem for path in shipped_files()]
     assert len(ids) == 5
-    packages = ("audit", "billing", "config", "contracts", "notices", "office", "portal")
+    packages = ("audit", "billing", "config", "contracts", "notices", "office", "portal", "workflows")
     sources = [
         path for package in packages for path in (ROOT / package).rglob("*.py") if path.parent.name != "demo"
     ]

@@ -2,7 +2,7 @@ import pytest
 from django.db import IntegrityError, connection, transaction
 
 from billing.models import Invoice
-from office.verification import breaches
+from office.auditing.verification import breaches
 from tests.desk import SHEET_PLAN, cycle, read, register
 from tests.till import pay, stray
 

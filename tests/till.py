@@ -9,8 +9,8 @@ from billing.readings import NewReading, record_reading
 from contracts.calendar import Month
 from contracts.grid import Area
 from contracts.models import Retailer
-from office.operations.payments import NewPayment, record_payment
 from tests.desk import cycles, day, fresh, index, on, spot
+from workflows.money.payments import NewPayment, record_payment
 
 ACCOUNT = {
     "bank_code": "0005",

@@ -1,3 +1,5 @@
+"""The tables of readings, indices, invoices, debts, payments and the ledger."""
+
 from billing.models.account import BillingAccount, HeldBill
 from billing.models.indices import (
     CapacityUnit,

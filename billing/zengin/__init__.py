@@ -1,0 +1,1 @@
+"""The Japanese banks' fixed-width Zengin files."""

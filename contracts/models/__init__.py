@@ -1,3 +1,5 @@
+"""The tables of retailers, customers, contracts and all that changes a contract."""
+
 from contracts.models.application import Application, Consent
 from contracts.models.contract import Contract, ContractVersion, PaymentMethod, SurchargeRelief
 from contracts.models.customer import BankAccount, Customer, ReadingDate, SearchKey, SupplyPoint

@@ -1,0 +1,1 @@
+"""Business actions that touch only contracts and their parties."""

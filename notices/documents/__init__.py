@@ -1,0 +1,1 @@
+"""What each letter and statement says."""

@@ -1,3 +1,5 @@
+"""The tables of notices, deliveries, deadlines and tasks."""
+
 from notices.models.notice import Curtailment, Delivery, KeptText, Kind, Notice, PrintBatch, Wording
 from notices.models.work import Deadline, StaffTask
 

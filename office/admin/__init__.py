@@ -1,3 +1,5 @@
+"""The admin's pages, a module for each group of records."""
+
 # isort: skip_file
 # The order of these imports is the order of the menu.
 from office.admin import (

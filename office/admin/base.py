@@ -23,12 +23,11 @@ from django_stubs_ext import StrOrPromise
 from simple_history.admin import SimpleHistoryAdmin
 
 from contracts.clock import today_in_japan
-from office.admin.forms.base import OperationForm
-from office.admin.links import link_to, operation_url
-from office.admin.operating import MOST_AT_ONCE, is_only_late, operate, operate_on_many
+from office.admin.operating import MOST_AT_ONCE, OperatingAdmin, is_only_late, operate, operate_on_many
+from office.exports import EXPORTS
 from office.files.cells import folded
 from office.files.downloads import table_download
-from office.files.exports import EXPORTS
+from office.links import link_to, operation_url
 
 CONTRACT_SEARCH = [
     "=contract__customer__number",
@@ -42,10 +41,7 @@ class Undeletable(admin.ModelAdmin[Any]):
         return False
 
 
-class RecordAdmin(Undeletable):
-    add_operation: ClassVar[type[OperationForm] | None] = None
-    operations: ClassVar[Mapping[str, type[OperationForm]]] = {}
-    tools: ClassVar[Mapping[str, type[OperationForm]]] = {}  # operations on no one record
+class RecordAdmin(Undeletable, OperatingAdmin):
     bulk: ClassVar[Sequence[str]] = ()  # the operations that can be done to many at once
     headings: ClassVar[Mapping[str, StrOrPromise]] = {}  # by operation, where buttons are grouped
     export: ClassVar[str] = ""
@@ -135,11 +131,6 @@ class RecordAdmin(Undeletable):
             raise Http404
         ids = re.findall(r"[0-9]{1,18}", request.POST.get("ids", ""))
         return operate_on_many(self, request, operation, list(map(int, ids)), confirmed=True)
-
-    def form_for(self, operation: str) -> type[OperationForm]:
-        form = {**self.operations, **self.tools}[operation] if operation else self.add_operation
-        assert form is not None
-        return form
 
     def get_actions(self, request: HttpRequest) -> dict[str, Any]:
         def ask(operation: str, _admin: Any, request: HttpRequest, rows: Any) -> Any:

@@ -17,7 +17,7 @@ from office.admin.forms import (
     stops,
     switching,
 )
-from office.admin.forms.base import OperationForm
+from office.forms.operation import OperationForm
 
 GROUPS: dict[StrOrPromise, dict[str, type[OperationForm]]] = {
     _("Contract"): {

@@ -32,10 +32,10 @@ from office.admin.contract_inlines import INLINES, plan_and_size_of
 from office.admin.contract_operations import GROUPS
 from office.admin.forms import applications, decisions
 from office.admin.inlines import ConsentInline, notices_for
-from office.admin.links import link_to, subject_url
 from office.auditing.evidence import events_about
-from office.log.lines import lines_of
-from office.operations.screening import findings
+from office.auditing.log.lines import lines_of
+from office.links import link_to, subject_url
+from workflows.supply.screening import findings
 
 _SEARCH = [
     "=customer__number",

@@ -7,7 +7,7 @@ from django.utils.translation import gettext_lazy as _
 from notices.models import Deadline, StaffTask
 from office.admin.base import OfContractAdmin, RecordAdmin, open_filter
 from office.admin.forms.notices import FinishTask
-from office.admin.links import link_to
+from office.links import link_to
 
 
 @admin.register(StaffTask)

@@ -26,7 +26,7 @@ from notices.models import Kind
 from office.admin.base import OfContractAdmin, ReadOnlyInline, WithHistory, open_filter
 from office.admin.forms import debts, deposits
 from office.admin.inlines import notices_for
-from office.operations.settlements import refund_by
+from workflows.money.settlements import refund_by
 
 
 class SettledByInline(ReadOnlyInline):

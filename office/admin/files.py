@@ -16,12 +16,12 @@ from audit.models import Event
 from contracts.clock import today_in_japan
 from office.admin.base import RecordAdmin
 from office.admin.forms import files
-from office.admin.links import actor_of
 from office.files.downloads import table_download
 from office.imports.base import TableImporter
 from office.imports.keeping import kept_blocks
 from office.imports.run import IMPORTERS
 from office.imports.uploads import percent_done
+from office.links import actor_of
 from office.models import ImportedFile
 
 

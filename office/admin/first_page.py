@@ -25,9 +25,9 @@ from contracts.models import Arrears
 from notices.mail import waiting_mail
 from notices.models import Notice
 from notices.post import waiting_for_print
-from office.admin.links import actor_of, list_url, operation_url, url_of
 from office.admin.queues import QUEUES, Work
 from office.charts import Chart, Point
+from office.links import actor_of, list_url, operation_url, url_of
 from office.models import Assignment, CycleRun, MonthTotal
 
 _OF_EACH, _OF_ONE, _COUNTED = 5, 200, 999

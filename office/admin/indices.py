@@ -12,8 +12,8 @@ from billing.models.indices import Index
 from contracts.clock import today_in_japan
 from contracts.refusals import Refusal
 from office.admin.base import WithHistory
-from office.admin.links import actor_of
-from office.operations.figures import check_in_time, record_figure
+from office.links import actor_of
+from workflows.prices.published_figures import check_in_time, record_figure
 
 
 class IndexForm(forms.ModelForm[Index]):

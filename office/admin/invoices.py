@@ -17,14 +17,15 @@ from billing.recomputing import differences
 from billing.wording import explain
 from contracts.calendar import ONE_DAY
 from notices.invoice import invoice_pdf
+from office import exports
 from office.admin.base import OfContractAdmin, ReadOnlyInline, RecordAdmin
 from office.admin.filters import Conditions, form_filter
-from office.admin.forms.base import CellField, day_field, yen_field
 from office.admin.forms.debts import TakeDispute
 from office.admin.forms.files import Compare
 from office.admin.forms.readings import ConfirmReading
-from office.files import cells, exports
+from office.files import cells
 from office.files.downloads import download
+from office.forms.fields import CellField, day_field, yen_field
 
 
 class EntryInline(ReadOnlyInline):

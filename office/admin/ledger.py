@@ -13,8 +13,8 @@ from billing.models import (
     LedgerEntry,
 )
 from office.admin.base import RecordAdmin
+from office.exports import EXPORTS
 from office.files.downloads import table_download
-from office.files.exports import EXPORTS
 
 _ROWS_SHOWN = 500
 _REPORTS = {"aged": _("Aged receivables"), "reconciliation": _("Monthly reconciliation")}

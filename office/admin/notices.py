@@ -15,8 +15,8 @@ from notices.documents.rendering import document_of, notices_pdf
 from notices.models import Curtailment, Delivery, Kind, Notice, PrintBatch, Wording
 from office.admin.base import ReadOnlyInline, RecordAdmin, WithHistory
 from office.admin.forms import notices
-from office.admin.links import link_to
 from office.files.downloads import download
+from office.links import link_to
 
 
 class DeliveryInline(ReadOnlyInline):

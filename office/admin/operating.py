@@ -1,9 +1,10 @@
 """The page of an operation: its form, and then doing it now, in the background, or once it is approved."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 from django.conf import settings
-from django.contrib import messages
+from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
 from django.db.models import Model
 from django.http import HttpRequest, HttpResponseBase
@@ -12,18 +13,28 @@ from django.template.response import TemplateResponse
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
+from billing.operations.second_person import NeedsApproval
 from contracts.clock import today_in_japan
 from contracts.refusals import Refusal
 from office import tasks
-from office.admin.forms.base import Done, OperationForm
-from office.admin.links import actor_of, list_url, url_of
-from office.admin.stored import request_approval, start_job
-from office.operations.second_person import NeedsApproval
-
-if TYPE_CHECKING:
-    from office.admin.base import RecordAdmin
+from office.forms.operation import Done, OperationForm
+from office.links import actor_of, list_url, url_of
+from office.stored_forms import request_approval
 
 MOST_AT_ONCE, _LISTED = 10_000, 20
+
+
+class OperatingAdmin(admin.ModelAdmin[Any]):
+    """A list of records, with its operations by the name in their address."""
+
+    add_operation: ClassVar[type[OperationForm] | None] = None
+    operations: ClassVar[Mapping[str, type[OperationForm]]] = {}
+    tools: ClassVar[Mapping[str, type[OperationForm]]] = {}  # operations on no one record
+
+    def form_for(self, operation: str) -> type[OperationForm]:
+        form = {**self.operations, **self.tools}[operation] if operation else self.add_operation
+        assert form is not None
+        return form
 
 
 def is_only_late(refusal: Refusal) -> bool:
@@ -32,7 +43,7 @@ def is_only_late(refusal: Refusal) -> bool:
 
 
 def operate(
-    listing: "RecordAdmin", request: HttpRequest, operation: str, row: Model | None
+    listing: OperatingAdmin, request: HttpRequest, operation: str, row: Model | None
 ) -> HttpResponseBase:
     form_class, done = listing.form_for(operation), None
     if not request.user.has_perm(form_class.permission):
@@ -58,7 +69,7 @@ def operate(
 
 
 def operate_on_many(
-    listing: "RecordAdmin", request: HttpRequest, operation: str, ids: list[int], *, confirmed: bool
+    listing: OperatingAdmin, request: HttpRequest, operation: str, ids: list[int], *, confirmed: bool
 ) -> HttpResponseBase:
     """Each record is checked and changed by itself, so one refusal stops no other."""
     form_class = listing.form_for(operation)
@@ -82,7 +93,7 @@ def operate_on_many(
     for name in form.per_record:
         form.fields.pop(name, None)
     if form.is_valid():
-        return redirect(url_of(start_job(listing.opts.label_lower, operation, form, list(ids))))
+        return redirect(url_of(tasks.start_job(listing.opts.label_lower, operation, form, list(ids))))
     many = {"chosen": chosen, "count": len(ids), "ids": ",".join(map(str, ids))}
     target = reverse(f"admin:{listing.opts.app_label}_{listing.opts.model_name}_bulk", args=[operation])
     return _page(listing, request, form, many=many, target=target)
@@ -99,11 +110,11 @@ def _form(
 
 
 def _carry_out(
-    listing: "RecordAdmin", request: HttpRequest, operation: str, form: OperationForm
+    listing: OperatingAdmin, request: HttpRequest, operation: str, form: OperationForm
 ) -> Done | None:
     records = listing.opts.label_lower
     if form.is_long and settings.REDIS_URL:
-        job = start_job(records, operation, form, [form.subject and form.subject.pk])
+        job = tasks.start_job(records, operation, form, [form.subject and form.subject.pk])
         return Done(_("It was handed to the workers."), job)
     try:
         return form.carry_out()
@@ -114,7 +125,9 @@ def _carry_out(
         return Done(_("Nothing has changed yet. It waits for a second person's approval."), approval)
 
 
-def _page(listing: "RecordAdmin", request: HttpRequest, form: OperationForm, **more: Any) -> TemplateResponse:
+def _page(
+    listing: OperatingAdmin, request: HttpRequest, form: OperationForm, **more: Any
+) -> TemplateResponse:
     context = listing.admin_site.each_context(request) | {
         "title": form.title,
         "opts": listing.opts,

@@ -13,14 +13,14 @@ from billing.items import sum_of
 from billing.models import Account, LedgerEntry
 from contracts.clock import today_in_japan
 from contracts.models import Agent, Contract, Customer, ReadingDate, Retailer, SupplyPoint
+from contracts.operations.setup import save_company
 from office.admin.base import ReadOnlyInline, RecordAdmin, Undeletable, WithHistory
-from office.admin.forms.base import OperationForm
 from office.admin.forms.debts import RecordInsolvency
 from office.admin.forms.parties import ChangeConsents, ChangeDetails, ChangeSchedule
 from office.admin.forms.stops import FlagCustomer
 from office.admin.inlines import ConsentInline
-from office.admin.links import actor_of, link_to
-from office.operations.setup import save_company
+from office.forms.operation import OperationForm
+from office.links import actor_of, link_to
 
 _COMPANY = (
     "legal_name",

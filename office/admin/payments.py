@@ -14,14 +14,14 @@ from billing.models import (
     Payment,
     Refund,
 )
+from billing.operations.bank_orders import file_of
+from billing.operations.matching import suggestions
 from billing.zengin.writing import LINE_ENDS
 from contracts.clock import today_in_japan
 from office.admin.base import OfContractAdmin, RecordAdmin, WithHistory
 from office.admin.forms import payments
-from office.admin.links import link_to
 from office.files.downloads import download
-from office.operations.bank_orders import file_of
-from office.operations.matching import suggestions
+from office.links import link_to
 
 
 @admin.register(Payment)

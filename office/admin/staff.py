@@ -14,8 +14,8 @@ from django.utils.translation import gettext_lazy as _
 from audit.trail import event
 from contracts.clock import today_in_japan
 from office.admin.base import Undeletable
-from office.admin.links import actor_of
-from office.log.access import record_rights, rights_of
+from office.auditing.log.access import record_rights, rights_of
+from office.links import actor_of
 
 admin.site.unregister([User, Group])
 

@@ -20,12 +20,12 @@ from notices.models import Delivery
 from office.admin.base import RecordAdmin
 from office.admin.filters import Conditions, form_filter
 from office.admin.forms.auditing import Verify
-from office.admin.forms.base import CellField, day_field, flag_field
-from office.admin.links import subject_url
 from office.auditing import compliance
+from office.auditing.log.lines import lines_of, log_rows
 from office.files import cells
 from office.files.downloads import table_download
-from office.log.lines import lines_of, log_rows
+from office.forms.fields import CellField, day_field, flag_field
+from office.links import subject_url
 
 _ROWS_SHOWN = 500
 

@@ -8,11 +8,11 @@ from django.db.models import Q
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
-from office.admin import stored
+from office import stored_forms
 from office.admin.base import OfContractAdmin, RecordAdmin, open_filter
 from office.admin.forms import approvals
 from office.admin.forms.work import PreviewBilling, RunCycle
-from office.admin.links import link_to
+from office.links import link_to
 from office.models import Approval, CycleRun, Job
 
 _REFUSALS_SHOWN = 200
@@ -87,7 +87,7 @@ class JobAdmin(RecordAdmin):
         )
         return {
             "refresh": row.finished_at is None,
-            "done": stored.records_done(row),
+            "done": stored_forms.records_done(row),
             "succeeded": row.position - len(row.refusals),
             "refusals": [(link_to(subjects[pk]) if pk in subjects else "", why) for pk, why in refusals],
             "outcome": row.outcome,

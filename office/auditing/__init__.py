@@ -1,0 +1,1 @@
+"""What auditors use: the log, seals, `verify`, the compliance report and evidence."""

@@ -16,9 +16,9 @@ from notices.documents.rendering import notices_pdf
 from notices.invoice import invoice_pdf
 from notices.models import Delivery, Kind, Notice
 from office.auditing.compliance import compliance_rows, findings
+from office.auditing.log.lines import log_rows
 from office.auditing.past import contract_on
 from office.files.writing import csv_lines
-from office.log.lines import log_rows
 
 
 def events_about(contract: Contract) -> QuerySet[Event]:

@@ -16,7 +16,7 @@ from contracts.models import Contract, ContractVersion
 from contracts.pricing import PriceBook, version_on
 from contracts.rounding import plain
 from contracts.terms.offers import size_unit
-from office.log.words import fields_of
+from office.auditing.log.words import fields_of
 
 Row = TypeVar("Row", bound=Model)
 

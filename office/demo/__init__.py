@@ -1,0 +1,1 @@
+"""The made-up retailer of `yakkan demo`."""

@@ -19,28 +19,28 @@ from contracts.models import Agent, Application, Consent, Contract, GridRequest,
 from contracts.operations.orders import Order
 from contracts.operations.prices import create_price_sheet
 from contracts.operations.results import Result, only
+from contracts.operations.setup import example_retailer, install_terms, offer_example_plans, save_company
 from contracts.refusals import Refusal
 from notices.models import Deadline
 from notices.post import waiting_for_print
 from notices.receipts import record_receipt
 from office.cycle import complete_cycle, request_cycle
-from office.demo.book import PROFILES, SHEET_CODE, SHEET_PRICES, Profile, make_order
-from office.demo.figures import fill_indices, make_half_hours, season
+from office.demo.customers import PROFILES, SHEET_CODE, SHEET_PRICES, Profile, make_order
+from office.demo.made_up_figures import fill_indices, make_half_hours, season
 from office.demo.money import Money
 from office.imports.run import import_files
-from office.operations.applications import (
+from office.roles import install_roles
+from workflows.prices.price_changes import announce_change, approve_change, draft_plan_prices
+from workflows.supply.applications import (
     REQUIRED_CONSENTS,
     Sale,
     accept_application,
     reject_application,
     take_application,
 )
-from office.operations.book import BookEntry, register_contracts
-from office.operations.endings import fix_last_day
-from office.operations.price_changes import announce_change, approve_change, draft_plan_prices
-from office.operations.setup import example_retailer, install_terms, offer_example_plans, save_company
-from office.operations.switching import confirm_request, lodge_request
-from office.roles import install_roles
+from workflows.supply.endings import fix_last_day
+from workflows.supply.existing_contracts import BookEntry, register_contracts
+from workflows.supply.switching import confirm_request, lodge_request
 
 ACTOR = Actor("demo", Channel.SCENARIO)
 _CYCLE_DAYS = (1, 8, 15, 22)

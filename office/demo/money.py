@@ -11,16 +11,16 @@ from contracts.calendar import ONE_DAY, Month, roll
 from contracts.models import Contract, Ending, PaymentMethod, Retailer
 from contracts.operations.orders import Order
 from contracts.operations.results import only
-from office.demo.book import PROFILES, Profile
-from office.operations.arrears import demand_payment, flag_customer
-from office.operations.book import BookEntry, register_contracts
-from office.operations.debits import request_debits
-from office.operations.deposits import demand_deposit, receive_deposit, refund_deposit
-from office.operations.endings import take_notice
-from office.operations.payments import NewPayment, record_payment, record_payments
-from office.operations.refunds import record_refund_paid
-from office.operations.stops import order_stop, warn_of_stop
-from office.operations.terminations import end_for_cause
+from office.demo.customers import PROFILES, Profile
+from workflows.arrears.demands import demand_payment, flag_customer
+from workflows.arrears.stops import order_stop, warn_of_stop
+from workflows.arrears.terminations import end_for_cause
+from workflows.money.debits import request_debits
+from workflows.money.deposits import demand_deposit, receive_deposit, refund_deposit
+from workflows.money.payments import NewPayment, record_payment, record_payments
+from workflows.money.refunds import record_refund_paid
+from workflows.supply.endings import take_notice
+from workflows.supply.existing_contracts import BookEntry, register_contracts
 
 _HOUSEHOLD, _KYUSHU, _WORKS = PROFILES[0], PROFILES[1], PROFILES[8]
 _DEBTORS = {

@@ -1,0 +1,1 @@
+"""Reading and writing CSV, workbooks and XML, whatever they are about."""

@@ -1,0 +1,1 @@
+"""Each kind of import, from rows to operations."""

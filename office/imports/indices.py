@@ -18,7 +18,7 @@ from contracts.refusals import Refusal
 from office.files import cells
 from office.files.tables import Column
 from office.imports.base import RETAILER, TableImporter, Values
-from office.operations.figures import record_figure
+from workflows.prices.published_figures import record_figure
 
 _AREA_NAMES = dict(
     zip(Area, ["北海道", "東北", "東京", "中部", "北陸", "関西", "中国", "四国", "九州", "沖縄"], strict=True)

@@ -13,6 +13,7 @@ from typing import IO
 from django.utils.translation import gettext as _
 
 from billing.models import Payment
+from billing.operations.matching import by_number
 from billing.zengin.layouts import DEBITS
 from billing.zengin.names import name_key
 from billing.zengin.reading import BadRecord, read_groups
@@ -24,16 +25,15 @@ from office.files.limits import Unreadable
 from office.files.sheets import blocks
 from office.files.tables import Column, read_table
 from office.imports.base import CUSTOMER_NUMBER, RETAILER, FileImporter, TableImporter, Values
-from office.operations.debits import record_result
-from office.operations.matching import by_number
-from office.operations.payments import (
+from workflows.money.debits import record_result
+from workflows.money.payments import (
     Fingerprints,
     NewPayment,
     record_cancellation,
     record_payments,
     without_card_numbers,
 )
-from office.operations.transfers import record_transfers
+from workflows.money.transfers import record_transfers
 
 
 def _reference(cell: str) -> str:

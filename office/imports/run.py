@@ -16,20 +16,20 @@ from audit.trail import CHANGED, Actor, event
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from contracts.rounding import plain
+from contracts.scratch import Memory
+from office.auditing.log.lines import revision_notes
 from office.files import cells, limits
 from office.files.limits import Unreadable
-from office.files.scratch import Memory
 from office.files.tables import Record, Rows
-from office.imports import book, indices, money, switches, usage
+from office.imports import existing_contracts, indices, money, switches, usage
 from office.imports.base import FileImporter, Importer, RowImporter
 from office.imports.keeping import keep_file, keep_report
 from office.imports.report import FileReport, Problem, Report
-from office.log.lines import revision_notes
 from office.models import ImportedFile
-from office.operations.corrections import correct_marked_bills
+from workflows.money.corrections import correct_marked_bills
 
 IMPORTERS: dict[str, type[Importer]] = {
-    "contracts": book.ContractsImporter,
+    "contracts": existing_contracts.ContractsImporter,
     "switches": switches.SwitchesImporter,
     "readings": usage.ReadingsImporter,
     "reading-days": usage.ReadingDaysImporter,

@@ -13,8 +13,8 @@ from contracts.terms.deadlines import reported_last_day
 from office.files import cells
 from office.files.tables import Column
 from office.imports.base import SUPPLY_POINT, TableImporter, Values
-from office.operations import switching
-from office.operations.endings import record_switch_out
+from workflows.supply import switching
+from workflows.supply.endings import record_switch_out
 
 _ANSWERS = {
     "lodged": "lodged 申込済 申込済み 申請済 申請済み",

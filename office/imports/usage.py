@@ -9,6 +9,7 @@ from typing import IO
 
 from django.utils.translation import gettext as _
 
+from billing.operations.schedules import change_schedule
 from billing.readings import NewReading, record_readings
 from billing.series import record_half_hour_days, record_half_hours, watt_hours
 from billing.slots import BLANK
@@ -23,7 +24,6 @@ from office.files.limits import Unreadable
 from office.files.tables import Column, Rows, Table, read_table
 from office.files.usage_xml import UsageMessage
 from office.imports.base import SUPPLY_POINT, RowImporter, TableImporter, Values, band_headings
-from office.operations.schedules import change_schedule
 
 _KWH = cells.number("kWh")
 _KW = cells.number("kW")

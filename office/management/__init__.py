@@ -1,0 +1,1 @@
+"""The `yakkan` commands for operators, and what they share."""

@@ -18,7 +18,7 @@ from audit.models import Channel
 from audit.trail import Actor
 from contracts.refusals import Refusal
 from office.files import cells
-from office.management.schema import is_behind, migrate
+from office.system.schema import is_behind, migrate
 
 Value = TypeVar("Value")
 

@@ -1,3 +1,5 @@
+"""The tables of cycle runs, imported files and staff's work."""
+
 from office.models.cycle import CycleChunk, CycleRun, MonthTotal, Pulse
 from office.models.files import FilePart, ImportedFile
 from office.models.staff import Approval, Assignment, Job, StoredForm, UsedToken

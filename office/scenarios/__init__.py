@@ -1,0 +1,1 @@
+"""Playing a scenario file for `yakkan simulate`."""

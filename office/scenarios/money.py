@@ -11,15 +11,15 @@ from audit.trail import Actor
 from billing.items import open_total, payable
 from contracts.models import Contract, Ending
 from contracts.refusals import Refusal
-from office.operations.arrears import demand_payment
-from office.operations.debits import record_failed_debit
-from office.operations.debts import record_insolvency
-from office.operations.deposits import demand_deposit, receive_deposit
-from office.operations.payments import NewPayment, record_payment
-from office.operations.stops import order_stop, resume_supply, warn_of_stop
-from office.operations.terminations import end_for_cause
-from office.operations.warnings import review_warnings
 from office.scenarios.schema import Collect, MoneyStep, Pay, Secure, Story, WarnStop, WarnTermination
+from workflows.arrears.demands import demand_payment
+from workflows.arrears.stops import order_stop, resume_supply, warn_of_stop
+from workflows.arrears.terminations import end_for_cause
+from workflows.arrears.warnings import review_warnings
+from workflows.money.debits import record_failed_debit
+from workflows.money.debts import record_insolvency
+from workflows.money.deposits import demand_deposit, receive_deposit
+from workflows.money.payments import NewPayment, record_payment
 
 _PLAIN: dict[str, Callable[..., None]] = {
     "debit_failed": record_failed_debit,

@@ -16,6 +16,7 @@ from audit.models import Channel
 from audit.trail import Actor
 from billing.indices import record_index
 from billing.models import BillingAccount, PublishedUnit, StandbyUse
+from billing.operations.relief import grant_relief
 from billing.readings import NewReading, confirm_reading, record_reading
 from billing.series import Series, record_half_hours
 from billing.standby import record_standby
@@ -31,24 +32,6 @@ from contracts.schedule import Schedule
 from notices.models import Kind, Notice
 from notices.receipts import record_receipt
 from office.cycle import complete_cycle, request_cycle
-from office.operations.applications import (
-    REQUIRED_CONSENTS,
-    Sale,
-    accept_application,
-    reject_application,
-    take_application,
-    withdraw_application,
-)
-from office.operations.book import BookEntry, register_contracts
-from office.operations.cancelling import cancel_contract, cool_off
-from office.operations.changes import change_subscription
-from office.operations.corrections import correct_marked_bills
-from office.operations.endings import decline_renewal, record_switch_out, take_notice, withdraw_ending
-from office.operations.price_changes import announce_change, approve_change, draft_contract_prices
-from office.operations.relief import grant_relief
-from office.operations.repricings import opt_out
-from office.operations.switching import confirm_switch
-from office.operations.terminations import end_for_cause
 from office.scenarios.money import act_on_money
 from office.scenarios.schema import (
     AnnouncePrices,
@@ -66,6 +49,23 @@ from office.scenarios.schema import (
     UseStandby,
 )
 from office.scenarios.setting import read_half_hours, set_up
+from workflows.arrears.terminations import end_for_cause
+from workflows.cancelling import cancel_contract, cool_off
+from workflows.money.corrections import correct_marked_bills
+from workflows.prices.price_changes import announce_change, approve_change, draft_contract_prices
+from workflows.repricings import opt_out
+from workflows.supply.applications import (
+    REQUIRED_CONSENTS,
+    Sale,
+    accept_application,
+    reject_application,
+    take_application,
+    withdraw_application,
+)
+from workflows.supply.changes import change_subscription
+from workflows.supply.endings import decline_renewal, record_switch_out, take_notice, withdraw_ending
+from workflows.supply.existing_contracts import BookEntry, register_contracts
+from workflows.supply.switching import confirm_switch
 
 ACTOR = Actor("scenario", Channel.SCENARIO)
 _CONSENTS = REQUIRED_CONSENTS | {Consent.Kind.ELECTRONIC, Consent.Kind.ELECTRONIC_SALE}

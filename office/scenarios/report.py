@@ -17,8 +17,8 @@ from billing.models import Account, BillingAccount, Invoice, Item
 from billing.wording import explain
 from contracts.operations.renewal import term_on
 from notices.models import Kind, Notice
-from office.operations.settlements import refund_by
 from office.scenarios.play import Player
+from workflows.money.settlements import refund_by
 
 Report = dict[str, dict[str, Any]]
 

@@ -13,6 +13,7 @@ from billing.indices import record_index
 from billing.models.indices import Index
 from contracts.grid import Area
 from contracts.models import Retailer
+from contracts.operations.setup import example_retailer, install_terms
 from contracts.operations.terms import add_terms
 from contracts.refusals import Refusal
 from office.files.disk import read_file
@@ -21,7 +22,6 @@ from office.files.tables import read_table
 from office.imports.report import Problem
 from office.imports.run import import_files
 from office.imports.usage import half_hour_columns
-from office.operations.setup import example_retailer, install_terms
 from office.scenarios.schema import Indices, Scenario
 
 _PROBLEMS_SHOWN = 20

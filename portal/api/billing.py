@@ -18,13 +18,13 @@ from contracts.clock import today_in_japan
 from contracts.refusals import Refusal
 from notices.invoice import invoice_pdf
 from office.files.downloads import download
-from office.operations.corrections import correct_marked_bills
-from office.operations.payments import NewPayment, record_payment
 from office.tasks import send_in_background
 from portal.api import schemas
 from portal.api.support import Id, Key, Page, Paging, actor_of, guarded, page_of, token_of, write_once
 from portal.api.tokens import contracts_of
 from portal.models import ApiToken
+from workflows.money.corrections import correct_marked_bills
+from workflows.money.payments import NewPayment, record_payment
 
 router, Scope = Router(tags=["billing"]), ApiToken.Scope
 

@@ -15,7 +15,6 @@ from contracts.models import Application, Consent, Contract, PaymentMethod
 from contracts.operations.orders import Order
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
-from office.operations.applications import Sale, take_application
 from office.tasks import send_in_background
 from portal.api import schemas
 from portal.api.support import Id, Key, Page, Paging, actor_of, guarded, page_of, token_of, write_once
@@ -23,6 +22,7 @@ from portal.api.tokens import applications_of, contracts_of
 from portal.forms.fields import check_wanted_day
 from portal.models import ApiToken
 from portal.plans import OnOffer, plans_on_offer
+from workflows.supply.applications import Sale, take_application
 
 router, Scope = Router(tags=["sales"]), ApiToken.Scope
 _PARTIES = ("customer__details", "supply_point")

@@ -12,9 +12,8 @@ from contracts.operations.orders import Order
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
 from contracts.terms.offers import offered_size
-from office.admin.forms.base import flag_field
 from office.files import cells
-from office.operations.applications import REQUIRED_CONSENTS, Sale
+from office.forms.fields import flag_field
 from portal.forms.fields import (
     Form,
     PaymentFields,
@@ -27,6 +26,7 @@ from portal.forms.fields import (
     typed,
 )
 from portal.plans import OnOffer
+from workflows.supply.applications import REQUIRED_CONSENTS, Sale
 
 
 class PlanFields(Form):

@@ -21,13 +21,13 @@ from contracts.refusals import Refusal
 from notices.models import StaffTask
 from notices.outbox import particulars
 from notices.staff_tasks import task_for
-from office.admin.forms.base import day_field, flag_field, prose_field
 from office.files import cells
-from office.operations.changes import change_subscription
-from office.operations.corrections import check_can_dispute, take_dispute
+from office.forms.fields import day_field, flag_field, prose_field
 from portal.forms.actions import Action
 from portal.forms.fields import PaymentFields, Rows, choice, email_field, phone, typed
 from portal.plans import plans_on_offer
+from workflows.money.corrections import check_can_dispute, take_dispute
+from workflows.supply.changes import change_subscription
 
 
 class ChangePlan(Action):

@@ -20,9 +20,9 @@ from contracts.clock import today_in_japan
 from contracts.models import Application, PaymentMethod
 from contracts.models.retailer import AccountType
 from contracts.refusals import Refusal
-from office.admin.forms.base import CellField, day_field, flag_field
 from office.files import cells
-from office.operations.book import BANK_FIELDS
+from office.forms.fields import CellField, day_field, flag_field
+from workflows.supply.existing_contracts import BANK_FIELDS
 
 Rows = list[tuple[str, str]]
 

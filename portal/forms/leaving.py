@@ -22,15 +22,16 @@ from contracts.refusals import Refusal
 from contracts.terms.deadlines import earliest_last_day
 from contracts.terms.repricing import Right
 from notices.documents.rendering import document_of
-from office.admin.forms.base import day_field
-from office.operations import applications, cancelling, endings, repricings
-from office.operations.book import BANK_FIELDS
-from office.operations.succession import check_no_open_move, move_house, open_move
-from office.operations.switching import check_not_started
+from office.forms.fields import day_field
 from portal.forms.actions import Action
 from portal.forms.applying import ConsentFields, PlanFields, order_of, web_sale
 from portal.forms.fields import Rows, SiteFields
 from portal.plans import plans_on_offer
+from workflows import cancelling, repricings
+from workflows.succession import check_no_open_move, move_house, open_move
+from workflows.supply import applications, endings
+from workflows.supply.existing_contracts import BANK_FIELDS
+from workflows.supply.switching import check_not_started
 
 
 def _ending_rows(contract: Contract, today: date) -> Rows:

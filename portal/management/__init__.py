@@ -1,0 +1,1 @@
+"""Commands that need the portal as well as the office."""

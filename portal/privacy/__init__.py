@@ -1,0 +1,1 @@
+"""Disclosing and erasing a customer's personal data."""

@@ -12,11 +12,11 @@ from billing.models import Dispute, Payment
 from contracts.models import Consent, Contract
 from notices.documents.rendering import document_of
 from office.files.downloads import download
-from office.operations.book import BANK_FIELDS
 from portal.models import Access
 from portal.privacy.traces import events_of
 from portal.usage import half_hours
 from portal.visits import Records, held_since
+from workflows.supply.existing_contracts import BANK_FIELDS
 
 
 def disclose(records: Records, actor: Actor, *, with_notes: bool = False) -> HttpResponse:

@@ -1,0 +1,1 @@
+"""Customers' pages, and the public ones."""

@@ -21,7 +21,6 @@ from contracts.terms.offers import check_site
 from notices.documents.blocks import Document
 from notices.documents.rendering import document_of
 from office.models import UsedToken
-from office.operations.applications import take_application
 from office.tasks import send_in_background
 from portal.accounts import login_for
 from portal.brands import brand_of
@@ -32,6 +31,7 @@ from portal.models import Receipt
 from portal.plans import plans_on_offer
 from portal.security import check_rate, digest_of
 from portal.views.joining import VISITOR, enter_as
+from workflows.supply.applications import take_application
 
 _STEP_OF = {name: step for step, form in STEPS.items() for name in form.base_fields}
 

@@ -20,9 +20,9 @@ from notices.invoice import invoice_pdf
 from notices.models import Kind
 from notices.receipts import open_in_inbox
 from office.files.downloads import download, table_download
-from office.operations.settlements import refund_by
 from portal.views.actions import offered
 from portal.visits import Visit, signed_in
+from workflows.money.settlements import refund_by
 
 _PLAIN_WORDS: dict[str, StrOrPromise] = {
     LineKind.BASIC: _("A fixed charge for being supplied at your contract's size."),

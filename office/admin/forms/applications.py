@@ -10,14 +10,15 @@ from contracts.grid import Voltage
 from contracts.models import Agent, Application, Consent, PaymentMethod, PriceSheet, Retailer
 from contracts.operations.orders import Order, check_sheet
 from contracts.schedule import Schedule
-from office.admin.forms.base import CellField, Done, day_field, flag_field
 from office.admin.forms.parties import PaymentForm, PersonForm, consent_fields, ticked_consents
 from office.admin.forms.prices import plan_choices
 from office.files import cells
-from office.operations.applications import Sale, take_application
-from office.operations.book import BANK_FIELDS
-from office.operations.endings import check_can_be_left
-from office.operations.succession import move_house
+from office.forms.fields import CellField, day_field, flag_field
+from office.forms.operation import Done
+from workflows.succession import move_house
+from workflows.supply.applications import Sale, take_application
+from workflows.supply.endings import check_can_be_left
+from workflows.supply.existing_contracts import BANK_FIELDS
 
 
 class SiteForm(PaymentForm):

@@ -6,13 +6,13 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.figures import yen
 from contracts.refusals import check_transition
-from office.admin import stored
-from office.admin.forms.base import Done, OperationForm
+from office import stored_forms
+from office.forms.operation import Done, OperationForm
 from office.models import Approval
 
 
 def entries_of(approval: Approval) -> list[str]:
-    fields = stored.fields_of(approval)
+    fields = stored_forms.fields_of(approval)
     return [
         f"{field.label}: {value}"
         for name, field in fields.items()
@@ -46,7 +46,7 @@ class Approve(Decision):
     explanation = _("It is carried out at once. Nobody can approve their own request.")
 
     def perform(self) -> Done:
-        return self.recorded(stored.approve)
+        return self.recorded(stored_forms.approve)
 
 
 class Decline(Decision):
@@ -54,4 +54,4 @@ class Decline(Decision):
     explanation = _("The request is closed, and nothing changes.")
 
     def perform(self) -> Done:
-        return self.recorded(stored.decline)
+        return self.recorded(stored_forms.decline)

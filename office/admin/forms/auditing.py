@@ -12,10 +12,11 @@ from django.utils.translation import gettext_lazy as _
 from audit.models import Reason
 from contracts.operations.supply import contract_event
 from contracts.refusals import check_not_future
-from office.admin.forms.base import Done, OnceForm, OperationForm, day_field, flag_field, prose_field
 from office.auditing.evidence import write_evidence
 from office.auditing.past import contract_on
-from office.verification import verify
+from office.auditing.verification import verify
+from office.forms.fields import day_field, flag_field, prose_field
+from office.forms.operation import Done, OnceForm, OperationForm
 
 _BREACHES_SHOWN = 500
 

@@ -7,21 +7,22 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from billing.accounts import check_unbilled
+from billing.operations.relief import grant_relief, revoke_relief, standing_reliefs
 from billing.segments import quoted_prices
 from contracts.models import Contract, PaymentMethod, PriceSheet
 from contracts.operations.payment import change_payment
 from contracts.operations.supply import check_live
 from contracts.pricing import PriceBook
 from contracts.refusals import Refusal
-from office.admin.forms.base import CellField, Done, OperationForm, day_field, flag_field, number_field
 from office.admin.forms.parties import PaymentForm, PersonForm
 from office.admin.forms.prices import PricesForm
 from office.files import cells
-from office.operations.agreed_prices import record_contract_prices
-from office.operations.changes import change_subscription, excess_to_follow, raise_to_demand, withdraw_change
-from office.operations.relief import grant_relief, revoke_relief, standing_reliefs
-from office.operations.succession import change_name, name_change_article
-from office.operations.takeover import check_not_taken_over, correct_takeover
+from office.forms.fields import CellField, day_field, flag_field, number_field
+from office.forms.operation import Done, OperationForm
+from workflows.prices.agreed_prices import record_contract_prices
+from workflows.succession import change_name, name_change_article
+from workflows.supply.changes import change_subscription, excess_to_follow, raise_to_demand, withdraw_change
+from workflows.supply.cut_over import check_not_taken_over, correct_takeover
 
 
 class ContractForm(OperationForm):

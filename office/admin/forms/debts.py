@@ -18,24 +18,10 @@ from billing.wording import explain
 from contracts.models import Ending
 from contracts.refusals import Refusal, check_transition
 from contracts.terms.deadlines import earliest_last_day
-from office.admin.forms.base import (
-    CellField,
-    Done,
-    OnceForm,
-    OperationForm,
-    day_field,
-    flag_field,
-    offer,
-    prose_field,
-    yen_field,
-)
 from office.files import cells
-from office.operations import (
-    charges,
-    corrections,
-    debits,
-    debts,
-)
+from office.forms.fields import CellField, day_field, flag_field, offer, prose_field, yen_field
+from office.forms.operation import Done, OnceForm, OperationForm
+from workflows.money import charges, corrections, debits, debts
 
 
 class MoneyForm(OperationForm):

@@ -7,10 +7,12 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.models import Application
 from contracts.refusals import Refusal
-from office.admin.forms.base import CellField, Done, OperationForm, day_field
 from office.files import cells
-from office.operations import applications, cancelling
-from office.operations.screening import findings
+from office.forms.fields import CellField, day_field
+from office.forms.operation import Done, OperationForm
+from workflows import cancelling
+from workflows.supply import applications
+from workflows.supply.screening import findings
 
 
 class Decision(OperationForm):

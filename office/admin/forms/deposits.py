@@ -5,18 +5,10 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.refusals import check_transition
-from office.admin.forms.base import (
-    Done,
-    OnceForm,
-    OperationForm,
-    day_field,
-    flag_field,
-    yen_field,
-)
 from office.admin.forms.parties import BankAccountForm
-from office.operations import (
-    deposits,
-)
+from office.forms.fields import day_field, flag_field, yen_field
+from office.forms.operation import Done, OnceForm, OperationForm
+from workflows.money import deposits
 
 
 class DemandDeposit(OnceForm):

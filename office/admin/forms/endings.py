@@ -10,9 +10,11 @@ from contracts.models import Ending
 from contracts.operations.renewal import check_term_is_agreed
 from contracts.refusals import Refusal
 from contracts.terms.deadlines import earliest_last_day
-from office.admin.forms.base import Done, day_field, flag_field, offer, prose_field
 from office.admin.forms.contracts import ContractForm
-from office.operations import endings, terminations
+from office.forms.fields import day_field, flag_field, offer, prose_field
+from office.forms.operation import Done
+from workflows.arrears import terminations
+from workflows.supply import endings
 
 
 class EndingForm(ContractForm):

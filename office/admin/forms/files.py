@@ -9,9 +9,10 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.refusals import check_transition
 from office import tasks
-from office.admin.forms.base import CellField, Done, OperationForm, flag_field, offer
 from office.comparison import HEADER, compare_bills
 from office.files.downloads import table_download
+from office.forms.fields import CellField, flag_field, offer
+from office.forms.operation import Done, OperationForm
 from office.imports.base import TableImporter
 from office.imports.run import IMPORTERS, control_total
 from office.imports.uploads import confirm_upload, discard_upload, receive_upload

@@ -16,17 +16,10 @@ from notices.documents.rendering import preview
 from notices.documents.wording import MAX_LENGTH, VALUES, Wordings, Words, check_words, save_wording
 from notices.models import Delivery, Kind
 from notices.staff_tasks import check_open, finish_task
-from office.admin.forms.base import (
-    CellField,
-    Done,
-    OperationForm,
-    day_field,
-    flag_field,
-    moment_field,
-    prose_field,
-)
 from office.files import cells
-from office.operations.returns import record_return, record_tracking, returnable
+from office.forms.fields import CellField, day_field, flag_field, moment_field, prose_field
+from office.forms.operation import Done, OperationForm
+from workflows.returned_notices import record_return, record_tracking, returnable
 
 
 class NoticeForm(OperationForm):

@@ -8,15 +8,16 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from audit.models import PersonalDetails
+from billing.operations.schedules import change_schedule
 from contracts.models import Consent, PaymentMethod
 from contracts.models.retailer import AccountType
 from contracts.operations.consents import OPTIONAL, change_consents, standing_consents
 from contracts.operations.parties import change_customer_details
 from contracts.schedule import Schedule
-from office.admin.forms.base import CellField, Done, OperationForm, flag_field
 from office.files import cells
-from office.operations.book import BANK_FIELDS
-from office.operations.schedules import change_schedule
+from office.forms.fields import CellField, flag_field
+from office.forms.operation import Done, OperationForm
+from workflows.supply.existing_contracts import BANK_FIELDS
 
 
 class PersonForm(OperationForm):

@@ -8,27 +8,16 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from billing.models import BankOrder, Payment
+from billing.operations import bank_orders
+from billing.operations.matching import by_number
 from contracts.calendar import ONE_DAY, roll
 from contracts.models import Customer, Retailer
 from contracts.refusals import Refusal, check_transition
-from office.admin.forms.base import (
-    CellField,
-    Done,
-    OnceForm,
-    OperationForm,
-    day_field,
-    flag_field,
-    yen_field,
-)
 from office.admin.forms.parties import BankAccountForm
 from office.files import cells
-from office.operations import (
-    bank_orders,
-    debits,
-    payments,
-    refunds,
-)
-from office.operations.matching import by_number
+from office.forms.fields import CellField, day_field, flag_field, yen_field
+from office.forms.operation import Done, OnceForm, OperationForm
+from workflows.money import debits, payments, refunds
 
 
 def _customer(text: str) -> Customer:

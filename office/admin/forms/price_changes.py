@@ -13,10 +13,12 @@ from contracts.refusals import Refusal, check_transition
 from contracts.terms.lifecycle import OptOutBefore
 from contracts.terms.repricing import Basis, Right, earliest_start
 from contracts.terms.schema import Terms
-from office.admin.forms.base import Done, OperationForm, day_field, flag_field, prose_field
 from office.admin.forms.contracts import ContractForm
 from office.admin.forms.prices import PricesForm, plan_choices
-from office.operations import price_changes, repricings
+from office.forms.fields import day_field, flag_field, prose_field
+from office.forms.operation import Done, OperationForm
+from workflows import repricings
+from workflows.prices import price_changes
 
 _DRAFTED = _("The draft is ready. Nobody is told until it is approved and announced.")
 

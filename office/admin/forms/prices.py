@@ -17,9 +17,10 @@ from contracts.terms.files import MAX_BYTES
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Terms
 from contracts.terms.values import cause_of
-from office.admin.forms.base import CellField, Done, OperationForm, day_field, flag_field, number_field
 from office.files import cells
-from office.operations.agreed_prices import check_needs_no_notice, record_sheet_prices
+from office.forms.fields import CellField, day_field, flag_field, number_field
+from office.forms.operation import Done, OperationForm
+from workflows.prices.agreed_prices import check_needs_no_notice, record_sheet_prices
 
 _PRICE = cells.number("円")
 

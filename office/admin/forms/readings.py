@@ -8,23 +8,16 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.holds import reason_for
 from billing.models import StandbyUse
+from billing.operations.second_person import check_corrections
 from billing.readings import NewReading, confirm_reading, reading_to_confirm, record_reading
 from billing.standby import record_standby, remove_standby, standby_rule
 from billing.wording import band_names
 from contracts.models import Contract, TermsEdition
 from contracts.operations.results import Change
-from office.admin.forms.base import (
-    CellField,
-    Done,
-    OperationForm,
-    day_field,
-    flag_field,
-    moment_field,
-    number_field,
-)
 from office.files import cells
-from office.operations.corrections import correct_marked_bills
-from office.operations.second_person import check_corrections
+from office.forms.fields import CellField, day_field, flag_field, moment_field, number_field
+from office.forms.operation import Done, OperationForm
+from workflows.money.corrections import correct_marked_bills
 
 
 class EnterReading(OperationForm):

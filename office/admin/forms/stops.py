@@ -12,19 +12,9 @@ from billing.items import open_total
 from billing.models import Item
 from contracts.models import Stop
 from contracts.refusals import Refusal
-from office.admin.forms.base import (
-    Done,
-    OperationForm,
-    day_field,
-    flag_field,
-    offer,
-    prose_field,
-)
-from office.operations import (
-    arrears,
-    stops,
-    warnings,
-)
+from office.forms.fields import day_field, flag_field, offer, prose_field
+from office.forms.operation import Done, OperationForm
+from workflows.arrears import demands, stops, warnings
 
 
 class ArrearsForm(OperationForm):
@@ -38,10 +28,10 @@ class Demand(ArrearsForm):
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
-        arrears.demandable(subject, today)
+        demands.demandable(subject, today)
 
     def perform(self) -> Done:
-        self.call(arrears.demand_payment, "contract")
+        self.call(demands.demand_payment, "contract")
         return Done(gettext("The notice was issued."))
 
 
@@ -185,4 +175,4 @@ class FlagCustomer(OperationForm):
         self.initial = {"vulnerable": self.subject.vulnerable}
 
     def perform(self) -> Done:
-        return self.recorded(arrears.flag_customer)
+        return self.recorded(demands.flag_customer)

@@ -6,11 +6,12 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.models import GridRequest
 from contracts.refusals import check_transition
-from office.admin.forms.base import CellField, Done, OperationForm, day_field, flag_field
 from office.admin.forms.contracts import ContractForm
 from office.files import cells
-from office.operations import switching
-from office.operations.cancelling import cancel_contract
+from office.forms.fields import CellField, day_field, flag_field
+from office.forms.operation import Done, OperationForm
+from workflows.cancelling import cancel_contract
+from workflows.supply import switching
 
 
 class RequestForm(OperationForm):

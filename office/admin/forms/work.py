@@ -2,8 +2,9 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from office import tasks
-from office.admin.forms.base import Done, OperationForm, day_field
 from office.cycle import request_cycle, summary
+from office.forms.fields import day_field
+from office.forms.operation import Done, OperationForm
 from office.preview import preview_billing
 from office.tasks import start_in_background
 

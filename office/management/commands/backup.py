@@ -3,9 +3,9 @@ from typing import Any
 
 from django.core.management import CommandParser
 
-from office.backups import back_up
-from office.log.access import record_export
+from office.auditing.log.access import record_export
 from office.management.base import YakkanCommand
+from office.system.backups import back_up
 
 
 class Command(YakkanCommand):

@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 
 from contracts.refusals import Refusal
 from office.management.base import YakkanCommand
-from office.management.production import check_production
+from office.system.production import check_production
 
 
 class Command(YakkanCommand):

@@ -3,7 +3,7 @@ from typing import Any
 from django.contrib.auth.management.commands import createsuperuser
 from django.contrib.auth.models import User
 
-from office.log.access import record_rights
+from office.auditing.log.access import record_rights
 from office.management.base import YakkanCommand
 
 

@@ -1,7 +1,7 @@
 from typing import Any
 
-from office.diagrams import diagrams
 from office.management.base import YakkanCommand
+from office.system.diagrams import diagrams
 
 
 class Command(YakkanCommand):

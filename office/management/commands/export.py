@@ -7,19 +7,19 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from billing.models import BankOrder
+from billing.operations.bank_orders import file_of, group_for
 from billing.zengin import writing
 from contracts.calendar import Month
 from contracts.clock import today_in_japan
 from contracts.models import Retailer
 from contracts.refusals import Refusal
+from office.auditing.log.access import record_export
+from office.exports import BY_DAYS, BY_MONTH, EXPORTS
 from office.files import cells
-from office.files.exports import BY_DAYS, BY_MONTH, EXPORTS
 from office.files.writing import csv_lines, write_workbook
-from office.log.access import record_export
 from office.management.base import YakkanCommand, argument, day_argument
-from office.operations.bank_orders import file_of, group_for
-from office.operations.debits import request_debits
-from office.operations.refunds import order_refunds
+from workflows.money.debits import request_debits
+from workflows.money.refunds import order_refunds
 
 _ORDERS = {"debits": request_debits, "refunds": order_refunds}
 

@@ -8,10 +8,10 @@ from django.utils.translation import gettext as _
 from billing.indices import load_published
 from contracts.clock import today_in_japan
 from contracts.models import TermsEdition
+from contracts.operations.setup import example_retailer, install_terms, offer_example_plans
 from office.management.base import YakkanCommand
-from office.management.schema import migrate
-from office.operations.setup import example_retailer, install_terms, offer_example_plans
 from office.roles import install_roles
+from office.system.schema import migrate
 
 
 class Command(YakkanCommand):

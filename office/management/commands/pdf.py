@@ -7,7 +7,7 @@ from django.utils.translation import gettext as _
 from billing.models import Invoice
 from contracts.refusals import Refusal
 from notices.invoice import invoice_pdf
-from office.log.access import record_export
+from office.auditing.log.access import record_export
 from office.management.base import YakkanCommand
 
 

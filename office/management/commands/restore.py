@@ -5,8 +5,8 @@ from django.conf import settings
 from django.core.management import CommandParser, call_command
 from django.utils.translation import gettext as _
 
-from office.backups import restore
 from office.management.base import YakkanCommand
+from office.system.backups import restore
 
 
 class Command(YakkanCommand):

@@ -1,7 +1,7 @@
 from typing import Any
 
+from office.auditing.sealing import seal
 from office.management.base import YakkanCommand
-from office.sealing import seal
 
 
 class Command(YakkanCommand):

@@ -6,8 +6,8 @@ from django.utils.translation import gettext as _
 
 from contracts.refusals import Refusal
 from office.management.base import YakkanCommand
-from office.management.production import LOOPBACK, check_production
-from office.management.server import add_port_argument, listen
+from office.system.production import LOOPBACK, check_production
+from office.system.server import add_port_argument, listen
 
 
 class Command(YakkanCommand):

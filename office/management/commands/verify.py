@@ -5,8 +5,8 @@ from django.utils.translation import gettext as _
 
 from billing.models import Invoice
 from contracts.refusals import Refusal
+from office.auditing.verification import verify
 from office.management.base import YakkanCommand
-from office.verification import verify
 
 
 class Command(YakkanCommand):

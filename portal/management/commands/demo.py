@@ -11,8 +11,8 @@ from contracts.refusals import Refusal
 from office.demo.build import build_demo
 from office.files.disk import read_file
 from office.management.base import YakkanCommand
-from office.management.server import add_port_argument, listen
 from office.roles import roles
+from office.system.server import add_port_argument, listen
 from portal.demo import add_demo_login
 
 

@@ -1,0 +1,1 @@
+"""Business actions that need only contracts and billing."""

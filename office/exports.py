@@ -1,0 +1,131 @@
+"""What can be exported, as rows under a header."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+
+from django.db.models import QuerySet
+
+from audit.models import Event
+from billing import reports
+from billing.holds import reason_for
+from billing.ledger import with_balances
+from billing.models import Account, BillingAccount, Invoice, LedgerEntry
+from billing.reports import AGES, FLOWS, aged_receivables
+from contracts.calendar import Month
+from contracts.clock import today_in_japan
+from contracts.models import Customer, GridRequest
+from office.auditing.compliance import compliance_rows, findings
+from office.auditing.log.lines import log_rows
+
+Rows = Iterator[Sequence[object]]
+
+
+def invoices(chosen: QuerySet[Invoice] | None = None) -> Rows:
+    columns = {
+        "number": "number",
+        "customer_number": "customer__number",
+        "supply_point": "contract__supply_point__number",
+        "issued": "issued_on",
+        **{name: name for name in ("first_day", "last_day", "kwh", "amount", "tax", "total")},
+        "due": "due_on",
+    }
+    yield list(columns)
+    rows = Invoice.objects.all() if chosen is None else chosen
+    yield from rows.order_by("retailer", "serial").values_list(*columns.values()).iterator()
+
+
+def balances() -> Rows:
+    yield "customer_number", "name", "balance"
+    customers = with_balances(Customer.objects.order_by("number"))
+    yield from customers.values_list("number", "details__name", "balance").iterator()
+
+
+def held() -> Rows:
+    yield "supply_point", "reason"
+    accounts = BillingAccount.objects.filter(held_since__isnull=False).select_related(
+        "contract__supply_point"
+    )
+    for account in accounts.order_by("contract__supply_point__number").iterator():
+        yield account.contract.supply_point.number, reason_for(account)
+
+
+def switches() -> Rows:
+    """With empty columns for the answers, so that the same file can be imported."""
+    columns = {
+        "request": "pk",
+        "supply_point": "contract__supply_point__number",
+        "kind": "kind",
+        "state": "state",
+        "asked_day": "day",
+        "lodge_by": "lodge_by",
+        "meter_work": "meter_work",
+        "by_hand": "by_hand",
+        "customer_number": "contract__customer__number",
+        "name": "contract__customer__details__name",
+        "name_kana": "contract__customer__details__name_kana",
+        "phone": "contract__customer__details__phone",
+        "address": "contract__site__address",
+    }
+    answers = ("answer", "date", "day", "reason")
+    yield [*columns, *answers]
+    requests = GridRequest.objects.filter(state__in=GridRequest.OPEN).order_by("lodge_by", "pk")
+    for row in requests.values_list(*columns.values()).iterator():
+        yield [*(int(cell) if isinstance(cell, bool) else cell for cell in row), *("" for _name in answers)]
+
+
+def journal(month: Month | None = None) -> Rows:
+    yield (
+        "date",
+        "voucher",
+        "kind",
+        "account",
+        "account_name",
+        "debit",
+        "credit",
+        "customer_number",
+        "invoice",
+    )
+    entries = LedgerEntry.objects.order_by("posted_on", "voucher", "-yen")
+    if month:
+        entries = entries.filter(posted_on__range=(month.day(1), month.day(31)))
+    names = {account: str(name) for account, name in Account.choices}
+    for day, voucher, kind, account, yen, *parties in entries.values_list(
+        "posted_on", "voucher", "kind", "account", "yen", "contract__customer__number", "invoice__number"
+    ).iterator():
+        yield day, voucher, kind, account, names[account], max(yen, 0), max(-yen, 0), *parties
+
+
+def aged() -> Rows:
+    yield "customer_number", "name", *AGES, "balance"
+    for number, name, ages in aged_receivables(today_in_japan()):
+        yield number, name, *(ages[age] for age in AGES), ages.total()
+
+
+def reconciliation(month: Month | None = None) -> Rows:
+    columns = ("opening", *FLOWS, "closing", "difference", "tax", "surcharge")
+    yield "retailer", "month", *columns, "subsidy"
+    for code, own, row in reports.reconciliation():
+        if month in (None, own):
+            yield code, str(own), *(row[name] for name in columns), int(Decimal(row["subsidy_sen"]) / 100)
+
+
+def events(first: date | None = None, last: date | None = None) -> Rows:
+    yield from log_rows(Event.objects.filter(business_date__range=(first or date.min, last or date.max)))
+
+
+def compliance(first: date | None = None, last: date | None = None) -> Rows:
+    yield from compliance_rows(findings(first or date.min, min(last or date.max, today_in_japan())))
+
+
+BY_DAYS = {"events": events, "compliance": compliance}
+BY_MONTH = {"journal": journal, "reconciliation": reconciliation}
+EXPORTS: dict[str, Callable[[], Rows]] = {
+    "invoices": invoices,
+    "balances": balances,
+    "held": held,
+    "switches": switches,
+    "aged": aged,
+    **BY_MONTH,
+    **BY_DAYS,
+}

@@ -1,0 +1,1 @@
+"""The parts from which staff's and customers' forms are built."""

@@ -1,0 +1,1 @@
+"""Running an installation: its schema, server, backups and monitoring."""

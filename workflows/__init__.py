@@ -1,0 +1,1 @@
+"""Business actions that span contracts, billing and notices. It has no models."""

@@ -1,0 +1,1 @@
+"""What follows when a customer does not pay: demands, warnings, stops and terminations."""

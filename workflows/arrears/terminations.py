@@ -1,0 +1,258 @@
+"""The retailer's ways to end a contract. Where the terms ask for notice, it counts from delivery."""
+
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
+
+from django.conf import settings
+from django.db import transaction
+from django.db.models import Q
+from django.utils.translation import gettext as _
+
+from audit.trail import Actor
+from billing.grounds import checked_ground
+from billing.models import Item
+from billing.rating.lines import Kind as LineKind
+from contracts.calendar import ONE_DAY, business_days_after
+from contracts.models import Contract, Ending, Stop, Termination
+from contracts.operations.locks import locked, locked_point, locked_with_siblings
+from contracts.refusals import Refusal
+from contracts.terms import deadlines
+from contracts.terms.lifecycle import Cause
+from notices.deadlines import refresh_deadlines
+from notices.documents import letters, money
+from notices.models import Kind, StaffTask
+from notices.outbox import issue, particulars
+from notices.periods import delivery_days
+from notices.staff_tasks import raise_tasks, task_for
+from workflows.arrears.warnings import (
+    check_reviewed,
+    follow_case,
+    ground_stands,
+    record_warning,
+    void_warning,
+)
+from workflows.supply.endings import (
+    bring_forward,
+    check_brings_forward,
+    declinable_term,
+    move_last_day,
+    noticed,
+)
+
+
+@transaction.atomic
+def end_for_cause(
+    *,
+    contract: Contract,
+    ground: str,
+    last_day: date | None = None,
+    demanded_on: date | None = None,
+    detail: str = "",
+    actor: Actor,
+    today: date,
+) -> Ending | Termination:
+    """Ends it at once, or gives the notice that the cycle acts on when its days have run."""
+    locked_point(contract.supply_point)
+    contract = noticed(locked_with_siblings(contract), today, today)
+    terms, debts = contract.terms.rules, []
+    if ground == Ending.Ground.ARREARS and (rule := terms.causes.get("arrears")):
+        debts = checked_ground(contract, rule.overdue, rule.article, today)
+        if rule.demand_days is not None:
+            debts, demanded_on = _demanded(contract, debts, rule)
+    cause, day = deadlines.last_day_for_cause(
+        terms, ground, today=today, wanted=last_day, demanded=demanded_on
+    )
+    excesses = (LineKind.EXCESS, LineKind.BACKUP_EXCESS)
+    if ground == Ending.Ground.EXCESS and not contract.invoices.filter(lines__kind__in=excesses).exists():
+        raise Refusal(_("No excess has been billed."), field="ground", article=cause.article)
+    if ground == Ending.Ground.UNCURED_STOP:
+        stop = contract.stops.filter(state=Stop.State.STOPPED).first()
+        if stop is None or not ground_stands(stop, today):
+            raise Refusal(
+                _("Supply is not stopped, or the cause is cured."), field="ground", article=cause.article
+            )
+        debts = list(Item.objects.filter(pk__in=stop.debts, open_yen__gt=0))
+    if not (cause.notice_days or cause.needs_delivery):
+        ending = Ending(ground=ground, received_on=today, last_day=day, article=cause.article)
+        bring_forward(contract, ending, actor, today)
+        return ending
+    notice = Termination(ground=ground, named_day=day, notice_days=cause.notice_days, article=cause.article)
+    return _give(contract, notice, detail, debts, actor, today, on_paper=cause.on_paper)
+
+
+def check_retailer_may_leave(contract: Contract) -> None:
+    rules = contract.terms.rules
+    if not (rules.leaving.retailer or (rules.term and rules.term.retailer_may_decline)):
+        raise Refusal(
+            _("These terms do not let the retailer leave by notice."), article=rules.leaving.article
+        )
+
+
+@transaction.atomic
+def give_ordinary_notice(
+    *,
+    contract: Contract,
+    declines: bool = False,
+    last_day: date | None = None,
+    agreed: bool = False,
+    actor: Actor,
+    today: date,
+) -> Termination:
+    """The retailer leaves, or declines renewal. It holds only if the notice is delivered in time.
+
+    Without a last day, the earliest is named that still leaves time for the post.
+    """
+    contract = noticed(contract, today, today)
+    rules, first_day = contract.terms.rules, contract.claimed_from
+    if declines:
+        rule, term = declinable_term(contract, today)
+        if not rule.retailer_may_decline:
+            raise Refusal(_("These terms do not let the retailer leave by notice."), article=rule.article)
+        notice = Termination(
+            ground=Ending.Ground.RETAILER_DECLINED, named_day=term.last_day, article=rule.article
+        )
+        notice.deliver_by = deadlines.decline_by(rule, term)
+        if notice.deliver_by < today:
+            raise Refusal(_("This day is past."), article=rule.article)
+    else:
+        received = today if last_day else business_days_after(today, settings.YAKKAN_POST_DAYS + 1)
+        day = deadlines.retailers_last_day(
+            rules, first_day=first_day, received=received, wanted=last_day, agreed=agreed
+        )
+        notice = Termination(
+            ground=Ending.Ground.RETAILER,
+            named_day=day,
+            article=(rules.leaving.retailer or rules.leaving).article,
+        )
+        notice.deliver_by = today
+        while notice.deliver_by < day and day == deadlines.earliest_last_day(
+            rules, first_day=first_day, received=notice.deliver_by + ONE_DAY, not_before=day
+        ):
+            notice.deliver_by += ONE_DAY
+    notice.notice_days = 0
+    return _give(contract, notice, "", [], actor, today, on_paper=False)
+
+
+def standing_termination(contract: Contract) -> Termination:
+    notice = contract.terminations.filter(state=Termination.State.GIVEN).first()
+    if notice is None:
+        raise Refusal(_("No notice of termination stands."))
+    return notice
+
+
+@transaction.atomic
+def void_termination(*, contract: Contract, actor: Actor, today: date) -> None:
+    """The ground has gone."""
+    void_warning(standing_termination(locked(contract)), actor, today)
+
+
+def undo_termination(notice: Termination, actor: Actor, today: date) -> bool:
+    """For one in effect that should not be. Once the last day has passed, only staff can put it right."""
+    contract = notice.contract
+    own = contract.endings.filter(
+        state=Ending.State.STANDING, ground=notice.ground, switches_out=False
+    ).exists()
+    if not (own and contract.last_day and contract.last_day >= today):
+        return False
+    with suppress(Refusal), transaction.atomic():
+        move_last_day(contract, None, actor, today)
+        void_warning(notice, actor, today, tell=False)
+        return True
+    return False
+
+
+def enact_due_terminations(*, actor: Actor, today: date) -> None:
+    """One that was never delivered never takes effect. One that cannot goes to staff, and stops no other."""
+    due = Termination.objects.filter(
+        Q(named_day__lte=today) | Q(deliver_by__isnull=False), state=Termination.State.GIVEN
+    )
+    for notice in due.select_related("contract__supply_point"):
+        try:
+            _enact(notice, actor, today)
+        except Refusal:
+            raise_tasks(
+                [task_for(notice.contract, StaffTask.Kind.NOT_ENDED, today, notice.article, notice.named_day)]
+            )
+
+
+@transaction.atomic
+def _enact(notice: Termination, actor: Actor, today: date) -> None:
+    locked_point(notice.contract.supply_point)
+    contract = locked_with_siblings(notice.contract)
+    notice = contract.terminations.get(pk=notice.pk)
+    delivered = delivery_days(Kind.TERMINATION, [notice.pk]).get(notice.pk)
+    if notice.state != Termination.State.GIVEN or notice.given_on > today:
+        return
+    # After downtime the end is not back-dated: until now the customer could put things right.
+    last_day = max(notice.named_day, today)
+    if contract.last_day and contract.last_day <= last_day:
+        void_warning(notice, actor, today, tell=False)
+    elif not ground_stands(notice, today):
+        void_warning(notice, actor, today)
+    elif notice.deliver_by and (delivered or today) > notice.deliver_by:
+        void_warning(notice, actor, today)
+        raise_tasks([task_for(contract, StaffTask.Kind.NOT_ENDED, today, notice.article, notice.named_day)])
+    elif (
+        delivered
+        and (notice.deliver_by or notice.day_if_delivered(delivered) <= today)
+        and _is_cleared(notice, today)
+    ):
+        notice.take_effect()
+        record_warning(notice, actor, today, delivered_on=delivered)
+        ending = Ending(
+            ground=notice.ground, received_on=notice.given_on, last_day=last_day, article=notice.article
+        )
+        move_last_day(contract, ending, actor, today)
+        follow_case(contract, actor, today)
+
+
+def _is_cleared(notice: Termination, today: date) -> bool:
+    """An ending for a cause takes the power away too, so it waits for the same review as a stop."""
+    try:
+        if notice.deliver_by is None:
+            check_reviewed(notice, notice.given_by, today)
+    except Refusal:
+        raise_tasks(
+            [task_for(notice.contract, StaffTask.Kind.REVIEW, today, notice.article, notice.named_day)]
+        )
+        return False
+    return True
+
+
+def _demanded(contract: Contract, debts: list[Item], rule: Cause) -> tuple[list[Item], date]:
+    """Those of the debts that the latest demand named, and the day on which it was delivered."""
+    case = contract.arrears.filter(cleared_on=None).first()
+    demand = case and contract.notices.filter(kind=Kind.DEMAND, subject_id=case.pk).order_by("pk").last()
+    named = [debt for debt in debts if case and debt.pk in case.demanded]
+    if not (named and demand and demand.delivered_on):
+        raise Refusal(
+            _("A demand for these debts must be delivered first."), field="ground", article=rule.article
+        )
+    return named, demand.delivered_on
+
+
+def _give(
+    contract: Contract,
+    notice: Termination,
+    detail: str,
+    debts: list[Item],
+    actor: Actor,
+    today: date,
+    *,
+    on_paper: bool,
+) -> Termination:
+    if standing := contract.terminations.filter(state=Termination.State.GIVEN).first():
+        raise Refusal(_("A notice of termination for %(day)s already stands.") % {"day": standing.named_day})
+    check_brings_forward(contract, notice.named_day)
+    if notice.named_day < contract.claimed_from:
+        raise Refusal(_("This is before the first day."), field="last_day")
+    notice.contract, notice.given_on, notice.given_by = contract, today, actor.name
+    notice.debts = [debt.pk for debt in debts]
+    record_warning(notice, actor, today)
+    facts = particulars(contract, today)
+    owed = [money.debts_block(debts), money.paying_block(facts)] if debts else []
+    issue([replace(letters.termination(facts, notice, detail, *owed), on_paper=on_paper)], actor, today)
+    follow_case(contract, actor, today)
+    refresh_deadlines([contract.pk], today)
+    return notice

@@ -1,0 +1,1 @@
+"""Payments, debts, corrections, deposits and settlement."""

@@ -1,0 +1,46 @@
+"""What follows from a chunk's bills, in the same transaction."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from audit.bulk import among
+from audit.trail import Actor
+from billing.drafts import Draft
+from billing.invoicing import Billed
+from billing.models import Item
+from billing.rating.lines import Kind
+from notices.deadlines import refresh_deadlines
+from notices.models import StaffTask
+from notices.outbox import send_invoices
+from notices.staff_tasks import raise_tasks, task_for
+from workflows.money.balances import after_money
+from workflows.money.settlements import complete_settlements
+
+
+def follow_up(billed: Billed, actor: Actor, today: date) -> None:
+    invoices = [invoice for invoice, _draft in billed.issued]
+    send_invoices(invoices, today)
+    in_credit = Item.objects.filter(
+        contract__in=among({invoice.contract_id for invoice in invoices}), open_yen__lt=0
+    )
+    after_money(list(in_credit.order_by().values_list("contract", flat=True).distinct()), actor, today)
+    complete_settlements(
+        {invoice.contract_id: invoice for invoice, draft in billed.issued if draft.facts.is_final},
+        actor,
+        today,
+    )
+    raise_tasks([task for _invoice, draft in billed.issued for task in _demand_tasks(draft, today)])
+    refresh_deadlines(billed.hold_changed, today)
+
+
+def _demand_tasks(draft: Draft, today: date) -> Iterator[StaffTask]:
+    bill, segment, terms = draft.bill, draft.facts.segments[-1], draft.edition.rules
+    if bill.max_kw is None or draft.facts.is_final:
+        return
+    sizes, detail = terms.plans[segment.plan].size, f"{bill.bill_month}: {bill.max_kw} kW"
+    if segment.size is None and sizes.measured_below and (bill.contract_kw or 0) >= sizes.measured_below:
+        detail = f"{bill.bill_month}: {bill.contract_kw} kW"
+        yield task_for(draft.contract, StaffTask.Kind.NEGOTIATE_KW, today, sizes.article, detail)
+    if any(line.kind in (Kind.EXCESS, Kind.BACKUP_EXCESS) for line in bill.lines):
+        article = terms.size_change.raise_after_excess_article or terms.size_change.article
+        yield task_for(draft.contract, StaffTask.Kind.EXCESS, today, article, detail)

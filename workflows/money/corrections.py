@@ -1,0 +1,127 @@
+"""Correcting bills, and disputes about them."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from itertools import groupby
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from audit.trail import Actor, event
+from billing.corrections import correct_bills
+from billing.models import BillingAccount, Dispute, Invoice, Item
+from contracts.chunks import chunked
+from contracts.models import Contract
+from contracts.operations.locks import lock_customers, locked
+from contracts.pricing import PriceBook
+from contracts.refusals import Refusal, check_not_future, check_transition
+from notices.deadlines import refresh_deadlines
+from notices.documents import money
+from notices.documents.particulars import Particulars, for_documents
+from notices.models import Kind
+from notices.outbox import issue, particulars
+from notices.periods import delivery_days
+from workflows.money.balances import after_money
+
+
+def correct_marked_bills(
+    *, contract_ids: Sequence[int] | None = None, actor: Actor, today: date
+) -> list[Item]:
+    """Rates again what a revision has touched, and tells each customer the difference."""
+    marked = BillingAccount.objects.filter(recheck_from__isnull=False)
+    if contract_ids is not None:
+        marked = marked.filter(pk__in=contract_ids)
+    return [
+        item
+        for chunk in chunked(list(marked.order_by("pk").values_list("pk", "contract__customer")))
+        for item in _correct(
+            [pk for pk, _customer in chunk], {customer for _pk, customer in chunk}, actor, today
+        )
+    ]
+
+
+@transaction.atomic
+def _correct(contract_ids: list[int], customer_ids: set[int], actor: Actor, today: date) -> list[Item]:
+    locked_ids = lock_customers(customer_ids)
+    items = correct_bills(contract_ids, actor, today)
+    if items:
+        contracts, book = (
+            for_documents(Contract.objects.all()).in_bulk({item.contract_id for item in items}),
+            PriceBook(),
+        )
+        by_contract = groupby(items, key=lambda item: item.contract_id)
+        issue(
+            [
+                money.correction(Particulars.of_contract(contracts[pk], book, today), list(own))
+                for pk, own in by_contract
+            ],
+            actor,
+            today,
+        )
+        after_money(locked_ids, actor, today)
+    return items
+
+
+def check_can_dispute(invoice: Invoice, received_on: date) -> None:
+    if invoice.disputes.filter(state=Dispute.State.OPEN).exists():
+        raise Refusal(_("Invoice %(number)s is disputed.") % {"number": invoice.number})
+    rule, delivered = (
+        invoice.terms.rules.collection.disputes,
+        delivery_days(Kind.INVOICE, [invoice.pk]).get(invoice.pk),
+    )
+    if rule and delivered and received_on > (last := delivered + timedelta(days=rule.days)):
+        raise Refusal(
+            _("The last day to dispute it was %(day)s.") % {"day": last},
+            field="received_on",
+            article=rule.article,
+        )
+
+
+@transaction.atomic
+def take_dispute(
+    *, invoice: Invoice, received_on: date, complaint: str, actor: Actor, today: date
+) -> Dispute:
+    """It has deadlines only where the terms set them."""
+    locked(invoice.contract)
+    check_not_future(received_on, today, "received_on")
+    if received_on < invoice.issued_on:
+        raise Refusal(
+            _("The notice was issued on %(day)s.") % {"day": invoice.issued_on}, field="received_on"
+        )
+    check_can_dispute(invoice, received_on)
+    rule = invoice.terms.rules.collection.disputes
+    dispute = Dispute.objects.create(
+        contract=invoice.contract,
+        invoice=invoice,
+        received_on=received_on,
+        complaint=complaint,
+        answer_by=received_on + timedelta(days=rule.answer_days) if rule else None,
+    )
+    _record(dispute, actor, today)
+    return dispute
+
+
+@transaction.atomic
+def answer_dispute(*, dispute: Dispute, answer: str, actor: Actor, today: date) -> None:
+    contract = locked(dispute.contract)
+    dispute = contract.disputes.get(pk=dispute.pk)
+    check_transition(dispute.answer)
+    dispute.answer(today)
+    dispute.save()
+    article = _record(dispute, actor, today)
+    issue([money.answer(particulars(contract, today), dispute, answer, article)], actor, today)
+
+
+def _record(dispute: Dispute, actor: Actor, today: date) -> str:
+    rule = dispute.invoice.terms.rules.collection.disputes
+    article = rule.article if rule else ""
+    event(
+        f"dispute.{dispute.state}",
+        dispute,
+        actor=actor,
+        today=today,
+        contract_id=dispute.contract_id,
+        article=article,
+    ).save()
+    refresh_deadlines([dispute.contract_id], today)
+    return article

@@ -1,0 +1,218 @@
+"""What staff can do about unpaid debts, short of a stop: new dates, giving up, passing on."""
+
+from collections.abc import Sequence
+from copy import copy
+from datetime import date
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from audit.trail import Actor, event, save_with_history
+from billing.allocation import set_against
+from billing.items import new_item, payable, post
+from billing.models import (
+    BankOrder,
+    Debit,
+    Item,
+)
+from billing.operations.second_person import check_second_person
+from billing.rating.due import due_on_insolvency
+from contracts.models import (
+    Contract,
+    Customer,
+    Ending,
+    Termination,
+)
+from contracts.operations.locks import (
+    lock_customers,
+    locked,
+    locked_with_siblings,
+)
+from contracts.operations.supply import contract_event
+from contracts.refusals import Refusal, check_not_future
+from contracts.terms.money import Assignment
+from notices.documents import money
+from notices.models import Kind
+from notices.outbox import issue, particulars
+from workflows.arrears.warnings import void_warning
+from workflows.money.balances import after_money, after_money_of
+from workflows.money.payments import check_yen
+
+
+def open_debts(contract: Contract) -> list[Item]:
+    debts = list(payable(contract.items.all()).select_related("invoice"))
+    if not debts:
+        raise Refusal(_("Nothing that is invoiced is unpaid."))
+    return debts
+
+
+@transaction.atomic
+def agree_due_dates(
+    *, contract: Contract, plan: Sequence[tuple[date, int | None]], actor: Actor, today: date
+) -> None:
+    """Each day with the sum due on it, oldest debts first.
+
+    The last may have none, and then takes the rest.
+    """
+    contract = locked_with_siblings(contract)
+    debts, rule = open_debts(contract), contract.terms.rules.late_payment
+    days, left = [day for day, _yen in plan], sum(debt.open_yen for debt in debts)
+    if not days or days != sorted(set(days)) or days[0] < today:
+        raise Refusal(_("Give the days in order, from today on."), field="plan")
+    if any(yen is None for _day, yen in plan[:-1]) or any(yen is not None and yen <= 0 for _day, yen in plan):
+        raise Refusal(_("Each day but the last needs an amount above zero."), field="plan")
+    named = sum(yen or 0 for _day, yen in plan)
+    if named + (plan[-1][1] is None) > left:
+        raise Refusal(_("%(value)s is more than %(limit)s.") % {"value": named, "limit": left}, field="plan")
+    moved = []
+    for day, wanted in plan:
+        yen = left if wanted is None else wanted
+        left -= yen
+        while yen:
+            debt = debts.pop(0)
+            if debt.open_yen > yen:
+                debts.insert(0, _split_off_rest(debt, yen))
+            moves = bool(rule and rule.agreed_date_moves_start) or debt.interest_after is None
+            debt.due_on = max(day, debt.due_on or day)  # an agreement gives time, and takes none away
+            debt.interest_after = debt.due_on if moves else debt.interest_after
+            debt.rescheduled, debt.reminded = True, False
+            debt.save()
+            moved.append(debt)
+            yen -= debt.open_yen
+    article = contract.terms.rules.due.article
+    contract_event(
+        "debts.rescheduled",
+        contract,
+        actor,
+        today,
+        article,
+        due=[[debt.pk, debt.due_on, debt.open_yen] for debt in moved],
+    ).save()
+    issue([money.agreed_due_dates(particulars(contract, today), moved)], actor, today)
+    after_money_of(contract, actor, today)
+
+
+def _split_off_rest(debt: Item, kept: int) -> Item:
+    """The ledger is not touched: the parts add up to the debt."""
+    rest = copy(debt)
+    rest.pk, rest._state.adding, rest.cancels = None, True, None
+    rest.yen = rest.open_yen = debt.open_yen - kept
+    debt.yen, debt.open_yen = debt.yen - rest.yen, kept
+    debt.is_split = rest.is_split = True
+    rest.save()
+    # A request that is out for the debt covers its parts too, so that none is asked for twice.
+    rest.debits.set(debt.debits.all())
+    return rest
+
+
+@transaction.atomic
+def record_insolvency(*, customer: Customer, since: date | None, actor: Actor, today: date) -> None:
+    """Without a day it is cured, and later bills have their usual dates. Dates that were moved stay."""
+    locked_ids = lock_customers([customer.pk])
+    customer = Customer.objects.select_for_update(no_key=True).get(pk=customer.pk)
+    if since:
+        check_not_future(since, today, "since")
+    if bool(since) == bool(customer.insolvent_since):
+        raise Refusal(_("This is already recorded."))
+    customer.insolvent_since = since
+    save_with_history(customer, actor, today)
+    event(
+        "customer.insolvent" if since else "customer.solvent", customer, actor=actor, today=today, since=since
+    ).save()
+    cured = Termination.objects.filter(
+        contract__in=locked_ids, ground=Ending.Ground.INSOLVENCY, state=Termination.State.GIVEN
+    )
+    for notice in () if since else cured:
+        void_warning(notice, actor, today)
+    for contract in customer.contract_set.order_by("pk"):
+        rule, moved = contract.terms.rules.due, []
+        for debt in (
+            payable(contract.items.filter(kind=Item.Kind.BILL)).select_related("invoice")
+            if since and rule.insolvency
+            else ()
+        ):
+            day = due_on_insolvency(
+                rule, arose=debt.arose_on, due=debt.due_on or date.max, insolvent_on=since or today
+            )
+            if day != debt.due_on:
+                debt.due_on, debt.interest_after = day, min(day, debt.interest_after or day)
+                debt.save()
+                moved.append(debt)
+        if moved and rule.insolvency:
+            issue(
+                [money.insolvency_due_dates(particulars(contract, today), moved, rule.insolvency.article)],
+                actor,
+                today,
+            )
+    after_money(locked_ids, actor, today)
+
+
+@transaction.atomic
+def write_off(*, contract: Contract, yen: int | None = None, actor: Actor, today: date) -> int:
+    """Oldest first; by default all that is invoiced. Cancel it if the money comes after all."""
+    contract = locked_with_siblings(contract)
+    debts = open_debts(contract)
+    owed = sum(debt.open_yen for debt in debts)
+    yen = owed if yen is None else yen
+    check_yen(yen)
+    if yen > owed:
+        raise Refusal(_("%(value)s is more than %(limit)s.") % {"value": yen, "limit": owed}, field="yen")
+    _give_up(contract, new_item(contract.pk, Item.Kind.WRITE_OFF, -yen, today), debts, actor, today)
+    return yen
+
+
+def assignment_rule(contract: Contract) -> Assignment:
+    if (rule := contract.terms.rules.collection.assignment) is None:
+        raise Refusal(
+            _("These terms do not let debts be assigned."), article=contract.terms.rules.due.article
+        )
+    open_debts(contract)
+    return rule
+
+
+@transaction.atomic
+def announce_assignment(*, contract: Contract, collector: str, actor: Actor, today: date) -> None:
+    contract = locked(contract)
+    rule = assignment_rule(contract)
+    issue(
+        [money.assignment(particulars(contract, today), open_debts(contract), collector, rule.article)],
+        actor,
+        today,
+    )
+
+
+def assignable(contract: Contract) -> list[Item]:
+    """Where the customer must be told first, only the debts that a delivered notice covered."""
+    rule, debts = assignment_rule(contract), open_debts(contract)
+    if rule.needs_notice:
+        told = contract.notices.filter(kind=Kind.ASSIGNMENT, delivered_on__isnull=False).order_by("pk").last()
+        debts = [
+            debt
+            for debt in debts
+            if told
+            and debt.pk <= (told.subject_id or 0)
+            and (not debt.invoice or debt.invoice.issued_on <= told.issued_on)
+        ]
+        if not debts:
+            raise Refusal(_("A notice of the assignment must be delivered first."), article=rule.article)
+    return debts
+
+
+@transaction.atomic
+def assign_debts(*, contract: Contract, actor: Actor, today: date) -> int:
+    """They are the collector's from now on: no due date, interest or stop applies to them here."""
+    contract = locked_with_siblings(contract)
+    debts = assignable(contract)
+    yen = sum(debt.open_yen for debt in debts)
+    credit = new_item(contract.pk, Item.Kind.ASSIGNED, -yen, today, article=assignment_rule(contract).article)
+    _give_up(contract, credit, debts, actor, today)
+    return yen
+
+
+def _give_up(contract: Contract, credit: Item, debts: list[Item], actor: Actor, today: date) -> None:
+    if Debit.objects.filter(items__in=debts, order__state=BankOrder.State.OUT).exists():
+        raise Refusal(_("A debit for these debts is with the bank. Wait for its result."))
+    check_second_person(contract, credit.kind, credit.yen, actor, today)
+    post([credit], actor, today)
+    set_against(credit, debts, actor, today)
+    after_money_of(contract, actor, today)

@@ -1,0 +1,273 @@
+"""Money that comes in: recording it, finding its owner, and taking it back."""
+
+import hashlib
+import json
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+from django.db import transaction
+from django.db.models import Q
+from django.utils.translation import gettext as _
+
+from audit.bulk import insert
+from audit.trail import Actor, event
+from billing.allocation import cancel
+from billing.items import new_item, payable, post
+from billing.ledger import entries
+from billing.models import Account, Item, KnownPayer, Payment
+from billing.operations.matching import split_payer
+from billing.zengin.names import name_key
+from contracts.models import Contract, Customer, Retailer
+from contracts.operations.locks import lock_customers
+from contracts.operations.results import Change, Result, only, result_of
+from contracts.refusals import Refusal, check_not_future, check_transition
+from contracts.scratch import Memory
+from workflows.money.balances import after_money
+
+MAX_YEN = 10**12 - 1
+_CARD = re.compile(r"(?<!\d)(?:\d{14,16}|\d{4}(?:[-－\s]\d{4}){3}|\d{4}[-－\s]\d{6}[-－\s]\d{4,5})(?!\d)")
+_THROUGH_A_PROVIDER = (Payment.Method.CARD, Payment.Method.STORE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewPayment:
+    customer: Customer | None  # none: it waits in suspense
+    retailer_id: int
+    paid_on: date
+    yen: int
+    method: Payment.Method = Payment.Method.TRANSFER
+    payer: str = ""
+    reference: str = ""
+    fingerprint: str | None = None
+    collected_late: bool = False  # its day was the retailer's choice, so it bears no interest
+    meant_for: tuple[int, ...] = ()  # debts that it settles before the oldest
+
+
+class Fingerprints:
+    """For one file. Equal payments in it differ by their count, and the same file gives the same again."""
+
+    def __init__(self) -> None:
+        self._seen = Memory()
+
+    def of(self, *particulars: object) -> str:
+        text = json.dumps([str(part) for part in particulars])
+        return hashlib.sha256(f"{text} {self._seen.count(text)}".encode()).hexdigest()
+
+
+def without_card_numbers(text: str) -> str:
+    """Keeps the last four digits of whatever passes a card number's check."""
+
+    def masked(match: re.Match[str]) -> str:
+        digits = [int(sign) for sign in match[0] if sign.isdecimal()]
+        doubled = sum(sum(divmod(2 * digit, 10)) for digit in digits[-2::-2])
+        is_card = 2 <= digits[0] <= 6 and (doubled + sum(digits[::-2])) % 10 == 0
+        return "****" + "".join(map(str, digits[-4:])) if is_card else match[0]
+
+    return _CARD.sub(masked, text)
+
+
+def check_yen(yen: int, field: str = "yen") -> None:
+    if not 0 < yen <= MAX_YEN:
+        raise Refusal(
+            _("The amount must be between 1 and %(limit)s yen.") % {"limit": f"{MAX_YEN:,}"}, field=field
+        )
+
+
+def record_payment(*, payment: NewPayment, actor: Actor, today: date) -> Change:
+    return only(record_payments(payments=[payment], actor=actor, today=today))
+
+
+@transaction.atomic
+def record_payments(*, payments: Sequence[NewPayment], actor: Actor, today: date) -> list[Result]:
+    customers = {new.customer.pk for new in payments if new.customer}
+    locked_ids, homes = lock_customers(customers), _homes(customers)
+    stored = Payment.objects.filter(fingerprint__in=[new.fingerprint for new in payments if new.fingerprint])
+    known, taken = set(stored.values_list("fingerprint", flat=True)), []
+
+    def take(new: NewPayment) -> Change:
+        if new.fingerprint and new.fingerprint in known:
+            return Change.UNCHANGED
+        check_yen(new.yen)
+        check_not_future(new.paid_on, today, "date")
+        if new.customer and new.customer.pk not in homes:
+            raise Refusal(_("This customer has no contract."), field="customer_number")
+        taken.append(new)
+        return Change.ADDED
+
+    results = [result_of(take, new) for new in payments]
+    rows = [_row(new) for new in taken]
+    owned = [
+        (new, row, _credit(row, homes[new.customer.pk], new.collected_late))
+        for new, row in zip(taken, rows, strict=True)
+        if new.customer
+    ]
+    post(
+        [item for *_rest, item in owned],
+        actor,
+        today,
+        [{_account(row): row.yen} for _new, row, _item in owned],
+    )
+    for new, row, item in owned:
+        assert new.customer is not None
+        row.match(new.customer, item)
+    Payment.objects.bulk_create(rows)
+    _hold_in_suspense([row for row in rows if row.item is None], actor, today)
+    after_money(locked_ids, actor, today, {item.pk: new.meant_for for new, _row, item in owned})
+    return results
+
+
+def check_matchable(payment: Payment) -> None:
+    check_transition(payment.match)
+    if payment.yen < 0:
+        raise Refusal(_("This is a cancellation. Reverse the payment that it cancels, and then this entry."))
+
+
+@transaction.atomic
+def match_payment(
+    *, payment: Payment, customer: Customer, remember: bool = True, actor: Actor, today: date
+) -> None:
+    locked_ids = lock_customers([customer.pk])
+    payment = Payment.objects.select_for_update().get(pk=payment.pk)
+    check_matchable(payment)
+    home = _homes({customer.pk}).get(customer.pk)
+    if home is None or customer.retailer not in payment.retailer.sharing_its_account():
+        raise Refusal(
+            _("This customer has no contract with the retailer that was paid."), field="customer_number"
+        )
+    item = _credit(payment, home, collected_late=False)
+    post([item], actor, today, [{Account.SUSPENSE: payment.yen}])
+    payment.match(customer, item)
+    payment.save()
+    if remember and (name := split_payer(payment.payer)[1]):
+        KnownPayer.objects.get_or_create(customer=customer, name=name)
+    after_money(locked_ids, actor, today)
+
+
+@transaction.atomic
+def unmatch_payment(*, payment: Payment, actor: Actor, today: date) -> None:
+    """It was someone else's. It goes back to suspense, and the name is forgotten."""
+    payment, locked_ids = _locked(payment)
+    check_transition(payment.unmatch)
+    assert payment.item is not None
+    cancel(payment.item, actor, today, {Account.SUSPENSE: -payment.yen})
+    KnownPayer.objects.filter(customer=payment.customer, name=split_payer(payment.payer)[1]).delete()
+    payment.unmatch()
+    payment.save()
+    after_money(locked_ids, actor, today)
+
+
+@transaction.atomic
+def reverse_payment(*, payment: Payment, fingerprint: str | None = None, actor: Actor, today: date) -> None:
+    """The money went back, or never came. The debts that it settled are open again."""
+    payment, locked_ids = _locked(payment)
+    check_transition(payment.reverse)
+    if payment.item:
+        cancel(payment.item, actor, today, {_account(payment): -payment.yen})
+    else:
+        postings = {_account(payment): -payment.yen, Account.SUSPENSE.value: payment.yen}
+        insert(entries(f"receipt-{payment.pk}-R", Item.Kind.PAYMENT, today, None, postings))
+    payment.reverse()
+    payment.reversed_by = fingerprint
+    payment.save()
+    event("payment.reversed", payment, actor=actor, today=today, yen=payment.yen).save()
+    after_money(locked_ids, actor, today)
+
+
+@transaction.atomic
+def record_cancellation(*, cancelled: NewPayment, actor: Actor, today: date) -> Change:
+    """A bank or a provider takes a payment back.
+
+    One that cannot be found waits in suspense, as a negative.
+    """
+    mark = cancelled.fingerprint
+    if Payment.objects.filter(Q(reversed_by=mark) | Q(fingerprint=mark)).exists():
+        return Change.UNCHANGED
+    check_yen(cancelled.yen)
+    check_not_future(cancelled.paid_on, today, "date")
+    alike = Payment.objects.filter(
+        retailer__in=Retailer.objects.get(pk=cancelled.retailer_id).sharing_its_account(),
+        method=cancelled.method,
+        yen=cancelled.yen,
+        paid_on__lte=cancelled.paid_on,
+    ).exclude(state=Payment.State.REVERSED)
+    if cancelled.customer:
+        candidates = list(alike.filter(customer=cancelled.customer))
+    else:
+        candidates = [row for row in alike if name_key(row.payer) == name_key(cancelled.payer)]
+    same = [
+        row for row in candidates if (row.reference, row.paid_on) == (cancelled.reference, cancelled.paid_on)
+    ]
+    candidates = same if cancelled.reference and same else candidates
+    # Between namesakes, a guess could leave the wrong one owing.
+    if len({row.customer_id for row in candidates}) == 1:
+        original = max(
+            candidates, key=lambda row: (row.reference == cancelled.reference, row.paid_on, row.pk)
+        )
+        reverse_payment(payment=original, fingerprint=mark, actor=actor, today=today)
+        return Change.REVISED
+    row = _row(replace(cancelled, yen=-cancelled.yen))
+    row.save()
+    _hold_in_suspense([row], actor, today)
+    return Change.ADDED
+
+
+def _homes(customer_ids: Collection[int]) -> dict[int, int]:
+    """The contract that takes each customer's money: that of the oldest debt, or else the latest live one."""
+    contracts = Contract.objects.filter(customer__in=customer_ids).order_by("pk")
+    gone = (Contract.State.CANCELLED, Contract.State.ENDED)
+    rows = sorted(contracts.values_list("customer", "pk", "state"), key=lambda row: row[2] not in gone)
+    debts = payable(Item.objects.filter(contract__customer__in=customer_ids)).order_by("-arose_on", "-pk")
+    return {customer: pk for customer, pk, _state in rows} | dict(
+        debts.values_list("contract__customer", "contract")
+    )
+
+
+def _row(new: NewPayment) -> Payment:
+    return Payment(
+        retailer_id=new.retailer_id,
+        method=new.method.value,
+        paid_on=new.paid_on,
+        yen=new.yen,
+        payer=without_card_numbers(new.payer)[:100],
+        reference=without_card_numbers(new.reference)[:100],
+        fingerprint=new.fingerprint,
+    )
+
+
+def _credit(payment: Payment, contract_id: int, collected_late: bool) -> Item:
+    return new_item(
+        contract_id, Item.Kind.PAYMENT, -payment.yen, payment.paid_on, collected_late=collected_late
+    )
+
+
+def _account(payment: Payment) -> str:
+    return (Account.PROVIDER if payment.method in _THROUGH_A_PROVIDER else Account.BANK).value
+
+
+def _hold_in_suspense(rows: list[Payment], actor: Actor, today: date) -> None:
+    insert(
+        entry
+        for row in rows
+        for entry in entries(
+            f"receipt-{row.pk}",
+            Item.Kind.PAYMENT,
+            row.paid_on,
+            None,
+            {_account(row): row.yen, Account.SUSPENSE: -row.yen},
+        )
+    )
+    insert(event("payment.unmatched", row, actor=actor, today=today, yen=row.yen) for row in rows)
+
+
+def _locked(payment: Payment) -> tuple[Payment, list[int]]:
+    """Through its item, because the contract may have passed to a successor."""
+    owners = Payment.objects.filter(pk=payment.pk, item__isnull=False).values_list(
+        "item__contract__customer", flat=True
+    )
+    locked_ids = lock_customers(list(owners))
+    payment = Payment.objects.select_for_update().get(pk=payment.pk)
+    if payment.item and payment.item.contract_id not in locked_ids:
+        raise Refusal(_("Someone else has just changed this. Look at it again."))
+    return payment, locked_ids

@@ -1,0 +1,108 @@
+"""Final settlement: from the end of supply to the last yen."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+from django.db import transaction
+from django.db.models import Q
+
+from audit.trail import Actor, add_history, create_with_history, save_with_history
+from billing.allocation import settle
+from billing.invoicing import invoice_extras
+from billing.ledger import account_total
+from billing.models import Account, Deposit, Invoice, Item, Settlement
+from contracts.models import Arrears, Contract, Stop
+from contracts.operations.locks import lock_contracts
+from contracts.terms.deadlines import deposit_refund_by
+from notices.documents import money
+from notices.outbox import issue, particulars, send_invoices
+from workflows.arrears.warnings import follow_case, void_warning
+from workflows.money.balances import after_money
+from workflows.money.deposits import set_off
+
+
+def open_settlements(contracts: Sequence[Contract], actor: Actor, today: date) -> None:
+    """For contracts that have just ended, whose locks the caller holds."""
+    opened = set(Settlement.objects.filter(contract__in=contracts).values_list("contract", flat=True))
+    create_with_history(
+        Settlement, [Settlement(contract=row) for row in contracts if row.pk not in opened], actor
+    )
+    for stop in Stop.objects.filter(contract__in=contracts, state=Stop.State.WARNED):
+        void_warning(stop, actor, today, tell=False)
+    for case in Arrears.objects.filter(contract__in=contracts, state=Arrears.State.STOPPED):
+        follow_case(case.contract, actor, today)
+
+
+def complete_settlements(finals: Mapping[int, Invoice | None], actor: Actor, today: date) -> None:
+    """By contract, with its final bill, on which the fees already are. The caller holds the locks."""
+    if not finals:
+        return
+    ids = list(finals)
+    open_settlements(list(Contract.objects.filter(pk__in=ids, settlement=None)), actor, today)
+    rows = list(Settlement.objects.filter(contract__in=ids, state=Settlement.State.AWAITING))
+    for row in rows:
+        row.assess()
+    add_history(Settlement, rows, actor, today)
+    for row in rows:
+        row.put_on(finals[row.contract_id])
+    Settlement.objects.bulk_update(rows, ["state", "invoice"])
+    add_history(Settlement, rows, actor, today)
+    settle(ids, actor, today)
+    taken: Counter[int] = Counter()
+    for deposit in Deposit.objects.filter(
+        contract__in=ids, state__in=(Deposit.State.DEMANDED, Deposit.State.HELD)
+    ):
+        if deposit.state == Deposit.State.DEMANDED:
+            deposit.withdraw()
+        else:
+            taken[deposit.contract_id] += set_off(
+                deposit, deposit.contract.items.filter(open_yen__gt=0), actor, today
+            )
+            if deposit.held:
+                deposit.fall_due()
+        save_with_history(deposit, actor, today)
+    # Where there is nothing but the bill, the final invoice is the statement.
+    more = {pk for pk, invoice in finals.items() if invoice and invoice.total != invoice.amount} | set(taken)
+    for contract in Contract.objects.filter(pk__in=more).order_by("pk"):
+        statement = money.statement(
+            particulars(contract, contract.last_day or today),
+            finals[contract.pk],
+            set_off=taken[contract.pk],
+            balance=account_total(contract, Account.RECEIVABLE),
+            held=-account_total(contract, Account.DEPOSITS),
+            refund_by=refund_by(contract),
+        )
+        issue([statement], actor, today)
+    after_money(ids, actor, today)
+
+
+def refund_by(contract: Contract) -> date | None:
+    rule = contract.terms.rules.deposit
+    ended = contract.state == Contract.State.ENDED and contract.deposits.filter(held__gt=0).exists()
+    return deposit_refund_by(rule, contract.last_day) if rule and ended and contract.last_day else None
+
+
+@transaction.atomic
+def finish_without_bills(*, limit: int, actor: Actor, today: date) -> int:
+    """Where no bill will follow: extras get an invoice of their own, and a waiting settlement goes on.
+
+    Repeat until none is left.
+    """
+    all_billed = Q(
+        contract__account__look_on=None, contract__state__in=(Contract.State.ENDED, Contract.State.CANCELLED)
+    )
+    extras = Item.objects.filter(all_billed, waiting=True).order_by().values_list("contract", flat=True)
+    awaiting = Settlement.objects.filter(all_billed, state=Settlement.State.AWAITING).values_list(
+        "contract", flat=True
+    )
+    ids = lock_contracts({*extras[:limit], *awaiting[:limit]})
+    if ids:
+        invoice_now(list(extras.filter(contract__in=ids)), actor, today)
+        complete_settlements(dict.fromkeys(awaiting.filter(contract__in=ids)), actor, today)
+    return len(ids)
+
+
+def invoice_now(contract_ids: Sequence[int], actor: Actor, today: date) -> None:
+    send_invoices(invoice_extras(contract_ids=contract_ids, actor=actor, today=today), today)
+    after_money(contract_ids, actor, today)

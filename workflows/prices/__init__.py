@@ -1,0 +1,1 @@
+"""Changing prices and terms, and recording published figures."""

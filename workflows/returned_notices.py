@@ -1,0 +1,93 @@
+"""A notice that turns out to have come late, or not at all. What rested on it is undone."""
+
+from datetime import date
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from audit.trail import Actor
+from contracts.clock import moment_on
+from contracts.models import Contract, Repricing, Termination
+from contracts.operations.locks import locked_point, locked_with_siblings
+from contracts.refusals import Refusal, check_transition
+from notices.models import Delivery, Kind, Notice, StaffTask
+from notices.outbox import drop_unsent
+from notices.periods import delivery_days
+from notices.receipts import check_received, lock_for, record_outcomes
+from notices.staff_tasks import raise_tasks, task_for
+from workflows.arrears.terminations import undo_termination
+from workflows.money.corrections import correct_marked_bills
+from workflows.repricings import take_back
+
+
+def returnable(notice: Notice, *channels: Delivery.Channel) -> Delivery:
+    out = notice.deliveries.filter(
+        state__in=(Delivery.State.SENT, Delivery.State.DELIVERED),
+        channel__in=channels or (Delivery.Channel.EMAIL, Delivery.Channel.POST),
+    )
+    if (delivery := out.last()) is None:
+        raise Refusal(_("No mail or letter of this notice is out."))
+    return delivery
+
+
+@transaction.atomic
+def record_return(*, delivery: Delivery, problem: str = "", actor: Actor, today: date) -> None:
+    """For a returned letter, or mail that bounced after the server took it."""
+    contract, delivery = _locked(delivery)
+    check_transition(delivery.bounce)
+    delivery.bounce(moment_on(today), problem)
+    _follow(contract, delivery, actor, today)
+
+
+@transaction.atomic
+def record_tracking(*, notice: Notice, received_on: date, actor: Actor, today: date) -> None:
+    """The day on which the post office delivered a letter, in place of the presumed one."""
+    contract, delivery = _locked(returnable(notice, Delivery.Channel.POST))
+    check_received(notice, received_on, today)
+    delivery.deliver(moment_on(received_on))
+    _follow(contract, delivery, actor, today)
+
+
+def _locked(delivery: Delivery) -> tuple[Contract | None, Delivery]:
+    notice, contract = delivery.notice, delivery.notice.contract
+    if contract:
+        locked_point(contract.supply_point)
+        contract = locked_with_siblings(contract)
+    lock_for([notice])
+    return contract, notice.deliveries.select_for_update().get(pk=delivery.pk)
+
+
+def _follow(contract: Contract | None, delivery: Delivery, actor: Actor, today: date) -> None:
+    notice = delivery.notice
+    record_outcomes([delivery], actor, today)
+    if contract and _undo(contract, notice, actor, today):
+        drop_unsent(Notice.objects.filter(pk=notice.pk))
+        raise_tasks([task_for(contract, StaffTask.Kind.RETURNED_LATE, today, notice.article, notice=notice)])
+
+
+def _undo(contract: Contract, notice: Notice, actor: Actor, today: date) -> bool:
+    """Whether anything had been done that no delivery supports any more."""
+    subject = notice.subject_id or 0
+    delivered = delivery_days(Kind(notice.kind), [subject]).get(subject)
+    if notice.kind == Kind.PRICE_CHANGE:
+        row = contract.repricings.get(pk=subject)
+        if row.state == Repricing.State.APPLIED and (delivered or date.max) > row.deliver_by:
+            take_back(row, actor, today)
+            correct_marked_bills(contract_ids=[contract.pk], actor=actor, today=today)
+            return True
+    if notice.kind == Kind.TERMINATION:
+        given = contract.terminations.get(pk=subject)
+        in_time = delivered and (
+            delivered <= given.deliver_by
+            if given.deliver_by
+            else given.day_if_delivered(delivered) <= (contract.last_day or today)
+        )
+        if given.state == Termination.State.EFFECTIVE and not in_time:
+            undo_termination(given, actor, today)
+            return True
+    if notice.kind == Kind.STOP_WARNING:
+        stop = contract.stops.get(pk=subject)
+        return bool(
+            stop.stopped_on and not (delivered and stop.day_if_delivered(delivered) <= stop.stopped_on)
+        )
+    return False
