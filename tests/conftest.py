@@ -13,10 +13,10 @@ from contracts.models import Retailer
 from contracts.operations.setup import example_retailer, install_terms
 from office.auditing.verification import breaches
 from office.roles import install_roles
-from tests.customers import noon, visitor
-from tests.desk import ACTOR, TODAY
-from tests.installation import Installation
-from tests.smtp import MailServer
+from tests.helpers.installation import Installation
+from tests.helpers.operations import ACTOR, TODAY
+from tests.helpers.portal import noon, visitor
+from tests.helpers.smtp import MailServer
 
 settings.register_profile(
     "seeded",

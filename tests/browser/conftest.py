@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.browser.visitor import Visitor
-from tests.installation import Installation
+from tests.helpers.browser import Visitor
+from tests.helpers.installation import Installation
 
 
 @dataclass

@@ -5,7 +5,7 @@ import pytest
 from allauth.mfa.totp.internal.auth import format_hotp_value, hotp_value, yield_hotp_counters_from_time
 
 from contracts.clock import today_in_japan
-from tests.browser.visitor import DESKTOP, PHONE
+from tests.helpers.browser import DESKTOP, PHONE
 
 pytestmark = [pytest.mark.xdist_group("demo"), pytest.mark.parametrize("width", [PHONE, DESKTOP])]
 

@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from contracts.clock import today_in_japan
-from tests.browser.visitor import DESKTOP
+from tests.helpers.browser import DESKTOP
 
 pytestmark = pytest.mark.xdist_group("demo")
 

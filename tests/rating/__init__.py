@@ -1,0 +1,1 @@
+"""Working out a bill from the terms."""

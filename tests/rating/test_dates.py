@@ -7,7 +7,7 @@ from billing.rating.relief import first_relieved_month, is_relieved
 from contracts.calendar import Month, roll
 from contracts.grid import Voltage
 from contracts.schedule import Schedule, Unscheduled
-from tests.rating.bench import A, B, D, E, days
+from tests.helpers.rating import EREX_KINKI_LV, IWAMI_HV, KYUDEN_NEXT_LV, RENEWABLE_TRADE_LV, days
 
 day = date.fromisoformat
 
@@ -30,16 +30,21 @@ def test_rolling_past_bank_holidays(given, rolled):
 @pytest.mark.parametrize(
     ("terms", "issued", "flags", "due"),
     [
-        (A, "2025-06-09", {}, "2025-07-09"),
-        (A, "2025-06-09", {"by_debit": True}, "2025-07-09"),
-        (D, "2025-06-12", {}, "2025-07-14"),
-        (B, "2025-06-09", {}, "2025-07-01"),  # from the reading day
-        (B, "2025-06-09", {"is_final": True}, "2025-07-04"),  # from the day the reading arrived
-        (B, "2025-06-09", {"kwh_agreed": True}, "2025-07-04"),
-        (B, "2025-06-02", {"is_final": True}, "2025-07-02"),  # a replay: it cannot arrive after its bill
-        (E, "2025-06-09", {}, "2025-07-09"),
-        (E, "2025-06-27", {"by_debit": True}, "2025-06-27"),
-        (E, "2025-06-28", {"by_debit": True}, "2025-07-28"),  # 27 July is a Sunday
+        (RENEWABLE_TRADE_LV, "2025-06-09", {}, "2025-07-09"),
+        (RENEWABLE_TRADE_LV, "2025-06-09", {"by_debit": True}, "2025-07-09"),
+        (EREX_KINKI_LV, "2025-06-12", {}, "2025-07-14"),
+        (KYUDEN_NEXT_LV, "2025-06-09", {}, "2025-07-01"),  # from the reading day
+        (KYUDEN_NEXT_LV, "2025-06-09", {"is_final": True}, "2025-07-04"),  # from the day the reading arrived
+        (KYUDEN_NEXT_LV, "2025-06-09", {"kwh_agreed": True}, "2025-07-04"),
+        (
+            KYUDEN_NEXT_LV,
+            "2025-06-02",
+            {"is_final": True},
+            "2025-07-02",
+        ),  # a replay: it cannot arrive after its bill
+        (IWAMI_HV, "2025-06-09", {}, "2025-07-09"),
+        (IWAMI_HV, "2025-06-27", {"by_debit": True}, "2025-06-27"),
+        (IWAMI_HV, "2025-06-28", {"by_debit": True}, "2025-07-28"),  # 27 July is a Sunday
     ],
 )
 def test_due_dates(terms, issued, flags, due):
@@ -52,11 +57,11 @@ def test_due_dates(terms, issued, flags, due):
 @pytest.mark.parametrize(
     ("terms", "told", "year"),
     [
-        (B, "2025-02-01", 2025),
-        (B, "2025-04-20", 2025),
-        (B, "2025-05-08", 2026),
-        (D, "2025-04-07", 2025),
-        (D, "2025-04-20", 2026),
+        (KYUDEN_NEXT_LV, "2025-02-01", 2025),
+        (KYUDEN_NEXT_LV, "2025-04-20", 2025),
+        (KYUDEN_NEXT_LV, "2025-05-08", 2026),
+        (EREX_KINKI_LV, "2025-04-07", 2025),
+        (EREX_KINKI_LV, "2025-04-20", 2026),
     ],
 )
 def test_relief_starts_with_a_may_bill(terms, told, year):

@@ -7,7 +7,7 @@ from billing.rating.half_hours import largest_demand, metered_parts
 from contracts.calendar import Month
 from contracts.grid import Voltage
 from contracts.terms.prices import Prices
-from tests.rating.bench import C, E, bill, days, lines
+from tests.helpers.rating import FURUNAVI_HV, IWAMI_HV, bill, days, lines
 
 JUNE = days("2025-06-01", "2025-06-30")
 FLAT = Prices(basic=1000, energy=20)
@@ -15,7 +15,7 @@ BACKED = Prices(basic=1000, energy=20, backup_kw=200, backup=90)
 BANDED = Prices(basic=1000, energy={"peak": 30, "day_summer": 25, "day_other": 22, "night": 15})
 
 
-def site(terms=C, period=JUNE, kwh=1000, **options):
+def site(terms=FURUNAVI_HV, period=JUNE, kwh=1000, **options):
     return bill(
         terms, "custom", period, kwh, **{"prices": FLAT, "size": 600, "max_kw": 500, "pf": 85} | options
     )
@@ -105,7 +105,7 @@ def test_measured_kw_is_the_highest_of_twelve_periods_and_never_in_excess(earlie
 def test_a_kw_agreed_after_reducing_equipment_holds_for_twelve_periods(earlier, since, kw):
     assert (
         site(
-            E,
+            IWAMI_HV,
             size=None,
             max_kw=140,
             earlier_demands=tuple(earlier),
@@ -118,15 +118,15 @@ def test_a_kw_agreed_after_reducing_equipment_holds_for_twelve_periods(earlier, 
 
 def test_backup_excess():
     over = {"prices": BACKED, "backup_max_kw": 210, "pf": 95}
-    assert lines(site(C, **over), "backup_excess") == ["13500.00"]  # 10 × 1,000 × 0.9 × 1.5
-    assert lines(site(E, **over), "backup_excess") == ["1350.00"]  # 10 × 90 × 1.5
-    assert lines(site(E, **over, size=None, max_kw=200), "backup_excess") == []
+    assert lines(site(FURUNAVI_HV, **over), "backup_excess") == ["13500.00"]  # 10 × 1,000 × 0.9 × 1.5
+    assert lines(site(IWAMI_HV, **over), "backup_excess") == ["1350.00"]  # 10 × 90 × 1.5
+    assert lines(site(IWAMI_HV, **over, size=None, max_kw=200), "backup_excess") == []
 
 
 def test_days_of_suspension_are_free_only_where_the_terms_say_so():
     stop = (days("2025-06-11", "2025-06-16"),)
-    assert lines(site(E, suspended=stop), "basic") == ["480000.00"]  # 24/30
-    assert lines(site(C, suspended=stop), "basic") == ["600000.00"]
+    assert lines(site(IWAMI_HV, suspended=stop), "basic") == ["480000.00"]  # 24/30
+    assert lines(site(FURUNAVI_HV, suspended=stop), "basic") == ["600000.00"]
 
 
 @pytest.mark.parametrize(("cost", "line"), [("15.55", "1550.00"), ("14", "0.00"), ("8.75", "-1250.00")])
@@ -152,21 +152,21 @@ def test_fuel_market_and_island_adjustments(voltage, expected, subsidy):
         "island 2025-01 chugoku": {"unit": "-0.02"},
         "subsidy": {"low": "2.4", "high": "1.2"},
     }
-    result = site(E, voltage=voltage, indices=indices)
+    result = site(IWAMI_HV, voltage=voltage, indices=indices)
     assert (lines(result, "adjustment"), lines(result, "subsidy")) == (expected, subsidy)
 
 
 def test_adjustments_by_month_of_use_split_a_cycle_that_spans_two_months():
     indices = {"island 2025-01 chugoku": {"unit": 1}, "island 2025-02 chugoku": {"unit": 2}}
-    result = site(E, period=days("2025-06-21", "2025-07-20"), kwh=900, indices=indices)
+    result = site(IWAMI_HV, period=days("2025-06-21", "2025-07-20"), kwh=900, indices=indices)
     assert lines(result, "adjustment")[-2:] == ["300.00", "1200.00"]
 
 
 def test_the_capacity_charge_starts_in_april_2026_and_is_not_prorated():
     indices = {"capacity": {"unit": "412.50"}}
-    assert lines(site(E, period=days("2026-03-01", "2026-03-31"), indices=indices), "capacity") == []
+    assert lines(site(IWAMI_HV, period=days("2026-03-01", "2026-03-31"), indices=indices), "capacity") == []
     late_start = site(
-        E,
+        IWAMI_HV,
         period=days("2026-04-21", "2026-04-30"),
         cycle=days("2026-04-01", "2026-04-30"),
         is_first=True,
@@ -201,7 +201,7 @@ def test_new_prices_inside_a_cycle_split_it_by_days():
 )
 def test_time_bands(when, expected):
     period = days(when, when)
-    (part,) = metered_parts(E, period, BANDED, {period.start: [1000] * 48})
+    (part,) = metered_parts(IWAMI_HV, period, BANDED, {period.start: [1000] * 48})
     assert {band: kwh for band, kwh in part.kwh.items() if kwh} == expected
 
 
@@ -211,7 +211,7 @@ def test_each_band_is_rounded_on_its_own_and_demand_is_twice_the_largest_half_ho
     slots[15], slots[16], slots[26], slots[32] = 10_500, 250, 70_500, 250  # 7:30, 8:00, 13:00 and 16:00
     watt_hours = {period.start: slots}
     usage = Usage(
-        tuple(metered_parts(C, period, BANDED, watt_hours)), largest_demand(watt_hours), Decimal(85)
+        tuple(metered_parts(FURUNAVI_HV, period, BANDED, watt_hours)), largest_demand(watt_hours), Decimal(85)
     )
     result = site(period=period, prices=BANDED, usage=usage)
     assert (result.kwh, result.max_kw) == (71 + 1 + 11, 141)

@@ -7,7 +7,7 @@ import pytest
 from billing.rating.facts import Missing, Segment
 from contracts.grid import Area
 from contracts.terms.prices import Prices
-from tests.rating.bench import A, B, D, bill, days, lines
+from tests.helpers.rating import EREX_KINKI_LV, KYUDEN_NEXT_LV, RENEWABLE_TRADE_LV, bill, days, lines
 
 JUNE_BILL = days("2025-05-08", "2025-06-07")
 THIRTY_DAYS = days("2018-06-08", "2018-07-07")
@@ -26,18 +26,26 @@ SHEET = Prices(basic="310", tiers=[[120, "18"], [None, "24"]])
     ],
 )
 def test_tiers(kwh, expected):
-    assert lines(bill(A, "lighting-b", JUNE_BILL, kwh, size=30), "energy") == expected
+    assert lines(bill(RENEWABLE_TRADE_LV, "lighting-b", JUNE_BILL, kwh, size=30), "energy") == expected
 
 
 def test_amount_floors_the_lines_and_the_surcharge_apart_and_tax_is_taken_once():
-    result = bill(A, "lighting-b", JUNE_BILL, 292, size=40, indices={"surcharge": {"unit": "3.98"}})
+    result = bill(
+        RENEWABLE_TRADE_LV, "lighting-b", JUNE_BILL, 292, size=40, indices={"surcharge": {"unit": "3.98"}}
+    )
     # 1,373 + 2,976 + 172 × 31.40 = 9,749.80; 292 × 3.98 = 1,162.16
     assert (result.amount, result.surcharge, result.tax) == (9749 + 1162, 1162, 991)
 
 
 def test_every_line_has_its_article_and_working():
     result = bill(
-        A, "lighting-c", days("2025-05-20", "2025-06-07"), 10, size=6, cycle=JUNE_BILL, is_first=True
+        RENEWABLE_TRADE_LV,
+        "lighting-c",
+        days("2025-05-20", "2025-06-07"),
+        10,
+        size=6,
+        cycle=JUNE_BILL,
+        is_first=True,
     )
     assert [line.article for line in result.lines] == [
         "別表2(1)、第11条(2)",
@@ -70,7 +78,9 @@ def test_every_line_has_its_article_and_working():
     ],
 )
 def test_proration_by_calendar_month(period, cycle, ends, basic):
-    result = bill(A, "lighting-b", days(*period), 200, size=30, cycle=days(*cycle or period), **ends)
+    result = bill(
+        RENEWABLE_TRADE_LV, "lighting-b", days(*period), 200, size=30, cycle=days(*cycle or period), **ends
+    )
     assert lines(result, "basic") == [basic]
     assert lines(result, "energy")[0] == "2976.00"
 
@@ -86,19 +96,21 @@ def test_proration_by_calendar_month(period, cycle, ends, basic):
     ],
 )
 def test_proration_by_cycle(period, cycle, basic):
-    result = bill(B, "custom", days(*period), 0, size=1, prices=SHEET, cycle=days(*cycle or period))
+    result = bill(
+        KYUDEN_NEXT_LV, "custom", days(*period), 0, size=1, prices=SHEET, cycle=days(*cycle or period)
+    )
     assert lines(result, "basic") == [basic]
 
 
 def test_proration_by_thirty_days_moves_the_limits_without_rounding_them():
-    result = bill(D, "lighting-a", days("2018-05-08", "2018-06-07"), 400)
+    result = bill(EREX_KINKI_LV, "lighting-a", days("2018-05-08", "2018-06-07"), 400)
     assert lines(result, "basic") == ["338.57"]  # 327.65 × 31/30 = 338.571
     # The limits are 15.5, 124 and 310: 108.5 × 19.76, 186 × 26.19, 90 × 29.94
     assert lines(result, "energy") == ["2143.96", "4871.34", "2694.60"]
 
 
 def test_seasons_share_a_total_by_days():
-    result = bill(A, "power", days("2025-06-16", "2025-07-15"), 101, size=5)
+    result = bill(RENEWABLE_TRADE_LV, "power", days("2025-06-16", "2025-07-15"), 101, size=5)
     assert lines(result, "energy") == ["1039.38", "940.00"]  # 50.5 → 51 × 20.38; 50 × 18.80
 
 
@@ -114,24 +126,32 @@ def test_seasons_share_a_total_by_days():
 )
 def test_procurement_adjustment_is_the_spot_mean_outside_the_band(area, mean, unit):
     spot = {"spot": None, f"spot 2024-10 {area} 0-24": {"total": mean, "count": 1}}
-    assert lines(bill(A, "lighting-b", JUNE_BILL, 1, size=30, area=area, indices=spot), "adjustment") == [
-        unit
-    ]
+    assert lines(
+        bill(RENEWABLE_TRADE_LV, "lighting-b", JUNE_BILL, 1, size=30, area=area, indices=spot), "adjustment"
+    ) == [unit]
 
 
 @pytest.mark.parametrize(
     ("read_in", "quarter"), [("04", "2024-10"), ("06", "2024-10"), ("07", "2025-01"), ("12", "2025-04")]
 )
 def test_procurement_adjustment_goes_by_quarter(read_in, quarter):
-    result = bill(A, "lighting-b", days(f"2025-{read_in}-01", f"2025-{read_in}-07"), 1, size=30)
+    result = bill(
+        RENEWABLE_TRADE_LV, "lighting-b", days(f"2025-{read_in}-01", f"2025-{read_in}-07"), 1, size=30
+    )
     assert f"spot {quarter} tokyo 0-24" in result.indices
 
 
 def test_procurement_adjustment_starts_with_the_readings_of_march_2025():
     no_prices = {"size": 30, "indices": {"spot": None}}
-    assert lines(bill(A, "lighting-b", days("2025-01-28", "2025-02-27"), 1, **no_prices), "adjustment") == []
+    assert (
+        lines(
+            bill(RENEWABLE_TRADE_LV, "lighting-b", days("2025-01-28", "2025-02-27"), 1, **no_prices),
+            "adjustment",
+        )
+        == []
+    )
     with pytest.raises(Missing):
-        bill(A, "lighting-b", days("2025-02-01", "2025-02-28"), 1, **no_prices)
+        bill(RENEWABLE_TRADE_LV, "lighting-b", days("2025-02-01", "2025-02-28"), 1, **no_prices)
 
 
 @pytest.mark.parametrize(
@@ -147,16 +167,30 @@ def test_procurement_adjustment_starts_with_the_readings_of_march_2025():
 )
 def test_fuel_adjustment_has_a_line_for_the_included_block(fuel, expected):
     indices = {"fuel": None, "fuel 2018-02": dict(zip(("crude", "lng", "coal"), fuel, strict=True))}
-    assert lines(bill(D, "lighting-a", THIRTY_DAYS, 100, indices=indices), "adjustment") == expected
+    assert (
+        lines(bill(EREX_KINKI_LV, "lighting-a", THIRTY_DAYS, 100, indices=indices), "adjustment") == expected
+    )
 
 
 def test_the_november_2019_bill_restates_prices_and_tax():
     fuel = {"fuel": {"crude": 90000, "lng": 140000, "coal": 50000}}
     october = bill(
-        D, "lighting-b", days("2019-09-08", "2019-10-07"), 100, size=6, paperless=True, indices=fuel
+        EREX_KINKI_LV,
+        "lighting-b",
+        days("2019-09-08", "2019-10-07"),
+        100,
+        size=6,
+        paperless=True,
+        indices=fuel,
     )
     november = bill(
-        D, "lighting-b", days("2019-10-09", "2019-11-07"), 100, size=6, paperless=True, indices=fuel
+        EREX_KINKI_LV,
+        "lighting-b",
+        days("2019-10-09", "2019-11-07"),
+        100,
+        size=6,
+        paperless=True,
+        indices=fuel,
     )
     # 2,332.80 + 1,740 + 250 − 50; tax × 8/108
     assert (october.amount, october.tax_percent, october.tax) == (4272, 8, 316)
@@ -166,7 +200,7 @@ def test_the_november_2019_bill_restates_prices_and_tax():
 
 def test_the_paperless_discount_is_at_most_the_other_lines():
     result = bill(
-        D,
+        EREX_KINKI_LV,
         "lighting-a",
         days("2018-06-08", "2018-06-09"),
         1,
@@ -180,7 +214,7 @@ def test_the_paperless_discount_is_at_most_the_other_lines():
 def test_subsidy_relief_discount_and_a_published_unit():
     prices = Prices(basic=0, energy=30, discount=100)
     result = bill(
-        B,
+        KYUDEN_NEXT_LV,
         "custom",
         JUNE_BILL,
         333,
@@ -202,7 +236,7 @@ def test_a_change_of_size_splits_only_the_basic_charge():
         Segment(days("2025-07-08", "2025-07-18"), "lighting-b", Decimal(40)),
         Segment(days("2025-07-19", "2025-08-07"), "lighting-b", Decimal(60)),
     )
-    result = bill(A, "", cycle, 300, segments=parts)
+    result = bill(RENEWABLE_TRADE_LV, "", cycle, 300, segments=parts)
     assert lines(result, "basic") == ["487.19", "1328.38"]  # 1,373 × 11/31; 2,059 × 20/31
     assert lines(result, "energy") == ["2976.00", "5652.00"]
 
@@ -213,7 +247,7 @@ def test_a_change_of_size_in_a_first_period_shares_its_prorated_month():
         Segment(days("2025-07-01", "2025-07-07"), "lighting-b", Decimal(40)),
     )
     result = bill(
-        A,
+        RENEWABLE_TRADE_LV,
         "",
         days("2025-06-28", "2025-07-07"),
         0,
@@ -229,7 +263,7 @@ def test_a_change_of_plan_splits_the_tiers_too():
         Segment(days("2018-06-08", "2018-06-17"), "lighting-a"),
         Segment(days("2018-06-18", "2018-07-07"), "lighting-b", Decimal(6)),
     )
-    result = bill(D, "", THIRTY_DAYS, 300, segments=parts)
+    result = bill(EREX_KINKI_LV, "", THIRTY_DAYS, 300, segments=parts)
     assert lines(result, "basic") == ["109.21", "1555.20"]
     # 100 kWh against 5, 40 and 100: 35 × 19.76, 60 × 26.19.
     # Then 200 against 80 and 200: 80 × 17.40, 120 × 21.68

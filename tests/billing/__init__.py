@@ -1,0 +1,1 @@
+"""Readings, the daily cycle and the invoices that it issues."""

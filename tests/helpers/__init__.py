@@ -1,0 +1,1 @@
+"""What the tests share. Fixtures are in `tests/conftest.py`."""

@@ -1,0 +1,1 @@
+"""Payments, debts, arrears and settlement."""

@@ -1,0 +1,1 @@
+"""Running an installation: commands, the database, processes and their faults."""
