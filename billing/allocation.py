@@ -34,7 +34,7 @@ class Allocator:
                 )
 
     def undo(self, item: Item) -> None:
-        """All that it settles, or that settles it, is open again."""
+        """Takes back an item's allocations. All that it settles, or that settles it, is open again."""
         own = Allocation.objects.filter(Q(debt=item) | Q(credit=item)).order_by()
         parts = list(own.values_list("debt", "credit", "paid_on").annotate(net=Sum("yen")).filter(net__gt=0))
         items = Item.objects.in_bulk({pk for part in parts for pk in part[:2]}) | {item.pk: item}
@@ -135,6 +135,7 @@ def _make_way(credits: list[Item], actor: Actor, today: date) -> bool:
 
 
 def set_against(credit: Item, debts: Iterable[Item], actor: Actor, today: date) -> None:
+    """Sets one credit against these debts, as far as it goes."""
     allocator = Allocator(actor, today)
     allocator.allocate(credit, debts)
     allocator.write()

@@ -33,7 +33,7 @@ class Compared:
 
 
 def compare(change: PriceChange, rows: Sequence[Repricing]) -> dict[int, list[Compared]]:
-    """By contract.
+    """Rates each contract's latest bills at its old and its new prices.
 
     A bill under another plan, or whose use cannot be split as the prices need, is left out.
     """

@@ -17,7 +17,10 @@ logger = logging.getLogger(__name__)
 
 
 def correct_bills(contract_ids: Sequence[int], actor: Actor, today: date) -> list[Item]:
-    """Of the contracts that are marked. One that lacks something stays marked. The caller holds the locks."""
+    """Rates the bills of marked contracts again, and posts each difference as a correction.
+
+    A contract that lacks something stays marked. The caller holds the locks.
+    """
     accounts = accounts_to_rate(
         BillingAccount.objects.filter(pk__in=contract_ids, recheck_from__isnull=False)
     )

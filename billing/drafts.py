@@ -130,7 +130,10 @@ class Drafter:
             self._demands[contract_id].append((first_day or since, corrected.get(pk, kw) or 0))
 
     def rate_again(self, contract: Contract, invoice: Invoice) -> tuple[Facts, Bill]:
-        """With today's readings, figures and prices. What the customer had chosen stays as it was billed."""
+        """Rates an issued bill again, with today's readings, figures and prices.
+
+        What the customer had chosen stays as it was billed.
+        """
         old, terms = facts_in(invoice.inputs), invoice.terms.rules
         reading = self._readings.get((contract.supply_point_id, old.period.end))
         if reading is None:

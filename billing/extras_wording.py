@@ -12,7 +12,7 @@ _DECIMALS = ("base", "percent", "basic", "price", "factor")
 
 
 def describe_extra(working: dict[str, Any]) -> tuple[str, str, list[str]]:
-    """The label, the formula and the notes."""
+    """The label, the formula and the notes that an invoice shows for an extra."""
     kind = Kind(working["kind"])
     label = _("%(label)s (cancelled)") % {"label": kind.label} if working.get("cancels") else str(kind.label)
     notes = [*_reference(working.get("about")), *([] if working.get("cancels") else _notes(kind, working))]

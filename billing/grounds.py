@@ -24,7 +24,10 @@ UNTRIED_DEBIT = Q(
 
 
 def chased(items: QuerySet[Item]) -> QuerySet[Item]:
-    """Leaves out what bears no interest yet: an opening balance, and a debit that the retailer stopped."""
+    """The items that can be chased for payment.
+
+    Leaves out what bears no interest yet: an opening balance, and a debit that the retailer stopped.
+    """
     return items.exclude(interest_after=None)
 
 

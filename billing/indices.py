@@ -40,7 +40,7 @@ def record_index(*, entry: Index, actor: Actor, today: date, revise: bool = True
 
 @transaction.atomic
 def remove_index(*, entry: Index, actor: Actor, today: date) -> None:
-    """For an entry made by mistake. Bills that need the figure are held again."""
+    """Removes a figure that was entered by mistake. Bills that need it are held again."""
     key = {name: getattr(entry, name) for name in entry.KEY}
     event("index.removed", entry, actor=actor, today=today, key=key, before=_values(entry)).save()
     delete_with_history(entry, actor, today)
@@ -62,7 +62,10 @@ def load_published(*, actor: Actor, today: date) -> int:
 
 
 def recheck_bills(month: Month) -> None:
-    """Every bill that may have used a figure of that month, which is a window's first or a bill month."""
+    """Has every bill rated again that may have used a figure of that month.
+
+    The month is a window's first, or a bill month.
+    """
     mark_for_recheck(BillingAccount.objects.all(), month.plus(-1).day(1))
 
 

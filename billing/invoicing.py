@@ -48,7 +48,7 @@ def bill_contracts(*, contract_ids: Sequence[int], actor: Actor, today: date) ->
 
 @transaction.atomic
 def invoice_extras(*, contract_ids: Sequence[int], actor: Actor, today: date) -> list[Invoice]:
-    """An invoice of their own for the extras that wait on these contracts."""
+    """Issues an invoice of their own for the extras that wait on these contracts."""
     lock_contracts(contract_ids)
     waiting = Item.objects.filter(contract__in=contract_ids, waiting=True).values("contract")
     contracts = (

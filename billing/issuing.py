@@ -31,7 +31,10 @@ class Sheet:
 
 
 def issue_invoices(sheets: Sequence[Sheet], actor: Actor, today: date) -> list[Invoice]:
-    """A contract's sheets come in order. The caller holds the contracts' locks, and settles any credit."""
+    """Numbers and saves invoices, with their lines, debts, ledger entries and events.
+
+    A contract's sheets come in order. The caller holds the contracts' locks, and settles any credit.
+    """
     if not sheets:
         return []
     invoices, open_items = [sheet.invoice for sheet in sheets], _OpenItems(sheets)
@@ -147,7 +150,10 @@ class _OpenItems:
 
 
 def extras_tax(amount: int, taxable: int, percent: int) -> int:
-    """Tax is cut toward zero, so that taking a charge back takes back just its tax."""
+    """The tax that taxable extras add to an invoice.
+
+    Tax is cut toward zero, so that taking a charge back takes back just its tax.
+    """
     whole, own = (
         tax_inside(yen, percent) if yen >= 0 else -tax_inside(-yen, percent) for yen in (taxable, amount)
     )

@@ -51,7 +51,10 @@ def voucher_of(item: Item) -> str:
 
 
 def post(items: Sequence[Item], actor: Actor, today: date, against: Sequence[Mapping[str, int]] = ()) -> None:
-    """`against` gives each item's other side, where its kind does not."""
+    """Saves items, with their ledger entries and events.
+
+    `against` gives each item's other side, where its kind does not.
+    """
     create(items)
     sides = against or [{other_side(item): -item.yen} for item in items]
     insert(
@@ -94,7 +97,7 @@ def overdue(items: QuerySet[Item], today: date) -> QuerySet[Item]:
 
 
 def sum_of(rows: QuerySet[Any], field: str) -> Coalesce:
-    """For annotating each row of an outer query."""
+    """The sum of a field as a subquery, for annotating each row of an outer query."""
     total = rows.order_by().values(total=Func(field, function="sum"))
     return Coalesce(Cast(Subquery(total), BigIntegerField()), 0)
 

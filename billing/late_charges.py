@@ -13,7 +13,10 @@ from billing.rating.interest import Part, late_charges
 
 
 def assess_late_charges(invoice_ids: Collection[int], actor: Actor, today: date) -> None:
-    """After a reversed payment a bill is paid off a second time, and only the difference is assessed."""
+    """Posts the interest and fees on those of these bills that were paid off late.
+
+    After a reversed payment a bill is paid off a second time, and only the difference is assessed.
+    """
     if not invoice_ids:
         return
     late = Allocation.objects.filter(

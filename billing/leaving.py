@@ -34,7 +34,7 @@ def billed(period: Period, bill: Bill) -> Billed:
 
 
 def billed_so_far(contract: Contract) -> list[Billed]:
-    """As corrected. Periods that an earlier system billed are not here."""
+    """The contract's bills, as corrected. Periods that an earlier system billed are not here."""
     invoices = contract.invoices.bills().prefetch_related("reratings", "terms")
     return [
         billed(facts_in(invoice.inputs).period, rate_again(invoice.terms.rules, invoice.as_corrected.inputs))
@@ -48,7 +48,7 @@ def has_fees(contract: Contract) -> bool:
 
 
 def lowering_items(contract: Contract, bills: Sequence[Billed], days: Period, today: date) -> list[Item]:
-    """For changes of size that start in those days."""
+    """The unsaved charges for temporary use that follow from changes of size starting in those days."""
     rule, sizes = contract.terms.rules.settlement.temporary_use, _sizes(contract)
     return [
         item
@@ -67,7 +67,10 @@ def lowering_items(contract: Contract, bills: Sequence[Billed], days: Period, to
 def leaving_items(
     contract: Contract, exit_: Exit, bills: Sequence[Billed], prices: Prices, today: date
 ) -> list[Item]:
-    """`bills` end with the final one, and `prices` are those of the last day. Nothing is saved."""
+    """The fees for leaving: for early termination, and for temporary use.
+
+    `bills` end with the final one, and `prices` are those of the last day. Nothing is saved.
+    """
     terms, end, items = contract.terms.rules, exit_.last_day + ONE_DAY, list[Item]()
     fee, uplift = terms.settlement.early_termination, terms.settlement.temporary_use
     by_customer = exit_.ground in Ending.BY_CUSTOMER

@@ -29,7 +29,10 @@ def bill_postings(bill: Invoice | Rerating, tax_percent: int) -> dict[str, int]:
 
 
 def invoice_postings(invoice: Invoice) -> dict[str, int]:
-    """Extras were posted when they were assessed, with their tax inside; here it is taken out."""
+    """What an invoice posts to each account.
+
+    Extras were posted when they were assessed, with their tax inside; here it is taken out.
+    """
     postings = bill_postings(invoice, invoice.tax_percent)
     postings[Account.TAX] -= invoice.extras_tax
     postings[Account.OTHER] = invoice.extras_tax

@@ -77,7 +77,7 @@ class SpotPrices:
         self._months: dict[tuple[str, Month], tuple[list[int], bool]] = {}
 
     def of(self, area: str, days: Period) -> tuple[dict[date, list[int]], bool]:
-        """Also whether any is made up."""
+        """The area's half-hourly prices for each of those days, and whether any is made up."""
         prices, made_up = {}, False
         for day in days:
             month = Month.of(day)

@@ -12,7 +12,10 @@ _BANK_FIELDS = ("bank_name", "branch_name", "account_type", "account_number", "a
 
 
 def number_invoices(invoices: list[Invoice]) -> None:
-    """Comes as late as it can, because other chunks wait for the counter until this one commits."""
+    """Gives each invoice its retailer's next number, and its issuer.
+
+    It comes as late as it can, because other chunks wait for the counter until this one commits.
+    """
     by_retailer: dict[int, list[Invoice]] = defaultdict(list)
     for invoice in invoices:
         by_retailer[invoice.retailer_id].append(invoice)

@@ -47,7 +47,7 @@ class NewReading:
 
     @classmethod
     def from_flat(cls, values: dict[str, Any]) -> Self:
-        """From a form or a row, where a band's total is named `kwh_` and the band."""
+        """Makes a reading from a form or a row, where a band's total is named `kwh_` and the band."""
         bands = {name.removeprefix("kwh_"): kwh for name, kwh in values.items() if name.startswith("kwh_")}
         return cls(
             band_kwh=bands, **{name: value for name, value in values.items() if not name.startswith("kwh_")}
@@ -55,6 +55,7 @@ class NewReading:
 
 
 def record_reading(*, reading: NewReading, actor: Actor, today: date) -> Change:
+    """Records one meter reading, as `record_readings` does, and raises its refusal if it has one."""
     return only(record_readings(readings=[reading], actor=actor, today=today))
 
 
@@ -66,7 +67,7 @@ def record_readings(
     actor: Actor,
     today: date,
 ) -> list[Result]:
-    """A result for each reading.
+    """Records meter readings, and gives a result for each.
 
     One that differs from the stored one revises it, and its bill is corrected.
     """
@@ -79,7 +80,7 @@ def record_readings(
 
 
 def contracts_by_point(numbers: set[str]) -> dict[str, list[Contract]]:
-    """Locked, and with no more than recording their use needs."""
+    """Locks the contracts of these supply points, and loads no more than recording their use needs."""
     points = SupplyPoint.objects.filter(number__in=numbers).in_bulk()
     announced: dict[int, list[date]] = defaultdict(list)
     for point_id, day in ReadingDate.objects.filter(supply_point__in=points).values_list(
@@ -106,7 +107,7 @@ def reading_to_confirm(account: BillingAccount) -> Reading:
 
 @transaction.atomic
 def confirm_reading(*, account: BillingAccount, note: str = "", actor: Actor, today: date) -> None:
-    """The held reading is right as it stands, so the next cycle bills it."""
+    """Confirms that a held reading is right as it stands, so that the next cycle bills it."""
     lock_contracts([account.pk])
     reading = reading_to_confirm(BillingAccount.objects.get(pk=account.pk))
     reading.confirmed, reading._change_reason = True, note[:100]  # type: ignore[attr-defined]

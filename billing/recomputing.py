@@ -19,7 +19,7 @@ class Difference:
 
 
 def differences(invoice: Invoice) -> list[Difference]:
-    """Line by line, and then the totals."""
+    """Rates an invoice again from its snapshot, and lists what differs: lines, and then totals."""
     if not invoice.period:
         return []
     try:

@@ -57,9 +57,10 @@ def aged_receivables(today: date) -> Iterator[tuple[str, str, Counter[str]]]:
 
 
 def reconciliation() -> Iterator[tuple[str, Month, Counter[str]]]:
-    """By retailer and month. The flows come from invoices and items, and the balances from the ledger.
+    """Reconciles receivables by retailer and month.
 
-    So a `difference` other than zero means that the two disagree.
+    The flows come from invoices and items, and the balances from the ledger. So a `difference` other than
+    zero means that the two disagree.
     """
     totals: _Totals = defaultdict(Counter)
     _add_bills(totals)

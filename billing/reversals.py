@@ -12,9 +12,9 @@ from contracts.models import Contract
 
 
 def reverse_invoices(*, contract: Contract, article: str, actor: Actor, today: date) -> list[Reversal]:
-    """Every invoice and extra of the contract that still stands; what was paid becomes credit.
+    """Reverses every invoice and extra of the contract that still stands.
 
-    The caller holds its lock.
+    What was paid becomes credit. The caller holds its lock.
     """
     for item in contract.items.filter(kind__in=(*EXTRAS, Kind.WRITE_OFF), cancels=None, cancelled_by=None):
         cancel(item, actor, today, {other_side(item): item.yen} if item.is_split else None)

@@ -49,7 +49,10 @@ def _stored(value: Decimal, places: int, too_fine: str) -> int:
 
 @transaction.atomic
 def record_half_hours(*, supply_point: SupplyPoint, series: Series, actor: Actor, today: date) -> Changes:
-    """Values in watt-hours. One for a billed day leads to a correction."""
+    """Records a supply point's half-hourly use, in watt-hours.
+
+    A value for a billed day leads to a correction.
+    """
     contracts = lock_contracts(
         Contract.objects.filter(supply_point=supply_point).values_list("pk", flat=True)
     )
@@ -71,7 +74,10 @@ def record_half_hours(*, supply_point: SupplyPoint, series: Series, actor: Actor
 def record_half_hour_days(
     *, days: Mapping[int, Mapping[date, list[int]]], erasing: Collection[int] = (), actor: Actor, today: date
 ) -> dict[tuple[int, date], Change]:
-    """Whole days by supply point. A blank erases a stored value only at the points in `erasing`."""
+    """Records whole days of half-hourly use, by supply point.
+
+    A blank erases a stored value only at the points in `erasing`.
+    """
     lock_contracts(Contract.objects.filter(supply_point__in=days).values_list("pk", flat=True))
     months = {day: Month.of(day) for day in {day for own in days.values() for day in own}}
     stored = HalfHourMonth.objects.filter(supply_point__in=days, month__in=set(months.values()))
@@ -108,7 +114,10 @@ def record_half_hour_days(
 def record_spot_prices(
     *, area: Area, series: Series, actor: Actor, today: date, made_up: bool = False
 ) -> Changes:
-    """Values in 0.01 yen. A half hour that is not in `series` stays as it is, which may be missing."""
+    """Records an area's half-hourly spot prices, in 0.01 yen.
+
+    A half hour that is not in `series` stays as it is, which may be missing.
+    """
     months = {Month.of(day) for day, _slot in series}
     rows = {
         row.month: row for row in SpotMonth.objects.select_for_update().filter(area=area, month__in=months)

@@ -19,7 +19,7 @@ def raw(values: list[int]) -> bytes:
 
 
 def pack(values: list[int]) -> bytes:
-    """Little-endian 32-bit integers, in the order of time, through zlib."""
+    """Packs values as little-endian 32-bit integers, in the order of time, through zlib."""
     return zlib.compress(raw(values), 1)
 
 

@@ -43,6 +43,7 @@ def standby_rule(contract: Contract, day: date) -> Standby:
 
 @transaction.atomic
 def record_standby(*, use: StandbyUse, actor: Actor, today: date) -> None:
+    """Records the hours in which a contract drew on its standby supply."""
     contract = locked(use.contract)
     check_fields(use)
     first, last = _slot(use.starts_at)[0], _slot(use.ends_at - timedelta(minutes=1))[0]
@@ -65,6 +66,7 @@ def record_standby(*, use: StandbyUse, actor: Actor, today: date) -> None:
 
 @transaction.atomic
 def remove_standby(*, use: StandbyUse, actor: Actor, today: date) -> None:
+    """Removes a recorded use of standby supply."""
     if not locked(use.contract).standby_uses.filter(pk=use.pk).exists():
         raise Refusal(_("Someone else has just changed this. Look at it again."))
     _changed("standby.removed", use, "", actor, today)

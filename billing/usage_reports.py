@@ -50,6 +50,7 @@ class _Taken:
 def record_reports(
     *, reports: Sequence[NewReport], warn: Callable[[str], None], actor: Actor, today: date
 ) -> list[Result]:
+    """Records the readings and half hours in grid companies' usage reports, with a result for each."""
     results: list[Result] = []
     while len(results) < len(reports):
         # A supply point that comes again must see what its first report did.

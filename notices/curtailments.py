@@ -31,7 +31,7 @@ def announce_curtailment(
     actor: Actor,
     today: date,
 ) -> Curtailment:
-    """To the contracts on those supply points, or else to all in the area."""
+    """Announces a curtailment to the contracts on those supply points, or else to all in the area."""
     if ends_at and ends_at <= starts_at:
         raise Refusal(_("This must be after the start."), field="ends_at")
     prefix = next(digits for digits, own in AREA_BY_PREFIX.items() if own == area)

@@ -10,7 +10,10 @@ from notices.survey import survey
 
 
 def refresh_deadlines(contract_ids: Iterable[int], today: date) -> None:
-    """Call it after whatever may open, move or close one. The caller holds the contracts' locks."""
+    """Brings the stored deadlines of these contracts in line with their facts.
+
+    Call it after whatever may open, move or close one. The caller holds the contracts' locks.
+    """
     ids = set(contract_ids)
     if not ids:
         return

@@ -44,7 +44,10 @@ def waiting_mail() -> QuerySet[Delivery]:
 
 
 def send_mail(*, actor: Actor, today: date, hurry: bool = False) -> Sent:
-    """Tries each message once, oldest first. With `hurry`, also those that failed only a moment ago."""
+    """Sends the mail that waits in the outbox.
+
+    Tries each message once, oldest first. With `hurry`, also those that failed only a moment ago.
+    """
     sent, due = Sent(), waiting_mail()
     if not hurry:
         due = due.exclude(retry_at__gt=timezone.now())

@@ -28,13 +28,14 @@ COURTESIES = (Kind.START_REMINDER, Kind.OPT_OUT_REMINDER, Kind.PAYMENT_REMINDER)
 
 
 def particulars(contract: Contract, day: date, planned: date | None = None) -> Particulars:
-    """Of one contract, as it stands now."""
+    """What documents say of one contract, as it stands now."""
     return Particulars.of_contract(
         for_documents(Contract.objects.filter(pk=contract.pk)).get(), PriceBook(), day, planned
     )
 
 
 def issue(letters: Sequence[Letter], actor: Actor, today: date) -> list[Notice]:
+    """Saves letters as notices, queues each for delivery, and records their events."""
     if not letters:
         return []
     consents, wordings = standing_consents(each.facts.agreement.customer_id for each in letters), Wordings()
@@ -50,7 +51,10 @@ def issue(letters: Sequence[Letter], actor: Actor, today: date) -> list[Notice]:
 
 
 def send_invoices(invoices: Sequence[Invoice], today: date) -> None:
-    """The invoice's own event records the issue, and its document is made from it when it goes out."""
+    """Queues invoices for delivery.
+
+    The invoice's own event records the issue, and its document is made from it when it goes out.
+    """
     issued = [(invoice, invoice.contract) for invoice in invoices]
     paperless = [contract.customer for _invoice, contract in issued if contract.paperless]
     consents = standing_consents(customer.pk for customer in paperless)
@@ -97,7 +101,7 @@ def queue(routed: Sequence[tuple[Notice, Delivery.Channel]], today: date) -> Non
 
 
 def drop_unsent(notices: QuerySet[Notice]) -> None:
-    """For notices that are no longer true."""
+    """Drops the waiting deliveries of notices that are no longer true."""
     waiting = Delivery.objects.filter(notice__in=notices, state=Delivery.State.QUEUED)
     waiting.update(state=Delivery.State.DROPPED)
 
@@ -114,6 +118,7 @@ def undelivered_task(notice: Notice, today: date) -> StaffTask:
 
 
 def notice_event(code: str, notice: Notice, actor: Actor, today: date, **data: object) -> Event:
+    """An unsaved event about a notice."""
     return event(
         code,
         notice,

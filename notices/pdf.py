@@ -18,7 +18,7 @@ _one_at_a_time = threading.Lock()
 
 
 def render_pdf(layout: str, data: dict[str, Any], *, dated: date) -> bytes:
-    """The same data always gives the same bytes."""
+    """Renders a layout with its data as a PDF. The same data always gives the same bytes."""
     text = json.dumps(data, ensure_ascii=False)
     with _one_at_a_time:
         try:

@@ -14,7 +14,10 @@ _COOLING_OFF_DAYS = 8  # the day of delivery is the first
 
 
 def cooling_off_until(application: Application) -> date | None:
-    """None while the period has not begun. A new notice, given after lies or threats, starts it afresh."""
+    """The last day for cooling off, or None while the period has not begun.
+
+    A new notice, given after lies or threats, starts it afresh.
+    """
     notices = [row for row in application.notices.all() if row.kind in COOLING_OFF_KINDS]
     renewed = [row for row in notices if row.kind == Kind.COOLING_OFF]
     counted = [max(renewed, key=lambda row: row.pk)] if renewed else notices

@@ -25,7 +25,10 @@ def waiting_for_print() -> QuerySet[Delivery]:
 
 @transaction.atomic
 def make_print_batch(*, invoices: bool = True, actor: Actor, today: date) -> PrintBatch:
-    """Notices go before invoices, because periods run from their delivery."""
+    """Puts letters that wait for the post into one PDF for printing.
+
+    Notices go before invoices, because periods run from their delivery.
+    """
     waiting = waiting_for_print() if invoices else waiting_for_print().exclude(notice__kind=Kind.INVOICE)
     deliveries = list(
         waiting.select_for_update(of=["self"], skip_locked=True)
@@ -47,7 +50,7 @@ def make_print_batch(*, invoices: bool = True, actor: Actor, today: date) -> Pri
 
 @transaction.atomic
 def record_posting(*, batch: PrintBatch, posted_on: date, actor: Actor, today: date) -> date:
-    """Returns the day on which its letters count as delivered."""
+    """Records that a print batch was posted. Returns the day on which its letters count as delivered."""
     batch = PrintBatch.objects.select_for_update().get(pk=batch.pk)
     check_transition(batch.post)
     check_not_future(posted_on, today, "posted_on")
@@ -67,7 +70,10 @@ def record_posting(*, batch: PrintBatch, posted_on: date, actor: Actor, today: d
 
 @transaction.atomic
 def presume_delivered(*, limit: int, actor: Actor, today: date) -> int:
-    """Letters that have been in the post long enough, and have not come back. Repeat until none is left."""
+    """Counts as delivered the letters that have been in the post long enough, and have not come back.
+
+    Repeat until none is left.
+    """
     due = Delivery.objects.filter(state=Delivery.State.SENT, presumed_on__lte=today).select_related("notice")
     found = list(due[:limit])
     if found:

@@ -113,7 +113,7 @@ def check_received(notice: Notice, received_on: date, today: date) -> None:
 
 @transaction.atomic
 def record_receipt(*, notice: Notice, received_on: date, actor: Actor, today: date) -> None:
-    """It was handed over."""
+    """Records that a notice was handed over, which delivers it."""
     check_received(notice, received_on, today)
     lock_for([notice])
     at = moment_on(received_on)
@@ -128,7 +128,10 @@ def record_receipt(*, notice: Notice, received_on: date, actor: Actor, today: da
 
 @transaction.atomic
 def open_in_inbox(*, notice: Notice, actor: Actor, today: date) -> None:
-    """Every notice is in its customer's inbox. Opening one delivers it, if it may be given electronically."""
+    """Records that the customer opened a notice in the portal.
+
+    Every notice is in its customer's inbox. Opening one delivers it, if it may be given electronically.
+    """
     lock_for([notice])
     Notice.objects.select_for_update().get(pk=notice.pk)
     if notice.paper_only or not has_consented(notice.customer_id, Consent.Kind.ELECTRONIC):
@@ -148,7 +151,7 @@ def check_not_on_its_way(notice: Notice) -> None:
 
 @transaction.atomic
 def send_again(*, notice: Notice, on_paper: bool, actor: Actor, today: date) -> None:
-    """The same document, to the customer's present address."""
+    """Sends the same document again, to the customer's present address."""
     notice = Notice.objects.select_for_update().get(pk=notice.pk)
     check_not_on_its_way(notice)
     channel = channel_for(notice, standing_consents([notice.customer_id])[notice.customer_id])

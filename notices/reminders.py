@@ -23,7 +23,10 @@ from notices.staff_tasks import raise_tasks, task_for
 
 @transaction.atomic
 def remind(*, limit: int, actor: Actor, today: date) -> int:
-    """Also closes the deadlines that have passed. Repeat until none is left."""
+    """Gives the reminders that are due, and closes the deadlines that have passed.
+
+    Repeat until none is left.
+    """
     due = Deadline.objects.filter(look_on__lte=today).order_by("look_on", "pk")
     ids = lock_contracts(list(due.values_list("contract", flat=True)[:limit]))
     if not ids:

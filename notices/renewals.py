@@ -16,7 +16,11 @@ from notices.outbox import issue
 
 @transaction.atomic
 def renew_due_terms(*, limit: int, actor: Actor, today: date) -> int:
-    """A term that has itself run out by now, as in an old book, is no news. Repeat until none is left."""
+    """Renews the terms that have run out, and tells their customers.
+
+    A new term that has itself run out by now, as with imported contracts, is no news. Repeat until none is
+    left.
+    """
     settled = settle_due_terms(limit=limit, actor=actor, today=today)
     if not settled:
         return 0

@@ -27,7 +27,7 @@ def task_for(
 
 
 def raise_tasks(tasks: Sequence[StaffTask]) -> None:
-    """One that is already open is not raised again."""
+    """Saves tasks for staff. One that is already open is not raised again."""
 
     def key(task: StaffTask) -> tuple[object, ...]:
         return task.kind, task.contract_id, task.deadline_id, task.notice_id
@@ -45,6 +45,7 @@ def check_open(task: StaffTask) -> None:
 
 @transaction.atomic
 def finish_task(*, task: StaffTask, note: str, actor: Actor, today: date) -> None:
+    """Marks a staff task as done, with a note."""
     task = StaffTask.objects.select_for_update().get(pk=task.pk)
     check_open(task)
     task.done_on, task.note = today, note

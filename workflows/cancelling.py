@@ -27,7 +27,7 @@ from workflows.supply.switching import call_off_requests, check_not_started
 
 @transaction.atomic
 def cancel_contract(*, contract: Contract, actor: Actor, today: date) -> None:
-    """Possible until the day before the first day."""
+    """Cancels a contract and tells the customer. This is possible until the day before the first day."""
     contract = locked_with_point(contract)
     check_not_started(contract, today)
     call_off(contract, contract.terms.rules.application.article, actor, today)
@@ -39,7 +39,10 @@ def cancel_contract(*, contract: Contract, actor: Actor, today: date) -> None:
 
 
 def call_off(contract: Contract, article: str, actor: Actor, today: date) -> None:
-    """The caller holds the locks of point and contract, and has checked that supply has not begun."""
+    """Cancels a contract together with its grid requests, terms, endings and unsent notices.
+
+    The caller holds the locks of point and contract, and has checked that supply has not begun.
+    """
     contract.cancel()
     save_with_history(contract, actor, today)
     call_off_requests(contract, tuple(GridRequest.Kind), actor, today)
@@ -85,9 +88,10 @@ def check_cooling_off_in_time(application: Application, dispatched_on: date) -> 
 def cool_off(
     *, application: Application, dispatched_on: date, last_day: date | None = None, actor: Actor, today: date
 ) -> None:
-    """It counts from the day on which the customer sent it. Nothing is charged, for any day.
+    """Records that the customer withdrew by cooling-off, and undoes the contract and its invoices.
 
-    Supply that has begun ends today, or on `last_day` to leave time for finding another retailer.
+    It counts from the day on which the customer sent it. Nothing is charged, for any day. Supply that has
+    begun ends today, or on `last_day` to leave time for finding another retailer.
     """
     application, contract = _locked(application)
     check_not_future(dispatched_on, today, "dispatched_on")
@@ -123,7 +127,10 @@ def cool_off(
 
 @transaction.atomic
 def restart_cooling_off(*, application: Application, actor: Actor, today: date) -> None:
-    """After lies or threats, the period runs again from the delivery of a new notice."""
+    """Sends a new notice of the right to cool off.
+
+    After lies or threats, the period runs again from the delivery of a new notice.
+    """
     application, contract = _locked(application)
     check_may_cool_off(application)
     facts = particulars(contract, today) if contract else facts_of(application, today)

@@ -62,7 +62,10 @@ def answerable(contract: Contract, received_on: date, rights: tuple[Right, ...])
 
 
 def ways_out(contract: Contract) -> tuple[Right, ...]:
-    """Where the customer may leave on any day, no clause is needed: opting out is an ordinary exit."""
+    """The rights under which this contract can be left because of a change.
+
+    Where the customer may leave on any day, no clause is needed: opting out is an ordinary exit.
+    """
     free = isinstance(contract.terms.rules.leaving, AnyDay)
     return (Right.OPT_OUT, Right.LEAVE, Right.NONE) if free else (Right.OPT_OUT, Right.LEAVE)
 
@@ -77,9 +80,10 @@ def opt_out(
     actor: Actor,
     today: date,
 ) -> date | None:
-    """Returns the last day: by default the day before the start.
+    """Ends a contract because an announced change is not accepted.
 
-    A contract that starts later is cancelled.
+    Returns the last day: by default the day before the change starts. A contract that starts later is
+    cancelled.
     """
     contract = locked_with_point(contract)
     check_not_future(received_on, today, "received_on")
@@ -119,7 +123,10 @@ def opt_out(
 
 @transaction.atomic
 def object_to_revision(*, contract: Contract, received_on: date, actor: Actor, today: date) -> None:
-    """The contract keeps its edition, and staff take it up with the customer."""
+    """Records the customer's objection to a revision of the terms.
+
+    The contract keeps its edition, and staff take it up with the customer.
+    """
     contract = locked(contract)
     check_not_future(received_on, today, "received_on")
     row = answerable(contract, received_on, (Right.OBJECT,))
@@ -130,7 +137,10 @@ def object_to_revision(*, contract: Contract, received_on: date, actor: Actor, t
 
 
 def take_back(row: Repricing, actor: Actor, today: date) -> None:
-    """Its notice came back after the start. The caller holds the contract's lock."""
+    """Undoes a change for one contract, because its notice came back after the start.
+
+    The caller holds the contract's lock.
+    """
     _restore_edition(row, actor, today)
     row.keep()
     row.save()
@@ -205,6 +215,7 @@ def settle_due_repricings(*, limit: int, actor: Actor, today: date) -> int:
 
 @transaction.atomic
 def start_due_changes(*, actor: Actor, today: date) -> None:
+    """Marks the announced changes whose first day has come as in effect."""
     due = PriceChange.objects.filter(state=PriceChange.State.ANNOUNCED, start_date__lte=today)
     for change in due.select_for_update(no_key=True).order_by("pk"):
         change.take_effect()

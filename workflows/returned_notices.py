@@ -32,7 +32,7 @@ def returnable(notice: Notice, *channels: Delivery.Channel) -> Delivery:
 
 @transaction.atomic
 def record_return(*, delivery: Delivery, problem: str = "", actor: Actor, today: date) -> None:
-    """For a returned letter, or mail that bounced after the server took it."""
+    """Records that a letter was returned, or that mail bounced after the server took it."""
     contract, delivery = _locked(delivery)
     check_transition(delivery.bounce)
     delivery.bounce(moment_on(today), problem)
@@ -41,7 +41,7 @@ def record_return(*, delivery: Delivery, problem: str = "", actor: Actor, today:
 
 @transaction.atomic
 def record_tracking(*, notice: Notice, received_on: date, actor: Actor, today: date) -> None:
-    """The day on which the post office delivered a letter, in place of the presumed one."""
+    """Records the day on which the post office delivered a letter, in place of the presumed one."""
     contract, delivery = _locked(returnable(notice, Delivery.Channel.POST))
     check_received(notice, received_on, today)
     delivery.deliver(moment_on(received_on))

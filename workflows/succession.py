@@ -43,7 +43,10 @@ def name_change_article(contract: Contract) -> str:
 def change_name(
     *, contract: Contract, customer_number: str = "", person: dict[str, str], actor: Actor, today: date
 ) -> Customer:
-    """The successor takes all rights and debts, but not the predecessor's bank account or consents."""
+    """Passes a contract to another customer, new or known.
+
+    The successor takes all rights and debts, but not the predecessor's bank account or consents.
+    """
     successors = Customer.objects.filter(number=customer_number).values_list("pk", flat=True)
     locked_ids = lock_customers([contract.customer_id, *successors])
     contract = locked(contract)
@@ -94,7 +97,7 @@ def check_no_open_move(contract: Contract) -> None:
 def move_house(
     *, contract: Contract, last_day: date, order: Order, sale: Sale, actor: Actor, today: date
 ) -> Application:
-    """The notice for the old site and the application for the new one: both, or neither."""
+    """Takes the notice for the old site and the application for the new one: both, or neither."""
     if order.supply_point == contract.supply_point.number:
         raise Refusal(_("This is the supply point that is being left."), field="supply_point")
     contract = locked_with_point(contract)

@@ -34,7 +34,7 @@ class InvoiceCounter(models.Model):
 
 class InvoiceQuerySet(models.QuerySet["Invoice"]):
     def bills(self) -> Self:
-        """Those of a period, in order."""
+        """The invoices that bill a period of supply, in order."""
         return self.filter(reading__isnull=False).order_by("first_day")
 
 

@@ -191,4 +191,4 @@ class Refund(FSMModelMixin, models.Model):
 
     @transition(state, [State.DUE, State.ORDERED, State.PAID], State.CANCELLED.value)
     def cancel(self) -> None:
-        """Also when the bank sends the money back."""
+        """Cancels the refund, also when the bank sends the money back."""

@@ -52,11 +52,11 @@ class Deposit(FSMModelMixin, models.Model):
 
     @transition(state, State.HELD, State.REFUND_DUE.value)
     def fall_due(self) -> None:
-        """The final bill has taken what it needed."""
+        """Makes the rest due for refund, once the final bill has taken what it needed."""
 
     @transition(state, [State.HELD, State.REFUND_DUE], State.CLOSED.value)
     def close(self) -> None:
-        """All of it is set off or refunded."""
+        """Closes the deposit, once all of it is set off or refunded."""
 
     @transition(state, State.DEMANDED, State.WITHDRAWN.value)
     def withdraw(self) -> None:
@@ -95,7 +95,10 @@ class Settlement(FSMModelMixin, models.Model):
 
     @transition(state, State.ASSESSED, State.INVOICED.value)
     def put_on(self, invoice: Invoice | None) -> None:
-        """There is no final bill after cooling-off, or where the old system issued it."""
+        """Ties the settlement to its final bill.
+
+        There is no final bill after cooling-off, or where the old system issued it.
+        """
         self.invoice = invoice
 
     @transition(state, State.INVOICED, State.CLOSED.value)

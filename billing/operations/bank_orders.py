@@ -66,7 +66,10 @@ def payee(account: BankAccount, yen: int) -> dict[str, str | int]:
 def group_for(
     kind: BankOrder.Kind, retailer: Retailer, day: date, rows: Iterable[writing.Values]
 ) -> Iterator[bytes]:
-    """Bank and branch names are optional, and are left blank unless they are in kana."""
+    """The lines of a Zengin request for debits or refunds.
+
+    Bank and branch names are optional, and are left blank unless they are in kana.
+    """
     names = {name: bank_kana(getattr(retailer, name)) for name in ("bank_name", "branch_name")}
     header: dict[str, str | int] = {
         "client": retailer.bank_client_code,
@@ -89,6 +92,7 @@ def new_order(
     actor: Actor,
     today: date,
 ) -> BankOrder:
+    """Saves an order to the bank for these debits or refunds, with the lines of its file."""
     order = BankOrder(
         kind=kind.value,
         retailer=retailer,
@@ -113,6 +117,7 @@ def new_order(
 
 
 def record_order(order: BankOrder, actor: Actor, today: date) -> None:
+    """Records the event for a bank order's state."""
     event(
         f"{order.kind}.{order.state}", order, actor=actor, today=today, bank_day=order.bank_day, yen=order.yen
     ).save()
@@ -124,7 +129,7 @@ def file_of(orders: Sequence[BankOrder], line_end: str = "crlf") -> bytes:
 
 @transaction.atomic
 def cancel_order(*, order: BankOrder, actor: Actor, today: date) -> None:
-    """The bank never carried it out, so what it held can be ordered again."""
+    """Cancels an order that the bank never carried out, so that what it held can be ordered again."""
     order = BankOrder.objects.select_for_update().get(pk=order.pk)
     check_transition(order.cancel)
     order.cancel()

@@ -51,7 +51,10 @@ class Debtor:
 
 
 def split_payer(payer: str) -> tuple[str, str]:
-    """Invoices ask for the customer number before the name."""
+    """Splits a payer's text into a customer number and a name.
+
+    Invoices ask for the customer number before the name.
+    """
     numbered = _NUMBERED.fullmatch(key := name_key(payer))
     if numbered is None:
         return "", key
@@ -119,7 +122,10 @@ class Matcher:
 
 
 def by_number(customers: QuerySet[Customer], numbers: Collection[str]) -> dict[str, Customer]:
-    """Banks add leading zeros and spreadsheets drop them, so those count only where they tell two apart."""
+    """Finds customers by their numbers.
+
+    Banks add leading zeros and spreadsheets drop them, so those count only where they tell two apart.
+    """
     found = {row.number: row for row in customers.filter(number__in=numbers)}
     for number in set(numbers) - set(found):
         if number.isdecimal() and (plain := number.lstrip("0")):

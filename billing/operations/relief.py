@@ -25,7 +25,10 @@ def check_relief_rate(rate: Decimal, *, field: str) -> None:
 def grant_relief(
     *, contract: Contract, rate: Decimal, told_on: date | None, actor: Actor, today: date
 ) -> None:
-    """`told_on` is the day the customer told the retailer. Without it the rate covers every bill."""
+    """Grants a contract relief from the renewable energy surcharge, at that rate.
+
+    `told_on` is the day the customer told the retailer. Without it the rate covers every bill.
+    """
     check_relief_rate(rate, field="rate")
     contract = locked(contract)
     rule, month = contract.terms.rules.surcharge, None
@@ -62,6 +65,7 @@ def standing_reliefs(contract: Contract) -> list[SurchargeRelief]:
 
 @transaction.atomic
 def revoke_relief(*, contract: Contract, revoked_on: date, actor: Actor, today: date) -> None:
+    """Ends a contract's relief from the surcharge, unless later periods are already billed."""
     contract = locked(contract)
     standing = standing_reliefs(contract)
     if contract.invoices.filter(first_day__gt=revoked_on).exists():

@@ -21,7 +21,10 @@ from contracts.schedule import Schedule
 def change_schedule(
     *, point: SupplyPoint, schedule: Schedule, smart_meter: bool, actor: Actor, today: date
 ) -> None:
-    """The reading day that closed the last billed cycle stays where it is."""
+    """Changes a supply point's reading days, and whether it has a smart meter.
+
+    The reading day that closed the last billed cycle stays where it is.
+    """
     point = locked_point(point)
     lock_contracts(point.contract_set.values_list("pk", flat=True))
     before, announced = point.schedule, set(schedule.announced)

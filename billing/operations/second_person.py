@@ -21,7 +21,10 @@ class NeedsApproval(Refusal):
 
 
 def check_second_person(contract: Contract, kind: str, yen: int, actor: Actor, today: date) -> None:
-    """The day's earlier items of that kind count too, so that a sum cannot be split to stay below."""
+    """Asks for a second person's approval of a sum in the admin that is above the retailer's limit.
+
+    The day's earlier items of that kind count too, so that a sum cannot be split to stay below.
+    """
     if actor.channel != Channel.ADMIN or abs(yen) <= (actor.approved_yen or 0):
         return
     if abs(yen) + _of_the_day(contract, kind, today) > contract.customer.retailer.approval_above:
@@ -29,7 +32,10 @@ def check_second_person(contract: Contract, kind: str, yen: int, actor: Actor, t
 
 
 def check_corrections(items: Sequence[Item], actor: Actor, today: date) -> None:
-    """For those that are already posted, in a transaction that the refusal undoes."""
+    """Asks for a second person's approval of corrections in the admin that are above the limit.
+
+    They are already posted, in a transaction that the refusal undoes.
+    """
     if (
         items
         and actor.channel == Channel.ADMIN
@@ -41,6 +47,7 @@ def check_corrections(items: Sequence[Item], actor: Actor, today: date) -> None:
 
 
 def check_prices_approved(contract: Contract, actor: Actor) -> None:
+    """Asks for a second person's approval of prices that are replaced in the admin."""
     if actor.channel == Channel.ADMIN and actor.approved_yen is None:
         raise NeedsApproval(contract, 0)
 

@@ -21,7 +21,10 @@ from contracts.terms.schema import Terms
 
 
 def rate(terms: Terms, facts: Facts, lookup: Lookup) -> Bill:
-    """Raises Missing if the bill lacks something."""
+    """Works out one period's bill from the terms, the facts and the published figures.
+
+    Raises Missing if the bill lacks something.
+    """
     recording = RecordingLookup(lookup)
     context = Context(terms, facts, recording)
     used = consumptions(context)

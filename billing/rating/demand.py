@@ -45,7 +45,7 @@ def contract_size(context: Context, tariff: Tariff) -> Decimal | None:
 def power_factor(
     context: Context, tariff: Tariff, *, used: bool = False
 ) -> tuple[int | None, dict[str, Decimal], str | None]:
-    """The whole percent, its multiplier and its article, where the plan has such a rule."""
+    """The power factor as a whole percent, its multiplier and its article, where the plan has the rule."""
     rule, value = tariff.under(context.terms.power_factor), context.facts.usage.power_factor
     if rule is None or (context.no_use and not used):
         return None, {}, None

@@ -42,7 +42,7 @@ def due_date(
 
 
 def due_on_insolvency(rule: Due, *, arose: date, due: date, insolvent_on: date) -> date:
-    """For a bill that is open on that day. A date never moves later."""
+    """The due date of a bill that is open when its customer is insolvent. A date never moves later."""
     if rule.insolvency is None:
         return due
     waited = arose + timedelta(days=rule.insolvency.days)

@@ -37,7 +37,10 @@ class Consumption:
 
 
 def shares(kwh: int, weights: Sequence[int]) -> list[int]:
-    """Whole shares that add up: the first is rounded half up, and the last takes the rest."""
+    """Splits kWh by weights into whole shares that add up.
+
+    The first is rounded half up, and the last takes the rest.
+    """
     edges = [int(half_up(kwh * reached, over=sum(weights))) for reached in accumulate(weights, initial=0)]
     return [upper - lower for lower, upper in pairwise(edges)]
 

@@ -20,7 +20,10 @@ def metered_parts(
     watt_hours: WattHours,
     spot: Mapping[date, Sequence[int]] | None = None,
 ) -> list[Metered]:
-    """`spot` has the area prices in 0.01 yen, and is needed for market-linked prices alone."""
+    """Sums half-hourly values into kWh by calendar month and band.
+
+    `spot` has the area prices in 0.01 yen, and is needed for market-linked prices alone.
+    """
     parts = []
     for month in days.by_month():
         totals: dict[str, int | Decimal] = dict.fromkeys(sorted(prices.bands), 0)

@@ -38,5 +38,8 @@ class RecordingLookup:
 
 
 def fiscal_year_of(bill_month: Month) -> int:
-    """A fiscal year's surcharge runs from its May bill to the next April bill."""
+    """The fiscal year whose surcharge a bill pays.
+
+    A fiscal year's surcharge runs from its May bill to the next April bill.
+    """
     return bill_month.plus(-4).year

@@ -25,7 +25,10 @@ class LateCharges:
 def late_charges(
     rule: LatePayment, *, amount: int, surcharge: int, tax_percent: int, parts: Sequence[Part]
 ) -> LateCharges:
-    """Each part bears interest on its share of the base for its own days, and the sum is cut once."""
+    """The interest and the fee on a bill that was paid late, perhaps in parts.
+
+    Each part bears interest on its share of the base for its own days, and the sum is cut once.
+    """
     base = amount
     if rule.base != "whole":
         base -= surcharge

@@ -49,7 +49,10 @@ class _Layer(NamedTuple):
 def early_termination_fee(
     terms: Terms, prices: Prices, bills: Sequence[Billed], *, notice_on: date, left: Period
 ) -> Assessed:
-    """`left` runs from the day after the last day to the term's last day."""
+    """The fee for leaving before the term ends, with its working.
+
+    `left` runs from the day after the last day to the term's last day.
+    """
     read = [bill for bill in bills if bill.period.end <= notice_on] or bills[:1]
     kwh, days, kw = (
         sum(bill.kwh for bill in read),
@@ -82,7 +85,7 @@ def early_termination_fee(
 def uplift_on_lowering(
     rule: TemporaryUse, sizes: Sequence[Size], bills: Sequence[Billed], *, day: date, site_since: date
 ) -> Assessed:
-    """For the kW given up by the change that starts on `day`."""
+    """The charge for temporary use of the kW given up by the change that starts on `day`."""
     given_up = [layer for on, layer in _releases(rule, sizes, bills) if on == day]
     young = [layer for layer in given_up if _is_young(rule, layer.since, sizes, site_since, day)]
     return _uplift(rule, sizes, bills, day, young, whole=False)
@@ -91,7 +94,10 @@ def uplift_on_lowering(
 def uplift_on_leaving(
     rule: TemporaryUse, sizes: Sequence[Size], bills: Sequence[Billed], *, end: date, site_since: date
 ) -> Assessed:
-    """`end` is the day after the last day. What an earlier lowering gave up was assessed then."""
+    """The charge for temporary use that is due when a contract ends.
+
+    `end` is the day after the last day. What an earlier lowering gave up was assessed then.
+    """
     sizes = [size for size in sizes if size.since < end]
     if _is_young(rule, sizes[0].since, sizes, site_since, end):
         return _uplift(rule, sizes, bills, end, [], whole=True)

@@ -28,7 +28,10 @@ _lock = Lock()
 
 
 def rate_remembering(terms: Terms, facts: Facts, lookup: Lookup) -> Rated:
-    """A kept bill is used only under the very same terms, and if each figure that it used still stands."""
+    """Rates a bill, or reuses a recent one with the same facts.
+
+    A kept bill is used only under the very same terms, and if each figure that it used still stands.
+    """
     key = b"%d %b" % (id(terms), facts_text(facts))
     with _lock:
         known = _recent.pop(key, None)

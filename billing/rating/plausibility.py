@@ -17,7 +17,10 @@ class Used(NamedTuple):
 
 
 def check_plausible(now: Used, history: Sequence[Used], *, may_be_idle: bool, read_on: object) -> None:
-    """`may_be_idle` is for a final or a suspended period."""
+    """Raises Missing if a period's use is far above or below that of earlier periods.
+
+    `may_be_idle` is for a final or a suspended period.
+    """
     usual = [
         each.kwh * now.days // each.days for each in history[-HISTORY_PERIODS:] if each.days >= _TELLING_DAYS
     ]

@@ -10,7 +10,10 @@ from contracts.terms.charges import Surcharge
 
 
 def first_relieved_month(rule: Surcharge, schedule: Schedule, voltage: Voltage, told_on: date) -> Month:
-    """The first May bill still to be read, or under some terms the first whose cycle has yet to begin."""
+    """The first bill month with relief from the surcharge.
+
+    It is the first May bill still to be read, or under some terms the first whose cycle has yet to begin.
+    """
     running = bill_month(schedule.cycle_of(told_on), voltage, schedule.usual_day)
     earliest = running if rule.relief_from == "next_may_bill" else running.plus(1)
     return Month(earliest.year if earliest.number <= 5 else earliest.year + 1, 5)

@@ -39,7 +39,7 @@ def rate_again(terms: Terms, inputs: dict[str, Any]) -> Bill:
 
 
 def rate_at(terms: Terms, inputs: dict[str, Any], plan: str, prices: Prices | None, others: Lookup) -> Bill:
-    """The same use at other prices. `others` answers for figures that the bill did not need."""
+    """Rates a bill's use at other prices. `others` answers for figures that the bill did not need."""
     facts = facts_in(inputs)
     by_half_hours = len(facts.usage.parts) > 1
     if prices is None or any(segment.plan != plan for segment in facts.segments):

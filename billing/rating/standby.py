@@ -60,7 +60,10 @@ def split_standby(
     standby_kw: int,
     charged: bool,
 ) -> Split:
-    """`before` is the period before, and `regular_kw` the negotiated contract kW, if any."""
+    """Separates the use of standby supply from a period's regular use.
+
+    `before` is the period before, and `regular_kw` the negotiated contract kW, if any.
+    """
     own = [(use, slots) for use in uses if (slots := use.slots(period))]
     if not own:
         return Split(None)

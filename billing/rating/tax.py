@@ -19,7 +19,10 @@ def restated(price: Decimal, tax: Tax, percent: int, step: Decimal = SEN) -> Dec
 
 
 def restated_prices(prices: Prices, tax: Tax, percent: int) -> Prices:
-    """The same object, if nothing changes. Discounts and fees stay as printed."""
+    """Printed prices at the bill's tax rate, or the same object if nothing changes.
+
+    Discounts and fees stay as printed.
+    """
     if tax.restate is None or tax.restate.printed_percent == percent:
         return prices
 

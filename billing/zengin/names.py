@@ -28,7 +28,10 @@ _ALLOWED = re.compile(r"[0-9A-Zｱ-ﾝﾞﾟ()\-. ]*")
 
 
 def bank_kana(name: str) -> str:
-    """What cannot be converted, such as kanji, stays, for `is_bank_kana` to find."""
+    """Converts a name to the half-width kana that banks use.
+
+    What cannot be converted, such as kanji, stays, for `is_bank_kana` to find.
+    """
     text = unicodedata.normalize("NFKC", name.replace("゛", "\u3099").replace("゜", "\u309a")).upper()
     text = (
         "".join(chr(ord(sign) + 0x60) if "ぁ" <= sign <= "ゖ" else sign for sign in text)
@@ -49,11 +52,14 @@ def is_bank_kana(text: str) -> bool:
 
 
 def fitted(text: str, width: int) -> str:
-    """A voicing mark is a byte of its own, and is never cut from its letter."""
+    """Cuts or pads text to a field's width.
+
+    A voicing mark is a byte of its own, and is never cut from its letter.
+    """
     end = width - 1 if text[width : width + 1] in ("ﾞ", "ﾟ") and len(text) > width else width
     return text[:end].ljust(width)
 
 
 def name_key(name: str) -> str:
-    """The same for names that differ only in width, spacing, small kana or the legal form."""
+    """A key that is the same for names that differ only in width, spacing, small kana or the legal form."""
     return re.sub(r"[ ()\-.,/]", "", _MARKED_FORM.sub("", bank_kana(name)))

@@ -52,7 +52,7 @@ class Record:
         return int(self[name])
 
     def era_day(self, name: str) -> date:
-        """YYMMDD in years of Reiwa."""
+        """Reads a date that is written as YYMMDD in years of Reiwa."""
         year, month, day = self.whole(name) // 10_000, self.whole(name) // 100 % 100, self.whole(name) % 100
         try:
             return date(_REIWA_ZERO + year, month, day)
@@ -76,7 +76,7 @@ class Group:
 
 
 def read_groups(content: bytes) -> list[Group]:
-    """Of a debit result or of incoming transfers."""
+    """Reads and checks the groups of a debit result, or of a file of incoming transfers."""
     groups: list[Group] = []
     current, ended, number = None, False, 0
     for number, text in enumerate(_records(content), start=1):

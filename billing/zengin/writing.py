@@ -13,7 +13,10 @@ LINE_ENDS = {"crlf": "\r\n", "lf": "\n", "none": ""}
 
 
 def record(kind: str, record_type: str, values: Values) -> str:
-    """Text must be bank kana already. A number that is not given is zeros."""
+    """Lays out one fixed-width record.
+
+    Text must be bank kana already. A number that is not given is zeros.
+    """
     parts = [record_type]
     for name, numeric, width in LAYOUTS[kind, record_type]:
         text = str(values.get(name, ""))
@@ -24,7 +27,7 @@ def record(kind: str, record_type: str, values: Values) -> str:
 
 
 def group(kind: str, header: Values, rows: Iterable[Values]) -> Iterator[bytes]:
-    """Its records, each of 120 bytes and a line feed."""
+    """Yields a group's header, rows and trailer, each of 120 bytes and a line feed."""
     totals = {"count": 0, "yen": 0}
     yield _line(record(kind, HEADER, {"kind": kind, **header}))
     for row in rows:
@@ -35,7 +38,7 @@ def group(kind: str, header: Values, rows: Iterable[Values]) -> Iterator[bytes]:
 
 
 def file_of(lines: Iterable[bytes], line_end: str = "crlf") -> bytes:
-    """From the lines of a request's groups, singly or joined."""
+    """Makes a whole file from the lines of a request's groups, singly or joined."""
     return b"".join((*lines, _line(END.ljust(120)))).replace(b"\n", LINE_ENDS[line_end].encode())
 
 

@@ -29,6 +29,7 @@ def has_consented(customer_id: int, kind: Consent.Kind) -> bool:
 def consent_rows(
     customer: Customer, kinds: Iterable[Consent.Kind], actor: Actor, **fields: object
 ) -> list[Consent]:
+    """Unsaved consents of these kinds, as taken by the actor."""
     return [
         Consent(customer=customer, kind=kind.value, taken_by=actor.name, **fields) for kind in sorted(kinds)
     ]
@@ -43,9 +44,9 @@ def check_paperless(consents: Collection[str]) -> None:
 def change_consents(
     *, customer: Customer, kinds: Collection[Consent.Kind], actor: Actor, today: date
 ) -> None:
-    """`kinds` are those of the optional consents that are to stand.
+    """Records which optional consents a customer gives or withdraws.
 
-    Without e-mail, invoices go on paper again.
+    `kinds` are those of the optional consents that are to stand. Without e-mail, invoices go on paper again.
     """
     Customer.objects.select_for_update(no_key=True).get(pk=customer.pk)
     standing = standing_consents([customer.pk])[customer.pk]

@@ -14,12 +14,15 @@ def lock_contracts(ids: Iterable[int]) -> list[int]:
 
 
 def locked(contract: Contract) -> Contract:
-    """The contract as it stands now; the caller's copy may be stale."""
+    """Locks the contract, and returns it as it stands now; the caller's copy may be stale."""
     return Contract.objects.select_for_update(no_key=True).get(pk=contract.pk)
 
 
 def locked_point(point: SupplyPoint) -> SupplyPoint:
-    """Taken before any of its contracts, by whatever changes who holds the point and when."""
+    """Locks the supply point, and returns it as it stands now.
+
+    Whatever changes who holds the point and when takes this lock before any of its contracts'.
+    """
     return SupplyPoint.objects.select_for_update(no_key=True).get(pk=point.pk)
 
 
@@ -29,7 +32,7 @@ def locked_with_point(contract: Contract) -> Contract:
 
 
 def lock_customers(ids: Iterable[int]) -> list[int]:
-    """Every contract of these customers, because money for one may settle another's debts."""
+    """Locks every contract of these customers, because money for one may settle another's debts."""
     return lock_contracts(list(Contract.objects.filter(customer__in=list(ids)).values_list("pk", flat=True)))
 
 

@@ -104,7 +104,7 @@ class Catalogue:
 
 
 def sheet_prices(sheet: PriceSheet | None, day: date) -> Prices | None:
-    """Those of the day, or the first ones for a contract that is older than its sheet."""
+    """A sheet's prices of the day, or its first ones for a contract that is older than the sheet."""
     return prices_on(sheet, max(day, sheet.versions.all()[0].start_date)) if sheet else None
 
 

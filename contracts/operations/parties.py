@@ -51,7 +51,7 @@ class Parties:
             )
 
     def adopt(self, offer: Offer) -> dict[str, Any]:
-        """The fields of the order's Agreement."""
+        """Prepares the order's customer, supply point and account, and returns its Agreement's fields."""
         order = offer.order
         number = order.customer_number or _next_customer_number()
         if number not in self._customers:
@@ -129,7 +129,7 @@ def change_customer_details(*, customer: Customer, text: dict[str, str], actor: 
 def find_or_add_customer(
     *, retailer: Retailer, number: str, person: dict[str, str], actor: Actor, today: date
 ) -> Customer:
-    """With a number, that customer; without one, a new customer."""
+    """Returns the retailer's customer with that number, or without a number adds a new one."""
     if number:
         customer = Customer.objects.filter(number=number, retailer=retailer).first()
         if customer is None:

@@ -22,7 +22,10 @@ def change_payment(
     actor: Actor,
     today: date,
 ) -> None:
-    """Applies to invoices issued from now on. Without a new bank account, the recorded one stays."""
+    """Changes how a contract is paid, and whether its invoices go on paper.
+
+    It applies to invoices issued from now on. Without a new bank account, the recorded one stays.
+    """
     contract = locked(contract)
     if paperless:
         check_paperless(standing_consents([contract.customer_id])[contract.customer_id])

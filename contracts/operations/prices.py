@@ -43,7 +43,10 @@ def create_price_sheet(
     actor: Actor,
     today: date,
 ) -> PriceSheet:
-    """Without a code, the sheet holds one contract's own prices."""
+    """Makes a price sheet for a plan, with its first prices.
+
+    Without a code, the sheet holds one contract's own prices.
+    """
     check_prices(terms.rules, plan, prices, publishes_adjustment=publishes_adjustment)
     if code and PriceSheet.objects.filter(retailer=retailer, code=code).exists():
         raise Refusal(_("This retailer already has a price sheet with this code."), field="code")
@@ -64,7 +67,7 @@ def create_price_sheet(
 def add_price_version(
     *, sheet: PriceSheet, prices: Prices, start_date: date, actor: Actor, today: date
 ) -> None:
-    """Of two versions for one day, the later replaces the earlier."""
+    """Gives a sheet new prices from a day on. Of two versions for one day, the later replaces the earlier."""
     sheet = PriceSheet.objects.select_for_update().get(pk=sheet.pk)
     rules = sheet.terms.rules
     check_prices(rules, sheet.plan, prices)

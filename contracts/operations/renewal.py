@@ -28,13 +28,19 @@ def term_on(contract: Contract, day: date) -> Period | None:
 
 
 def last_day_to_decline(contract: Contract, rule: Term, days: Period) -> date:
-    """The recorded one, which a late reminder may have moved, or else that of the terms."""
+    """The last day on which renewal of that term can be declined.
+
+    It is the recorded one, which a late reminder may have moved, or else that of the terms.
+    """
     stored = contract.contract_terms.filter(first_day=days.start).first()
     return stored.decline_by if stored else decline_by(rule, days)
 
 
 def extend_decline(term_id: int, late: timedelta, actor: Actor, today: date) -> ContractTerm | None:
-    """A reminder that is late leaves the customer as many days to decline as one on time."""
+    """Moves a term's last day for declining renewal by as long as its reminder was late.
+
+    A reminder that is late leaves the customer as many days to decline as one on time.
+    """
     term = ContractTerm.objects.filter(pk=term_id).first()
     if term and late.days > 0 and (rule := term.contract.terms.rules.term):
         term.decline_by += late

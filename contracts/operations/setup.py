@@ -16,6 +16,7 @@ EXAMPLE_CODE = "EX"
 
 @transaction.atomic
 def save_company(*, company: Retailer | Agent, changed: list[str], actor: Actor, today: date) -> None:
+    """Checks and saves a company's details, and records which fields changed."""
     check_fields(company)
     code = f"{company._meta.model_name}.{'changed' if company.pk else 'added'}"
     save_with_history(company, actor, today)
@@ -23,7 +24,10 @@ def save_company(*, company: Retailer | Agent, changed: list[str], actor: Actor,
 
 
 def install_terms(*, actor: Actor, today: date) -> list[Refusal]:
-    """Returns the refusals of shipped files that differ from an edition in use, which then stays."""
+    """Installs the terms files that ship with Yakkan.
+
+    Returns the refusals of shipped files that differ from an edition in use, which then stays.
+    """
     refusals = []
     for path in shipped_files():
         try:
@@ -41,7 +45,7 @@ def example_retailer(
     actor: Actor,
     today: date,
 ) -> Retailer:
-    """A made-up retailer, with numbers that have the right form and belong to nobody."""
+    """Finds or adds a made-up retailer, with numbers that have the right form and belong to nobody."""
     if existing := Retailer.objects.filter(code=code).first():
         return existing
     retailer = Retailer(
@@ -70,7 +74,10 @@ def example_retailer(
 
 
 def offer_example_plans(retailer: Retailer) -> None:
-    """Those of the low-voltage terms with printed prices that reach the most areas."""
+    """Gives a retailer that offers nothing yet some plans to offer.
+
+    They are those of the low-voltage terms with printed prices that reach the most areas.
+    """
     printed = [
         edition.rules
         for edition in TermsEdition.objects.all()

@@ -24,7 +24,10 @@ def check_live(contract: Contract) -> None:
 
 
 def set_last_day(*, contract: Contract, ending: Ending | None, actor: Actor, today: date) -> None:
-    """Without an ending, the last day is withdrawn. The caller holds the locks of point and contract."""
+    """Gives the contract an ending and its last day, in place of any that stands.
+
+    Without an ending, the last day is withdrawn. The caller holds the locks of point and contract.
+    """
     last_day, rules = ending.last_day if ending else None, contract.terms.rules
     if contract.first_day is None or (last_day and last_day < contract.first_day):
         raise Refusal(_("A last day needs a fixed first day, and cannot come before it."), field="last_day")
@@ -58,6 +61,7 @@ def set_last_day(*, contract: Contract, ending: Ending | None, actor: Actor, tod
 
 @transaction.atomic
 def start_due_contracts(*, limit: int, actor: Actor, today: date) -> list[Contract]:
+    """Starts supply under accepted contracts whose first day has come, and returns them."""
     due = Contract.objects.filter(state=Contract.State.ACCEPTED, first_day__lte=today)
     contracts = _move(due, Contract.start_supply, limit, actor, today)
     insert(
@@ -71,7 +75,10 @@ def start_due_contracts(*, limit: int, actor: Actor, today: date) -> list[Contra
 
 @transaction.atomic
 def end_due_contracts(*, limit: int, actor: Actor, today: date) -> list[Contract]:
-    """The last day is a day with supply, so a contract ends on the day after it."""
+    """Ends the contracts whose last day has passed, and returns them.
+
+    The last day is a day with supply, so a contract ends on the day after it.
+    """
     due = Contract.objects.filter(state__in=Contract.BEGUN, last_day__lt=today)
     contracts = _move(due, Contract.end_supply, limit, actor, today)
     insert(
@@ -86,6 +93,7 @@ def end_due_contracts(*, limit: int, actor: Actor, today: date) -> list[Contract
 def contract_event(
     code: str, contract: Contract, actor: Actor, today: date, article: str, **data: object
 ) -> Event:
+    """An unsaved event about a contract."""
     return event(code, contract, actor=actor, today=today, contract_id=contract.pk, article=article, **data)
 
 

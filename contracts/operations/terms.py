@@ -15,6 +15,7 @@ from contracts.terms.files import decode, parse_terms
 
 @transaction.atomic
 def add_terms(*, content: bytes, file_name: str, actor: Actor, today: date) -> tuple[TermsEdition, Change]:
+    """Checks and installs a terms file. An edition that is in use cannot be changed."""
     source = decode(content, file_name)
     rules = parse_terms(source, file_name)
     key = {"slug": rules.id, "edition": rules.edition}

@@ -22,7 +22,10 @@ _ROLES = {Application.AgentRole.BROKER.value: "媒介", Application.AgentRole.PR
 
 
 def required_items(facts: Particulars) -> Items:
-    """All but how to apply, which only the document before contract needs."""
+    """The items that must be disclosed about a contract.
+
+    How to apply is left out, because only the document before contract needs it.
+    """
     terms, retailer, said = facts.terms, facts.retailer, facts.terms.disclosure
     agents = list(_agents(facts))
     company = retailer.agent or retailer

@@ -51,7 +51,7 @@ def letter(
     *,
     full: bool = False,
 ) -> Letter:
-    """The letter opens with the contract that it is about."""
+    """Makes a letter of these items, which opens with the contract that it is about."""
     basics = basics_block(facts)
     return Letter(kind, facts, article, {basics.heading: [basics], **items}, subject_id, repeats_terms=full)
 

@@ -172,7 +172,7 @@ def assignment(facts: Particulars, debts: Sequence[Item], collector: str, articl
 
 @translation.override("ja")
 def correction(facts: Particulars, items: Sequence[Item]) -> Letter:
-    """With the items of a corrected invoice."""
+    """The letter about corrected bills, with the items that a corrected invoice must have."""
     blocks = []
     for item in items:
         assert item.about is not None
@@ -253,7 +253,10 @@ def statement(
     held: int,
     refund_by: date | None,
 ) -> Letter:
-    """`balance` is what is owed now that the deposit is set off."""
+    """The statement of an ended contract's final settlement.
+
+    `balance` is what is owed now that the deposit is set off.
+    """
     extras = [words for line in invoice.lines.all() if (words := explain(line)).is_extra] if invoice else []
     total = invoice.total if invoice else 0
     rows = [[f"最後の電気料金（請求書 {invoice.number}）", _yen(invoice.amount)]] if invoice else []

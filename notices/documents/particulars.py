@@ -15,7 +15,7 @@ from contracts.terms.schema import Plan, Terms
 
 
 def for_documents(contracts: QuerySet[Contract]) -> QuerySet[Contract]:
-    """With all that a document reads, in a fixed number of queries."""
+    """Adds to a query of contracts all that a document reads, in a fixed number of queries."""
     running = ContractTerm.objects.exclude(state=ContractTerm.State.RENEWED)
     return contracts.select_related(
         "customer__details", "supply_point", "site", "application"

@@ -34,7 +34,7 @@ def document_of(notice: Notice, wordings: Wordings | None = None) -> Document:
 
 
 def notices_pdf(addressed: Sequence[tuple[Notice, PersonalDetails]], dated: date) -> bytes:
-    """Each begins a page, with its address where a window envelope shows it."""
+    """Renders notices as one PDF. Each begins a page, with its address where a window envelope shows it."""
     parts = []
     for notice, recipient in addressed:
         if notice.kind == Kind.INVOICE:
@@ -52,7 +52,7 @@ def document_pdf(document: Document, recipient: PersonalDetails, reference: str,
 
 
 def preview(retailer: Retailer, kind: str, words: Words, today: date, *, real: bool) -> Document:
-    """The words around stand-ins, or with `real` around the items of the latest such notice."""
+    """Shows a wording around stand-ins, or with `real` around the items of the latest such notice."""
     items: Items = {
         item: [Block(heading=item, text=["（お客さまごとの内容が入ります）"])]
         for item in shipped_words(kind).items

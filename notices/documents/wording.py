@@ -53,7 +53,10 @@ class Wordings:
 def compose(
     words: Words, items: Items, *, retailer: Retailer, name: str, number: str, issued: date
 ) -> Document:
-    """An item that the wording lacks, because a later version added it, comes at the end."""
+    """Makes a document from a wording and the items that go into it.
+
+    An item that the wording lacks, because a later version added it, comes at the end.
+    """
     company = retailer.agent or retailer
     values = dict(zip(VALUES, (name, number, retailer.name, company.phone), strict=True))
 
@@ -105,7 +108,10 @@ def check_words(kind: str, words: Words) -> None:
 
 @transaction.atomic
 def save_wording(*, retailer: Retailer, kind: Kind, words: Words, actor: Actor, today: date) -> Wording:
-    """Notices that are already issued keep their words."""
+    """Saves a retailer's own wording for a kind of notice.
+
+    Notices that are already issued keep their words.
+    """
     check_words(kind, words)
     Retailer.objects.select_for_update(no_key=True).get(pk=retailer.pk)
     row = Wording.objects.filter(retailer=retailer, kind=kind).first() or Wording(

@@ -198,7 +198,7 @@ class Delivery(FSMModelMixin, QuickModel):
 
     @transition(state, [State.SENT, State.DELIVERED], State.DELIVERED.value)
     def deliver(self, at: datetime) -> None:
-        """Again, when a tracked day takes the place of a presumed one."""
+        """Marks it delivered, or does so again when a tracked day takes the place of a presumed one."""
         self.delivered_at = at
 
     @transition(state, [State.SENT, State.DELIVERED], State.BOUNCED.value)

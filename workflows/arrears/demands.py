@@ -33,7 +33,10 @@ from workflows.arrears.warnings import open_case
 
 
 def remind_of_arrears(*, limit: int, actor: Actor, today: date) -> int:
-    """Each overdue debt opens a case, and is reminded of once. Repeat until none is left."""
+    """Reminds customers of their overdue debts.
+
+    Each overdue debt opens a case, and is reminded of once. Repeat until none is left.
+    """
     unreminded = Item.objects.filter(open_yen__gt=0, reminded=False, due_on__lt=today)
     if not unreminded.exists():
         return 0
@@ -93,6 +96,7 @@ def demandable(contract: Contract, today: date) -> list[Item]:
 
 @transaction.atomic
 def demand_payment(*, contract: Contract, actor: Actor, today: date) -> None:
+    """Sends the customer a formal demand for overdue debts, and notes them on the arrears case."""
     contract = locked_with_siblings(contract)
     debts, case = demandable(contract, today), open_case(contract, actor, today)
     if case.state in (Arrears.State.OVERDUE, Arrears.State.REMINDED):
@@ -106,6 +110,7 @@ def demand_payment(*, contract: Contract, actor: Actor, today: date) -> None:
 
 @transaction.atomic
 def flag_customer(*, customer: Customer, vulnerable: bool, actor: Actor, today: date) -> None:
+    """Marks a customer as needing care before any stop of supply, or takes the mark off."""
     lock_customers([customer.pk])
     customer = Customer.objects.select_for_update(no_key=True).get(pk=customer.pk)
     customer.vulnerable = vulnerable

@@ -60,7 +60,10 @@ def warn_of_stop(
     actor: Actor,
     today: date,
 ) -> Stop:
-    """Only once its ground exists. Without a day, the earliest that can be named is."""
+    """Warns the customer that supply will be stopped.
+
+    The ground must exist already. Without a day, the warning names the earliest that it can.
+    """
     contract = _locked_and_current(contract, actor, today)
     check_can_warn(contract, today)
     cause = _cause(contract, ground)
@@ -92,7 +95,10 @@ def standing_warning(contract: Contract) -> Stop:
 
 
 def orderable_stop(contract: Contract, today: date) -> Stop:
-    """All that an order needs but the review, which depends on who orders."""
+    """Returns the warned stop if it can be ordered today, and refuses otherwise.
+
+    It checks all that an order needs but the review, which depends on who orders.
+    """
     stop = standing_warning(contract)
     check_supplying(contract, today)
     if not ground_stands(stop, today):
@@ -113,6 +119,7 @@ def orderable_stop(contract: Contract, today: date) -> Stop:
 
 @transaction.atomic
 def order_stop(*, contract: Contract, actor: Actor, today: date) -> None:
+    """Stops supply, once the warning is delivered, its days have run and any concerns are reviewed."""
     contract = _locked_and_current(contract, actor, today)
     stop = orderable_stop(contract, today)
     check_reviewed(stop, actor.name, today)
@@ -121,7 +128,7 @@ def order_stop(*, contract: Contract, actor: Actor, today: date) -> None:
 
 @transaction.atomic
 def stop_at_once(*, contract: Contract, ground: str, detail: str, actor: Actor, today: date) -> None:
-    """For the grounds that need no warning. Danger cannot wait for a review either."""
+    """Stops supply today, on a ground that needs no warning. Danger cannot wait for a review either."""
     contract = locked_with_siblings(contract)
     check_supplying(contract, today)
     cause = _cause(contract, ground)
@@ -134,6 +141,7 @@ def stop_at_once(*, contract: Contract, ground: str, detail: str, actor: Actor, 
 
 @transaction.atomic
 def withdraw_warning(*, contract: Contract, actor: Actor, today: date) -> None:
+    """Withdraws the standing warning of a stop, and tells the customer."""
     void_warning(standing_warning(locked(contract)), actor, today)
 
 
@@ -160,7 +168,10 @@ def check_cured(stop: Stop, today: date) -> None:
 
 @transaction.atomic
 def resume_supply(*, contract: Contract, despite: str = "", actor: Actor, today: date) -> None:
-    """`despite` is the reason for resuming before all is paid, such as a warning that never arrived."""
+    """Resumes a stopped supply, and tells the customer.
+
+    `despite` is the reason for resuming before all is paid, such as a warning that never arrived.
+    """
     contract = locked_with_siblings(contract)
     stop = standing_stop(contract)
     if not despite.strip():

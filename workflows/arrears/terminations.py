@@ -52,7 +52,10 @@ def end_for_cause(
     actor: Actor,
     today: date,
 ) -> Ending | Termination:
-    """Ends it at once, or gives the notice that the cycle acts on when its days have run."""
+    """Ends a contract on a ground that its terms give the retailer, such as arrears.
+
+    It ends it at once, or gives the notice that the cycle acts on when its days have run.
+    """
     locked_point(contract.supply_point)
     contract = noticed(locked_with_siblings(contract), today, today)
     terms, debts = contract.terms.rules, []
@@ -99,9 +102,10 @@ def give_ordinary_notice(
     actor: Actor,
     today: date,
 ) -> Termination:
-    """The retailer leaves, or declines renewal. It holds only if the notice is delivered in time.
+    """Gives the retailer's notice that it leaves the contract, or declines to renew it.
 
-    Without a last day, the earliest is named that still leaves time for the post.
+    It holds only if the notice is delivered in time. Without a last day, the earliest is named that still
+    leaves time for the post.
     """
     contract = noticed(contract, today, today)
     rules, first_day = contract.terms.rules, contract.claimed_from
@@ -143,12 +147,15 @@ def standing_termination(contract: Contract) -> Termination:
 
 @transaction.atomic
 def void_termination(*, contract: Contract, actor: Actor, today: date) -> None:
-    """The ground has gone."""
+    """Withdraws the retailer's standing notice of termination, because its ground has gone."""
     void_warning(standing_termination(locked(contract)), actor, today)
 
 
 def undo_termination(notice: Termination, actor: Actor, today: date) -> bool:
-    """For one in effect that should not be. Once the last day has passed, only staff can put it right."""
+    """Takes back a termination that is in effect and should not be, and returns whether it could.
+
+    Once the last day has passed, only staff can put it right.
+    """
     contract = notice.contract
     own = contract.endings.filter(
         state=Ending.State.STANDING, ground=notice.ground, switches_out=False
@@ -163,7 +170,10 @@ def undo_termination(notice: Termination, actor: Actor, today: date) -> bool:
 
 
 def enact_due_terminations(*, actor: Actor, today: date) -> None:
-    """One that was never delivered never takes effect. One that cannot goes to staff, and stops no other."""
+    """Puts into effect the retailer's notices of termination whose time has come.
+
+    One that was never delivered never takes effect. One that cannot goes to staff, and stops no other.
+    """
     due = Termination.objects.filter(
         Q(named_day__lte=today) | Q(deliver_by__isnull=False), state=Termination.State.GIVEN
     )

@@ -21,14 +21,17 @@ from notices.outbox import drop_unsent, issue, particulars
 
 
 def rule_of(warned: Stop | Termination) -> Overdue | None:
-    """For a warning about non-payment."""
+    """The terms' rule on which overdue debts are a ground, if the warning is about non-payment."""
     terms = warned.contract.terms.rules
     rule = (terms.stops if isinstance(warned, Stop) else terms.causes).get("arrears")
     return rule.overdue if rule and warned.ground == Stop.Ground.ARREARS else None
 
 
 def ground_stands(warned: Stop | Termination, today: date) -> bool:
-    """Only the debts that it named count: a newer one needs a warning of its own."""
+    """Whether the ground of a warning still exists.
+
+    Only the debts that it named count: a newer one needs a warning of its own.
+    """
     if warned.ground == Ending.Ground.UNCURED_STOP:
         return any(
             ground_stands(stop, today) for stop in warned.contract.stops.filter(state=Stop.State.STOPPED)
@@ -94,7 +97,10 @@ def concerns_to_review(contract: Contract, today: date) -> list[str]:
 
 @transaction.atomic
 def review_warnings(*, contract: Contract, note: str, actor: Actor, today: date) -> None:
-    """It covers the concerns of this moment. The reviewer cannot then order the stop."""
+    """Records a second person's review of the contract's standing warnings.
+
+    It covers the concerns of this moment. The reviewer cannot then order the stop.
+    """
     contract = locked_with_siblings(contract)
     concerns_to_review(contract, today)
     if not note.strip():
@@ -114,6 +120,7 @@ def review_warnings(*, contract: Contract, note: str, actor: Actor, today: date)
 def record_warning(
     warned: Stop | Termination, actor: Actor, today: date, code: str = "", **data: object
 ) -> None:
+    """Saves a stop or a termination, with its history and the event for its state."""
     save_with_history(warned, actor, today)
     event(
         f"{warned._meta.model_name}.{code or warned.state}",
@@ -132,7 +139,10 @@ def record_warning(
 
 
 def void_warning(warned: Stop | Termination, actor: Actor, today: date, *, tell: bool = True) -> None:
-    """The caller holds the contract's lock."""
+    """Voids a warning of a stop or a notice of termination, and by default tells the customer.
+
+    The caller holds the contract's lock.
+    """
     contract, is_stop = warned.contract, isinstance(warned, Stop)
     warned.void()
     record_warning(warned, actor, today)
@@ -153,6 +163,7 @@ def void_warning(warned: Stop | Termination, actor: Actor, today: date, *, tell:
 
 
 def open_case(contract: Contract, actor: Actor, today: date) -> Arrears:
+    """Returns the contract's open arrears case, and opens one if there is none."""
     case = contract.arrears.filter(cleared_on=None).first()
     if case is None:
         case = Arrears(contract=contract, opened_on=today)
@@ -189,7 +200,10 @@ def follow_case(contract: Contract, actor: Actor, today: date) -> None:
 
 
 def cancel_unlodged_stop(contract: Contract, actor: Actor, today: date) -> None:
-    """The grid company never heard of the stop, so it must not be lodged now."""
+    """Cancels a request to stop supply that is still to be lodged, or was refused.
+
+    The grid company never heard of the stop, so it must not be lodged now.
+    """
     for request in contract.requests.filter(
         kind=GridRequest.Kind.STOP, state__in=(GridRequest.State.TO_LODGE, GridRequest.State.REFUSED)
     ):

@@ -18,6 +18,7 @@ from workflows.money.settlements import complete_settlements
 
 
 def follow_up(billed: Billed, actor: Actor, today: date) -> None:
+    """Sends new invoices, sets credit against them, and completes the settlements of final bills."""
     invoices = [invoice for invoice, _draft in billed.issued]
     send_invoices(invoices, today)
     in_credit = Item.objects.filter(

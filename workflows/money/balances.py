@@ -58,7 +58,10 @@ def after_money(
 
 
 def follow_settlements(contract_ids: Sequence[int], actor: Actor, today: date) -> None:
-    """A settlement is closed while nothing is owed or held either way."""
+    """Closes or reopens the settlements of ended contracts, and asks staff to refund any credit.
+
+    A settlement is closed while nothing is owed or held either way.
+    """
     billed = (Settlement.State.INVOICED, Settlement.State.CLOSED)
     own = OuterRef("contract")
     rows = Settlement.objects.filter(contract__in=contract_ids, state__in=billed).annotate(
@@ -92,7 +95,7 @@ def follow_settlements(contract_ids: Sequence[int], actor: Actor, today: date) -
 
 
 def after_money_of(contract: Contract, actor: Actor, today: date) -> None:
-    """For all of its customer's contracts, which the caller has locked."""
+    """Runs `after_money` for all contracts of this contract's customer, which the caller has locked."""
     after_money(
         list(Contract.objects.filter(customer=contract.customer_id).values_list("pk", flat=True)),
         actor,
@@ -101,7 +104,7 @@ def after_money_of(contract: Contract, actor: Actor, today: date) -> None:
 
 
 def settle_open_credits(*, actor: Actor, today: date) -> None:
-    """For credit on one contract, and a new debt on another of the same customer."""
+    """Sets credit on one contract against a new debt on another of the same customer."""
     debts = payable(Item.objects.filter(contract__customer=OuterRef("contract__customer")))
     credits = Item.objects.filter(Exists(debts), open_yen__lt=0).order_by()
     for customers in chunked(list(credits.values_list("contract__customer", flat=True).distinct())):

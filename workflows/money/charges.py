@@ -66,9 +66,9 @@ def pass_through(
     actor: Actor,
     today: date,
 ) -> None:
-    """`yen` is the cost with tax.
+    """Charges the customer a cost that the terms pass on, such as works, or passes on a discount.
 
-    Works that came to less than was collected are settled by a negative amount.
+    `yen` is the cost with tax. Works that came to less than was collected are settled by a negative amount.
     """
     contract = locked_with_siblings(contract)
     check_chargeable(contract)
@@ -123,9 +123,10 @@ def theft_rule(contract: Contract) -> Theft:
 def charge_theft(
     *, contract: Contract, yen: int, assumed_months: int | None = None, actor: Actor, today: date
 ) -> int:
-    """`yen` is the amount evaded, or the grid company's claim where the terms pass that on.
+    """Charges the penalty for electricity that was used without being paid for, and returns it.
 
-    Where the period is unknown, it is one month's amount, and `assumed_months` is the retailer's finding.
+    `yen` is the amount evaded, or the grid company's claim where the terms pass that on. Where the period is
+    unknown, it is one month's amount, and `assumed_months` is the retailer's finding.
     """
     contract = locked_with_siblings(contract)
     rule = theft_rule(contract)
@@ -151,7 +152,7 @@ def charge_theft(
 def issue_certificate(
     *, contract: Contract, first_day: date, last_day: date, actor: Actor, today: date
 ) -> int:
-    """Of what was paid towards this contract in those days. Returns its fee."""
+    """Issues a certificate of what was paid towards this contract in those days. Returns its fee."""
     contract = locked_with_siblings(contract)
     parts = Allocation.objects.filter(
         debt__contract=contract, credit__kind=Item.Kind.PAYMENT, credit__arose_on__range=(first_day, last_day)

@@ -81,7 +81,7 @@ def check_can_dispute(invoice: Invoice, received_on: date) -> None:
 def take_dispute(
     *, invoice: Invoice, received_on: date, complaint: str, actor: Actor, today: date
 ) -> Dispute:
-    """It has deadlines only where the terms set them."""
+    """Records a customer's dispute of an invoice. It has deadlines only where the terms set them."""
     locked(invoice.contract)
     check_not_future(received_on, today, "received_on")
     if received_on < invoice.issued_on:
@@ -103,6 +103,7 @@ def take_dispute(
 
 @transaction.atomic
 def answer_dispute(*, dispute: Dispute, answer: str, actor: Actor, today: date) -> None:
+    """Records the answer to a dispute, and sends it to the customer."""
     contract = locked(dispute.contract)
     dispute = contract.disputes.get(pk=dispute.pk)
     check_transition(dispute.answer)

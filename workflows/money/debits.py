@@ -66,7 +66,10 @@ class _Asked(NamedTuple):
 def request_debits(
     *, retailer: Retailer, day: date, actor: Actor, today: date
 ) -> tuple[BankOrder | None, list[str]]:
-    """Collects, on that bank day, what is due by then and in no other request. Also says who was left out."""
+    """Makes the request that asks the bank to collect direct debits on that bank day.
+
+    It collects what is due by then and in no other request. Also says who was left out.
+    """
     retailer = Retailer.objects.select_for_update(no_key=True).get(pk=retailer.pk)  # one request at a time
     check_can_order(retailer, day, today)
     # A debt that failed is presented again, but only for a later day.
@@ -146,6 +149,7 @@ def _by_account(debts: QuerySet[Item], already: set[int], left_out: dict[int, st
 
 @transaction.atomic
 def record_result(*, group: Group, actor: Actor, today: date) -> Counter[Change]:
+    """Records the bank's answer to a debit request: the money collected, and the debits that failed."""
     order, pairs = _answered_order(group, today)
     if order.state == BankOrder.State.DONE:
         return Counter({Change.UNCHANGED: len(pairs)})
@@ -166,7 +170,7 @@ def record_result(*, group: Group, actor: Actor, today: date) -> Counter[Change]
 
 @transaction.atomic
 def record_failed_debit(*, contract: Contract, actor: Actor, today: date) -> None:
-    """For a debit that was made without a file."""
+    """Records the failure of a debit that was made without a file."""
     contract = locked_with_siblings(contract)
     note_failures(failable(contract, today), actor, today)
     after_money([contract.pk], actor, today)
@@ -180,7 +184,10 @@ def failable(contract: Contract, today: date) -> list[Item]:
 
 
 def note_failures(debts: list[Item], actor: Actor, today: date, tried_on: date = date.min) -> None:
-    """The failure is taken to be the customer's. Where the terms say so, the first one moves the due date."""
+    """Marks these debts as having had a failed debit, and tells their customers.
+
+    The failure is taken to be the customer's. Where the terms say so, the first one moves the due date.
+    """
     contracts = for_documents(Contract.objects.all()).in_bulk({debt.contract_id for debt in debts})
     by_contract: dict[int, list[Item]] = defaultdict(list)
     for debt in debts:

@@ -50,9 +50,10 @@ def open_debts(contract: Contract) -> list[Item]:
 def agree_due_dates(
     *, contract: Contract, plan: Sequence[tuple[date, int | None]], actor: Actor, today: date
 ) -> None:
-    """Each day with the sum due on it, oldest debts first.
+    """Gives the contract's open debts new due dates, as agreed with the customer.
 
-    The last may have none, and then takes the rest.
+    `plan` has each day with the sum due on it, and the oldest debts come first. The last may have none, and
+    then takes the rest.
     """
     contract = locked_with_siblings(contract)
     debts, rule = open_debts(contract), contract.terms.rules.late_payment
@@ -107,7 +108,10 @@ def _split_off_rest(debt: Item, kept: int) -> Item:
 
 @transaction.atomic
 def record_insolvency(*, customer: Customer, since: date | None, actor: Actor, today: date) -> None:
-    """Without a day it is cured, and later bills have their usual dates. Dates that were moved stay."""
+    """Records that a customer is insolvent, which under some terms brings due dates forward.
+
+    Without a day it is cured, and later bills have their usual dates. Dates that were moved stay.
+    """
     locked_ids = lock_customers([customer.pk])
     customer = Customer.objects.select_for_update(no_key=True).get(pk=customer.pk)
     if since:
@@ -149,7 +153,10 @@ def record_insolvency(*, customer: Customer, since: date | None, actor: Actor, t
 
 @transaction.atomic
 def write_off(*, contract: Contract, yen: int | None = None, actor: Actor, today: date) -> int:
-    """Oldest first; by default all that is invoiced. Cancel it if the money comes after all."""
+    """Writes off the contract's debts, oldest first, and returns the sum.
+
+    By default that is all that is invoiced. Cancel it if the money comes after all.
+    """
     contract = locked_with_siblings(contract)
     debts = open_debts(contract)
     owed = sum(debt.open_yen for debt in debts)
@@ -172,6 +179,7 @@ def assignment_rule(contract: Contract) -> Assignment:
 
 @transaction.atomic
 def announce_assignment(*, contract: Contract, collector: str, actor: Actor, today: date) -> None:
+    """Tells the customer that the open debts will be assigned to a collector."""
     contract = locked(contract)
     rule = assignment_rule(contract)
     issue(
@@ -182,7 +190,10 @@ def announce_assignment(*, contract: Contract, collector: str, actor: Actor, tod
 
 
 def assignable(contract: Contract) -> list[Item]:
-    """Where the customer must be told first, only the debts that a delivered notice covered."""
+    """The debts that can be assigned to a collector.
+
+    Where the customer must be told first, only the debts that a delivered notice covered.
+    """
     rule, debts = assignment_rule(contract), open_debts(contract)
     if rule.needs_notice:
         told = contract.notices.filter(kind=Kind.ASSIGNMENT, delivered_on__isnull=False).order_by("pk").last()
@@ -200,7 +211,10 @@ def assignable(contract: Contract) -> list[Item]:
 
 @transaction.atomic
 def assign_debts(*, contract: Contract, actor: Actor, today: date) -> int:
-    """They are the collector's from now on: no due date, interest or stop applies to them here."""
+    """Assigns the contract's debts to a collector, and returns their sum.
+
+    They are the collector's from now on: no due date, interest or stop applies to them here.
+    """
     contract = locked_with_siblings(contract)
     debts = assignable(contract)
     yen = sum(debt.open_yen for debt in debts)

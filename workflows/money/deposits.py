@@ -31,7 +31,7 @@ _BILLS_AVERAGED = 12
 
 
 def deposit_rule(contract: Contract, today: date) -> rules.Deposit:
-    """The rule, if it allows a demand now."""
+    """The terms' rule on deposits, if it allows a demand now."""
     check_live(contract)
     terms = contract.terms.rules
     if terms.deposit is None:
@@ -63,7 +63,10 @@ def mean_bill(contract: Contract) -> int | None:
 def demand_deposit(
     *, contract: Contract, yen: int, expected_monthly: int | None = None, actor: Actor, today: date
 ) -> Deposit:
-    """The limit covers all the contract's deposits together. The expected bill is by default the mean one."""
+    """Asks the customer for a deposit.
+
+    The limit covers all the contract's deposits together. The expected bill is by default the mean one.
+    """
     contract = locked(contract)
     rule, expected = deposit_rule(contract, today), expected_monthly or mean_bill(contract)
     check_yen(yen)
@@ -93,7 +96,10 @@ def check_awaited(deposit: Deposit) -> None:
 def receive_deposit(
     *, deposit: Deposit, yen: int, received_on: date, from_credit: bool = False, actor: Actor, today: date
 ) -> None:
-    """`from_credit` is for money that came in as an ordinary payment."""
+    """Records money received towards a demanded deposit.
+
+    `from_credit` is for money that came in as an ordinary payment.
+    """
     contract, deposit = _locked(deposit)
     check_awaited(deposit)
     check_yen(yen)
@@ -120,6 +126,7 @@ def receive_deposit(
 
 @transaction.atomic
 def withdraw_demand(*, deposit: Deposit, actor: Actor, today: date) -> None:
+    """Withdraws the demand for a deposit."""
     _contract, deposit = _locked(deposit)
     check_transition(deposit.withdraw)
     deposit.withdraw()
@@ -151,6 +158,7 @@ def debts_to_set_off(deposit: Deposit, today: date) -> QuerySet[Item]:
 
 @transaction.atomic
 def set_off_deposit(*, deposit: Deposit, actor: Actor, today: date) -> int:
+    """Pays the contract's debts out of a deposit, tells the customer, and returns the sum used."""
     contract, deposit = _locked(deposit)
     yen = set_off(deposit, debts_to_set_off(deposit, today), actor, today)
     _tell(deposit, "set_off", yen, actor, today, record=False)
@@ -159,7 +167,10 @@ def set_off_deposit(*, deposit: Deposit, actor: Actor, today: date) -> int:
 
 
 def set_off(deposit: Deposit, debts: QuerySet[Item], actor: Actor, today: date) -> int:
-    """The caller holds the contract's lock."""
+    """Pays these debts out of a deposit as far as it goes, and returns the sum used.
+
+    The caller holds the contract's lock.
+    """
     total = 0
     # Paying a late bill off brings its interest, which is owed too.
     while yen := min(deposit.held, open_total(debts)):
@@ -188,7 +199,7 @@ def check_refundable(deposit: Deposit) -> None:
 def refund_deposit(
     *, deposit: Deposit, bank_account: Mapping[str, str | int], actor: Actor, today: date
 ) -> Refund:
-    """All that is held of it."""
+    """Makes a refund of all that is held of a deposit, and tells the customer."""
     contract, deposit = _locked(deposit)
     check_refundable(deposit)
     yen = deposit.held

@@ -76,11 +76,13 @@ def check_yen(yen: int, field: str = "yen") -> None:
 
 
 def record_payment(*, payment: NewPayment, actor: Actor, today: date) -> Change:
+    """Records one payment, as `record_payments` does, and raises its refusal if it has one."""
     return only(record_payments(payments=[payment], actor=actor, today=today))
 
 
 @transaction.atomic
 def record_payments(*, payments: Sequence[NewPayment], actor: Actor, today: date) -> list[Result]:
+    """Records payments, and gives a result for each. One with no customer waits in suspense."""
     customers = {new.customer.pk for new in payments if new.customer}
     locked_ids, homes = lock_customers(customers), _homes(customers)
     stored = Payment.objects.filter(fingerprint__in=[new.fingerprint for new in payments if new.fingerprint])
@@ -128,6 +130,7 @@ def check_matchable(payment: Payment) -> None:
 def match_payment(
     *, payment: Payment, customer: Customer, remember: bool = True, actor: Actor, today: date
 ) -> None:
+    """Gives a payment in suspense to a customer. With `remember`, the payer's name is kept for next time."""
     locked_ids = lock_customers([customer.pk])
     payment = Payment.objects.select_for_update().get(pk=payment.pk)
     check_matchable(payment)
@@ -147,7 +150,10 @@ def match_payment(
 
 @transaction.atomic
 def unmatch_payment(*, payment: Payment, actor: Actor, today: date) -> None:
-    """It was someone else's. It goes back to suspense, and the name is forgotten."""
+    """Takes a payment from a customer because it was someone else's.
+
+    It goes back to suspense, and the payer's name is forgotten.
+    """
     payment, locked_ids = _locked(payment)
     check_transition(payment.unmatch)
     assert payment.item is not None
@@ -160,7 +166,7 @@ def unmatch_payment(*, payment: Payment, actor: Actor, today: date) -> None:
 
 @transaction.atomic
 def reverse_payment(*, payment: Payment, fingerprint: str | None = None, actor: Actor, today: date) -> None:
-    """The money went back, or never came. The debts that it settled are open again."""
+    """Reverses a payment that went back, or never came. The debts that it settled are open again."""
     payment, locked_ids = _locked(payment)
     check_transition(payment.reverse)
     if payment.item:
@@ -177,7 +183,7 @@ def reverse_payment(*, payment: Payment, fingerprint: str | None = None, actor: 
 
 @transaction.atomic
 def record_cancellation(*, cancelled: NewPayment, actor: Actor, today: date) -> Change:
-    """A bank or a provider takes a payment back.
+    """Records that a bank or a provider has taken a payment back.
 
     One that cannot be found waits in suspense, as a negative.
     """

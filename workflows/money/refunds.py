@@ -22,7 +22,7 @@ from workflows.money.payments import check_yen
 
 
 def refundable(contract: Contract) -> int:
-    """Credit, less any charge that is assessed and not yet invoiced."""
+    """The sum that can be refunded: credit, less any charge that is assessed and not yet invoiced."""
     if (credit := -open_total(contract.items.all())) <= 0:
         raise Refusal(_("This contract is not in credit."))
     return credit
@@ -32,6 +32,7 @@ def refundable(contract: Contract) -> int:
 def refund_credit(
     *, contract: Contract, yen: int, bank_account: Mapping[str, str | int], actor: Actor, today: date
 ) -> Refund:
+    """Turns credit on a contract into a refund that waits to be paid."""
     contract = locked_with_siblings(contract)
     after_money_of(contract, actor, today)
     check_yen(yen)
@@ -50,7 +51,10 @@ def pay_out(
     actor: Actor,
     today: date,
 ) -> Refund:
-    """To the account given, or else the contract's own. The caller holds the lock."""
+    """Makes a refund out of these credits.
+
+    It goes to the account given, or else the contract's own. The caller holds the lock.
+    """
     account = BankAccount(**bank_account) if bank_account else contract.bank_account
     if account is None:
         raise Refusal(_("The contract has no bank account."), field="bank_code")
@@ -79,6 +83,7 @@ def pay_out(
 def order_refunds(
     *, retailer: Retailer, day: date, actor: Actor, today: date
 ) -> tuple[BankOrder | None, list[str]]:
+    """Puts the retailer's waiting refunds into one order to the bank. Also says which were left out."""
     check_can_order(retailer, day, today)
     due = Refund.objects.filter(state=Refund.State.DUE, contract__customer__retailer=retailer)
     waiting = list(due.select_for_update(of=["self"]).select_related("account", "item"))
@@ -107,6 +112,7 @@ def check_refunds_out(order: BankOrder, today: date) -> None:
 
 @transaction.atomic
 def record_refunds_paid(*, order: BankOrder, actor: Actor, today: date) -> None:
+    """Records that the bank has paid the refunds of an order."""
     order = BankOrder.objects.select_for_update().get(pk=order.pk)
     check_refunds_out(order, today)
     refunds = list(order.refunds.filter(state=Refund.State.ORDERED))
@@ -120,6 +126,7 @@ def record_refunds_paid(*, order: BankOrder, actor: Actor, today: date) -> None:
 
 @transaction.atomic
 def record_refund_paid(*, refund: Refund, paid_on: date, actor: Actor, today: date) -> None:
+    """Records that one refund was paid, and posts it to the ledger."""
     refund = locked(refund.contract).refunds.select_for_update().get(pk=refund.pk)
     check_transition(refund.pay)
     check_not_future(paid_on, today, "paid_on")
@@ -135,7 +142,7 @@ def record_refund_paid(*, refund: Refund, paid_on: date, actor: Actor, today: da
 
 @transaction.atomic
 def cancel_refund(*, refund: Refund, actor: Actor, today: date) -> None:
-    """It was not paid, or came back. The money is the customer's credit again."""
+    """Cancels a refund that was not paid, or came back. The money is the customer's credit again."""
     contract = locked_with_siblings(refund.contract)
     refund = contract.refunds.select_for_update().get(pk=refund.pk)
     check_transition(refund.cancel)

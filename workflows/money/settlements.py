@@ -23,7 +23,7 @@ from workflows.money.deposits import set_off
 
 
 def open_settlements(contracts: Sequence[Contract], actor: Actor, today: date) -> None:
-    """For contracts that have just ended, whose locks the caller holds."""
+    """Opens the final settlements of contracts that have just ended, whose locks the caller holds."""
     opened = set(Settlement.objects.filter(contract__in=contracts).values_list("contract", flat=True))
     create_with_history(
         Settlement, [Settlement(contract=row) for row in contracts if row.pk not in opened], actor
@@ -35,7 +35,10 @@ def open_settlements(contracts: Sequence[Contract], actor: Actor, today: date) -
 
 
 def complete_settlements(finals: Mapping[int, Invoice | None], actor: Actor, today: date) -> None:
-    """By contract, with its final bill, on which the fees already are. The caller holds the locks."""
+    """Settles ended contracts: sets credit and deposits against what is owed.
+
+    `finals` gives each contract's final bill, on which the fees already are. The caller holds the locks.
+    """
     if not finals:
         return
     ids = list(finals)
@@ -85,9 +88,9 @@ def refund_by(contract: Contract) -> date | None:
 
 @transaction.atomic
 def finish_without_bills(*, limit: int, actor: Actor, today: date) -> int:
-    """Where no bill will follow: extras get an invoice of their own, and a waiting settlement goes on.
+    """Finishes ended or cancelled contracts for which no bill will follow.
 
-    Repeat until none is left.
+    Extras get an invoice of their own, and a waiting settlement goes on. Repeat until none is left.
     """
     all_billed = Q(
         contract__account__look_on=None, contract__state__in=(Contract.State.ENDED, Contract.State.CANCELLED)
@@ -104,5 +107,6 @@ def finish_without_bills(*, limit: int, actor: Actor, today: date) -> int:
 
 
 def invoice_now(contract_ids: Sequence[int], actor: Actor, today: date) -> None:
+    """Invoices the extras that wait on these contracts, without waiting for their next bill."""
     send_invoices(invoice_extras(contract_ids=contract_ids, actor=actor, today=today), today)
     after_money(contract_ids, actor, today)

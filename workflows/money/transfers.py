@@ -20,7 +20,10 @@ from workflows.money.payments import Fingerprints, NewPayment, record_cancellati
 def record_transfers(
     *, group: Group, fingerprints: Fingerprints, actor: Actor, today: date
 ) -> Counter[Change]:
-    """Brands that share an account are each asked; money that none knows waits with the first."""
+    """Records the incoming transfers of a bank file, and matches them to customers where it can.
+
+    Brands that share an account are each asked; money that none knows waits with the first.
+    """
     header = group.header
     account = {
         "bank_code": header["bank"],

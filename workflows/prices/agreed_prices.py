@@ -40,7 +40,10 @@ def check_needs_no_notice(sheet: PriceSheet) -> None:
 def record_sheet_prices(
     *, sheet: PriceSheet, prices: Prices, start_date: date, actor: Actor, today: date
 ) -> None:
-    """For a sheet that has no customers yet, or only imported ones who have had no bill here."""
+    """Records a price sheet's prices from a day on, with no notice to anyone.
+
+    It is for a sheet that has no customers yet, or only imported ones who have had no bill here.
+    """
     lock_contracts(Contract.objects.filter(versions__price_sheet=sheet).values_list("pk", flat=True))
     check_needs_no_notice(sheet)
     _add_prices(sheet, prices, start_date, actor, today)
@@ -66,7 +69,7 @@ def _add_prices(sheet: PriceSheet, prices: Prices, start_date: date, actor: Acto
 def record_contract_prices(
     *, contract: Contract, prices: Prices, start_date: date, agreed: bool = False, actor: Actor, today: date
 ) -> None:
-    """Prices for this contract alone.
+    """Records prices for this contract alone, from a day on.
 
     Replacing any needs the customer's agreement, and is confirmed in writing.
     """

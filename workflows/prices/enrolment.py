@@ -29,7 +29,10 @@ _PREVIEW = ("bills", "old_yen", "new_yen")
 
 
 def members(change: PriceChange) -> QuerySet[Contract]:
-    """Those that have ended are in until their final bill, because their last day can still be moved."""
+    """The contracts that a change of prices or terms may concern.
+
+    Those that have ended are in until their final bill, because their last day can still be moved.
+    """
     contracts = Contract.objects.filter(
         ~Q(state=Contract.State.ENDED) | Q(account__look_on__isnull=False),
         customer__retailer=change.retailer_id,
@@ -83,7 +86,10 @@ def propose(
 
 
 def notify(pairs: Sequence[tuple[Contract, Repricing]], actor: Actor, today: date) -> int:
-    """Returns how many were sent a notice. The others keep their prices, should they stay after all."""
+    """Announces a change to these contracts, and returns how many were sent a notice.
+
+    The others keep their prices, should they stay after all.
+    """
     book, told = PriceBook(), []
     for contract, row in pairs:
         row.announce()
@@ -99,14 +105,21 @@ def notify(pairs: Sequence[tuple[Contract, Repricing]], actor: Actor, today: dat
 
 
 def enrol_newcomer(contract: Contract, application: Application, actor: Actor, today: date) -> None:
-    """A change that the document before contract did not show needs its own notice."""
+    """Brings a newly accepted contract into changes that are already announced.
+
+    A change that the document before contract did not show needs its own notice.
+    """
     _enrol_late(
         [contract.pk], Q(announced_at__gt=application.taken_at) | Q(basis=Basis.REVISION), actor, today
     )
 
 
 def enrol_imported(billed_from: Mapping[int, date], actor: Actor, today: date) -> None:
-    """By contract. Nobody has told them of a change that starts after billing here does."""
+    """Brings imported contracts into changes that are already announced.
+
+    `billed_from` gives, by contract, the day on which billing here starts. Nobody has told them of a change
+    that starts after it.
+    """
     for change in PriceChange.objects.filter(state__in=PriceChange.PUBLIC, contract=None):
         own = [
             pk for pk, day in billed_from.items() if day < change.start_date or change.basis == Basis.REVISION
@@ -138,7 +151,10 @@ def _enrol_late(contract_ids: list[int], which: Q, actor: Actor, today: date) ->
 
 
 def rebase(contract_ids: Sequence[int]) -> None:
-    """After a change has fallen away, later ones change only what they named, from the prices left."""
+    """Works out the old and new prices of these contracts' changes again.
+
+    After a change has fallen away, later ones change only what they named, from the prices left.
+    """
     live = (Repricing.State.PENDING, Repricing.State.APPLIED)
     later = Repricing.objects.filter(contract__in=contract_ids, state__in=live).exclude(
         change__basis=Basis.REVISION

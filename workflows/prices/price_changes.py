@@ -44,7 +44,10 @@ def draft_plan_prices(
     actor: Actor,
     today: date,
 ) -> PriceChange:
-    """For the contracts on a price sheet, or else for all on the plan that have no such sheet."""
+    """Drafts a change of a plan's prices.
+
+    It is for the contracts on a price sheet, or else for all on the plan that have no such sheet.
+    """
     edition = edition_for(list(TermsEdition.objects.all()), terms, start_date)
     plan_of(edition.rules, plan)
     if sheet:
@@ -64,6 +67,7 @@ def draft_contract_prices(
     actor: Actor,
     today: date,
 ) -> PriceChange:
+    """Drafts a change of one contract's prices."""
     contract = locked(contract)
     _check_lasts(contract, start_date)
     plan = version_on(list(contract.versions.all()), start_date).plan
@@ -83,7 +87,7 @@ def draft_revision(
     actor: Actor,
     today: date,
 ) -> PriceChange:
-    """Moves contracts under earlier editions to this one."""
+    """Drafts a revision of terms, which moves contracts under earlier editions to this one."""
     if start_date < edition.edition:
         raise Refusal(
             _("This edition is in force from %(day)s.") % {"day": edition.edition}, field="start_date"
@@ -102,6 +106,7 @@ def check_still_in_time(change: PriceChange, today: date) -> None:
 
 @transaction.atomic
 def approve_change(*, change: PriceChange, actor: Actor, today: date) -> None:
+    """Approves a drafted change of prices or terms. Whoever drafted it cannot."""
     change = _locked(change)
     check_transition(change.approve)
     check_still_in_time(change, today)
@@ -113,7 +118,10 @@ def approve_change(*, change: PriceChange, actor: Actor, today: date) -> None:
 
 @transaction.atomic
 def announce_change(*, change: PriceChange, actor: Actor, today: date) -> int:
-    """Returns the number of notices. Contracts that came or went since the draft are taken into account."""
+    """Sends the notices of an approved change.
+
+    Returns the number of notices. Contracts that came or went since the draft are taken into account.
+    """
     Retailer.objects.select_for_update(no_key=True).get(pk=change.retailer_id)  # one announcement at a time
     change = _locked(change)
     check_transition(change.announce)
@@ -145,7 +153,7 @@ def check_can_withdraw(change: PriceChange, today: date) -> None:
 
 @transaction.atomic
 def withdraw_price_change(*, change: PriceChange, actor: Actor, today: date) -> None:
-    """Whoever may have got its notice is told."""
+    """Withdraws a change of prices or terms. Whoever may have got its notice is told."""
     change = _locked(change)
     check_can_withdraw(change, today)
     change.withdraw()
@@ -193,6 +201,7 @@ def withdraw_price_change(*, change: PriceChange, actor: Actor, today: date) -> 
 
 
 def record_change(change: PriceChange, actor: Actor, today: date, **data: object) -> None:
+    """Saves a change of prices or terms, with its history and the event for its state."""
     save_with_history(change, actor, today)
     rules = change.terms.rules
     event(

@@ -26,6 +26,7 @@ from notices.outbox import issue
 
 @transaction.atomic
 def record_figure(*, entry: Index, actor: Actor, today: date) -> Change:
+    """Records a published figure. Customers are told of a capacity unit that differs from the last."""
     if not isinstance(entry, CapacityUnit):
         return record_index(entry=entry, actor=actor, today=today)
     check_fields(entry)
@@ -42,7 +43,10 @@ def record_figure(*, entry: Index, actor: Actor, today: date) -> Change:
 
 
 def check_in_time(entry: CapacityUnit, today: date) -> None:
-    """Only a rise is refused, so that a unit that was typed too high can be corrected."""
+    """Refuses a capacity unit that comes too late for the notice that the terms promise.
+
+    Only a rise is refused, so that a unit that was typed too high can be corrected.
+    """
     before = _unit_before(entry)
     if before is None or entry.unit <= before:
         return

@@ -55,7 +55,7 @@ def take_application(
     actor: Actor,
     today: date,
 ) -> Application:
-    """Issues the document before contract."""
+    """Records an application for supply, and issues the document before contract."""
     offer, parties = Catalogue([order]).offer_for(order), Parties([order], actor, today)
     parties.check(order)
     application = Application(
@@ -97,8 +97,9 @@ def take_application(
 
 @transaction.atomic
 def accept_application(*, application: Application, despite: str = "", actor: Actor, today: date) -> Contract:
-    """A move-in starts on the wanted day. A switch has no first day until the grid company confirms it.
+    """Accepts an application, which makes the contract.
 
+    A move-in starts on the wanted day. A switch has no first day until the grid company confirms it.
     `despite` is the reason for accepting an applicant against whom screening found something.
     """
     point = locked_point(application.supply_point)
@@ -143,7 +144,7 @@ def accept_application(*, application: Application, despite: str = "", actor: Ac
 
 @transaction.atomic
 def reject_application(*, application: Application, reason: str, actor: Actor, today: date) -> None:
-    """The applicant is told the reason."""
+    """Rejects an application, and tells the applicant the reason."""
     application = undecided(application)
     if not reason.strip():
         raise Refusal(_("This is blank, and it is needed."), field="reason")
@@ -157,6 +158,7 @@ def reject_application(*, application: Application, reason: str, actor: Actor, t
 
 @transaction.atomic
 def withdraw_application(*, application: Application, actor: Actor, today: date) -> None:
+    """Records that the applicant withdrew an undecided application, and confirms it in writing."""
     application = undecided(application)
     application.withdraw(today=today)
     save_with_history(application, actor, today)

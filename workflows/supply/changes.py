@@ -41,9 +41,10 @@ def change_subscription(
     actor: Actor,
     today: date,
 ) -> None:
-    """The plan, size and price sheet from a day on. A change inside a cycle splits its bill.
+    """Changes a contract's plan, size and price sheet from a day on.
 
-    Give `asked_on` for a customer's request that must keep the terms' notice, and none for an agreed change.
+    A change inside a cycle splits its bill. Give `asked_on` for a customer's request that must keep the
+    terms' notice, and none for an agreed change.
     """
     contract = locked(contract)
     if contract.state == Contract.State.CANCELLED:
@@ -146,7 +147,7 @@ def excess_to_follow(contract: Contract) -> tuple[Reading, Decimal]:
 
 @transaction.atomic
 def raise_to_demand(*, contract: Contract, actor: Actor, today: date) -> None:
-    """From the month after the excess."""
+    """Raises the contract kW to the demand that exceeded it, from the month after the excess."""
     contract = locked(contract)
     (reading, demand), version = excess_to_follow(contract), list(contract.versions.all())[-1]
     change_subscription(

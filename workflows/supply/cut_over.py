@@ -36,7 +36,10 @@ def correct_takeover(
     actor: Actor,
     today: date,
 ) -> None:
-    """Mends what a book said of the time before Yakkan. The first invoice settles it for good."""
+    """Corrects an imported contract's demand history, and the day until which the old system billed it.
+
+    The first invoice settles both for good.
+    """
     contract = locked(contract)
     first_day = check_not_taken_over(contract)
     check_demand_history(demand_history)

@@ -27,7 +27,7 @@ from workflows.supply.switching import call_off_requests, open_request
 
 @transaction.atomic
 def fix_last_day(*, contract: Contract, last_day: date, actor: Actor, today: date) -> None:
-    """An end that both sides have agreed, with no fees. It can be mended until the final bill."""
+    """Sets a last day that both sides have agreed, with no fees. It can be mended until the final bill."""
     contract = locked_with_point(contract)
     article = contract.terms.rules.end.article
     ending = Ending(
@@ -38,6 +38,7 @@ def fix_last_day(*, contract: Contract, last_day: date, actor: Actor, today: dat
 
 @transaction.atomic
 def agree_term(*, contract: Contract, last_day: date, actor: Actor, today: date) -> None:
+    """Records the agreed end of the contract's current term, and moves its deadlines to match."""
     set_term(contract=contract, last_day=last_day, actor=actor, today=today)
     refresh_deadlines([contract.pk], today)
 
@@ -63,6 +64,7 @@ def declinable_term(contract: Contract, received_on: date) -> tuple[Term, Period
 
 @transaction.atomic
 def decline_renewal(*, contract: Contract, received_on: date, actor: Actor, today: date) -> date:
+    """Records that the customer declines renewal, and returns the last day, which is the term's."""
     contract = noticed(contract, received_on, today)
     rule, term = declinable_term(contract, received_on)
     open_terms([(contract, contract.claimed_from)], actor)
@@ -82,7 +84,10 @@ def take_notice(
     actor: Actor,
     today: date,
 ) -> date:
-    """The customer's notice to leave. Without a last day, the earliest that the terms allow is taken."""
+    """Records the customer's notice to leave, and returns the last day.
+
+    Without a last day, the earliest that the terms allow is taken.
+    """
     contract = noticed(contract, received_on, today)
     rules = contract.terms.rules
     day = deadlines.customers_last_day(
@@ -102,9 +107,10 @@ def take_notice(
 def record_switch_out(
     *, contract: Contract, received_on: date, last_day: date, actor: Actor, today: date
 ) -> date:
-    """The grid organiser's report. Its day stands, because it is what happens to the supply.
+    """Records the grid organiser's report that the customer switches to another retailer.
 
-    Whoever opts out or is ended for a cause must switch too, so such an ending keeps its ground.
+    Its day stands, because it is what happens to the supply. Whoever opts out or is ended for a cause must
+    switch too, so such an ending keeps its ground.
     """
     contract = noticed(contract, received_on, today)
     rules = contract.terms.rules
@@ -135,7 +141,10 @@ def check_ending_ahead(contract: Contract, today: date) -> None:
 
 @transaction.atomic
 def withdraw_ending(*, contract: Contract, actor: Actor, today: date) -> None:
-    """Possible until the last day, unless another contract is to take the supply point."""
+    """Withdraws a contract's ending, so that supply goes on.
+
+    This is possible until the last day, unless another contract is to take the supply point.
+    """
     contract = locked_with_point(contract)
     check_ending_ahead(contract, today)
     move_last_day(contract, None, actor, today)
@@ -153,7 +162,7 @@ def ending_that_may_wait(contract: Contract) -> tuple[Ending, str]:
 
 @transaction.atomic
 def postpone_ending(*, contract: Contract, last_day: date, actor: Actor, today: date) -> date:
-    """Disconnection was impossible, so the contract lasts until it can be done. The ground stays."""
+    """Moves the last day to a later one, because disconnection was impossible. The ground stays."""
     contract = locked_with_point(contract)
     standing, article = ending_that_may_wait(contract)
     if last_day <= standing.last_day:
@@ -196,6 +205,7 @@ def check_brings_forward(contract: Contract, last_day: date) -> None:
 
 
 def bring_forward(contract: Contract, ending: Ending, actor: Actor, today: date) -> date:
+    """Gives the contract this ending and returns its last day, unless it already ends as early."""
     check_brings_forward(contract, ending.last_day)
     move_last_day(contract, ending, actor, today)
     return ending.last_day

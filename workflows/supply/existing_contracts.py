@@ -53,6 +53,7 @@ class BookEntry:
 
 @transaction.atomic
 def register_contracts(*, entries: Sequence[BookEntry], actor: Actor, today: date) -> list[Result]:
+    """Registers contracts that come from another system, and gives a result for each."""
     book = _Book([entry.order for entry in entries], actor, today)
     results = [result_of(book.take, entry) for entry in entries]
     book.write()

@@ -26,7 +26,7 @@ from notices.staff_tasks import raise_tasks, task_for
 def planned_first_day(
     agreement: Application | Contract, kind: str, size: Decimal | None, today: date
 ) -> date:
-    """The earliest that can be had if the request is lodged today."""
+    """The earliest first day that can be had if the request is lodged today."""
     if kind == GridRequest.Kind.MOVE_IN:
         return agreement.wanted_day
     with refusing_gaps("wanted_day"):
@@ -36,7 +36,7 @@ def planned_first_day(
 
 
 def open_request(contract: Contract, kind: str, actor: Actor, today: date) -> GridRequest:
-    """The caller holds the contract's lock."""
+    """Makes a request that staff are to lodge with the grid company. The caller holds the contract's lock."""
     request, rule = GridRequest(contract=contract, kind=kind), contract.terms.rules.start
     if kind == GridRequest.Kind.SWITCH:
         site = _site(contract, _first_size(contract))
@@ -57,7 +57,10 @@ def open_request(contract: Contract, kind: str, actor: Actor, today: date) -> Gr
 def call_off_requests(
     contract: Contract, kinds: tuple[GridRequest.Kind, ...], actor: Actor, today: date
 ) -> None:
-    """One that the grid company already has must be cancelled there."""
+    """Calls off the contract's grid requests of these kinds.
+
+    One that the grid company already has must be cancelled there.
+    """
     for request in contract.requests.filter(kind__in=kinds).exclude(state__in=GridRequest.CALLED_OFF):
         known = request.state in (GridRequest.State.LODGED, GridRequest.State.CONFIRMED)
         (request.call_back if known else request.cancel)()
@@ -69,7 +72,7 @@ def call_off_requests(
 def lodge_request(
     *, request: GridRequest, lodged_on: date, meter_work: bool | None = None, actor: Actor, today: date
 ) -> date:
-    """Returns the day asked for.
+    """Records that a request was lodged with the grid company, and returns the day asked for.
 
     A switch that is lodged late moves to the next reading day, or is refused.
     """
@@ -98,7 +101,7 @@ def lodge_request(
 def confirm_request(
     *, request: GridRequest, confirmed_on: date, first_day: date | None = None, actor: Actor, today: date
 ) -> date:
-    """Fixes the first day, unless it is fixed.
+    """Records that the grid company confirmed a request, which fixes the first day unless it is fixed.
 
     `first_day` is the one that the grid company names, if it does.
     """
@@ -123,6 +126,7 @@ def confirm_request(
 
 
 def confirm_switch(*, contract: Contract, confirmed_on: date, actor: Actor, today: date) -> date:
+    """Records the confirmation of the contract's open switch, and returns the first day."""
     return confirm_request(request=open_switch(contract), confirmed_on=confirmed_on, actor=actor, today=today)
 
 
@@ -139,7 +143,10 @@ def open_switch(contract: Contract) -> GridRequest:
 
 @transaction.atomic
 def refuse_request(*, request: GridRequest, refused_on: date, reason: str, actor: Actor, today: date) -> None:
-    """Staff then lodge it again, agree a new day, or cancel the contract."""
+    """Records that the grid company refused a request.
+
+    Staff then lodge it again, agree a new day, or cancel the contract.
+    """
     contract, request = _locked(request)
     check_transition(request.refuse)
     _check_day(contract, refused_on, today, "refused_on")
@@ -162,6 +169,7 @@ def check_to_cancel(request: GridRequest) -> None:
 
 @transaction.atomic
 def record_cancellation(*, request: GridRequest, actor: Actor, today: date) -> None:
+    """Records that a request which was called off is now cancelled at the grid company too."""
     _contract, request = _locked(request)
     check_to_cancel(request)
     request.cancel()
@@ -192,7 +200,10 @@ def check_day_can_move(contract: Contract, today: date) -> Application:
 
 @transaction.atomic
 def agree_first_day(*, contract: Contract, day: date, actor: Actor, today: date) -> None:
-    """A new request takes the place of the old one."""
+    """Moves the first day to one that was agreed with the customer.
+
+    A new request takes the place of the old one.
+    """
     contract = locked_with_point(contract)
     kind, rule = check_day_can_move(contract, today).kind, contract.terms.rules.start
     article, before = rule.new_day_article or rule.article, contract.claimed_from
