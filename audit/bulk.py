@@ -24,7 +24,10 @@ _AS_THEY_ARE = (
 
 
 def among(ids: Iterable[int]) -> RawSQL:
-    """For `__in`. Django and the driver take several microseconds for each value that is bound."""
+    """Writes ids into the SQL for `__in`.
+
+    Django and the driver take several microseconds for each value that is bound.
+    """
     return RawSQL(", ".join(f"{pk:d}" for pk in ids) or "NULL", ())
 
 
@@ -35,7 +38,7 @@ def insert(rows: Iterable[Model]) -> None:
 
 
 def insert_values(model: type[Model], names: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    """Without making models. `names` are those of all columns but the id."""
+    """Inserts rows without making models. `names` are those of all columns but the id."""
     if rows:
         fields = {field.attname: field for field in model._meta.concrete_fields}
         _send(
@@ -151,7 +154,10 @@ def _in_utc(moment: datetime) -> str:
 def copy_rows(
     source: type[Model], target: type[Model], ids: Sequence[int], constants: dict[str, object]
 ) -> None:
-    """Inside the database: the columns that both have, and the constants for the target's others."""
+    """Copies rows to another table inside the database.
+
+    It takes the columns that both have, and the constants for the target's others.
+    """
     connection = connections[DEFAULT_DB_ALIAS]
     own = {field.attname: field for field in target._meta.concrete_fields}
     shared = [str(field.column) for field in source._meta.concrete_fields if field.attname in own]

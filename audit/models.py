@@ -49,7 +49,7 @@ class Erasable(QuickModel):
 
     @classmethod
     def digest_of(cls, field: str) -> models.Subquery:
-        """Of the row that an outer query's field points to."""
+        """The digest of the row that an outer query's field points to."""
         return models.Subquery(cls._default_manager.filter(pk=models.OuterRef(field)).values("digest"))
 
     def text(self) -> dict[str, str]:

@@ -78,7 +78,10 @@ def settled_ids() -> dict[str, int]:
 
 
 def seal_new_records(sealed: Callable[[Seal], None]) -> None:
-    """`sealed` is called with each new seal, in its transaction."""
+    """Adds the rows that no seal covers yet to the chain.
+
+    `sealed` is called with each new seal, in its transaction.
+    """
     if connection.vendor != "sqlite":
         _seal_late_commits(sealed)
     for label in _tables_with_news():

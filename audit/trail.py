@@ -59,7 +59,10 @@ def event(
 
 
 def save_with_history(row: Model, actor: Actor, today: date) -> None:
-    """A change to a stored row is also an event, which says what changed from what to what."""
+    """Saves a row, with a version in its history.
+
+    A change to a stored row is also an event, which says what changed from what to what.
+    """
     changes = _changes(type(row), [row], actor, today) if row.pk else []
     row._history_user = actor.user  # type: ignore[attr-defined]
     row.save()
@@ -67,6 +70,7 @@ def save_with_history(row: Model, actor: Actor, today: date) -> None:
 
 
 def delete_with_history(row: Model, actor: Actor, today: date) -> None:
+    """Deletes a row, and records its last values in an event and in its history."""
     gone = {name: [getattr(row, name), None] for name in _logged_fields(type(row))}
     _record_event(DELETED, row, gone, actor, today).save()
     row._history_user = actor.user  # type: ignore[attr-defined]
@@ -74,6 +78,7 @@ def delete_with_history(row: Model, actor: Actor, today: date) -> None:
 
 
 def create_with_history(model: type[Row], rows: Sequence[Row], actor: Actor) -> None:
+    """Inserts new rows in bulk, each with its first version in the history."""
     create(rows)
     version = {
         "history_date": timezone.now(),
@@ -84,7 +89,7 @@ def create_with_history(model: type[Row], rows: Sequence[Row], actor: Actor) -> 
 
 
 def add_history(model: type[Row], rows: Sequence[Row], actor: Actor, today: date) -> None:
-    """Bulk updates leave no history by themselves."""
+    """Records the history and the change events of updated rows, which a bulk update does not."""
     if rows:
         insert(_changes(model, rows, actor, today))
         model.history.bulk_history_create(rows, update=True, default_user=actor.user)  # type: ignore[attr-defined]

@@ -101,12 +101,12 @@ class Period:
 
 
 def months_after(day: date, months: int) -> date:
-    """The same day number, or that month's last day if it has none."""
+    """The day so many months later: the same day number, or that month's last day if it has none."""
     return Month.of(day).plus(months).day(day.day)
 
 
 def year_from(day: date) -> Period:
-    """To the day before the anniversary; from 29 February, to 28 February."""
+    """The year that runs to the day before the anniversary; from 29 February, to 28 February."""
     anniversary = months_after(day, 12)
     return Period(day, anniversary if anniversary.day == day.day else anniversary + ONE_DAY)
 

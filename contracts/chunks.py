@@ -20,7 +20,7 @@ def chunked(items: Iterable[Item]) -> Iterator[list[Item]]:
 
 @contextmanager
 def watching(watcher: Callable[[int], None]) -> Iterator[None]:
-    """Tells it the size of each chunk that is done, so that long work can show its progress."""
+    """Tells the watcher the size of each chunk that is done, so that long work can show its progress."""
     token = _watcher.set(watcher)
     try:
         yield

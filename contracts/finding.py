@@ -28,7 +28,7 @@ def search_key(text: str) -> str:
 
 
 def starting_with(field: str, start: str) -> Q:
-    """In the form for which each database uses its index."""
+    """A filter for values that start so, in the form for which each database uses its index."""
     if connection.vendor == "sqlite":
         return Q(**{f"{field}__range": (start, start + "\U0010ffff")})
     return Q(**{f"{field}__startswith": start})

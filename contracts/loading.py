@@ -41,7 +41,7 @@ def gather(contracts: Sequence[Contract], **relations: QuerySet[Any]) -> None:
 
 
 def load_pricing(contracts: Sequence[Contract]) -> None:
-    """All that `contracts.pricing` reads."""
+    """Loads for these contracts all that `contracts.pricing` reads."""
     attach(contracts, "terms", TermsEdition.objects.all())
     gather(contracts, versions=ContractVersion.objects.all(), repricings=Repricing.objects.all())
     sheets = attach(

@@ -18,7 +18,7 @@ class DatedPrices(NamedTuple):
 
 
 def pricing_prefetches(path: str = "") -> list["str | Prefetch[str]"]:
-    """All that this module reads of a contract, which `path` leads to."""
+    """Prefetches for all that this module reads of a contract, which `path` leads to."""
     return [
         f"{path}terms",
         Prefetch(f"{path}versions", ContractVersion.objects.prefetch_related("price_sheet__versions")),
@@ -31,7 +31,10 @@ def version_on(versions: Sequence[ContractVersion], day: date) -> ContractVersio
 
 
 def edition_on(contract: Contract, day: date) -> TermsEdition:
-    """The contract holds its latest edition; each revision knows the one before."""
+    """The edition of the terms that governs a contract on that day.
+
+    The contract holds its latest edition; each revision knows the one before.
+    """
     later = [
         row
         for row in contract.all_repricings
@@ -75,7 +78,10 @@ class PriceBook:
     def dated(
         self, contract: Contract, version: ContractVersion, *, pending: bool = False
     ) -> list[DatedPrices]:
-        """A change that was announced to this contract counts only as far as it was applied to it."""
+        """A contract's prices by date, under that version of its plan.
+
+        A change that was announced to this contract counts only as far as it was applied to it.
+        """
         own = [row for row in contract.all_repricings if row.state != Repricing.State.PROPOSED]
         states = (Repricing.State.APPLIED, Repricing.State.PENDING) if pending else (Repricing.State.APPLIED,)
         applied = [

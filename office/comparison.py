@@ -52,7 +52,7 @@ class Comparison:
 
 
 def compare_bills(name: str, stream: IO[bytes]) -> Comparison:
-    """Bills count as corrected.
+    """Compares an earlier system's list of bills with ours, as corrected.
 
     Ours that the list lacks are named too, for the bill months that it covers.
     """

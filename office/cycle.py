@@ -41,6 +41,7 @@ logger = logging.getLogger(__name__)
 
 
 def request_cycle(*, day: date, actor: Actor, today: date) -> CycleRun:
+    """Records a run of the daily cycle for a day that is not in the future."""
     if day > today:
         raise Refusal(
             _("The cycle cannot run for %(day)s: today in Japan is %(today)s.")
@@ -51,7 +52,7 @@ def request_cycle(*, day: date, actor: Actor, today: date) -> CycleRun:
 
 
 def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None = None) -> CycleRun:
-    """Returns when the run is finished.
+    """Takes a run through every step of the daily cycle, and returns when it is finished.
 
     `share` offers the chunks to workers. This process works on them too, so it never depends on a worker.
     """
@@ -91,7 +92,10 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
 
 
 def bill_chunk(chunk_id: int, *, worker: str, wait: bool = False) -> None:
-    """Does nothing if the chunk is done, or (without `wait`) is in another process's hands."""
+    """Bills one chunk of a run.
+
+    Does nothing if the chunk is done, or (without `wait`) is in another process's hands.
+    """
     if _bill_chunk(chunk_id, worker, wait):
         gc.collect()  # the collector counts objects and not bytes, so it would let these large bills pile up
 

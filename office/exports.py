@@ -51,7 +51,7 @@ def held() -> Rows:
 
 
 def switches() -> Rows:
-    """With empty columns for the answers, so that the same file can be imported."""
+    """The open grid requests, with empty columns for the answers so that the same file can be imported."""
     columns = {
         "request": "pk",
         "supply_point": "contract__supply_point__number",

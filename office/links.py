@@ -36,7 +36,7 @@ def list_url(model: type[Model], **query: str) -> str:
 
 
 def subject_url(event: Event) -> str:
-    """The page of what it is about, or else that of its contract."""
+    """The page of what an event is about, or else that of its contract."""
     for label, pk in ((event.subject_type, event.subject_id), ("contracts.contract", event.contract_id)):
         with suppress(NoReverseMatch):
             if pk:

@@ -16,7 +16,10 @@ _COUNTED = ("bills", "held", "kwh", "yen", "compared", "before")
 
 
 def preview_billing(day: date) -> list[Sequence[object]]:
-    """A row for each terms, and their sum. Only contracts with a bill before count towards the change."""
+    """Totals what the cycle would bill on that day, and saves nothing.
+
+    A row for each terms, and their sum. Only contracts with a bill before count towards the change.
+    """
     totals: dict[str, Counter[str]] = defaultdict(Counter)
     due = BillingAccount.objects.filter(look_on__lte=day).order_by("pk")
     for ids in chunked(list(due.values_list("pk", flat=True))):

@@ -62,7 +62,7 @@ def roles() -> dict[str, list[Permission]]:
 
 
 def install_roles(actor: Actor) -> None:
-    """Sets them back to what ships, so that an upgrade brings the rights of new features."""
+    """Sets the staff's groups back to what ships, so that an upgrade brings the rights of new features."""
     for name, permissions in roles().items():
         group, _is_new = Group.objects.get_or_create(name=name)
         before = rights_of(group)

@@ -44,7 +44,7 @@ class SignInView(LoginView):
     next_page = "admin:index"
 
     def form_valid(self, form: Any) -> HttpResponse:
-        """allauth asks for the second factor before the session counts as signed in."""
+        """Signs in through allauth, which asks for the second factor before the session counts."""
         response: HttpResponse = perform_login(
             self.request, form.get_user(), redirect_url=self.get_success_url()
         )

@@ -38,7 +38,10 @@ def work_on_job(pk: int) -> None:
 
 
 def records_done(job: Job) -> int:
-    """In the cache, because the work's own transaction shows nothing until it ends."""
+    """How many records a job has done.
+
+    The count is in the cache, because the work's own transaction shows nothing until it ends.
+    """
     with suppress(RedisError):
         return job.position or int(cache.get(f"job-{job.pk}", 0))
     return job.position
@@ -59,7 +62,10 @@ def request_approval(records: str, operation: str, form: OperationForm, needed: 
 
 @transaction.atomic
 def approve(*, approval: Approval, actor: Actor, today: date) -> None:
-    """It is done as of today, in its author's name, and only up to the sum that was shown."""
+    """Approves a colleague's request, and carries it out.
+
+    It is done as of today, in its author's name, and only up to the sum that was shown.
+    """
     approval = Approval.objects.select_for_update(no_key=True).get(pk=approval.pk)
     check_transition(approval.approve)
     if actor.user == approval.requested_by:
@@ -75,6 +81,7 @@ def approve(*, approval: Approval, actor: Actor, today: date) -> None:
 
 @transaction.atomic
 def decline(*, approval: Approval, actor: Actor, today: date) -> None:
+    """Rejects a request for approval."""
     approval = Approval.objects.select_for_update(no_key=True).get(pk=approval.pk)
     check_transition(approval.decline)
     approval.decline(actor.name)
@@ -90,7 +97,7 @@ def form_class_of(stored: StoredForm) -> type[OperationForm]:
 
 
 def fields_of(approval: Approval) -> dict[str, forms.Field]:
-    """Some forms add fields for their subject."""
+    """The fields of a request's form, with any that it adds for its subject."""
     model = apps.get_model(approval.records)
     subject = model._default_manager.get(pk=approval.subject_id) if approval.operation else None
     form_class = form_class_of(approval)

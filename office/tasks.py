@@ -56,7 +56,7 @@ def bill_chunk(task: "Task[Any, None]", chunk_id: int) -> None:
 
 @shared_task(autoretry_for=(Outage,), retry_backoff=15, retry_backoff_max=120, max_retries=4)
 def send_mail() -> None:
-    """Retries soon after an outage.
+    """Sends the waiting mail, and retries soon after an outage.
 
     Beat starts it too, so mail outlasts the retries and the loss of Redis.
     """
@@ -76,7 +76,10 @@ def work_on_job(job_id: int) -> None:
 
 
 def send_in_background() -> None:
-    """Without Redis a few mails go here and now, and more wait for the daily cycle."""
+    """Has a worker send the waiting mail.
+
+    Without Redis a few mails go here and now, and more wait for the daily cycle.
+    """
     waiting = mail.waiting_mail()[: _MAILS_WITHOUT_WORKER + 1].count()
     if waiting and settings.REDIS_URL:
         try:
@@ -92,7 +95,7 @@ def complete_with_workers(run: CycleRun) -> CycleRun:
 
 
 def start_in_background(task: "Task[[int], None]", row: Model) -> None:
-    """Without Redis the task runs here and now."""
+    """Hands a row to a task. Without Redis the task runs here and now."""
     try:
         task.delay(row.pk)
     except OperationalError as error:

@@ -9,7 +9,10 @@ from django.utils import translation
 
 
 def in_two_lanes(work: Callable[[int], None], ids: Sequence[int]) -> None:
-    """While the database writes for one lane, Python works for the other. A failure in either ends both."""
+    """Works through the ids, in two threads on PostgreSQL.
+
+    While the database writes for one lane, Python works for the other. A failure in either ends both.
+    """
     waiting, language = iter(list(ids)), translation.get_language()
 
     def beside() -> None:

@@ -20,7 +20,10 @@ from portal.mail import send_now
 
 
 def login_for(email: str) -> tuple[User, bool]:
-    """For an address that has answered a code. Also says whether it is new, and so has no password."""
+    """Finds or makes the login of an address that has answered a code.
+
+    Also says whether it is new, and so has no password.
+    """
     if (
         known := EmailAddress.objects.filter(email=email.lower(), verified=True)
         .select_related("user")
@@ -45,12 +48,12 @@ class AccountAdapter(DefaultAccountAdapter):  # type: ignore[misc]
         return False
 
     def authenticate(self, request: HttpRequest, **credentials: Any) -> User | None:
-        """Staff sign in at the admin, and only confirm their password here."""
+        """Checks a customer's password. Staff sign in at the admin, and only confirm theirs here."""
         user = super().authenticate(request, **credentials)
         return None if user is None or (user.is_staff and user != context.request.user) else user
 
     def add_message(self, *_arguments: Any, **_options: Any) -> None:
-        """Each page says for itself what happened."""
+        """Drops allauth's messages, because each page says for itself what happened."""
 
     def get_password_change_redirect_url(self, request: HttpRequest) -> str:
         messages.success(request, gettext("Your password is set."))

@@ -10,7 +10,7 @@ from contracts.models import Retailer
 
 
 def brand_of(request: HttpRequest) -> Retailer | None:
-    """The one that a link named with `?brand=CODE`, else the customer's own, else the first."""
+    """The retailer to show: the one named with `?brand=CODE`, else the customer's own, else the first."""
     retailers = {row.code: row for row in Retailer.objects.select_related("agent").order_by("pk")}
     if len(retailers) > 1 and hasattr(request, "session"):
         if (code := request.GET.get("brand", "")) in retailers:

@@ -48,7 +48,10 @@ def check_email_code(request: HttpRequest, email: str, purpose: str, code: str) 
 
 @transaction.atomic
 def send_access_code(*, customer: Customer, anew: bool = False, actor: Actor, today: date) -> bool:
-    """To the contacts on record. Without `anew`, one that may still be in the post stands."""
+    """Sends a first-access code to the customer's contacts on record.
+
+    Without `anew`, one that may still be in the post stands.
+    """
     Customer.objects.select_for_update(no_key=True).get(pk=customer.pk)
     recent = AccessCode.objects.filter(
         customer=customer, issued_on__gt=today - timedelta(days=_ASK_AGAIN_DAYS)
@@ -77,11 +80,13 @@ def standing_code(customer_number: str, digest: str, today: date) -> AccessCode:
 
 @transaction.atomic
 def use_access_code(*, code: AccessCode, user: User, actor: Actor, today: date) -> None:
+    """Uses up a first-access code, and gives the login access to its customer."""
     if not AccessCode.objects.filter(pk=code.pk, digest=code.digest).delete()[0]:
         raise Refusal(_("The code is wrong or has expired."), field="code")
     grant_access(user, code.customer, actor, today)
 
 
 def grant_access(user: User, customer: Customer, actor: Actor, today: date) -> None:
+    """Lets a login see a customer's records."""
     if Access.objects.get_or_create(user=user, customer=customer)[1]:
         event("access.granted", customer, actor=actor, today=today, login=user.pk).save()

@@ -62,7 +62,7 @@ class OnOffer:
         return _("from %(size)s") % {"size": f"{least} {self.unit}"}
 
     def size_near(self, amperes: int) -> Decimal | None:
-        """10 A is about 1 kVA."""
+        """The plan's size that is nearest to so many amperes. 10 A is about 1 kVA."""
         if self.plan.basic_per == "contract":
             return None
         wanted = amperes if self.unit == "A" else max(amperes // 10, self.plan.size.at_least or 1)
@@ -90,7 +90,10 @@ def plans_on_offer(retailer: Retailer | None, today: date) -> list[OnOffer]:
 
 
 def estimate(offer: OnOffer, *, area: Area, kwh: int, amperes: int, today: date) -> Estimate | None:
-    """Thirty days, billed in the latest month whose figures are in; failing that, without adjustments."""
+    """Estimates a plan's bill for thirty days.
+
+    It is billed in the latest month whose figures are in; failing that, without adjustments.
+    """
     sheet, size = offer.offering.price_sheet, offer.size_near(amperes)
     publisher, indices = (
         str(sheet.pk) if sheet and sheet.publishes_adjustment else "",

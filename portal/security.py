@@ -28,7 +28,7 @@ def content_security_policy(
 
 
 def check_rate(request: HttpRequest, action: str, key: str = "") -> None:
-    """The limits are in the setting ACCOUNT_RATE_LIMITS."""
+    """Refuses an action that has been tried too often. The limits are in the setting ACCOUNT_RATE_LIMITS."""
     if not ratelimit.consume(request, action=action, key=key.casefold() or None):
         raise Refusal(_("There have been too many tries. Please wait a while."))
 

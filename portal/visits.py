@@ -46,7 +46,7 @@ class Records:
 
     @property
     def invoices(self) -> QuerySet[Invoice]:
-        """Those issued to them, so not a predecessor's."""
+        """The invoices issued to these customers, so not a predecessor's."""
         return (
             Invoice.objects.filter(customer__in=self.customers).defer("inputs").order_by("-issued_on", "-pk")
         )
@@ -81,7 +81,7 @@ class Visit(Records):
 
 
 def held_since(contract: Contract) -> date:
-    """Use before a name change was someone else's."""
+    """The day from which the present customer holds the contract. Earlier use was someone else's."""
     change = Event.objects.filter(contract_id=contract.pk, code="contract.name_changed").order_by("pk").last()
     return change.business_date if change else contract.claimed_from
 

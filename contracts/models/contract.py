@@ -177,7 +177,7 @@ class Contract(FSMModelMixin, Agreement):
 
     @transition(state, State.ENDED, State.SUPPLYING.value)
     def reopen(self) -> None:
-        """For a contract that ended on a last day recorded in error."""
+        """Reopens a contract that ended on a last day recorded in error."""
 
 
 class ContractVersion(Subscription):

@@ -49,7 +49,7 @@ class ContractTerm(FSMModelMixin, QuickModel):
 
     @transition(state, [State.DECLINED, State.CLOSED], State.RUNNING.value)
     def resume(self) -> None:
-        """The ending was withdrawn or moved."""
+        """Lets the term run again, because the ending was withdrawn or moved."""
 
     @transition(state, State.RUNNING, State.RENEWED.value)
     def renew(self) -> None:

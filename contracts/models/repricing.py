@@ -158,12 +158,12 @@ class Repricing(FSMModelMixin, QuickModel):
 
     @transition(state, [State.PENDING, State.APPLIED], State.KEPT.value)
     def keep(self) -> None:
-        """From applied, when the notice comes back after the start."""
+        """Keeps the old prices; also once applied, when the notice comes back after the start."""
         self.settle_on = None
 
     @transition(state, [State.PENDING, State.APPLIED], State.OPTED_OUT.value)
     def opt_out(self) -> None:
-        """From applied, when an answer that came in time is recorded late."""
+        """Marks the opt-out; also once applied, when an answer that came in time is recorded late."""
         self.settle_on = None
 
     @transition(state, [State.PENDING, State.APPLIED], State.OBJECTED.value)

@@ -10,7 +10,7 @@ from contracts.identifiers import digits, validate_invoice_registration
 
 
 def validate_colour(value: str) -> None:
-    """White text on it must have the contrast of 4.5 that WCAG asks for."""
+    """Refuses a colour on which white text lacks the contrast of 4.5 that WCAG asks for."""
     if re.fullmatch(r"#[0-9a-fA-F]{6}", value):
         red, green, blue = (((byte / 255 + 0.055) / 1.055) ** 2.4 for byte in bytes.fromhex(value[1:]))
         if 1.05 / (0.2126 * red + 0.7152 * green + 0.0722 * blue + 0.05) >= 4.5:
@@ -128,7 +128,7 @@ class Retailer(Company):
         return self.name
 
     def sharing_its_account(self) -> "models.QuerySet[Retailer]":
-        """Itself, and any brand that customers pay through the same account."""
+        """This retailer, and any brand that customers pay through the same account."""
         return Retailer.objects.filter(
             bank_code=self.bank_code, branch_code=self.branch_code, account_number=self.account_number
         )

@@ -61,7 +61,7 @@ class GridRequest(FSMModelMixin, models.Model):
 
     @transition(state, [State.TO_LODGE, State.LODGED], State.CONFIRMED.value)
     def confirm(self, day: date) -> None:
-        """An answer may be recorded though its lodging was not."""
+        """Marks the request confirmed. An answer may be recorded though its lodging was not."""
         self.answered_on = day
 
     @transition(state, [State.TO_LODGE, State.LODGED], State.REFUSED.value)

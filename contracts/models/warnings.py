@@ -112,7 +112,7 @@ class Stop(FSMModelMixin, Warned):
 
     @property
     def days(self) -> Period | None:
-        """The day of the stop is without supply, and the day of resuming is with it."""
+        """The days without supply: from the day of the stop to the day before resuming."""
         return Period(self.stopped_on, self.resumed_on or date.max) if self.stopped_on else None
 
     @transition(state, State.WARNED, State.STOPPED.value)
@@ -175,7 +175,7 @@ class Arrears(FSMModelMixin, models.Model):
 
     @transition(state, [State.WARNED, State.STOPPED], State.OVERDUE.value)
     def step_back(self) -> None:
-        """The warning is void or supply has resumed, and something else is overdue."""
+        """Steps back when the warning is void or supply has resumed, and something else is overdue."""
 
     @transition(
         state,

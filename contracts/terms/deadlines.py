@@ -56,7 +56,10 @@ def customers_last_day(
 
 
 def reported_last_day(terms: Terms, *, first_day: date, received: date, reported: date) -> date:
-    """A switch-out counts as the customer's notice, and no notice period can stand against it."""
+    """The last day that follows from a reported switch to another retailer.
+
+    A switch-out counts as the customer's notice, and no notice period can stand against it.
+    """
     if isinstance(terms.leaving, AnyDay) and not terms.leaving.switch_out_article:
         return earliest_last_day(terms, first_day=first_day, received=received, not_before=reported)
     return reported
@@ -70,7 +73,10 @@ def switch_out_article(terms: Terms) -> str:
 def retailers_last_day(
     terms: Terms, *, first_day: date, received: date, wanted: date | None, agreed: bool
 ) -> date:
-    """`received` is the day the customer got the notice, and `agreed` is the customer's written consent."""
+    """The last day that the retailer's own notice can name.
+
+    `received` is the day the customer got the notice, and `agreed` is the customer's written consent.
+    """
     rule = terms.leaving.retailer
     if rule is None:
         raise Refusal(

@@ -66,7 +66,10 @@ def window_for(terms: Terms, basis: Basis, start: date) -> Window:
 
 
 def earliest_start(terms: Terms, basis: Basis, delivered: date) -> date:
-    """Searched, because short months make the deadline jump."""
+    """The earliest start of a change whose notice is delivered on that day.
+
+    It is searched for, because short months make the deadline jump.
+    """
     days = (delivered + timedelta(days=offset) for offset in count())
     return next(day for day in days if window_for(terms, basis, day).deliver_by >= delivered)
 
@@ -83,7 +86,10 @@ def check_in_time(terms: Terms, basis: Basis, start: date, today: date) -> None:
 
 
 def changed_prices(old: Prices, parts: dict[str, Any]) -> Prices:
-    """A part replaces its alternative. Prices for some of the bands or sizes leave the others as they are."""
+    """The old prices with these parts changed.
+
+    A part replaces its alternative. Prices for some of the bands or sizes leave the others as they are.
+    """
     values = {name: value for name, value in old.stored().items() if _ALTERNATIVES.get(name) not in parts}
     for name, value in parts.items():
         if name == "energy" and not isinstance(value, dict):

@@ -13,7 +13,10 @@ from contracts.terms.lifecycle import SizeChange
 def check_size_notice(
     rule: SizeChange, schedule: Schedule, *, received: date, start: date, lowers_since: date | None
 ) -> None:
-    """`lowers_since` is, for a lower size, the first day or the day of the last increase."""
+    """Refuses a change of size that starts earlier than the terms allow.
+
+    `lowers_since` is, for a lower size, the first day or the day of the last increase.
+    """
 
     def allowed_from(day: date) -> date:
         if rule.lowering_waits_a_year and lowers_since:

@@ -76,7 +76,7 @@ def cause_of(problem: ErrorDetails) -> str:
 
 
 def key_path(location: tuple[int | str, ...]) -> str:
-    """Such as `plans.basic.prices.tiers[2]`, counting from 1 as a reader would."""
+    """Writes a place in a file like `plans.basic.prices.tiers[2]`, counting from 1 as a reader would."""
     steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in location)
     return "".join(steps).removeprefix(".")
 

@@ -57,7 +57,10 @@ class RecordAdmin(Undeletable, OperatingAdmin):
         return False
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[Any]:
-        """Said outright, because the page of an old version does not ask about the right to change."""
+        """Names every field as read-only.
+
+        The page of an old version does not ask about the right to change.
+        """
         return list(self.fields or [field.name for field in self.opts.fields if not field.auto_created])
 
     def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> tuple[Any, bool]:

@@ -41,7 +41,7 @@ class FormFilter(admin.ListFilter):
         return list(self.form_class.base_fields)
 
     def choices(self, changelist: Any) -> Iterator[Any]:
-        """The other filters, which sending the form must keep."""
+        """The other filters' values, which sending the form must keep."""
         own = self.expected_parameters()
         return iter(
             [{"name": name, "value": value} for name, value in changelist.params.items() if name not in own]

@@ -38,7 +38,7 @@ class OperatingAdmin(admin.ModelAdmin[Any]):
 
 
 def is_only_late(refusal: Refusal) -> bool:
-    """Too late for a notice of today, while one that arrived in time can still be recorded."""
+    """Whether it is too late for a notice of today, while one that arrived in time can be recorded."""
     return refusal.field in ("received_on", "dispatched_on")
 
 
@@ -71,7 +71,10 @@ def operate(
 def operate_on_many(
     listing: OperatingAdmin, request: HttpRequest, operation: str, ids: list[int], *, confirmed: bool
 ) -> HttpResponseBase:
-    """Each record is checked and changed by itself, so one refusal stops no other."""
+    """Carries out an operation on the ticked records of a list.
+
+    Each record is checked and changed by itself, so one refusal stops no other.
+    """
     form_class = listing.form_for(operation)
     if not (request.user.has_perm(form_class.permission) and listing.has_view_permission(request)):
         raise PermissionDenied

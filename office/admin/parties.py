@@ -116,7 +116,7 @@ class RetailerAdmin(CompanyAdmin):
     ]
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
-        """Whoever is bound by the limit cannot move it."""
+        """Fixes a saved code, and keeps the approval limit from whoever is bound by it."""
         return ["code"] * bool(obj) + ["approval_above"] * (not getattr(request.user, "is_superuser", False))
 
 

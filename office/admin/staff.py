@@ -45,7 +45,7 @@ class UserAdmin(RightsAdmin, auth_admin.UserAdmin[Any]):
     add_fieldsets = [(None, {"fields": ["username", "usable_password", "password1", "password2", "groups"]})]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[User]:
-        """Customers' logins have a list of their own."""
+        """Lists staff only, because customers' logins have a list of their own."""
         return super().get_queryset(request).filter(emailaddress=None).prefetch_related("groups")
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:

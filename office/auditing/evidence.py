@@ -22,7 +22,7 @@ from office.files.writing import csv_lines
 
 
 def events_about(contract: Contract) -> QuerySet[Event]:
-    """Its own, its customer's, and those of its application, which came before it."""
+    """A contract's events, its customer's, and those of its application, which came before it."""
     about = Q(contract_id=contract.pk) | Q(subject_type="contracts.customer", subject_id=contract.customer_id)
     if application := getattr(contract, "application", None):
         about |= Q(subject_type="contracts.application", subject_id=application.pk)

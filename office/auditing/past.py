@@ -22,7 +22,10 @@ Row = TypeVar("Row", bound=Model)
 
 
 def rewound(row: Row, day: date) -> Row:
-    """A copy, with each later change of the sealed log undone. It must not be saved."""
+    """A copy of a row as it stood on that day, with each later change of the sealed log undone.
+
+    It must not be saved.
+    """
     label, model = row._meta.label_lower, type(row)
     values = {name: getattr(row, name) for name in fields_of(label)}
     later = Event.objects.filter(

@@ -19,7 +19,10 @@ logger = logging.getLogger(__name__)
 
 
 def seal() -> str:
-    """Returns the head of the chain, which is also added to the file of heads if there is one."""
+    """Seals the new records.
+
+    Returns the head of the chain, which is also added to the file of heads if there is one.
+    """
     seal_new_records(_add_to_totals)
     latest = str(head() or "")
     if latest and settings.YAKKAN_HEADS:

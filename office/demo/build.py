@@ -47,7 +47,10 @@ _CYCLE_DAYS = (1, 8, 15, 22)
 
 
 def build_demo(*, contracts: int, jepx: list[tuple[str, bytes]], today: date) -> dict[str, str]:
-    """Returns the admin's login. Each role has a user of its name, with the same password."""
+    """Builds the demo's data, and returns the admin's login.
+
+    Each role has a user of its name, with the same password.
+    """
     demo = _Demo(today)
     demo.set_up(jepx)
     demo.register_book(contracts)

@@ -20,7 +20,7 @@ MADE_UP = "デモ用の架空の値 / made up for the demo"
 
 
 def season(day: date) -> float:
-    """Highest in January and August."""
+    """A factor for the use of that time of year, highest in January and August."""
     return 1 + 0.22 * cos(4 * pi * (day.timetuple().tm_yday - 30) / 365)
 
 
@@ -44,7 +44,10 @@ def make_indices(months: list[Month], sheet: PriceSheet, agency: Retailer, rando
 def fill_indices(
     months: list[Month], sheet: PriceSheet, agency: Retailer, random: Random, actor: Actor, today: date
 ) -> None:
-    """Real figures that are already there stay."""
+    """Makes up published figures and spot prices for these months.
+
+    Real figures that are already there stay.
+    """
     for entry in make_indices(months, sheet, agency, random):
         entry.source = MADE_UP
         record_index(entry=entry, actor=actor, today=today, revise=False)
@@ -63,7 +66,7 @@ def fill_indices(
 
 
 def make_half_hours(days: Period, peak_kw: int, random: Random) -> dict[tuple[date, int], int]:
-    """A works that runs by day on weekdays, in watt-hours."""
+    """Makes up the watt-hours of a works that runs by day on weekdays."""
     return {
         (day, slot): int(
             peak_kw

@@ -79,13 +79,13 @@ class Money:
         return day in self._steps
 
     def play(self, day: date) -> None:
-        """Before that day's cycle."""
+        """Plays the payments and other steps of a day, before that day's cycle."""
         self._collect(day)
         if step := self._steps.get(day):
             step(day)
 
     def leave_work_open(self, retailer: Retailer) -> None:
-        """A transfer in a relative's name, and a request that is out."""
+        """Leaves staff a transfer in a relative's name to match, and a debit request that is out."""
         debtor, today = self._cast["reminded"], self._today
         stray = NewPayment(
             customer=None,

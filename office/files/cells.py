@@ -38,7 +38,10 @@ _EXPONENT = re.compile(r"\d(\.\d+)?e[-+]\d+", re.IGNORECASE)
 
 
 def folded(text: str) -> str:
-    """Half-width, with one kind of dash, and without the wrapping that keeps a number as text in Excel."""
+    """Makes text half-width, with one kind of dash.
+
+    It also drops the wrapping that keeps a number as text in Excel.
+    """
     if text.isascii() and text.isalnum():
         return text
     text = unicodedata.normalize("NFKC", text).strip()
@@ -46,7 +49,7 @@ def folded(text: str) -> str:
 
 
 def text(cell: str) -> str:
-    """Names keep their exact characters; only line breaks become spaces."""
+    """Reads free text. Names keep their exact characters; only line breaks become spaces."""
     cell = re.sub(r"^'(?=[=+\-@])", "", re.sub(r"\s*[\r\n\t]\s*", " ", cell))
     if any(unicodedata.category(character) == "Cc" or character == "\ufffd" for character in cell):
         raise ValueError(_("This holds a control character or a damaged character."))
@@ -84,7 +87,7 @@ def supply_point(cell: str) -> str:
 
 
 def padded(width: int) -> Callable[[str], str]:
-    """A bank's number, whose leading zeros a spreadsheet drops."""
+    """Reads a bank's number, and puts back the leading zeros that a spreadsheet drops."""
 
     def read(cell: str) -> str:
         if not re.fullmatch(rf"[0-9]{{1,{width}}}", digits := folded(cell)):
@@ -151,7 +154,7 @@ def rate(cell: str) -> Decimal:
 
 
 def percent(cell: str) -> Decimal:
-    """A cell that Excel shows as 4% holds 0.04."""
+    """Reads a percentage, and refuses what may be a fraction. A cell that Excel shows as 4% holds 0.04."""
     value = number("%")(cell)
     if 0 < value < Decimal("0.2") and not folded(cell).endswith("%"):
         raise ValueError(
@@ -224,7 +227,7 @@ def slot(cell: str) -> int:
 
 
 def choice(options: Mapping[Value, str]) -> Callable[[str], Value]:
-    """`options` gives the spellings of each value, separated by spaces."""
+    """Reads one of several values. `options` gives the spellings of each value, separated by spaces."""
     by_spelling = {folded(word): value for value, words in options.items() for word in words.split()}
 
     def read(cell: str) -> Value:

@@ -14,7 +14,10 @@ _READ_WHOLE_BYTES = 200 * limits.MB
 
 @contextmanager
 def opened(path: Path) -> Iterator[IO[bytes]]:
-    """What cannot be read twice, such as a pipe, is copied first, up to just past the limit."""
+    """Opens a file so that it can be read more than once.
+
+    What cannot be read twice, such as a pipe, is copied first, up to just past the limit.
+    """
     with ExitStack() as cleanup:
         try:
             stream: IO[bytes] = cleanup.enter_context(path.open("rb"))

@@ -40,6 +40,6 @@ def check_size(stream: IO[bytes], limit: int) -> None:
 
 
 def check_unpacked(archive: zipfile.ZipFile, limit: int) -> None:
-    """By what the entries declare; zipfile never reads more than that."""
+    """Refuses an archive whose entries declare more than the limit; zipfile never reads more than that."""
     if sum(entry.file_size for entry in archive.infolist()) > limit:
         raise Unreadable(_("The file unpacks to more than %(limit)d MB. Split it.") % {"limit": limit // MB})

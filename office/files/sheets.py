@@ -36,7 +36,7 @@ def readings_of(stream: IO[bytes]) -> list[Callable[[], Iterator[Row]]]:
 
 
 def blocks(stream: IO[bytes]) -> Iterator[bytes]:
-    """From the start. It keeps its own place, so several readers can take turns."""
+    """Reads a stream in blocks from its start. It keeps its own place, so readers can take turns."""
     place = 0
     while stream.seek(place) >= 0 and (block := stream.read(limits.BLOCK_BYTES)):
         place += len(block)

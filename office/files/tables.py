@@ -52,7 +52,10 @@ class Rows(Protocol):
 
 
 def read_table(stream: IO[bytes], *layouts: Sequence[Column]) -> "Table":
-    """In the first layout that fits. Otherwise the refusal is that of the one that came nearest."""
+    """Reads a table in the first layout that fits.
+
+    If none does, the refusal is that of the one that came nearest.
+    """
     readings, refusals = readings_of(stream), []
     for columns in layouts:
         try:

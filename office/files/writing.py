@@ -34,7 +34,10 @@ def _inert(cell: object) -> object:
 def write_workbook(
     stream: IO[bytes], rows: Iterable[Sequence[object]], *, text_columns: bool = False
 ) -> None:
-    """Long numbers are text cells, and stay whole. With `text_columns`, so does whatever is typed in."""
+    """Writes rows as an Excel workbook.
+
+    Long numbers are text cells, and stay whole. With `text_columns`, so does whatever is typed in.
+    """
     remaining = iter(rows)
     header = next(remaining)
     with Workbook(stream, {"constant_memory": True}) as book:

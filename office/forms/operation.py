@@ -64,18 +64,18 @@ class OperationForm(forms.Form):
         return None
 
     def start_from(self, query: dict[str, str]) -> None:
-        """First values that a link gives."""
+        """Takes the first values that a link gives."""
         self.initial.update(query)
 
     def prepare(self) -> None:
         """Sets the choices and first values that depend on the subject."""
 
     def perform(self) -> Done | None:
-        """None stays on the page."""
+        """Carries out the operation. A result of None stays on the page."""
         raise NotImplementedError
 
     def call(self, operation: Callable[..., Result], subject_name: str) -> Result:
-        """For an operation whose arguments are the subject and this form's fields."""
+        """Calls an operation whose arguments are the subject and this form's fields."""
         return operation(
             **{subject_name: self.subject}, actor=self.actor, today=self.today, **self.cleaned_data
         )
@@ -85,7 +85,7 @@ class OperationForm(forms.Form):
         return Done(gettext("The change was recorded."))
 
     def carry_out(self) -> Done | None:
-        """The reason is kept only if something follows from it."""
+        """Submits the form with its typed reason, which is kept only if something follows from it."""
         words = self.cleaned_data.pop("why", None)
         if not words:
             return self.submit()

@@ -77,7 +77,7 @@ class RowImporter(Importer, ABC):
 
     @abstractmethod
     def load(self, rows: Sequence[Values]) -> list[Result]:
-        """A result for each row, in order."""
+        """Records the rows, and gives a result for each, in order."""
 
     def identity(self, row: Values) -> Hashable | None:
         """What a row is about, where two different rows about one thing would contradict each other."""
@@ -132,7 +132,7 @@ class FileImporter(Importer, ABC):
 
     @abstractmethod
     def load_file(self, stream: IO[bytes]) -> Counter[Change]:
-        """Raises Unreadable for any fault, so a file is never taken in part."""
+        """Records a whole file. It raises Unreadable for any fault, so a file is never taken in part."""
 
 
 def band_headings() -> dict[str, list[str]]:

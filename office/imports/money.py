@@ -66,7 +66,7 @@ class PaymentsImporter(TableImporter):
         return without_card_numbers(text)
 
     def to_keep(self, stream: IO[bytes]) -> Iterator[bytes]:
-        """As CSV, without card numbers or the columns that are not read."""
+        """The file as CSV, without card numbers or the columns that are not read."""
         table = read_table(stream, *self.layouts())
         yield codecs.BOM_UTF8 + b"\n" * (table.header_row - 1)
         for number, row in table.rows():

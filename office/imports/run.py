@@ -66,9 +66,10 @@ def import_files(
     actor: Actor,
     today: date,
 ) -> Report:
-    """`files` holds names and contents, and `expected` control totals.
+    """Imports files of one kind, or with `dry_run` only checks them.
 
-    An `upload` is a file that is kept already.
+    `files` holds names and contents, and `expected` control totals. An `upload` is a file that is kept
+    already.
     """
     run = _Run(IMPORTERS[kind](actor, today), progress)
     reports, file_ids = [], []

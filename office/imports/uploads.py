@@ -35,6 +35,7 @@ def receive_upload(
     actor: Actor,
     today: date,
 ) -> ImportedFile:
+    """Keeps an uploaded file, to be checked before anyone confirms it."""
     row = ImportedFile.objects.create(
         kind=kind,
         name=name[-255:],
@@ -53,6 +54,7 @@ def receive_upload(
 
 @transaction.atomic
 def confirm_upload(*, upload: ImportedFile, actor: Actor, today: date) -> None:
+    """Confirms a checked upload, so that it will be imported."""
     if actor.user and not actor.user.has_perm(IMPORTERS[upload.kind].permission):
         raise PermissionDenied
     upload = ImportedFile.objects.select_for_update().get(pk=upload.pk)
@@ -63,6 +65,7 @@ def confirm_upload(*, upload: ImportedFile, actor: Actor, today: date) -> None:
 
 @transaction.atomic
 def discard_upload(*, upload: ImportedFile, actor: Actor, today: date) -> None:
+    """Refuses an upload, and deletes its kept contents."""
     upload = ImportedFile.objects.select_for_update().get(pk=upload.pk)
     check_transition(upload.refuse)
     upload.refuse()
@@ -72,7 +75,10 @@ def discard_upload(*, upload: ImportedFile, actor: Actor, today: date) -> None:
 
 @transaction.atomic
 def work_on_upload(pk: int, today: date) -> None:
-    """Checks or imports it, as its state asks. Does nothing if it is done or in another process's hands."""
+    """Checks or imports an upload, as its state asks.
+
+    Does nothing if it is done or in another process's hands.
+    """
     upload = (
         ImportedFile.objects.select_for_update(skip_locked=True, no_key=True)
         .filter(pk=pk, state__in=ImportedFile.BUSY)
@@ -101,7 +107,10 @@ def work_on_upload(pk: int, today: date) -> None:
 
 
 def percent_done(upload: ImportedFile) -> int:
-    """In the cache, because the import's own transaction shows nothing until it ends."""
+    """How far an upload has got.
+
+    It is kept in the cache, because the import's own transaction shows nothing until it ends.
+    """
     with suppress(RedisError):
         return int(cache.get(f"upload-{upload.pk}-{upload.state}", 0))
     return 0

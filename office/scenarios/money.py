@@ -30,6 +30,7 @@ _PLAIN: dict[str, Callable[..., None]] = {
 
 
 def act_on_money(step: MoneyStep, story: Story, contract: Contract, actor: Actor) -> None:
+    """Plays one step of a story that is about payments, arrears or deposits."""
     today, customer = step.date, contract.customer
     match step:
         case Pay():

@@ -28,6 +28,7 @@ _PROBLEMS_SHOWN = 20
 
 
 def set_up(scenario: Scenario, folder: Path, actor: Actor, today: date) -> Retailer:
+    """Installs the terms, the retailer and the published figures that a scenario needs."""
     install_terms(actor=actor, today=today)
     for name in scenario.terms:
         add_terms(content=read_file(folder / name), file_name=name, actor=actor, today=today)

@@ -35,7 +35,7 @@ _MANIFEST, _DATABASE, _KEY = "manifest.json", "database", "secret-key"
 
 
 def back_up(target: Path) -> None:
-    """Safe while Yakkan runs. The file appears only when it is whole."""
+    """Writes a backup. It is safe while Yakkan runs, and the file appears only when it is whole."""
     if target.exists():
         raise Refusal(_("%(file)s already exists.") % {"file": target})
     with _naming(target), TemporaryDirectory(dir=target.parent) as name:
@@ -69,7 +69,10 @@ def back_up(target: Path) -> None:
 
 
 def restore(source: Path) -> dict[str, Any]:
-    """Into a database without customers, which is then brought up to this version. Returns the manifest."""
+    """Restores a backup into a database without customers, and returns the manifest.
+
+    The database is then brought up to this version.
+    """
     if Customer._meta.db_table in connection.introspection.table_names() and Customer.objects.exists():
         raise Refusal(_("This database has customers. Restore into a new one."))
     with _naming(source), TemporaryDirectory(dir=settings.YAKKAN_HOME) as name:

@@ -84,7 +84,10 @@ def page_of(rows: QuerySet[Any], paging: Paging) -> dict[str, Any]:
 
 @transaction.atomic
 def write_once(request: HttpRequest, key: str, body: Schema, write: Callable[[], int]) -> int:
-    """Returns the id of what was made. A refusal does not use the key up."""
+    """Does a write once for its idempotency key, and returns the id of what was made.
+
+    A refusal does not use the key up.
+    """
     digest = hashlib.sha256(f"{request.path} {body.model_dump_json()}".encode()).hexdigest()
     row, is_new = ApiWrite.objects.get_or_create(
         token=token_of(request), key=key, defaults={"digest": digest}

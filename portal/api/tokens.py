@@ -22,7 +22,7 @@ def _digest(secret: str) -> str:
 def make_token(
     *, name: str, scopes: Sequence[str], retailer: Retailer, agent: Agent | None, actor: Actor, today: date
 ) -> tuple[ApiToken, str]:
-    """The secret is returned once, and never stored."""
+    """Makes an API token. The secret is returned once, and never stored."""
     secret = f"yk_{secrets.token_urlsafe(32)}"
     token = ApiToken.objects.create(
         name=name, digest=_digest(secret), scopes=sorted(scopes), retailer=retailer, agent=agent
@@ -33,6 +33,7 @@ def make_token(
 
 @transaction.atomic
 def revoke_token(*, token: ApiToken, actor: Actor, today: date) -> None:
+    """Revokes an API token, unless it is revoked already."""
     if ApiToken.objects.filter(pk=token.pk, revoked_on=None).update(revoked_on=today):
         event("token.revoked", token, actor=actor, today=today).save()
 
@@ -47,7 +48,10 @@ def applications_of(token: ApiToken) -> QuerySet[Application]:
 
 
 def contracts_of(token: ApiToken) -> QuerySet[Contract]:
-    """A sales agent's are those that it sold, for as long as that customer holds them."""
+    """The contracts that a token may see.
+
+    A sales agent's are those that it sold, for as long as that customer holds them.
+    """
     own = Contract.objects.filter(customer__retailer=token.retailer_id)
     return (
         own

@@ -40,5 +40,5 @@ class Action(Form):
         """Sets the choices, the first values and what is shown."""
 
     def perform(self) -> Rows:
-        """Returns what follows from it."""
+        """Carries out the action, and returns what follows from it."""
         raise NotImplementedError

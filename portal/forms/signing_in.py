@@ -24,7 +24,7 @@ class ResetPassword(ResetPasswordForm):  # type: ignore[misc]
         _take_any_width(self, "email")
 
     def clean_email(self) -> str:
-        """A mailbox must not be a way into the admin."""
+        """Leaves staff out, because a mailbox must not be a way into the admin."""
         email: str = super().clean_email()
         self.users: list[User] = [user for user in self.users if not user.is_staff]
         return email

@@ -20,7 +20,10 @@ from workflows.supply.existing_contracts import BANK_FIELDS
 
 
 def disclose(records: Records, actor: Actor, *, with_notes: bool = False) -> HttpResponse:
-    """Staff's notes may name others, so only staff hand those over, having read them."""
+    """Gives a file of the data that is held about these customers, and records that it was given.
+
+    Staff's notes may name others, so only staff hand those over, having read them.
+    """
     for customer in records.customers:
         event("customer.data_downloaded", customer, actor=actor, today=records.today).save()
     data = _data_of(records)

@@ -33,7 +33,10 @@ RETENTION_ARTICLE = "消費税法施行令第70条の13"
 
 
 def erasable_from(customer: Customer) -> date:
-    """Seven years, counted from two months after the tax year of the last dealing."""
+    """The day from which a customer's personal data may be erased.
+
+    That is after seven years, counted from two months after the tax year of the last dealing.
+    """
     contracts, applications = customer.contract_set.all(), customer.application_set.all()
     if not customer.details.salt:
         raise Refusal(_("This is already erased."))
@@ -80,6 +83,7 @@ def check_erasable(customer: Customer, today: date) -> None:
 
 @transaction.atomic
 def erase_customer(*, customer: Customer, actor: Actor, today: date) -> None:
+    """Erases a customer's personal data, once nothing is open and the retention has run out."""
     lock_customers([customer.pk])
     customer = Customer.objects.select_for_update(no_key=True).get(pk=customer.pk)
     check_erasable(customer, today)

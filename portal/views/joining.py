@@ -37,7 +37,7 @@ class AccessForm(NumberForm):
 
 
 def enter_as(request: HttpRequest, user: User, is_new: bool, then: str) -> HttpResponseBase:
-    """A login that exists still needs its password and its second factor."""
+    """Signs a new login in. One that exists still needs its password and its second factor."""
     if not is_new:
         return redirect(then)
     response: HttpResponseBase = perform_login(request, user, redirect_url=then)

@@ -106,7 +106,7 @@ class PricesForm(OperationForm):
     energy_all = number_field(_("or one energy price"), "円")
 
     def offer_bands(self, all_terms: Iterable[Terms], current: Prices | None = None) -> None:
-        """And whatever else some of these terms can price."""
+        """Adds a field for each band, and for whatever else some of these terms can price."""
         all_terms = list(all_terms)
         for band, name in band_names(all_terms).items():
             self.fields[f"energy_{band}"] = number_field(

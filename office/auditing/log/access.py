@@ -14,6 +14,7 @@ from contracts.clock import today_in_japan
 
 
 def record_export(actor: Actor, what: str) -> None:
+    """Records that someone exported or downloaded data."""
     event("user.exported", actor.user or User(pk=0), actor=actor, today=today_in_japan(), what=what).save()
 
 
@@ -28,6 +29,7 @@ def rights_of(holder: User | Group) -> list[str]:
 
 
 def record_rights(holder: User | Group, before: list[str], actor: Actor) -> None:
+    """Records a change of a user's or a group's rights, if they differ from `before`."""
     after = rights_of(holder)
     if before != after:
         event(

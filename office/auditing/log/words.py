@@ -129,7 +129,10 @@ def title_of(code: str, subject_type: str) -> str:
 def details_of(
     event: Event, names: Mapping[tuple[type[Model], int], Any], *, briefly: bool = False
 ) -> list[str]:
-    """`names` holds the records that a change points to. Briefly leaves out what has no name for staff."""
+    """Puts an event's data into words.
+
+    `names` holds the records that a change points to. Briefly leaves out what has no name for staff.
+    """
     fields, found = fields_of(event.subject_type), []
     for key, value in event.data.items():
         field = fields_of("notices.delivery")["channel"] if key == "by" else fields.get(key)

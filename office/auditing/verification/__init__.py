@@ -20,7 +20,10 @@ def breaches() -> Iterator[str]:
 
 
 def verify(*, heads: Iterable[str] = (), recompute: bool = False) -> list[str]:
-    """All checks see one moment, so that a cycle under way does not look like a breach."""
+    """Runs every check, and returns the breaches.
+
+    All checks see one moment, so that a cycle under way does not look like a breach.
+    """
     own_transaction = not connection.in_atomic_block
     with transaction.atomic():
         if own_transaction and connection.vendor == "postgresql":

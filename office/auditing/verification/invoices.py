@@ -115,7 +115,7 @@ def _events() -> Iterator[str]:
 
 
 def recomputed() -> Iterator[str]:
-    """Slow, and so only on request."""
+    """Names the invoices whose inputs come to other amounts. It is slow, and so runs only on request."""
     for invoice in Invoice.objects.bills().order_by("pk").prefetch_related("lines", "terms").iterator(_CHUNK):
         if differences(invoice):
             yield _("Invoice %(number)s: its recorded inputs come to other amounts.") % {

@@ -17,7 +17,10 @@ _LOWEST_ID = -(2**63)
 
 
 def heads(kept: Iterable[str]) -> Iterator[str]:
-    """Whoever rewrites or shortens the chain cannot mend a head that is kept elsewhere."""
+    """Names the kept heads that the chain no longer holds.
+
+    Whoever rewrites or shortens the chain cannot mend a head that is kept elsewhere.
+    """
     held = {
         f"{number}:{digest}" for number, digest in Seal.objects.values_list("number", "digest").iterator()
     }
