@@ -38,3 +38,15 @@ def mark_for_recheck(accounts: QuerySet[BillingAccount], day: date) -> None:
     """Has bills from that day on rated again. Accounts with no such bill are left alone."""
     billed = accounts.filter(billed_until__gte=day).filter(billed_until__gte=F("billed_from"))
     billed.exclude(recheck_from__lte=day).update(recheck_from=day)
+
+
+def reach_back(contract: Contract, day: date, *, field: str) -> None:
+    """Has the bills from that day on corrected. It is refused for days that an earlier system billed."""
+    account = BillingAccount.objects.filter(pk=contract.pk)
+    if taken_over := account.filter(billed_from__gt=max(day, contract.claimed_from)).first():
+        raise Refusal(
+            _("An earlier system billed until %(day)s. A change cannot reach back into its bills.")
+            % {"day": taken_over.billed_from - ONE_DAY},
+            field=field,
+        )
+    mark_for_recheck(account, day)

@@ -1,21 +1,21 @@
-"""Setting credits against debts, oldest first, and undoing that. Callers hold the contracts' locks."""
+"""Booking which credit settles which debt. Callers hold the locks of all the customer's contracts."""
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 
-from django.db.models import F, Q, Sum
+from django.db.models import Q, Sum
 from django.utils.translation import gettext as _
 
-from audit.bulk import insert
+from audit.bulk import create, insert
 from audit.trail import Actor
-from billing.items import Kind, new_item, payable, post, voucher_of
-from billing.late_charges import assess_late_charges
+from billing.differences import book
+from billing.items import Kind, new_item, post, voucher_of
+from billing.late_charges import late_differences
 from billing.ledger import MOVED, entries
 from billing.models import Account, Allocation, Item, LedgerEntry
+from billing.position import MONEY, Position, positions
 from contracts.refusals import Refusal
-
-_MONEY = (Kind.PAYMENT, Kind.DEPOSIT, Kind.OPENING)
 
 
 class Allocator:
@@ -28,24 +28,34 @@ class Allocator:
     def allocate(self, credit: Item, debts: Iterable[Item]) -> None:
         for debt in debts:
             if yen := min(-credit.open_yen, debt.open_yen):
-                excused = credit.collected_late and not debt.failed_debits
-                self._add(
-                    debt, credit, yen, credit.arose_on if credit.kind in _MONEY and not excused else None
-                )
+                self._add(debt, credit, yen)
+
+    def follow(self, position: Position) -> None:
+        """Books the difference between the position's shares and its allocations."""
+        changes = position.shares.copy()
+        changes.subtract(position.booked)
+        by_debt: Counter[int] = Counter()
+        for (debt, _credit), yen in changes.items():
+            by_debt[debt] += yen
+        # The credit from correcting a paid bill stays on that bill's contract until a debt needs it.
+        if any(by_debt.values()) or not position.has_unused_correction:
+            for (debt, credit), yen in sorted(changes.items(), key=lambda change: (change[1] > 0, change[0])):
+                if yen:
+                    self._add(position.items[debt], position.items[credit], yen)
 
     def undo(self, item: Item) -> None:
         """Takes back an item's allocations. All that it settles, or that settles it, is open again."""
         own = Allocation.objects.filter(Q(debt=item) | Q(credit=item)).order_by()
-        parts = list(own.values_list("debt", "credit", "paid_on").annotate(net=Sum("yen")).filter(net__gt=0))
+        parts = list(own.values_list("debt", "credit").annotate(net=Sum("yen")).filter(net__gt=0))
         items = Item.objects.in_bulk({pk for part in parts for pk in part[:2]}) | {item.pk: item}
-        for debt, credit, paid_on, yen in parts:
-            self._add(items[debt], items[credit], -yen, paid_on)
+        for debt, credit, yen in parts:
+            self._add(items[debt], items[credit], -yen)
 
     def write(self) -> None:
         made, self._made = self._made, []
         if not made:
             return
-        Allocation.objects.bulk_create(made)
+        create(made)
         touched = {item.pk: item for row in made for item in (row.debt, row.credit)}
         Item.objects.filter(pk__in=[pk for pk, item in touched.items() if not item.open_yen]).update(
             open_yen=0
@@ -60,21 +70,11 @@ class Allocator:
                 f"moved-{row.pk}", MOVED, self._today, item.contract_id, {Account.RECEIVABLE: yen}
             )
         )
-        # A bill that is given up, or was never owed, bears nothing.
-        given_up = (Kind.WRITE_OFF, Kind.ASSIGNED, Kind.BILL)
-        paid_off = {
-            row.debt.invoice_id
-            for row in made
-            if row.debt.kind == Kind.BILL
-            and row.debt.invoice_id
-            and not row.debt.open_yen
-            and row.credit.kind not in given_up
-        }
-        assess_late_charges(paid_off, self._actor, self._today)
 
-    def _add(self, debt: Item, credit: Item, yen: int, paid_on: date | None) -> None:
+    def _add(self, debt: Item, credit: Item, yen: int) -> None:
         debt.open_yen -= yen
         credit.open_yen += yen
+        paid_on = credit.arose_on if credit.kind in MONEY else None
         self._made.append(Allocation(debt=debt, credit=credit, yen=yen, made_on=self._today, paid_on=paid_on))
 
 
@@ -84,54 +84,21 @@ def settle(
     today: date,
     meant_for: Mapping[int, Sequence[int]] | None = None,
 ) -> None:
-    """Sets each open credit against its customer's invoiced debts among these contracts.
+    """Brings the allocations and late charges of these contracts' customers in line with their facts.
 
-    `meant_for` gives, by credit, debts that go first. A correction goes first to the bill that it corrects.
+    `meant_for` gives, by credit, debts that it was collected for.
     """
-    items = Item.objects.filter(contract__in=list(contract_ids)).select_related("contract")
-    credits = list(items.filter(open_yen__lt=0))
-    if not credits:
-        return
-    if _make_way(credits, actor, today):
-        credits = list(items.filter(open_yen__lt=0))
-    debts: dict[int, list[Item]] = defaultdict(list)
-    for debt in payable(items).filter(
-        contract__customer__in={credit.contract.customer_id for credit in credits}
-    ):
-        debts[debt.contract.customer_id].append(debt)
-    allocator = Allocator(actor, today)
-    for credit in credits:
-        first = (meant_for or {}).get(credit.pk, ())
-        own = debts[credit.contract.customer_id]
-        corrected = [debt for debt in own if debt.kind == Kind.BILL and debt.invoice_id == credit.about_id]
-        allocator.allocate(credit, [*(debt for debt in own if debt.pk in first), *corrected, *own])
-    allocator.write()
-
-
-def _make_way(credits: list[Item], actor: Actor, today: date) -> bool:
-    """Money that is recorded late takes its place before later payments that seemed overdue without it."""
-    fresh = [
-        row for row in credits if row.kind == Kind.PAYMENT and row.open_yen == row.yen and not row.cancels_id
-    ]
-    earliest = {row.contract.customer_id: row.arose_on for row in reversed(fresh)}
-    late = Allocation.objects.filter(
-        Q(paid_on__gt=min(earliest.values(), default=date.max)) & Q(paid_on__gt=F("debt__interest_after")),
-        credit__contract__customer__in=earliest,
-        credit__kind=Kind.PAYMENT,
-    )
-    parts = (
-        late.order_by()
-        .values_list("credit", "credit__contract__customer", "paid_on")
-        .annotate(net=Sum("yen"))
-    )
-    later = {
-        pk for pk, customer, paid_on, net in parts if net > 0 and paid_on and paid_on > earliest[customer]
-    }
-    for pk in sorted(later):
-        allocator = Allocator(actor, today)
-        allocator.undo(Item.objects.get(pk=pk))
+    for pk, debts in (meant_for or {}).items():
+        if debts:
+            Item.objects.filter(pk=pk).update(working={"for": list(debts)})
+    while contract_ids:
+        found, allocator = positions(contract_ids), Allocator(actor, today)
+        for position in found:
+            allocator.follow(position)
         allocator.write()
-    return bool(later)
+        # Interest that is given back frees the money that paid it.
+        items = book(late_differences(found), actor, today)
+        contract_ids = {item.contract_id for item in items if item.yen < 0}
 
 
 def set_against(credit: Item, debts: Iterable[Item], actor: Actor, today: date) -> None:
@@ -146,7 +113,14 @@ def check_stands(item: Item) -> None:
         raise Refusal(_("This is a cancellation, or has been cancelled."))
 
 
-def cancel(item: Item, actor: Actor, today: date, against: Mapping[str, int] | None = None) -> Item:
+def cancel(
+    item: Item,
+    actor: Actor,
+    today: date,
+    against: Mapping[str, int] | None = None,
+    *,
+    as_of: date | None = None,
+) -> Item:
     """Posts the opposite item, and sets the two against each other. The caller settles what that opens."""
     item = Item.objects.get(pk=item.pk)
     check_stands(item)
@@ -158,7 +132,7 @@ def cancel(item: Item, actor: Actor, today: date, against: Mapping[str, int] | N
         item.contract_id,
         Kind(item.kind),
         -item.yen,
-        today,
+        as_of or today,
         article=item.article,
         about_id=item.about_id or item.invoice_id,
         cancels=item,

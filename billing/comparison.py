@@ -50,6 +50,8 @@ def compare(change: PriceChange, rows: Sequence[Repricing]) -> dict[int, list[Co
         row, (old, new) = by_contract[invoice.contract_id], prices[invoice.contract_id]
         new_terms = change.terms if change.basis == Basis.REVISION else row.old_terms
         billed = invoice.as_corrected
+        if not billed.period:
+            continue
         try:
             before = rate_at(row.old_terms.rules, billed.inputs, row.plan, old, indices)
             after = rate_at(new_terms.rules, billed.inputs, row.plan, new, indices)

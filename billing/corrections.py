@@ -1,68 +1,91 @@
 """Rating billed periods again after a revision. A wrong bill is never edited: the difference is an item."""
 
-import logging
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 
+from django.db.models import Max
+
+from audit.bulk import among, update
 from audit.trail import Actor
 from billing.drafts import Drafter, accounts_to_rate
-from billing.items import Kind, new_item, post
-from billing.leaving import has_fees, reassessed_items
+from billing.items import EXTRAS, Kind, new_item, post
 from billing.ledger import bill_postings
-from billing.models import BillingAccount, Invoice, Item, Rerating
+from billing.models import BillingAccount, Invoice, Item, Reading, Rerating
 from billing.rating.facts import Missing
 from billing.rating.snapshot import inputs_of
+from billing.reversals import reverse_invoice
 
-logger = logging.getLogger(__name__)
+_LONGEST_CYCLE_DAYS = 100
 
 
 def correct_bills(contract_ids: Sequence[int], actor: Actor, today: date) -> list[Item]:
-    """Rates the bills of marked contracts again, and posts each difference as a correction.
+    """Rates the marked bills of these contracts again, up to the last day as it now stands.
 
-    A contract that lacks something stays marked. The caller holds the locks.
+    Returns the differences that it posted. A contract that lacks something stays marked, with what it
+    lacks. The caller holds the locks.
     """
-    accounts = accounts_to_rate(
-        BillingAccount.objects.filter(pk__in=contract_ids, recheck_from__isnull=False)
-    )
-    if not accounts:
+    marked = BillingAccount.objects.filter(pk__in=among(contract_ids), recheck_from__isnull=False)
+    if not marked.exists():
         return []
-    earliest = min(account.recheck_from or today for account in accounts)
-    bills = Invoice.objects.bills().filter(
-        contract__in=[account.pk for account in accounts], last_day__gte=earliest, reversal=None
+    accounts = accounts_to_rate(marked)
+    bills = _marked_bills(accounts)
+    days = [day for own in bills.values() for row in own for day in (row.first_day, row.issued_on) if day]
+    received = Reading.objects.filter(supply_point__contract__in=marked.values("pk")).aggregate(
+        last=Max("read_on", default=today)
     )
-    by_contract: dict[int, list[Invoice]] = {account.pk: [] for account in accounts}
-    for invoice in bills.prefetch_related("reratings", "terms"):
-        by_contract[invoice.contract_id].append(invoice)
-    days = [
-        day
-        for invoices in by_contract.values()
-        for row in invoices
-        for day in (row.first_day, row.issued_on)
-        if day
-    ]
-    drafter = Drafter(accounts, max([*days, today]), since=min([*days, today]))
-    changes, done = [], []
+    drafter = Drafter(accounts, max([*days, today, received["last"]]), since=min([*days, today]))
+    changes, beyond = [], []
     for account in accounts:
-        own = [
-            row
-            for row in by_contract[account.pk]
-            if (row.last_day or today) >= (account.recheck_from or today)
-        ]
+        contract = account.contract
+        supplied = [row for row in bills[account.pk] if contract.supplies_on(row.first_day or today)]
+        beyond += [row for row in bills[account.pk] if row not in supplied and row.rated_period]
         try:
-            changes += [change for invoice in own if (change := _rerated(drafter, account, invoice, today))]
+            rated = [change for invoice in supplied if (change := _rerated(drafter, account, invoice, today))]
         except Missing as missing:
-            logger.warning("Contract %s cannot be rated again yet: %s", account.pk, missing)
-        else:
-            done.append(account.pk)
-    BillingAccount.objects.filter(pk__in=done).update(recheck_from=None)
+            account.recheck_lacks = {"code": missing.code, "details": missing.details}
+            continue
+        changes += rated
+        account.recheck_from, account.recheck_lacks = None, {}
+        for _old, new in rated:
+            if new.period and new.invoice == bills[account.pk][-1]:
+                account.billed_until = account.look_on = new.period.last_day
+    update(accounts, ["recheck_from", "recheck_lacks", "billed_until", "look_on"])
+    return _book([*changes, *((row.as_corrected, _nothing(row, today)) for row in beyond)], actor, today)
+
+
+def _marked_bills(accounts: Sequence[BillingAccount]) -> dict[int, list[Invoice]]:
+    """After cooling-off there is nothing to correct."""
+    since = {row.pk: row.recheck_from or date.max for row in accounts if not row.contract.free_of_charge}
+    by_contract: dict[int, list[Invoice]] = {account.pk: [] for account in accounts}
+    # A bill that was final may since have been rated to the end of its cycle.
+    reach = min(since.values(), default=date.max) - timedelta(days=_LONGEST_CYCLE_DAYS)
+    bills = Invoice.objects.bills().filter(contract__in=among(since), last_day__gte=reach)
+    for invoice in bills.prefetch_related("reratings", "terms"):
+        ends = [period.end for period in (invoice.period, invoice.rated_period) if period]
+        if max(ends) > since[invoice.contract_id]:
+            by_contract[invoice.contract_id].append(invoice)
+    return by_contract
+
+
+def _book(changes: Sequence[tuple[Invoice | Rerating, Rerating]], actor: Actor, today: date) -> list[Item]:
     Rerating.objects.bulk_create([new for _old, new in changes])
-    differing = [(old, new) for old, new in changes if new.amount != old.amount]
-    items = [_item(old, new, today) for old, new in differing]
-    post(items, actor, today, [_difference(old, new) for old, new in differing])
-    changed = {new.invoice.contract_id for _old, new in changes}
-    with_fees = [row.contract for row in accounts if row.pk in changed and has_fees(row.contract)]
-    post([item for contract in with_fees for item in reassessed_items(contract, today)], actor, today)
-    return items
+    items, posted, sides = [], [], []
+    for old, new in changes:
+        item = _item(old, new, today)
+        # An invoice that also carries other debts, or was corrected before, cannot be taken back whole.
+        if old is new.invoice and not new.period and not new.invoice.items.filter(kind__in=EXTRAS).exists():
+            reverse_invoice(new.invoice, item.article, actor, today)
+        elif item.yen:
+            posted.append(item)
+            sides.append(_difference(old, new))
+        if item.yen:
+            items.append(item)
+    post(posted, actor, today, sides)
+    return sorted(items, key=lambda item: item.contract_id)
+
+
+def _nothing(invoice: Invoice, today: date) -> Rerating:
+    return Rerating(invoice=invoice, rated_on=today, kwh=0, amount=0, surcharge=0, tax=0, inputs={})
 
 
 def _rerated(
@@ -73,7 +96,7 @@ def _rerated(
         name: getattr(bill, name)
         for name in ("kwh", "max_kw", "contract_kw", "amount", "surcharge", "subsidy_sen", "tax")
     }
-    if all(getattr(old, name) == value for name, value in values.items()):
+    if old.period == facts.period and all(getattr(old, name) == value for name, value in values.items()):
         return None
     return old, Rerating(invoice=invoice, rated_on=today, inputs=inputs_of(facts, bill), **values)
 
@@ -83,6 +106,8 @@ def _item(old: Invoice | Rerating, new: Rerating, today: date) -> Item:
     working = {
         name: [getattr(old, name), getattr(new, name)] for name in ("kwh", "contract_kw", "amount", "tax")
     }
+    if old.period != new.period:
+        working["last_day"] = [period and str(period.last_day) for period in (old.period, new.period)]
     return new_item(
         invoice.contract_id,
         Kind.CORRECTION,

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
@@ -135,16 +135,19 @@ class Drafter:
         What the customer had chosen stays as it was billed.
         """
         old, terms = facts_in(invoice.inputs), invoice.terms.rules
-        reading = self._readings.get((contract.supply_point_id, old.period.end))
-        if reading is None:
-            raise Missing("reading", day=old.period.end)
-        new = self._facts(terms, contract, old.cycle, old.period, reading)
+        end = old.cycle.end if contract.last_day is None else min(old.cycle.end, contract.last_day + ONE_DAY)
+        period = Period(old.period.start, end)
+        new = self._facts(terms, contract, old.cycle, period, self._reading_of(contract, period))
         facts = replace(
             old,
+            period=period,
+            is_final=new.is_final,
             segments=new.segments,
             usage=new.usage,
             earlier_demands=new.earlier_demands,
             suspended=new.suspended,
+            wrongly_suspended=new.wrongly_suspended,
+            relief_rate=new.relief_rate,
         )
         bill = rate(terms, facts, self._indices_of(invoice.retailer_id))
         self._demands[contract.pk] = [
@@ -166,10 +169,14 @@ class Drafter:
             day = period.end
         return None
 
-    def _draft(self, contract: Contract, cycle: Period, period: Period) -> Draft:
+    def _reading_of(self, contract: Contract, period: Period) -> Reading:
         reading = self._readings.get((contract.supply_point_id, period.end))
         if reading is None or reading.first_day != period.start:
             raise Missing("reading" if reading is None else "other_period", day=period.end)
+        return reading
+
+    def _draft(self, contract: Contract, cycle: Period, period: Period) -> Draft:
+        reading = self._reading_of(contract, period)
         edition = edition_on(contract, period.start)
         retailer_id, terms = contract.customer.retailer_id, edition.rules
         facts = self._facts(terms, contract, cycle, period, reading)
@@ -188,6 +195,7 @@ class Drafter:
             kwh_agreed=reading.agreed,
             by_debit=contract.payment == PaymentMethod.DEBIT,
             insolvent=(contract.customer.insolvent_since or date.max) <= self._today,
+            insolvent_on=contract.customer.insolvent_since or date.min,
         )
         arose = arose_on(
             terms.due,
@@ -239,6 +247,7 @@ class Drafter:
         before = [version for version in versions if (version.start_date or date.min) < period.start]
         reduction = next((version for version in reversed(before) if version.reduced_kw is not None), None)
         reduced_on = reduction.start_date if reduction else None
+        stops = contract.related("stops")
         return Facts(
             area=contract.supply_point.area,
             voltage=voltage,
@@ -252,16 +261,23 @@ class Drafter:
             earlier_demands=tuple(demands[-terms.demand.months :]) if terms.demand else (),
             reduced_kw=reduction.reduced_kw if reduction else None,
             periods_since_reduction=sum(day > reduced_on for day, _ in billed) if reduced_on else 0,
-            suspended=tuple(
-                Period(max(days.start, period.start), min(days.end, period.end))
-                for stop in contract.related("stops")
-                if (days := stop.days) and days.days_shared(period)
-            ),
+            suspended=_days_stopped(stops, period),
+            wrongly_suspended=_days_stopped([stop for stop in stops if stop.baseless], period)
+            if terms.proration.suspended_days == "free_if_baseless"
+            else (),
             paperless=contract.paperless,
             relief_rate=_relief_rate(
                 contract, cycle, bill_month(cycle, voltage, contract.supply_point.reading_day)
             ),
         )
+
+
+def _days_stopped(stops: Sequence[Stop], period: Period) -> tuple[Period, ...]:
+    return tuple(
+        Period(max(days.start, period.start), min(days.end, period.end))
+        for stop in stops
+        if (days := stop.days) and days.days_shared(period)
+    )
 
 
 def _relief_rate(contract: Contract, cycle: Period, month: Month) -> Decimal | None:

@@ -30,6 +30,8 @@ def _reference(about: dict[str, Any] | None) -> Iterator[str]:
 
 
 def _formula(kind: Kind, working: dict[str, Any]) -> str:
+    if working.get("not_due"):
+        return "0"
     shown = {
         name: number(value) for name, value in working.items() if type(value) is int or name in _DECIMALS
     }
@@ -60,6 +62,11 @@ def _formula(kind: Kind, working: dict[str, Any]) -> str:
 
 
 def _notes(kind: Kind, working: dict[str, Any]) -> Iterator[str]:
+    if "on" in working:
+        yield _("For the late payment of: %(debt)s.") % {"debt": Kind(working["on"][0]).label}
+    if working.get("not_due"):
+        yield _("By what is known now this is not due, so it is given back.")
+        return
     match kind:
         case Kind.LATE_INTEREST if working["base_kind"] != "whole":
             if working["base_kind"] == "net":
@@ -89,6 +96,13 @@ def _notes(kind: Kind, working: dict[str, Any]) -> Iterator[str]:
             if working["kw"]:
                 yield _("Only the share of the %(kw)d kW used for less than a year counts.") % working
         case Kind.CORRECTION:
+            if "last_day" in working:
+                day = working["last_day"][1]
+                yield (
+                    _("The period is corrected to end on %(day)s.") % {"day": day}
+                    if day
+                    else _("The contract had ended before this period, so nothing is owed for it.")
+                )
             for name, sentence in (
                 ("kwh", _("The use is corrected from %(old)s to %(new)s kWh.")),
                 ("contract_kw", _("The contract kW is corrected from %(old)s to %(new)s.")),

@@ -3,6 +3,7 @@
 It is always worked out afresh, under the caller's locks.
 """
 
+from collections.abc import Sequence
 from datetime import date
 
 from django.db.models import Q, QuerySet
@@ -10,6 +11,7 @@ from django.utils.translation import gettext as _
 
 from billing.items import Kind, overdue, payable
 from billing.models import Item
+from billing.position import Position
 from contracts.calendar import ONE_DAY, months_after
 from contracts.models import Contract, PaymentMethod
 from contracts.refusals import Refusal
@@ -53,6 +55,25 @@ def _in_reach(contract: Contract, rule: Overdue) -> QuerySet[Item]:
     return chased(Item.objects.filter(reach))
 
 
+def was_ground(position: Position, debt_ids: Sequence[int], rule: Overdue, day: date, paid_by: date) -> bool:
+    """Whether any of those debts was a ground on that day, by all that is known now.
+
+    Money counts if it was paid by `paid_by`, and a correction whenever it was made.
+    """
+    own = {item.pk for item in position.own}
+    if not own.issuperset(debt_ids):  # its contract has passed to someone else, with what was paid on it
+        return True
+    for debt in (each for pk in debt_ids for each in position.instalments_of(position.items[pk])):
+        due_on = position.dates_on(debt, paid_by).due_on
+        if due_on and _first_day(debt.kind, due_on, rule) <= day and position.open_after(debt, paid_by) > 0:
+            return True
+    return False
+
+
 def _counts_from(debt: Item, rule: Overdue) -> date:
     assert debt.due_on is not None
-    return months_after(debt.due_on, rule.months if debt.kind in _BILLS else 0) + ONE_DAY
+    return _first_day(debt.kind, debt.due_on, rule)
+
+
+def _first_day(kind: str, due_on: date, rule: Overdue) -> date:
+    return months_after(due_on, rule.months if kind in _BILLS else 0) + ONE_DAY

@@ -1,5 +1,7 @@
 """Why a bill is held, and what will release it, in the reader's language."""
 
+from typing import Any
+
 from django.utils.translation import gettext_lazy as _
 
 from billing.models import BillingAccount
@@ -47,9 +49,18 @@ def window_text(first: str) -> str:
 
 
 def reason_for(account: BillingAccount) -> str:
-    details = dict(account.hold_details)
+    """Why the account's next bill is held."""
+    return _reason(account.hold_code, account.hold_details)
+
+
+def what_correction_lacks(account: BillingAccount) -> str:
+    return _reason(**account.recheck_lacks) if account.recheck_lacks else ""
+
+
+def _reason(code: str, details: dict[str, Any]) -> str:
+    details = dict(details)
     if month := details.get("month"):
         details |= {"window": window_text(month), "year": fiscal_year_of(Month.parse(month))}
     if details.get("scope") in Area.values:
         details["area"] = Area(details["scope"]).label
-    return _REASONS[account.hold_code] % details
+    return _REASONS[code] % details

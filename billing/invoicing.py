@@ -10,10 +10,14 @@ from django.db import transaction
 from audit.bulk import among, insert, update
 from audit.models import Event
 from audit.trail import Actor, event
+from billing.differences import Difference, book, inherited_by
 from billing.drafts import Draft, Drafter, Outcome, accounts_to_rate
 from billing.issuing import Sheet, issue_invoices
-from billing.items import post
-from billing.leaving import billed, billed_so_far, has_fees, leaving_items, lowering_items, standing_exit
+from billing.leaving import (
+    billed,
+    fee_differences,
+    has_fees,
+)
 from billing.models import BillingAccount, Invoice, Item
 from billing.rating.due import due_date
 from contracts.calendar import Month, Period
@@ -38,7 +42,7 @@ def bill_contracts(*, contract_ids: Sequence[int], actor: Actor, today: date) ->
     holds = {account.pk: (account.hold_code, account.hold_details) for account in accounts}
     events = _move_accounts(outcomes, actor, today)
     drafts = [draft for outcome in outcomes for draft in outcome.drafts]
-    post([item for outcome in outcomes for item in _fees(outcome, today)], actor, today)
+    book([each for outcome in outcomes for each in _fees(outcome, today)], actor, today)
     invoices = issue_invoices([_sheet(draft, today) for draft in drafts], actor, today)
     insert(events)
     held = sum(outcome.hold is not None for outcome in outcomes)
@@ -83,23 +87,24 @@ def invoice_extras(*, contract_ids: Sequence[int], actor: Actor, today: date) ->
     return issue_invoices(sheets, actor, today)
 
 
-def _fees(outcome: Outcome, today: date) -> list[Item]:
-    """A lowering is assessed with the first bill at the lower size, and leaving with the final one."""
+def _fees(outcome: Outcome, today: date) -> list[Difference]:
+    """The fees that come with these bills: for a lowering that starts in them, and for leaving."""
     contract, drafts = outcome.account.contract, outcome.drafts
     if not (drafts and has_fees(contract)):
         return []
     days, final = Period(drafts[0].facts.period.start, drafts[-1].facts.period.end), drafts[-1].facts
     if not (
-        final.is_final or any(row.start_date and row.start_date in days for row in contract.versions.all())
+        final.is_final or any(row.start_date and row.start_date in days for row in contract.all_versions)
     ):
         return []
-    bills = [*billed_so_far(contract), *(billed(draft.facts.period, draft.bill) for draft in drafts)]
-    items = lowering_items(contract, bills, days, today)
     segment = final.segments[-1]
-    prices = segment.prices or drafts[-1].edition.rules.plans[segment.plan].prices
-    if final.is_final and prices and (exit_ := standing_exit(contract)):
-        items += leaving_items(contract, exit_, bills, prices, today)
-    return items
+    return fee_differences(
+        contract,
+        today,
+        inherited_by([contract.pk]),
+        [billed(draft.facts.period, draft.bill) for draft in drafts],
+        segment.prices or drafts[-1].edition.rules.plans[segment.plan].prices,
+    )
 
 
 def _is_carried(draft: Draft) -> bool:

@@ -25,6 +25,8 @@ TAXABLE = (
     Kind.COMPENSATION,
 )
 PENALTIES = (Kind.EARLY_TERMINATION, Kind.EXIT_COSTS, Kind.DAMAGE, Kind.THEFT)
+LATE_CHARGES = (Kind.LATE_INTEREST, Kind.LATE_FEE)
+FEES = (Kind.EARLY_TERMINATION, Kind.TEMPORARY_USE, Kind.EXIT_COSTS)
 EXTRAS = (Kind.CORRECTION, Kind.LATE_INTEREST, *TAXABLE, *PENALTIES)
 _OTHER_SIDE: dict[str, Account] = {
     **dict.fromkeys(TAXABLE, Account.OTHER),
@@ -40,6 +42,17 @@ _OTHER_SIDE: dict[str, Account] = {
 def new_item(contract_id: int, kind: Item.Kind, yen: int, day: date, **fields: Any) -> Item:
     fields.setdefault("waiting", kind in EXTRAS)
     return Item(contract_id=contract_id, kind=kind.value, yen=yen, open_yen=yen, arose_on=day, **fields)
+
+
+def charge_key(item: Item) -> str:
+    """Names the charge of which an extra is a part, such as the interest on one bill. Blank for others."""
+    if item.kind in LATE_CHARGES:
+        return "/".join(map(str, (item.kind, item.about_id, *item.working.get("on", ()))))
+    if item.kind == Kind.CORRECTION:
+        return f"{item.kind}/{item.about_id}"
+    if item.kind == Kind.TEMPORARY_USE:
+        return f"{item.kind}/{item.working.get('last')}"
+    return item.kind if item.kind in EXTRAS else ""
 
 
 def other_side(item: Item) -> Account:

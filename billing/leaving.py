@@ -4,7 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from billing.items import Kind, new_item
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
+
+from billing.differences import Difference, Inherited, differences, inherited_by
+from billing.items import FEES, Kind, new_item
 from billing.models import Item
 from billing.rating.leaving import (
     Assessed,
@@ -17,7 +20,8 @@ from billing.rating.leaving import (
 from billing.rating.lines import Bill
 from billing.rating.snapshot import facts_in, rate_again
 from contracts.calendar import ONE_DAY, Period, year_from
-from contracts.models import Contract, Ending
+from contracts.models import Contract, ContractVersion, Ending
+from contracts.operations.endings import live_endings, outcome_of
 from contracts.operations.renewal import term_on
 from contracts.terms.prices import Prices
 
@@ -34,11 +38,12 @@ def billed(period: Period, bill: Bill) -> Billed:
 
 
 def billed_so_far(contract: Contract) -> list[Billed]:
-    """The contract's bills, as corrected. Periods that an earlier system billed are not here."""
+    """The contract's bills as corrected. Periods that an earlier system billed are not here."""
     invoices = contract.invoices.bills().prefetch_related("reratings", "terms")
     return [
-        billed(facts_in(invoice.inputs).period, rate_again(invoice.terms.rules, invoice.as_corrected.inputs))
+        billed(period, rate_again(invoice.terms.rules, invoice.as_corrected.inputs))
         for invoice in invoices
+        if (period := invoice.rated_period)
     ]
 
 
@@ -96,42 +101,87 @@ def leaving_items(
     return items
 
 
+def fee_differences(
+    contract: Contract,
+    today: date,
+    inherited: Inherited,
+    drafted: Sequence[Billed] = (),
+    prices: Prices | None = None,
+) -> list[Difference]:
+    """Where the booked fees differ from those that the contract's endings, sizes and bills come to.
+
+    A lowering is due with the first bill at the lower size, and leaving with the final bill. `drafted` are
+    bills that are about to be issued, and `prices` those of their last day.
+    """
+    if contract.free_of_charge or not has_fees(contract):
+        return []
+    booked, exit_ = list(contract.items.filter(kind__in=FEES).order_by("pk")), standing_exit(contract)
+    due = _exit_costs(booked, exit_)
+    if bills := [*billed_so_far(contract), *drafted]:
+        due += lowering_items(contract, bills, Period(bills[0].period.start, bills[-1].period.end), today)
+        if exit_ and bills[-1].period.last_day == exit_.last_day:
+            prices = prices or _last_prices(contract, bills[-1].period.start)
+            due += leaving_items(contract, exit_, bills, prices, today) if prices else []
+    return list(differences(due, booked, inherited))
+
+
+def may_owe_fees(contracts: QuerySet[Contract]) -> list[Contract]:
+    """Those of the contracts whose terms have fees, and that have ended, changed size or been charged one."""
+    own = OuterRef("pk")
+    rows = contracts.filter(
+        Q(last_day__lte=F("account__billed_until"))
+        | Exists(ContractVersion.objects.filter(contract=own, start_date__isnull=False))
+        | Exists(Item.objects.filter(contract=own, kind__in=FEES))
+    )
+    return [row for row in rows.prefetch_related("terms").order_by("pk") if has_fees(row)]
+
+
 def reassessed_items(contract: Contract, today: date) -> list[Item]:
-    """By how much corrected bills move the fees that rest on them. A waived fee stays waived."""
-    bills = billed_so_far(contract)
-    due = lowering_items(contract, bills, Period(bills[0].period.start, bills[-1].period.end), today)
-    if bills[-1].period.last_day == contract.last_day and (exit_ := standing_exit(contract)):
-        final = contract.invoices.bills().reverse()[0]
-        segment = facts_in(final.as_corrected.inputs).segments[-1]
-        if prices := segment.prices or final.terms.rules.plans[segment.plan].prices:
-            due += leaving_items(contract, exit_, bills, prices, today)
-    items = []
-    for kind in (Kind.EARLY_TERMINATION, Kind.TEMPORARY_USE):
-        earlier, own = list(contract.items.filter(kind=kind)), [item for item in due if item.kind == kind]
-        more = sum(item.yen for item in own) - sum(item.yen for item in earlier)
-        if more and earlier and not any(item.cancels_id for item in earlier):
-            working = (
-                own[-1].working | {"before": own[-1].yen - more}
-                if own
-                else earlier[-1].working | {"before": -more, "base": "0"}
-            )
-            items.append(
-                new_item(
-                    contract.pk,
-                    kind,
-                    more,
-                    today,
-                    article=earlier[-1].article,
-                    about_id=earlier[-1].invoice_id,
-                    working=working,
-                )
-            )
-    return items
+    """The unsaved items that would bring the contract's fees in line with its facts."""
+    return [each.item(today) for each in fee_differences(contract, today, inherited_by([contract.pk]))]
 
 
 def standing_exit(contract: Contract) -> Exit | None:
-    ending = contract.endings.filter(state=Ending.State.STANDING).first()
-    return Exit(ending.ground, ending.received_on, ending.last_day) if ending else None
+    """The ending on which fees may rest. A baseless one bears none, nor does any while reports disagree."""
+    endings = {row.pk: row for row in live_endings(contract)}
+    outcome = outcome_of(list(endings.values()))
+    if outcome.may_bear_fees and outcome.ground and outcome.notice_on and outcome.last_day:
+        return Exit(endings[outcome.ground.id].ground, outcome.notice_on, outcome.last_day)
+    return None
+
+
+def owes_exit_costs(exit_: Exit | None) -> bool:
+    leaving = (Ending.Ground.CUSTOMER, Ending.Ground.SWITCH_OUT)
+    return exit_ is not None and exit_.ground in (*leaving, *Ending.FOR_BREACH)
+
+
+def _exit_costs(booked: Sequence[Item], exit_: Exit | None) -> list[Item]:
+    """Staff enter the actual costs of leaving. They are owed for as long as the ending bears them."""
+    entered = [
+        item
+        for item in booked
+        if item.kind == Kind.EXIT_COSTS and not item.cancels_id and "before" not in item.working
+    ]
+    if not (entered and owes_exit_costs(exit_)):
+        return []
+    first, yen = entered[0], sum(item.yen for item in entered)
+    return [
+        new_item(
+            first.contract_id,
+            Kind.EXIT_COSTS,
+            yen,
+            first.arose_on,
+            article=first.article,
+            working={"before": 0},
+        )
+    ]
+
+
+def _last_prices(contract: Contract, first_day: date) -> Prices | None:
+    if (final := contract.invoices.filter(first_day=first_day).first()) is None:
+        return None
+    segment = facts_in(final.as_corrected.inputs).segments[-1]
+    return segment.prices or final.terms.rules.plans[segment.plan].prices
 
 
 def _item(

@@ -127,7 +127,7 @@ class _Batch:
             read_on__in={new.read_on for new in readings},
         )
         self._stored = {(row.supply_point_id, row.read_on): row for row in stored}
-        self._billed = set(Invoice.objects.filter(reading__in=stored).values_list("reading", flat=True))
+        self._billed = set(Invoice.objects.filter(reading__in=stored).values_list("reading", "contract"))
         blank = [new.supply_point for new in readings if new.kwh is None]
         half_hours = HalfHourMonth.objects.filter(supply_point__number__in=blank)
         self._with_half_hours = set(half_hours.values_list("supply_point", flat=True))
@@ -147,7 +147,7 @@ class _Batch:
         row = Reading(
             supply_point_id=contract.supply_point_id,
             first_day=stored.first_day
-            if stored and stored.pk in self._billed
+            if stored and (stored.pk, contract.pk) in self._billed
             else _first_day_read(contract, new.read_on),
             read_on=new.read_on,
             received_on=new.received_on or self._today,

@@ -97,11 +97,12 @@ def _add_bills(totals: _Totals) -> None:
             totals[new.invoice.retailer.code, Month.of(new.rated_on)][name] += getattr(new, name) - getattr(
                 old, name
             )
+    rated_as_nothing = set(Rerating.objects.filter(inputs={}).values_list("invoice", flat=True))
     for reversal in Reversal.objects.select_related("invoice__retailer"):
         invoice = reversal.invoice
         row = totals[invoice.retailer.code, Month.of(reversal.reversed_on)]
         row["billed"] -= invoice.amount
-        for name in inside:
+        for name in () if invoice.pk in rated_as_nothing else inside:
             row[name] -= getattr(before.get(invoice.pk, invoice), name)
 
 

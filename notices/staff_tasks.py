@@ -1,11 +1,12 @@
 """Raising and closing tasks for staff."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 from django.db import transaction
 from django.utils.translation import gettext as _
 
+from audit.bulk import among
 from audit.trail import Actor, event
 from contracts.models import Contract
 from contracts.refusals import Refusal
@@ -36,6 +37,17 @@ def raise_tasks(tasks: Sequence[StaffTask]) -> None:
         standing = StaffTask.objects.filter(done_on=None, customer__in={task.customer_id for task in tasks})
         known = {key(task) for task in standing}
         StaffTask.objects.bulk_create({key(task): task for task in tasks if key(task) not in known}.values())
+
+
+def keep_tasks(
+    contract_ids: Iterable[int], kinds: Sequence[StaffTask.Kind], wanted: Sequence[StaffTask], today: date
+) -> None:
+    """Makes these the contracts' open tasks of those kinds. One whose cause has gone closes by itself."""
+    current = {(task.contract_id, task.kind, task.detail) for task in wanted}
+    standing = StaffTask.objects.filter(contract__in=among(contract_ids), kind__in=kinds, done_on=None)
+    if gone := [row.pk for row in standing if (row.contract_id, row.kind, row.detail) not in current]:
+        StaffTask.objects.filter(pk__in=gone).update(done_on=today)
+    raise_tasks(wanted)
 
 
 def check_open(task: StaffTask) -> None:

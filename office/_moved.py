@@ -30,7 +30,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "office.operations.agreed_prices": ("workflows.prices.agreed_prices",),
     "office.operations.applications": ("workflows.supply.applications",),
     "office.operations.arrears": ("workflows.arrears.demands",),
-    "office.operations.balances": ("workflows.money.balances",),
+    "office.operations.balances": ("workflows.money.balances", "workflows.consequences.settlements"),
     "office.operations.bank_orders": ("billing.operations.bank_orders",),
     "office.operations.book": ("workflows.supply.existing_contracts",),
     "office.operations.cancelling": ("workflows.cancelling",),
@@ -59,11 +59,25 @@ MOVED: dict[str, tuple[str, ...]] = {
     "office.operations.succession": ("workflows.succession",),
     "office.operations.switching": ("workflows.supply.switching",),
     "office.operations.takeover": ("workflows.supply.cut_over",),
-    "office.operations.terminations": ("workflows.arrears.terminations",),
+    "office.operations.terminations": (
+        "workflows.arrears.terminations",
+        "workflows.consequences.terminations",
+    ),
     "office.operations.transfers": ("workflows.money.transfers",),
-    "office.operations.warnings": ("workflows.arrears.warnings",),
+    "office.operations.warnings": (
+        "workflows.arrears.warnings",
+        "workflows.consequences.warnings",
+        "workflows.consequences.stops",
+    ),
     "office.sealing": ("office.auditing.sealing",),
     "office.verification": ("office.auditing.verification",),
+}
+# A released name that has changed, and the module and name that it has now.
+RENAMED: dict[str, dict[str, tuple[str, str]]] = {
+    "office.operations.balances": {
+        "after_money": ("workflows.consequences.step", "follow_facts"),
+        "after_money_of": ("workflows.consequences.step", "follow_facts_of"),
+    },
 }
 
 
@@ -83,11 +97,13 @@ class _MovedModules(MetaPathFinder, Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         homes = [import_module(home) for home in _homes(module.__name__) or ()]
-        if len(homes) == 1:
+        if len(homes) == 1 and module.__name__ not in RENAMED:
             sys.modules[module.__name__] = homes[0]  # the very module, so that patching either path works
             return
         for home in reversed(homes):
             vars(module).update({name: thing for name, thing in vars(home).items() if name[0] != "_"})
+        for old, (path, name) in RENAMED.get(module.__name__, {}).items():
+            setattr(module, old, getattr(import_module(path), name))
 
 
 def install() -> None:

@@ -36,6 +36,7 @@ from workflows.money.balances import settle_open_credits
 from workflows.money.corrections import correct_marked_bills
 from workflows.money.settlements import finish_without_bills, open_settlements
 from workflows.repricings import settle_due_repricings, start_due_changes
+from workflows.upgrading import list_inheritances
 
 logger = logging.getLogger(__name__)
 
@@ -57,6 +58,7 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
     `share` offers the chunks to workers. This process works on them too, so it never depends on a worker.
     """
     actor, today = _actor(run), run.business_date
+    list_inheritances(actor=actor, today=today)  # where the database was migrated without `init`
     # Deliveries come first, because what takes effect today depends on them.
     _until_done(presume_delivered, run)
     _start(run)
@@ -76,8 +78,8 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
     for wait in (False, True):
         for chunk_id in pending.all():
             bill_chunk(chunk_id, worker="cycle", wait=wait)
-    _until_done(finish_without_bills, run)
     settle_open_credits(actor=actor, today=today)
+    _until_done(finish_without_bills, run)
     _until_done(remind_of_arrears, run)
     sent = send_mail(actor=actor, today=today, hurry=True)
     note_overdue(today)

@@ -18,11 +18,12 @@ from notices.documents import letters
 from notices.models import Kind
 from notices.outbox import drop_unsent, issue, particulars
 from notices.periods import COOLING_OFF_ARTICLE, cooling_off_until
-from workflows.arrears.warnings import void_warning
-from workflows.money.balances import after_money_of
+from workflows.consequences.requests import call_off_requests
+from workflows.consequences.step import follow_facts_of
+from workflows.consequences.warnings import void_warning
 from workflows.supply.applications import facts_of
 from workflows.supply.endings import move_last_day
-from workflows.supply.switching import call_off_requests, check_not_started
+from workflows.supply.switching import check_not_started
 
 
 @transaction.atomic
@@ -48,7 +49,7 @@ def call_off(contract: Contract, article: str, actor: Actor, today: date) -> Non
     call_off_requests(contract, tuple(GridRequest.Kind), actor, today)
     for term in contract.contract_terms.all():
         delete_with_history(term, actor, today)
-    for ending in contract.endings.filter(state=Ending.State.STANDING):
+    for ending in contract.endings.filter(state__in=Ending.LIVE):
         ending.withdraw()
         save_with_history(ending, actor, today)
     for notice in contract.terminations.filter(state=Termination.State.GIVEN):
@@ -118,7 +119,7 @@ def cool_off(
     if contract and contract.first_day and contract.first_day <= today:
         _end_free_of_charge(contract, dispatched_on, last_day or today, actor, today)
         reversals = reverse_invoices(contract=contract, article=COOLING_OFF_ARTICLE, actor=actor, today=today)
-        after_money_of(contract, actor, today)
+        follow_facts_of(contract, actor, today)
     elif contract:
         call_off(contract, COOLING_OFF_ARTICLE, actor, today)
     facts = particulars(contract, today) if contract else facts_of(application, today)

@@ -4,16 +4,17 @@ from collections.abc import Callable
 from datetime import date
 
 from django.db import transaction
+from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from audit.bulk import insert, update
 from audit.models import Event
 from audit.trail import Actor, add_history, event, save_with_history
-from billing.accounts import check_unbilled, mark_for_recheck
+from billing.accounts import mark_for_recheck
 from billing.models import BillingAccount
 from contracts.calendar import ONE_DAY
 from contracts.models import Contract, Ending, PriceChange, Repricing
-from contracts.operations.locks import lock_contracts, locked, locked_with_point
+from contracts.operations.locks import lock_contracts, locked_with_point, locked_with_siblings
 from contracts.operations.renewal import open_terms
 from contracts.pricing import PriceBook
 from contracts.refusals import Refusal, check_not_future
@@ -28,15 +29,20 @@ from notices.outbox import drop_unsent, issue, particulars
 from notices.periods import delivery_days
 from notices.staff_tasks import raise_tasks, task_for
 from workflows.cancelling import call_off
+from workflows.consequences.step import follow_facts_of
 from workflows.prices.enrolment import is_affected, rebase
 from workflows.prices.price_changes import record_change
-from workflows.supply.endings import bring_forward, check_can_be_left, move_last_day, take_notice
+from workflows.supply.endings import bring_forward, check_can_be_left, take_notice
 
 
 def answerable(contract: Contract, received_on: date, rights: tuple[Right, ...]) -> Repricing:
     """The first change that an answer received on that day is in time for."""
+    # An answer from before the start may be recorded after the change has lapsed, or was not applied.
+    settled = Q(state__in=(Repricing.State.KEPT, Repricing.State.LAPSED), change__start_date__gt=received_on)
     rows = contract.repricings.filter(
-        state__in=(Repricing.State.PENDING, Repricing.State.APPLIED), change__announced_on__lte=received_on
+        Q(state__in=(Repricing.State.PENDING, Repricing.State.APPLIED))
+        | (settled & Q(change__state__in=PriceChange.PUBLIC) & ~Q(right=Right.OBJECT)),
+        change__announced_on__lte=received_on,
     )
     announced = list(rows.select_related("change").order_by("change__start_date"))
     if not announced:
@@ -116,9 +122,7 @@ def opt_out(
     if row.right == Right.NONE:
         return take_notice(contract=contract, received_on=received_on, last_day=day, actor=actor, today=today)
     ending = Ending(ground=Ending.Ground.OPT_OUT, received_on=received_on, last_day=day, article=row.article)
-    # The same day on this ground is still worth recording, because it is free of fees.
-    (move_last_day if contract.last_day == day else bring_forward)(contract, ending, actor, today)
-    return day
+    return bring_forward(contract, ending, actor, today)
 
 
 @transaction.atomic
@@ -127,13 +131,12 @@ def object_to_revision(*, contract: Contract, received_on: date, actor: Actor, t
 
     The contract keeps its edition, and staff take it up with the customer.
     """
-    contract = locked(contract)
+    contract = locked_with_siblings(contract)
     check_not_future(received_on, today, "received_on")
     row = answerable(contract, received_on, (Right.OBJECT,))
-    check_unbilled([contract], row.change.start_date, field="received_on")
     _answer(row, Repricing.object, received_on, actor, today)
     raise_tasks([task_for(contract, StaffTask.Kind.OBJECTION, today, row.article, row.change.terms)])
-    refresh_deadlines([contract.pk], today)
+    follow_facts_of(contract, actor, today)
 
 
 def take_back(row: Repricing, actor: Actor, today: date) -> None:
@@ -226,6 +229,8 @@ def _answer(
     row: Repricing, move: Callable[[Repricing], None], received_on: date, actor: Actor, today: date
 ) -> None:
     _restore_edition(row, actor, today)
+    if row.state == Repricing.State.APPLIED:
+        mark_for_recheck(BillingAccount.objects.filter(pk=row.contract_id), row.change.start_date)
     move(row)
     row.save()
     _event(row, actor, today, received_on=received_on).save()

@@ -15,8 +15,8 @@ from notices.outbox import drop_unsent
 from notices.periods import delivery_days
 from notices.receipts import check_received, lock_for, record_outcomes
 from notices.staff_tasks import raise_tasks, task_for
-from workflows.arrears.terminations import undo_termination
-from workflows.money.corrections import correct_marked_bills
+from workflows.consequences.baseless import ending_of, stop_lacked_warning, termination_lacked_notice
+from workflows.consequences.step import follow_facts_of
 from workflows.repricings import take_back
 
 
@@ -60,34 +60,25 @@ def _locked(delivery: Delivery) -> tuple[Contract | None, Delivery]:
 def _follow(contract: Contract | None, delivery: Delivery, actor: Actor, today: date) -> None:
     notice = delivery.notice
     record_outcomes([delivery], actor, today)
-    if contract and _undo(contract, notice, actor, today):
+    if contract is None:
+        return
+    if _was_acted_on_too_soon(contract, notice):
         drop_unsent(Notice.objects.filter(pk=notice.pk))
         raise_tasks([task_for(contract, StaffTask.Kind.RETURNED_LATE, today, notice.article, notice=notice)])
+        if notice.kind == Kind.PRICE_CHANGE:
+            take_back(contract.repricings.get(pk=notice.subject_id or 0), actor, today)
+    follow_facts_of(contract, actor, today)
 
 
-def _undo(contract: Contract, notice: Notice, actor: Actor, today: date) -> bool:
-    """Whether anything had been done that no delivery supports any more."""
+def _was_acted_on_too_soon(contract: Contract, notice: Notice) -> bool:
+    """Whether anything was done that no delivery supports any more."""
     subject = notice.subject_id or 0
-    delivered = delivery_days(Kind(notice.kind), [subject]).get(subject)
     if notice.kind == Kind.PRICE_CHANGE:
         row = contract.repricings.get(pk=subject)
-        if row.state == Repricing.State.APPLIED and (delivered or date.max) > row.deliver_by:
-            take_back(row, actor, today)
-            correct_marked_bills(contract_ids=[contract.pk], actor=actor, today=today)
-            return True
+        delivered = delivery_days(Kind.PRICE_CHANGE, [subject]).get(subject, date.max)
+        return row.state == Repricing.State.APPLIED and delivered > row.deliver_by
     if notice.kind == Kind.TERMINATION:
         given = contract.terminations.get(pk=subject)
-        in_time = delivered and (
-            delivered <= given.deliver_by
-            if given.deliver_by
-            else given.day_if_delivered(delivered) <= (contract.last_day or today)
-        )
-        if given.state == Termination.State.EFFECTIVE and not in_time:
-            undo_termination(given, actor, today)
-            return True
-    if notice.kind == Kind.STOP_WARNING:
-        stop = contract.stops.get(pk=subject)
-        return bool(
-            stop.stopped_on and not (delivered and stop.day_if_delivered(delivered) <= stop.stopped_on)
-        )
-    return False
+        ending = ending_of(given) if given.state == Termination.State.EFFECTIVE else None
+        return ending is not None and termination_lacked_notice(given, ending.last_day)
+    return notice.kind == Kind.STOP_WARNING and stop_lacked_warning(contract.stops.get(pk=subject))

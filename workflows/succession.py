@@ -17,7 +17,7 @@ from notices.documents import letters, repricing
 from notices.models import Kind
 from notices.outbox import drop_unsent, issue, particulars
 from notices.periods import delivery_days
-from workflows.money.balances import after_money
+from workflows.consequences.step import follow_facts
 from workflows.prices.enrolment import is_affected
 from workflows.supply.applications import Sale, take_application
 from workflows.supply.endings import take_notice
@@ -77,7 +77,7 @@ def change_name(
         actor,
         today,
     )
-    after_money(locked_ids, actor, today)
+    follow_facts(locked_ids, actor, today)
     return successor
 
 

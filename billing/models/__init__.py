@@ -11,6 +11,7 @@ from billing.models.indices import (
     SubsidyUnit,
     SurchargeUnit,
 )
+from billing.models.inheritance import Inheritance
 from billing.models.invoice import Invoice, InvoiceCounter, InvoiceLine, Issuer, Rerating, Reversal
 from billing.models.items import Allocation, Item
 from billing.models.ledger import Account, LedgerEntry
@@ -30,6 +31,7 @@ __all__ = [
     "FuelPrices",
     "HalfHourMonth",
     "HeldBill",
+    "Inheritance",
     "Invoice",
     "InvoiceCounter",
     "InvoiceLine",

@@ -18,9 +18,19 @@ class BillingAccount(QuickModel):
     look_on = models.DateField(null=True, db_index=True)
     # Bills of periods that end from this day on are to be rated again.
     recheck_from = models.DateField(null=True, db_index=True)
+    recheck_lacks = models.JSONField(default=dict, blank=True)  # the code and details of what stops that
+    # An earlier version kept it, and it has not been held against its facts yet.
+    is_inherited = models.BooleanField(default=False)
     hold_code = models.CharField(_("cause"), max_length=20, blank=True)
     hold_details = models.JSONField(default=dict, blank=True)
     held_since = models.DateField(_("held since"), null=True, blank=True, db_index=True)
+
+    class Meta:
+        indexes = [
+            models.Index(
+                fields=["contract"], condition=models.Q(is_inherited=True), name="inherited_accounts"
+            )
+        ]
 
     def __str__(self) -> str:
         return str(self.contract)

@@ -1,3 +1,4 @@
+from datetime import date
 from decimal import Decimal
 from typing import Self
 
@@ -106,6 +107,12 @@ class Invoice(AppendOnly):
         return reratings[-1] if reratings else self
 
     @property
+    def rated_period(self) -> Period | None:
+        """The days that it stands for now. None if the contract proved to have ended before them."""
+        latest = self.as_corrected
+        return self.period if latest is self else latest.period
+
+    @property
     def period(self) -> Period | None:
         return Period(self.first_day, self.last_day + ONE_DAY) if self.first_day and self.last_day else None
 
@@ -172,3 +179,9 @@ class Rerating(AppendOnly):
 
     def __str__(self) -> str:
         return f"{self.invoice} {self.rated_on}"
+
+    @property
+    def period(self) -> Period | None:
+        """None for a bill of days without supply, which has no inputs."""
+        days = self.inputs and self.inputs["facts"]["period"]
+        return Period(date.fromisoformat(days["start"]), date.fromisoformat(days["end"])) if days else None

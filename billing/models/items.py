@@ -1,3 +1,5 @@
+from datetime import date
+
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
@@ -55,11 +57,20 @@ class Item(QuickModel):
     # None until it is invoiced, and while a small bill is carried to the next.
     due_on = models.DateField(_("due on"), null=True)
     interest_after = models.DateField(null=True)  # the due date, as far as the terms let it move
+    # Earlier pairs of those two, each behind the day on which it was changed.
+    former_dates = models.JSONField(default=list, blank=True)
     rescheduled = models.BooleanField(default=False)
     is_split = models.BooleanField(default=False)  # into instalments, of which this is one
     failed_debits = models.PositiveSmallIntegerField(_("failed debits"), default=0)
     reminded = models.BooleanField(default=False)
     collected_late = models.BooleanField(default=False)  # of a payment: its day was the retailer's choice
+
+    # Only where `billing.position` loaded it.
+    invoiced_on: date | None
+    billed_for: str | None
+    paid_by: str | None
+    paid_under: str
+    unpaid_then: int
 
     class Meta:
         verbose_name = _("debt or credit")
@@ -78,6 +89,14 @@ class Item(QuickModel):
         source = self.about or self.invoice
         return f"{self.get_kind_display()} {source.number if source else self.arose_on}"
 
+    def move_dates(self, due_on: date | None, interest_after: date | None, *, on: date) -> None:
+        """Changes the dates from a day on. Money that was paid before that day still meets the old ones."""
+        earlier = [row for row in self.former_dates if row[0] <= str(on)]
+        later = self.former_dates[len(earlier) :]
+        old = later[0][1:] if later else [day and str(day) for day in (self.due_on, self.interest_after)]
+        self.former_dates = [*earlier, [str(on), *old]]
+        self.due_on, self.interest_after = due_on, interest_after
+
 
 class Allocation(AppendOnly):
     """Part of a credit set against a debt. A negative one undoes an earlier one."""
@@ -86,7 +105,7 @@ class Allocation(AppendOnly):
     credit = models.ForeignKey(Item, models.PROTECT, verbose_name=_("credit"), related_name="settles")
     yen = models.BigIntegerField(_("yen"))
     made_on = models.DateField(_("day"))
-    paid_on = models.DateField(null=True)  # to which day this part bears interest; none where it bears none
+    paid_on = models.DateField(null=True)  # none where the credit is no money
 
     class Meta:
         verbose_name = _("allocation")

@@ -54,6 +54,10 @@ class Deposit(FSMModelMixin, models.Model):
     def fall_due(self) -> None:
         """Makes the rest due for refund, once the final bill has taken what it needed."""
 
+    @transition(state, State.REFUND_DUE, State.HELD.value)
+    def hold_again(self) -> None:
+        """The last day has moved, so the contract is to be settled anew."""
+
     @transition(state, [State.HELD, State.REFUND_DUE], State.CLOSED.value)
     def close(self) -> None:
         """Closes the deposit, once all of it is set off or refunded."""

@@ -7,6 +7,8 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, save_with_history
+from billing.accounts import mark_for_recheck
+from billing.models import BillingAccount
 from billing.rating.relief import first_relieved_month
 from contracts.grid import Voltage
 from contracts.models import Contract, SurchargeRelief
@@ -37,12 +39,10 @@ def grant_relief(
             month = first_relieved_month(
                 rule, contract.supply_point.schedule, Voltage(contract.voltage), told_on
             )
-        if contract.invoices.filter(bill_month__range=(month, month.plus(11))).exists():
-            raise Refusal(
-                _("The relief would start with the %(month)s bill, and bills of that year are issued.")
-                % {"month": month},
-                field="told_on",
-            )
+    bills = contract.invoices.bills()
+    first = (bills.filter(bill_month__gte=month) if month else bills).first()
+    if first and first.first_day:
+        mark_for_recheck(BillingAccount.objects.filter(pk=contract.pk), first.first_day)
     save_with_history(SurchargeRelief(contract=contract, rate=rate, first_bill_month=month), actor, today)
     contract_event(
         "contract.relief_granted",
@@ -65,11 +65,10 @@ def standing_reliefs(contract: Contract) -> list[SurchargeRelief]:
 
 @transaction.atomic
 def revoke_relief(*, contract: Contract, revoked_on: date, actor: Actor, today: date) -> None:
-    """Ends a contract's relief from the surcharge, unless later periods are already billed."""
+    """Ends a contract's relief from the surcharge. Bills of later periods are corrected."""
     contract = locked(contract)
     standing = standing_reliefs(contract)
-    if contract.invoices.filter(first_day__gt=revoked_on).exists():
-        raise Refusal(_("Periods after this day are already billed."), field="revoked_on")
+    mark_for_recheck(BillingAccount.objects.filter(pk=contract.pk), revoked_on)
     for relief in standing:
         relief.revoked_on = revoked_on
         save_with_history(relief, actor, today)

@@ -26,18 +26,21 @@ def due_date(
     kwh_agreed: bool,
     by_debit: bool,
     insolvent: bool = False,
+    insolvent_on: date = date.min,
 ) -> date:
     arose = arose_on(
         rule, issued=issued, read_on=read_on, received=received, waits_for_arrival=is_final or kwh_agreed
     )
     if insolvent and rule.insolvency:
-        return arose + timedelta(days=rule.insolvency.days)
+        return max(arose + timedelta(days=rule.insolvency.days), insolvent_on)
     if by_debit and rule.debit_day:
         day = Month.of(read_on).day(rule.debit_day)
         while day < issued:
             day = Month.of(day).plus(1).day(rule.debit_day)
     else:
         day = arose + timedelta(days=rule.days)
+    if issued > read_on:
+        day = max(day, issued + timedelta(days=min(rule.least_days, rule.days)))
     return roll(day) if rule.rolled else day
 
 

@@ -75,6 +75,7 @@ class Facts:
     reduced_kw: int | None = None  # agreed after equipment was reduced
     periods_since_reduction: int = 0  # billed under that agreement before this one
     suspended: tuple[Period, ...] = ()
+    wrongly_suspended: tuple[Period, ...] = ()  # by a baseless stop, where the terms leave those days out
     paperless: bool = False
     relief_rate: Decimal | None = None
 

@@ -107,6 +107,7 @@ def runs(tariffs: list[Tariff], *prices: str, by_size: bool) -> Iterator[Tariff]
 
 def charged_days(context: Context, tariff: Tariff) -> int:
     free = context.facts.suspended if context.terms.proration.suspended_days == "free" else ()
+    free = free or context.facts.wrongly_suspended
     return tariff.days.days - sum(tariff.days.days_shared(stop) for stop in free)
 
 

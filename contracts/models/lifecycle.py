@@ -9,6 +9,7 @@ from audit.quick import QuickModel
 from contracts.calendar import ONE_DAY, Period
 from contracts.fields import StateField
 from contracts.models.contract import Contract
+from contracts.terms.endings import Fact, Side
 
 
 class ContractTerm(FSMModelMixin, QuickModel):
@@ -47,7 +48,7 @@ class ContractTerm(FSMModelMixin, QuickModel):
     def decline(self) -> None:
         pass
 
-    @transition(state, [State.DECLINED, State.CLOSED], State.RUNNING.value)
+    @transition(state, [State.DECLINED, State.RENEWED, State.CLOSED], State.RUNNING.value)
     def resume(self) -> None:
         """Lets the term run again, because the ending was withdrawn or moved."""
 
@@ -61,10 +62,14 @@ class ContractTerm(FSMModelMixin, QuickModel):
 
 
 class Ending(FSMModelMixin, models.Model):
-    """Why a contract has its last day."""
+    """A notice, report, opt-out, agreement or termination that names a last day. Each stands by itself.
+
+    Of those that stand, the one whose ground holds is `STANDING`, and the others are `BEHIND`.
+    """
 
     class State(models.TextChoices):
         STANDING = "standing", _("Standing")
+        BEHIND = "behind", _("Standing behind another")
         REPLACED = "replaced", _("Replaced")
         WITHDRAWN = "withdrawn", _("Withdrawn")
 
@@ -88,6 +93,7 @@ class Ending(FSMModelMixin, models.Model):
         RETAILER_BREACH = "retailer_breach", _("Retailer's breach")
         RETAILER_INSOLVENCY = "retailer_insolvency", _("Retailer's insolvency")
 
+    LIVE = (State.STANDING, State.BEHIND)
     BY_CUSTOMER = (Ground.CUSTOMER, Ground.SWITCH_OUT, Ground.DECLINED)
     FOR_BREACH = (Ground.ARREARS, Ground.UNCURED_STOP, Ground.BREACH, Ground.INSOLVENCY, Ground.ABANDONED)
     # No fee follows from these.
@@ -109,6 +115,9 @@ class Ending(FSMModelMixin, models.Model):
     last_day = models.DateField(_("last day"))
     agreed = models.BooleanField(_("agreed in writing by both sides"), default=False)
     switches_out = models.BooleanField(_("Switch to another retailer"), default=False)
+    postpones = models.BooleanField(_("waits for disconnection"), default=False)
+    imported = models.BooleanField(_("came with the imported contract"), default=False)
+    baseless = models.BooleanField(_("proved baseless"), default=False)
     article = models.CharField(_("article"), max_length=40)
     history = HistoricalRecords()
 
@@ -125,10 +134,38 @@ class Ending(FSMModelMixin, models.Model):
     def __str__(self) -> str:
         return f"{self.get_ground_display()} {self.last_day}"
 
-    @transition(state, State.STANDING, State.REPLACED.value)
-    def replace(self) -> None:
+    @property
+    def fact(self) -> Fact:
+        return Fact(
+            id=self.pk or 0,
+            side=self._side,
+            received_on=self.received_on,
+            last_day=self.last_day,
+            is_report=self.switches_out,
+            postpones=self.postpones,
+            is_baseless=self.baseless,
+        )
+
+    @property
+    def _side(self) -> Side:
+        if self.ground in self.BY_CUSTOMER:
+            return Side.DECLINING if self.ground == self.Ground.DECLINED else Side.LEAVING
+        if self.ground in self.FREE:
+            return Side.OPTING_OUT if self.ground == self.Ground.OPT_OUT else Side.FREE
+        return Side.CAUSE
+
+    @transition(state, [State.STANDING, State.REPLACED], State.BEHIND.value)
+    def stand_behind(self) -> None:
         pass
 
-    @transition(state, State.STANDING, State.WITHDRAWN.value)
+    @transition(state, State.BEHIND, State.STANDING.value)
+    def decide(self) -> None:
+        pass
+
+    @transition(state, [State.STANDING, State.BEHIND], State.REPLACED.value)
+    def replace(self) -> None:
+        """A later one of its kind mends it."""
+
+    @transition(state, [State.STANDING, State.BEHIND], State.WITHDRAWN.value)
     def withdraw(self) -> None:
         pass

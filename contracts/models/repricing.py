@@ -158,10 +158,10 @@ class Repricing(FSMModelMixin, QuickModel):
 
     @transition(state, [State.PENDING, State.APPLIED], State.KEPT.value)
     def keep(self) -> None:
-        """Keeps the old prices; also once applied, when the notice comes back after the start."""
+        """Keeps the old prices; also after the start, when the notice comes back after the start."""
         self.settle_on = None
 
-    @transition(state, [State.PENDING, State.APPLIED], State.OPTED_OUT.value)
+    @transition(state, [State.PENDING, State.APPLIED, State.KEPT, State.LAPSED], State.OPTED_OUT.value)
     def opt_out(self) -> None:
         """Marks the opt-out; also once applied, when an answer that came in time is recorded late."""
         self.settle_on = None

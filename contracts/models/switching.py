@@ -68,6 +68,10 @@ class GridRequest(FSMModelMixin, models.Model):
     def refuse(self, day: date, reason: str) -> None:
         self.answered_on, self.reason = day, reason
 
+    @transition(state, State.CANCELLED, State.TO_LODGE.value)
+    def restore(self) -> None:
+        """For a stop that was cancelled here before its lodging was recorded."""
+
     @transition(state, [State.LODGED, State.CONFIRMED], State.TO_CANCEL.value)
     def call_back(self) -> None:
         pass

@@ -75,6 +75,7 @@ class Stop(FSMModelMixin, Warned):
         WARNED = "warned", _("Warned")
         STOPPED = "stopped", _("Supply stopped")
         RESUMED = "resumed", _("Resumed")
+        CANCELLED = "cancelled", _("Cancelled before it was lodged")
         VOID = "void", _("Void")
 
     class Ground(models.TextChoices):
@@ -92,7 +93,8 @@ class Stop(FSMModelMixin, Warned):
     ground = models.CharField(_("ground"), max_length=20, choices=Ground)
     ordered_by = models.CharField(_("ordered by"), max_length=150, blank=True)
     stopped_on = models.DateField(_("stopped on"), null=True)
-    resumed_on = models.DateField(_("resumed on"), null=True)
+    resumed_on = models.DateField(_("resumed on"), null=True)  # or cancelled
+    baseless = models.BooleanField(_("proved baseless"), default=False)
     history = HistoricalRecords(excluded_fields=["review_note"])  # free text may name people
 
     class Meta:
@@ -113,7 +115,9 @@ class Stop(FSMModelMixin, Warned):
     @property
     def days(self) -> Period | None:
         """The days without supply: from the day of the stop to the day before resuming."""
-        return Period(self.stopped_on, self.resumed_on or date.max) if self.stopped_on else None
+        if self.stopped_on is None or self.state == self.State.CANCELLED:
+            return None
+        return Period(self.stopped_on, self.resumed_on or date.max)
 
     @transition(state, State.WARNED, State.STOPPED.value)
     def order(self, by: str, today: date) -> None:
@@ -122,6 +126,16 @@ class Stop(FSMModelMixin, Warned):
     @transition(state, State.STOPPED, State.RESUMED.value)
     def resume(self, today: date) -> None:
         self.resumed_on = today
+
+    @transition(state, [State.STOPPED, State.RESUMED], State.CANCELLED.value)
+    def cancel(self, today: date) -> None:
+        """The grid company never heard of it, so supply never stopped."""
+        self.resumed_on = self.resumed_on or today
+
+    @transition(state, State.CANCELLED, State.STOPPED.value)
+    def restore(self) -> None:
+        """It had been lodged after all."""
+        self.resumed_on = None
 
     @transition(state, State.WARNED, State.VOID.value)
     def void(self) -> None:

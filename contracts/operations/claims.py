@@ -25,10 +25,10 @@ def check_point_is_free(
             )
 
 
-def check_claim(contract: Contract) -> None:
+def check_claim(contract: Contract, until: date | None = None) -> None:
     """Refuses a contract whose days clash with another's on its supply point.
 
     The caller holds the supply point's lock.
     """
     others = Contract.objects.filter(supply_point=contract.supply_point_id).exclude(pk=contract.pk)
-    check_point_is_free(contract.terms.rules, contract.claimed_from, contract.last_day, others)
+    check_point_is_free(contract.terms.rules, contract.claimed_from, until or contract.last_day, others)

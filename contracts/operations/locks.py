@@ -28,7 +28,7 @@ def locked_point(point: SupplyPoint) -> SupplyPoint:
 
 def locked_with_point(contract: Contract) -> Contract:
     locked_point(contract.supply_point)
-    return locked(contract)
+    return locked_with_siblings(contract)
 
 
 def lock_customers(ids: Iterable[int]) -> list[int]:

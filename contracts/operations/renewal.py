@@ -7,7 +7,7 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.bulk import insert
-from audit.trail import Actor, add_history, create_with_history, save_with_history
+from audit.trail import Actor, add_history, create_with_history, delete_with_history, save_with_history
 from contracts.calendar import ONE_DAY, Period, year_from
 from contracts.models import Contract, ContractTerm
 from contracts.operations.locks import lock_contracts, locked
@@ -100,6 +100,10 @@ def settle_due_terms(*, limit: int, actor: Actor, today: date) -> list[ContractT
 
 def follow_last_day(contract: Contract, *, declined: bool, actor: Actor, today: date) -> None:
     """Brings the contract's latest term in line with a last day that was fixed, moved or withdrawn."""
+    # An ending that is recorded late undoes the renewals that came after it.
+    for later in list(contract.contract_terms.all())[1:]:
+        if later.first_day > (contract.last_day or date.max):
+            delete_with_history(later, actor, today)
     if term := contract.contract_terms.last():
         if term.state != ContractTerm.State.RUNNING:
             term.resume()

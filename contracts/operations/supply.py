@@ -1,6 +1,6 @@
 """The days on which supply starts and ends."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 
 from django.db import transaction
@@ -12,6 +12,13 @@ from audit.models import Event
 from audit.trail import Actor, add_history, event, save_with_history
 from contracts.models import Contract, Ending, Stop
 from contracts.operations.claims import check_claim
+from contracts.operations.endings import (
+    drop_ending,
+    keep_ending,
+    keep_imported_ending,
+    live_endings,
+    outcome_of,
+)
 from contracts.refusals import Refusal
 from contracts.terms.offers import legal_end_date
 
@@ -24,39 +31,61 @@ def check_live(contract: Contract) -> None:
 
 
 def set_last_day(*, contract: Contract, ending: Ending | None, actor: Actor, today: date) -> None:
-    """Gives the contract an ending and its last day, in place of any that stands.
+    """Adds an ending, or withdraws the one that gives the last day, and moves the last day to suit.
 
-    Without an ending, the last day is withdrawn. The caller holds the locks of point and contract.
+    Nothing else follows here. The caller holds the locks of point and contract.
     """
-    last_day, rules = ending.last_day if ending else None, contract.terms.rules
-    if contract.first_day is None or (last_day and last_day < contract.first_day):
-        raise Refusal(_("A last day needs a fixed first day, and cannot come before it."), field="last_day")
-    before, contract.last_day = contract.last_day, last_day
-    check_claim(contract)
-    if contract.state == Contract.State.ENDED and (last_day or today) >= today:
+    change_endings(contract, ending, actor, today)
+    follow_endings(contract, live_endings(contract), actor, today)
+
+
+def change_endings(contract: Contract, ending: Ending | None, actor: Actor, today: date) -> None:
+    """Adds the ending. Without one, withdraws the one that gives the last day."""
+    if ending:
+        keep_ending(contract, ending, actor, today)
+        return
+    keep_imported_ending(contract, actor, today)
+    rows = [row for row in live_endings(contract) if not row.postpones]
+    if fact := outcome_of(rows).day_from:
+        drop_ending(next(row for row in rows if row.pk == fact.id), actor, today)
+
+
+def follow_endings(contract: Contract, endings: Sequence[Ending], actor: Actor, today: date) -> bool:
+    """Gives the contract the last day and the ground that its live endings come to.
+
+    Returns whether either changed. It is refused if another contract holds the supply point by then.
+    """
+    outcome, before = outcome_of(endings), contract.last_day
+    old = next((row for row in endings if row.state == Ending.State.STANDING), None)
+    new = next((row for row in endings if outcome.ground and row.pk == outcome.ground.id), None)
+    if (outcome.last_day, new) == (before, old):
+        return False
+    check_claim(contract, until=outcome.last_day or date.max)
+    contract.last_day = outcome.last_day
+    if contract.state == Contract.State.ENDED and (outcome.last_day or today) >= today:
         contract.reopen()
         if contract.stops.filter(state=Stop.State.STOPPED).exists():
             contract.suspend()
     save_with_history(contract, actor, today)
-    for standing in contract.endings.filter(state=Ending.State.STANDING):
-        (standing.replace if ending else standing.withdraw)()
-        save_with_history(standing, actor, today)
-    if ending is None:
+    for row, move in ((old, Ending.stand_behind), (new, Ending.decide)) if old != new else ():
+        if row:
+            move(row)
+            save_with_history(row, actor, today)
+    if new is None or outcome.last_day is None:
         contract_event("contract.ending_withdrawn", contract, actor, today, "", before=before).save()
-        return
-    ending.contract = contract
-    save_with_history(ending, actor, today)
+        return True
     contract_event(
         "contract.last_day_fixed",
         contract,
         actor,
         today,
-        ending.article,
-        ground=ending.ground,
+        new.article,
+        ground=new.ground,
         before=before,
-        last_day=last_day,
-        legal_end_date=legal_end_date(rules, ending.last_day),
+        last_day=outcome.last_day,
+        legal_end_date=legal_end_date(contract.terms.rules, outcome.last_day),
     ).save()
+    return True
 
 
 @transaction.atomic

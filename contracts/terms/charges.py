@@ -60,7 +60,7 @@ class Tax(Cited):
 
 class ProrationRule(Cited):
     tier_limits: bool = False
-    suspended_days: Literal["charged", "free"] = "charged"
+    suspended_days: Literal["charged", "free", "free_if_baseless"] = "charged"
 
 
 class ByCalendarMonth(ProrationRule):
@@ -193,6 +193,7 @@ class Insolvency(Cited):
 class Due(Cited):
     days: Count
     after: Literal["issue", "reading"]
+    least_days: Count = 7  # from the issue, however late the reading came
     debit_day: Annotated[StrictInt, Field(ge=1, le=31)] | None = None
     rolled: bool = True
     failed_debit_days: Count | None = None  # by which a debit that fails through the customer moves the day

@@ -56,12 +56,10 @@ def customers_last_day(
 
 
 def reported_last_day(terms: Terms, *, first_day: date, received: date, reported: date) -> date:
-    """The last day that follows from a reported switch to another retailer.
+    """The last day after a switch-out: the reported one, however late the report came.
 
-    A switch-out counts as the customer's notice, and no notice period can stand against it.
+    From the next day another retailer supplies the site, so no notice period can stand against it.
     """
-    if isinstance(terms.leaving, AnyDay) and not terms.leaving.switch_out_article:
-        return earliest_last_day(terms, first_day=first_day, received=received, not_before=reported)
     return reported
 
 

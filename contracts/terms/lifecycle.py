@@ -134,6 +134,7 @@ class Cause(Cited):
     demand_days: Count | None = None  # a written demand must have gone unmet for so long
     needs_delivery: bool = False  # even with no days of notice
     on_paper: bool = False
+    debts_fall_due: bool = False  # at once, whatever their dates
     overdue: Overdue = Overdue(other_debts=True)
 
 

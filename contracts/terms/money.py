@@ -19,6 +19,7 @@ class LatePayment(Cited):
     grace_days: Count = 0  # paid within these, nothing is due; paid later, every day counts
     fee: Yen = 0  # with tax, once for each late bill
     agreed_date_moves_start: bool = False
+    other_debts: bool = False  # works, fees and penalties bear it too
 
 
 class Assignment(Cited):

@@ -1,5 +1,6 @@
 """The items of each kind of notice, but for changes of prices and invoices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -189,6 +190,16 @@ def ending_withdrawn(facts: Particulars, last_day: date) -> Letter:
         rest = "ご契約はこれまでどおり続きます。"
     return retraction(
         facts, facts.terms.end.article, f"{day_text(last_day)}での終了は取りやめとなりました。{rest}"
+    )
+
+
+def ending_in_doubt(facts: Particulars, days: Sequence[date]) -> Letter:
+    return retraction(
+        facts,
+        facts.terms.end.article,
+        "他社への切替えに伴う供給の最終日として、"
+        f"異なる日（{'、'.join(map(day_text, days))}）の通知が届いています。"
+        "先にお知らせした最終日はいったん取り消し、確認できしだい改めてお知らせします。",
     )
 
 

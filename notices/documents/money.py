@@ -89,6 +89,11 @@ def warning_void(facts: Particulars, stop: Stop) -> Letter:
     )
 
 
+def stop_cancelled(facts: Particulars, stop: Stop) -> Letter:
+    day = day_text(stop.stopped_on or stop.named_day)
+    return retraction(facts, stop.article, f"{day}にお知らせした供給の停止は、取りやめました。")
+
+
 @translation.override("ja")
 def stopped(facts: Particulars, stop: Stop, detail: str) -> Letter:
     free = facts.terms.proration.suspended_days == "free"
@@ -149,11 +154,22 @@ def insolvency_due_dates(facts: Particulars, debts: Sequence[Item], article: str
     )
 
 
+def due_at_once(facts: Particulars, debts: Sequence[Item], article: str) -> Letter:
+    return due_dates(
+        facts, debts, "ご契約の解除に伴い、約款によりお支払期日が上記のとおりとなりました。", article
+    )
+
+
 def debit_failed(facts: Particulars, debts: Sequence[Item]) -> Letter:
     why = (
         "ご指定の口座から振り替えができませんでした。次回の振替で改めてご請求しますが、"
         "お振込みでもお支払いいただけます。"
     )
+    return due_dates(facts, debts, why, facts.terms.due.article)
+
+
+def card_failed(facts: Particulars, debts: Sequence[Item]) -> Letter:
+    why = "ご指定のクレジットカードで決済ができませんでした。お振込みでお支払いください。"
     return due_dates(facts, debts, why, facts.terms.due.article)
 
 
@@ -259,7 +275,11 @@ def statement(
     """
     extras = [words for line in invoice.lines.all() if (words := explain(line)).is_extra] if invoice else []
     total = invoice.total if invoice else 0
-    rows = [[f"最後の電気料金（請求書 {invoice.number}）", _yen(invoice.amount)]] if invoice else []
+    rows = (
+        [[f"最後の電気料金（請求書 {invoice.number}）", _yen(invoice.amount)]]
+        if invoice and invoice.period
+        else []
+    )
     rows += [[words.label, f"{words.amount}円"] for words in extras]
     rows += (
         [["これまでの未払い・お預かり分など", _yen(earlier)]]

@@ -69,8 +69,19 @@ class StaffTask(models.Model):
         DAY_MOVED = "day_moved", _("The first day could not be kept: agree the new one with the customer")
         NOT_ENDED = "not_ended", _("A notice of ours cannot take effect: see the contract")
         REVIEW = "review", _("A termination waits for a second person's review")
-        RESUME = "resume", _("The debts behind a stop are paid: resume supply")
-        PAID_LATE = "paid_late", _("The debts behind an ending turn out to be paid: contact the customer")
+        RESUME = "resume", _("A stop has lost its ground: resume supply")
+        PAID_LATE = "paid_late", _("A termination took effect and proves baseless: restore supply")
+        TWO_REPORTS = (
+            "two_reports",
+            _("The grid organiser reported different last days: withdraw the wrong one"),
+        )
+        DAY_TAKEN = "day_taken", _("The last day would overlap the next contract: settle which is right")
+        BILLED_BEFORE = (
+            "billed_before",
+            _("The earlier system billed beyond the last day: settle that by hand"),
+        )
+        STUCK = "stuck", _("A bill cannot be corrected yet")
+        LARGE_PAYMENT = "large_payment", _("A payment is far above anything owed: check it")
         MANDATE = "mandate", _("The bank refuses this mandate: get a new account from the customer")
         REFUND_UNCOVERED = "refund_uncovered", _("The money behind a refund was taken back: stop the refund")
         REQUEST = "request", _("The customer asked for a change of plan or size: arrange it")

@@ -56,7 +56,7 @@ class TermInline(ReadOnlyInline):
 
 class EndingInline(ReadOnlyInline):
     model = Ending
-    fields = ["ground", "received_on", "last_day", "article", "state"]
+    fields = ["ground", "received_on", "last_day", "article", "state", "postpones", "baseless"]
 
 
 class TerminationInline(ReadOnlyInline):

@@ -7,6 +7,7 @@ from django.utils.translation import gettext_lazy as _
 from notices.models import Deadline, StaffTask
 from office.admin.base import OfContractAdmin, RecordAdmin, open_filter
 from office.admin.forms.notices import FinishTask
+from office.admin.queues import detail_of
 from office.links import link_to
 
 
@@ -14,7 +15,7 @@ from office.links import link_to
 class StaffTaskAdmin(RecordAdmin):
     operations = {"done": FinishTask}
     bulk = ["done"]
-    list_display = ["__str__", "about", "detail", "article", "raised_on", "done_on"]
+    list_display = ["__str__", "about", "particulars", "article", "raised_on", "done_on"]
     list_filter = [open_filter(Q(done_on=None)), "kind"]
     list_select_related = [
         "deadline",
@@ -24,6 +25,10 @@ class StaffTaskAdmin(RecordAdmin):
         "customer__details",
     ]
     search_fields = ["=customer__number", "customer__details__name", "contract__supply_point__number"]
+
+    @admin.display(description=_("detail"))
+    def particulars(self, task: StaffTask) -> str:
+        return detail_of(task)
 
     @admin.display(description=_("subject"))
     def about(self, task: StaffTask) -> str:

@@ -10,14 +10,19 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
-from billing.holds import CONFIRMABLE, TO_REVIEW, reason_for
-from billing.models import HeldBill, Payment, Reading, Refund
+from billing.figures import yen
+from billing.holds import CONFIRMABLE, TO_REVIEW, reason_for, what_correction_lacks
+from billing.models import HeldBill, Inheritance, Payment, Reading, Refund
 from contracts.models import Application, GridRequest, PriceChange
 from notices.models import Deadline, PrintBatch, StaffTask
 from office.models import Approval, ImportedFile
 
 _CONTRACT = ("contract__customer__details", "contract__supply_point")
 _TASK = (*_CONTRACT, "customer__details", "deadline", "notice")
+_WITHOUT_POWER: dict[str, str] = {
+    StaffTask.Kind.RESUME: "resume",
+    StaffTask.Kind.PAID_LATE: "withdraw-ending",
+}
 DAYS_AHEAD = 30
 
 
@@ -47,13 +52,23 @@ def _request(row: GridRequest) -> Work:
     )
 
 
+def detail_of(task: StaffTask) -> str:
+    """Its figures; for a correction that is stuck, what that lacks."""
+    if task.kind == StaffTask.Kind.STUCK and task.contract and not task.done_on:
+        return what_correction_lacks(task.contract.account)
+    return task.detail
+
+
 def _task(row: StaffTask) -> Work:
-    text = f"{row}: {row.contract or row.customer} {row.detail}"
-    if row.kind == StaffTask.Kind.RESUME:
-        return Work(row.raised_on, text, row.contract, "resume", is_urgent=True)
+    text = f"{row}: {row.contract or row.customer} {detail_of(row)}"
+    if row.kind in _WITHOUT_POWER:
+        return Work(row.raised_on, text, row.contract, _WITHOUT_POWER[row.kind], is_urgent=True)
+    if row.kind == StaffTask.Kind.STUCK:
+        return Work(row.raised_on, text, row.contract)
     operation = {
         "review": "review",
         "refund": "refund",
+        "two_reports": "withdraw-ending",
         "mandate": "payment",
         "prices_kept": "price-change",
     }.get(row.kind)
@@ -84,7 +99,7 @@ def _deadlines(until: date) -> QuerySet[Deadline]:
 
 QUEUES = {
     "resume": Queue(
-        _("Supply to resume"), lambda _today: _tasks().filter(kind=StaffTask.Kind.RESUME), _task, _TASK
+        _("Supply to resume"), lambda _today: _tasks().filter(kind__in=_WITHOUT_POWER), _task, _TASK
     ),
     "applications": Queue(
         _("Applications to decide"),
@@ -137,6 +152,11 @@ QUEUES = {
         lambda _today: Refund.objects.filter(state=Refund.State.DUE).order_by("pk"),
         lambda row: Work(row.made_on, row, row, "paid"),
     ),
+    "inheritances": Queue(
+        _("Differences from an earlier version"),
+        lambda _today: Inheritance.objects.filter(state=Inheritance.State.OPEN).order_by("pk"),
+        lambda row: Work(row.found_on, f"{row}: {yen(row.yen)}", row, "book"),
+    ),
     "batches": Queue(
         _("Batches to post"),
         lambda _today: PrintBatch.objects.filter(state=PrintBatch.State.PRINTED).order_by("pk"),
@@ -146,7 +166,7 @@ QUEUES = {
     "tasks": Queue(
         _("Tasks for staff"),
         lambda _today: _tasks().exclude(
-            kind__in=(StaffTask.Kind.RESUME, StaffTask.Kind.UNDELIVERED, StaffTask.Kind.DEADLINE)
+            kind__in=(*_WITHOUT_POWER, StaffTask.Kind.UNDELIVERED, StaffTask.Kind.DEADLINE)
         ),
         _task,
         _TASK,

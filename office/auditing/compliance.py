@@ -1,20 +1,24 @@
 """What was done to customers, beside the days that the terms require, from the records alone."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
-from django.db.models import Q, QuerySet
+from django.db.models import F, Q, QuerySet
 from django.utils.translation import gettext_lazy as _
 
 from audit.models import Event
-from billing.models import Deposit, Refund
+from billing.items import FEES, LATE_CHARGES
+from billing.models import Allocation, Deposit, Item, Refund
 from contracts.calendar import ONE_DAY
 from contracts.chunks import chunked
+from contracts.clock import today_in_japan
 from contracts.models import Contract, ContractTerm, ContractVersion, Ending, Repricing, Stop, Termination
 from contracts.terms.deadlines import deposit_refund_by
 from notices.models import Delivery, Kind, Notice
+from office.auditing.verification.consequences import sentence_for
+from workflows.consequences.disagreements import disagreements
 
 ACTS = {
     "stop": _("Stop of supply"),
@@ -23,12 +27,17 @@ ACTS = {
     "agreed_prices": _("Prices agreed with the customer"),
     "renewal": _("Renewal"),
     "deposit_refund": _("Refund of a deposit"),
+    "ending": _("Last day with supply"),
+    "fee": _("Fees for leaving"),
+    "interest": _("Late interest"),
 }
 RESULTS = {
     "kept": _("In order"),
     "short": _("Too few days"),
     "no_notice": _("No notice delivered"),
     "late": _("Late"),
+    "baseless": _("Baseless"),
+    "disagrees": _("Disagrees with the facts"),
 }
 _RELATED = ("contract__customer", "contract__supply_point")
 
@@ -42,6 +51,8 @@ class Finding:
     required: int | None  # days from delivery to the act; for a refund, those allowed from the last day
     notice: Notice | None = None
     paid_on: date | None = None  # of a refund
+    fault: str = ""  # a result that does not follow from the days
+    detail: str = ""
 
     @property
     def given(self) -> int | None:
@@ -58,6 +69,11 @@ class Finding:
 
     @property
     def result(self) -> str:
+        by_days = self._result_by_days
+        return self.fault if self.fault and by_days == "kept" else by_days
+
+    @property
+    def _result_by_days(self) -> str:
         if self.required is None:
             return "kept"
         if self.act == "deposit_refund":
@@ -67,8 +83,15 @@ class Finding:
 
 def findings(first: date, last: date, contract: Contract | None = None) -> Iterator[Finding]:
     own = Q(contract=contract) if contract else Q()
+    wrong = [each for each in _disagreements(own, first, last) if first <= each.day <= last]
+    baseless = {(each.act, each.contract.pk, each.day): each for each in wrong if each.fault == "baseless"}
     for source in (_stops, _terminations, _price_changes, _agreed_prices, _renewals, _refunds):
-        yield from (each for each in source(own, first, last) if first <= each.day <= last)
+        for each in source(own, first, last):
+            if found := baseless.pop((each.act, each.contract.pk, each.day), None):
+                yield replace(each, fault=found.fault, detail=found.detail)
+            elif first <= each.day <= last:
+                yield each
+    yield from (*baseless.values(), *(each for each in wrong if each.fault != "baseless"))
 
 
 def compliance_rows(found: Iterable[Finding]) -> Iterator[Sequence[object]]:
@@ -85,6 +108,7 @@ def compliance_rows(found: Iterable[Finding]) -> Iterator[Sequence[object]]:
         "days_required",
         "days_given",
         "result",
+        "detail",
     )
     for each in found:
         notice, contract = each.notice, each.contract
@@ -99,6 +123,7 @@ def compliance_rows(found: Iterable[Finding]) -> Iterator[Sequence[object]]:
             each.required,
             each.given,
             each.result,
+            each.detail,
         )
 
 
@@ -115,9 +140,40 @@ def _with_notices(rows: QuerySet[Any], kind: Kind) -> Iterator[tuple[Any, Notice
         yield from ((row, earliest.get(row.pk)) for row in chunk)
 
 
+def _disagreements(own: Q, first: date, last: date) -> Iterator[Finding]:
+    """Works out again the contracts on which anything could be due in those days."""
+    days = (first, last)
+    late = Allocation.objects.filter(paid_on__range=days, paid_on__gt=F("debt__invoice__due_on"))
+    paid_late = Item.objects.filter(own, pk__in=late.values("debt"))
+    concerned = [
+        Ending.objects.filter(own, last_day__range=days),
+        Stop.objects.filter(own, stopped_on__range=days),
+        ContractVersion.objects.filter(own, start_date__range=days),
+        Item.objects.filter(own, kind__in=(*FEES, *LATE_CHARGES), arose_on__range=days),
+        paid_late,
+    ]
+    ids = {pk for rows in concerned for pk in rows.order_by().values_list("contract", flat=True)}
+    for chunk in chunked(sorted(ids)):
+        found = list(disagreements(chunk, min(last, today_in_japan()), with_inherited=True))
+        contracts = Contract.objects.select_related("customer", "supply_point").in_bulk(
+            {each.contract_id for each in found}
+        )
+        for each in found:
+            yield Finding(
+                each.about,
+                contracts[each.contract_id],
+                each.day,
+                each.article,
+                None,
+                fault="baseless" if each.about in ("stop", "termination") else "disagrees",
+                detail=sentence_for(each),
+            )
+
+
 def _stops(own: Q, first: date, last: date) -> Iterator[Finding]:
     for stop, notice in _with_notices(
-        Stop.objects.filter(own, stopped_on__range=(first, last)), Kind.STOP_WARNING
+        Stop.objects.filter(own, stopped_on__range=(first, last)).exclude(state=Stop.State.CANCELLED),
+        Kind.STOP_WARNING,
     ):
         rule = stop.contract.terms.rules.stops.get(stop.ground)
         needs_none = rule and rule.warning_days is None and not stop.notice_days
@@ -128,6 +184,7 @@ def _stops(own: Q, first: date, last: date) -> Iterator[Finding]:
             stop.article,
             None if needs_none else stop.notice_days,
             notice,
+            fault="baseless" if stop.baseless else "",
         )
 
 
@@ -149,7 +206,15 @@ def _terminations(own: Q, first: date, last: date) -> Iterator[Finding]:
         else:
             causes: dict[Any, Any] = ending.contract.terms.rules.causes
             required = (causes[ending.ground].notice_days or None) if ending.ground in causes else None
-        yield Finding("termination", ending.contract, ending.last_day, ending.article, required, notice)
+        yield Finding(
+            "termination",
+            ending.contract,
+            ending.last_day,
+            ending.article,
+            required,
+            notice,
+            fault="baseless" if ending.baseless else "",
+        )
 
 
 def _price_changes(own: Q, first: date, last: date) -> Iterator[Finding]:

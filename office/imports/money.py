@@ -52,12 +52,14 @@ _YEN = Column(
 _REFERENCE = Column("reference", _reference, "摘要 照会番号 参照番号 取引番号 受付番号 備考")
 _PAYER = Column("payer", cells.text, "振込人 振込人名 振込依頼人 振込依頼人名 依頼人名 入金者 支払人")
 
+_CONFIRMED = Column("confirmed", cells.yes_or_no, "確認済 確認済み")
+
 
 class PaymentsImporter(TableImporter):
     permission = "billing.add_payment"
 
     def columns(self) -> Sequence[Column]:
-        return [_DATE, CUSTOMER_NUMBER, _YEN, _REFERENCE, _PAYER]
+        return [_DATE, CUSTOMER_NUMBER, _YEN, _REFERENCE, _PAYER, _CONFIRMED]
 
     def begin_file(self) -> None:
         self._fingerprints = Fingerprints()
@@ -124,6 +126,7 @@ class PaymentsImporter(TableImporter):
             method=method,
             payer=payer,
             reference=reference,
+            confirmed=row.get("confirmed", False),
             fingerprint=self._fingerprints.of(
                 method.value, number, row["date"], row["yen"], plain, name_key(payer)
             ),
@@ -147,8 +150,7 @@ class CollectionsImporter(PaymentsImporter):
         if customer is None:
             self.warn(_("Some payments name no known customer. They wait among the unmatched ones."))
             new = replace(new, payer=f"{row['customer_number']} {new.payer}".strip())
-        # The retailer chooses the day on which a card is charged.
-        return replace(new, collected_late=row["method"] == Payment.Method.CARD)
+        return new
 
     def _cancel(self, new: NewPayment) -> Change:
         return record_cancellation(cancelled=replace(new, yen=-new.yen), actor=self.actor, today=self.today)

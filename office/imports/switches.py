@@ -9,7 +9,6 @@ from django.utils.translation import gettext as _
 from contracts.models import Contract, GridRequest
 from contracts.operations.results import Change, Result, result_of
 from contracts.refusals import Refusal
-from contracts.terms.deadlines import reported_last_day
 from office.files import cells
 from office.files.tables import Column
 from office.imports.base import SUPPLY_POINT, TableImporter, Values
@@ -67,10 +66,7 @@ class SwitchesImporter(TableImporter):
                 _("No contract has the supply point %(number)s.") % {"number": row["supply_point"]},
                 field="supply_point",
             )
-        day = reported_last_day(
-            contract.terms.rules, first_day=contract.claimed_from, received=row["date"], reported=row["day"]
-        )
-        if contract.endings.filter(switches_out=True, last_day=day).exists():
+        if contract.endings.filter(switches_out=True, last_day=row["day"]).exists():
             return Change.UNCHANGED
         record_switch_out(
             contract=contract,

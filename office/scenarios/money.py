@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 
 from audit.trail import Actor
 from billing.items import open_total, payable
-from contracts.models import Contract, Ending
+from contracts.models import Contract, Ending, GridRequest
 from contracts.refusals import Refusal
 from office.scenarios.schema import Collect, MoneyStep, Pay, Secure, Story, WarnStop, WarnTermination
 from workflows.arrears.demands import demand_payment
@@ -20,6 +20,7 @@ from workflows.money.debits import record_failed_debit
 from workflows.money.debts import record_insolvency
 from workflows.money.deposits import demand_deposit, receive_deposit
 from workflows.money.payments import NewPayment, record_payment
+from workflows.supply.switching import lodge_request
 
 _PLAIN: dict[str, Callable[..., None]] = {
     "debit_failed": record_failed_debit,
@@ -37,7 +38,11 @@ def act_on_money(step: MoneyStep, story: Story, contract: Contract, actor: Actor
             yen = open_total(payable(contract.items.all())) if step.yen is None else step.yen
             if yen or step.yen is not None:
                 payment = NewPayment(
-                    customer=customer, retailer_id=customer.retailer_id, paid_on=today, yen=yen
+                    customer=customer,
+                    retailer_id=customer.retailer_id,
+                    paid_on=today,
+                    yen=yen,
+                    confirmed=True,
                 )
                 record_payment(payment=payment, actor=actor, today=today)
         case Collect(do="insolvent"):
@@ -46,6 +51,8 @@ def act_on_money(step: MoneyStep, story: Story, contract: Contract, actor: Actor
             if step.do == "stop":
                 _review(contract, actor, today)
             _PLAIN[step.do](contract=contract, actor=actor, today=today)
+            for request in contract.requests.filter(kind=step.do, state=GridRequest.State.TO_LODGE):
+                lodge_request(request=request, lodged_on=today, actor=actor, today=today)
         case WarnStop():
             warn_of_stop(contract=contract, stop_on=step.stop_on, actor=actor, today=today)
         case WarnTermination():

@@ -106,7 +106,6 @@ def add_payment(request: HttpRequest, key: Key, body: schemas.PaymentIn) -> Stat
             customer=contract.customer,
             retailer_id=token.retailer_id,
             fingerprint=mark,
-            collected_late=body.method == Payment.Method.CARD,
             **body.model_dump(exclude={"customer_number"}),
         )
         record_payment(payment=payment, actor=actor_of(request), today=today_in_japan())

@@ -171,6 +171,7 @@ class PaymentIn(Strict):
     yen: int = Field(gt=0, lt=10**12)
     method: Payment.Method = Payment.Method.TRANSFER
     reference: Text = ""
+    confirmed: bool = Field(False, description="The day and the sum are right, however unlikely they look.")
 
 
 class PaymentOut(Schema):

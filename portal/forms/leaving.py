@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 from django.core.exceptions import ValidationError
+from django.db import transaction
 from django.utils.formats import localize
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -12,7 +13,7 @@ from django.utils.translation import gettext_lazy as _
 from billing.comparison import compare
 from billing.figures import yen
 from billing.issuing import extra_line
-from billing.leaving import Exit, has_fees
+from billing.leaving import Exit, has_fees, standing_exit
 from billing.quotes import quote
 from billing.wording import explain, price_comparison
 from contracts.calendar import ONE_DAY
@@ -37,17 +38,17 @@ from workflows.supply.switching import check_not_started
 def _ending_rows(contract: Contract, today: date) -> Rows:
     """The last day as it now stands, and what leaving comes to."""
     contract = Contract.objects.get(pk=contract.pk)
-    ending = contract.endings.filter(state=Ending.State.STANDING).first()
-    if ending is None:
+    ending, exit_ = contract.endings.filter(state=Ending.State.STANDING).first(), standing_exit(contract)
+    if ending is None or contract.last_day is None:
         return [
             (
                 gettext("Outcome"),
                 gettext("The contract is cancelled before supply starts. Nothing is charged."),
             )
         ]
-    rows = [(gettext("Last day with supply"), f"{localize(ending.last_day)} [{ending.article}]")]
+    rows = [(gettext("Last day with supply"), f"{localize(contract.last_day)} [{ending.article}]")]
     with suppress(Refusal):
-        found = quote(contract, Exit(ending.ground, ending.received_on, ending.last_day), today)
+        found = quote(contract, exit_ or Exit(ending.ground, ending.received_on, contract.last_day), today)
         fees = [explain(extra_line(item)) for item in found.fees]
         rows += [
             (gettext("Owed now"), yen(found.balance)),
@@ -251,7 +252,12 @@ class Stay(Action):
 
     def perform(self) -> Rows:
         try:
-            endings.withdraw_ending(contract=self.subject, actor=self.actor, today=self.today)
+            live = self.subject.endings.filter(state__in=Ending.LIVE)
+            with transaction.atomic():
+                for ending in live.order_by("-last_day"):
+                    endings.withdraw_ending(
+                        contract=self.subject, ending=ending, actor=self.actor, today=self.today
+                    )
         except Refusal:  # whose reason may name the next tenant
             raise Refusal(gettext("Please contact us about this.")) from None
         outcomes = [str(self.explanation)]

@@ -29,7 +29,7 @@ from contracts.terms.lifecycle import Overdue
 from notices.documents import money
 from notices.documents.particulars import Particulars, for_documents
 from notices.outbox import issue, particulars
-from workflows.arrears.warnings import open_case
+from workflows.consequences.warnings import open_case
 
 
 def remind_of_arrears(*, limit: int, actor: Actor, today: date) -> int:

@@ -7,30 +7,24 @@ from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, save_with_history
-from billing.allocation import settle
 from billing.figures import yen as yen_text
 from billing.grounds import chased, checked_ground
 from billing.items import open_total, overdue
-from billing.models import BillingAccount, Item
-from contracts.models import Contract, Ending, GridRequest, Stop, Termination
+from billing.models import Item
+from contracts.models import Contract, GridRequest, Stop
+from contracts.operations.endings import live_endings, outcome_of
 from contracts.operations.locks import locked, locked_with_siblings
 from contracts.refusals import Refusal
 from contracts.terms.money import StopCause
-from notices.deadlines import refresh_deadlines
 from notices.documents import money
 from notices.models import Kind, StaffTask
 from notices.outbox import issue, particulars
 from notices.periods import delivery_days
-from workflows.arrears.warnings import (
-    cancel_unlodged_stop,
-    check_reviewed,
-    follow_case,
-    ground_stands,
-    record_warning,
-    void_warning,
-)
-from workflows.money.corrections import correct_marked_bills
-from workflows.supply.switching import open_request
+from workflows.arrears.warnings import check_debts_known, check_reviewed
+from workflows.consequences.requests import open_request
+from workflows.consequences.step import follow_facts_of
+from workflows.consequences.stops import cancel_unlodged_stop
+from workflows.consequences.warnings import follow_case, ground_stands, record_warning, void_warning
 
 
 def check_supplying(contract: Contract, today: date) -> None:
@@ -83,7 +77,7 @@ def warn_of_stop(
     record_warning(stop, actor, today)
     issue([money.stop_warning(particulars(contract, today), stop, debts, detail)], actor, today)
     follow_case(contract, actor, today)
-    refresh_deadlines([contract.pk], today)
+    follow_facts_of(contract, actor, today)
     return stop
 
 
@@ -160,7 +154,7 @@ def debts_to_cure(stop: Stop, today: date) -> QuerySet[Item]:
 
 def check_cured(stop: Stop, today: date) -> None:
     rule = stop.contract.terms.rules.resumption
-    if owed := open_total(debts_to_cure(stop, today)):
+    if not stop.baseless and (owed := open_total(debts_to_cure(stop, today))):
         raise Refusal(
             _("%(yen)s must be paid first.") % {"yen": yen_text(owed)}, article=rule.article if rule else ""
         )
@@ -173,40 +167,33 @@ def resume_supply(*, contract: Contract, despite: str = "", actor: Actor, today:
     `despite` is the reason for resuming before all is paid, such as a warning that never arrived.
     """
     contract = locked_with_siblings(contract)
+    latest = contract.stops.exclude(stopped_on=None).order_by("stopped_on", "pk").last()
+    if latest and latest.state == Stop.State.CANCELLED:
+        return  # supply never stopped
     stop = standing_stop(contract)
     if not despite.strip():
         check_cured(stop, today)
-    stop.resume(today)
-    stop.review_note = despite or stop.review_note
-    contract.resume()
-    save_with_history(contract, actor, today)
-    record_warning(stop, actor, today, early=bool(despite))
-    cancel_unlodged_stop(contract, actor, today)
-    if contract.requests.filter(kind=GridRequest.Kind.STOP).latest("pk").state != GridRequest.State.CANCELLED:
+    if despite:
+        stop.review_note = despite
+        stop.save(update_fields=["review_note"])
+    if not cancel_unlodged_stop(contract, actor, today):
+        stop.resume(today)
+        contract.resume()
+        save_with_history(contract, actor, today)
+        record_warning(stop, actor, today, early=bool(despite))
         open_request(contract, GridRequest.Kind.RESUME, actor, today)
-    contract.tasks.filter(kind=StaffTask.Kind.RESUME, done_on=None).update(done_on=today)
-    for notice in contract.terminations.filter(
-        state=Termination.State.GIVEN, ground=Ending.Ground.UNCURED_STOP
-    ):
-        void_warning(notice, actor, today)
-    rule = contract.terms.rules.resumption
-    issue(
-        [money.resumed(particulars(contract, today), today, rule.article if rule else stop.article)],
-        actor,
-        today,
-    )
-    follow_case(contract, actor, today)
-    refresh_deadlines([contract.pk], today)
+        contract.tasks.filter(kind=StaffTask.Kind.RESUME, done_on=None).update(done_on=today)
+        rule = contract.terms.rules.resumption
+        article = rule.article if rule else stop.article
+        issue([money.resumed(particulars(contract, today), today, article)], actor, today)
+    follow_facts_of(contract, actor, today)
 
 
 def _locked_and_current(contract: Contract, actor: Actor, today: date) -> Contract:
-    """With every correction made and every credit set off, so that what is overdue really is."""
     contract = locked_with_siblings(contract)
-    own = list(Contract.objects.filter(customer=contract.customer_id).values_list("pk", flat=True))
-    correct_marked_bills(contract_ids=own, actor=actor, today=today)
-    if BillingAccount.objects.filter(pk__in=own, recheck_from__isnull=False).exists():
-        raise Refusal(_("A correction of this customer's bills cannot be worked out yet."))
-    settle(own, actor, today)
+    check_debts_known(contract, actor, today)
+    if outcome_of(live_endings(contract)).disputed_days:
+        raise Refusal(_("Two reports of a switch disagree, so another retailer may supply this site."))
     return contract
 
 
@@ -242,4 +229,4 @@ def _carry_out(contract: Contract, stop: Stop, detail: str, actor: Actor, today:
     open_request(contract, GridRequest.Kind.STOP, actor, today)
     issue([money.stopped(particulars(contract, today), stop, detail)], actor, today)
     follow_case(contract, actor, today)
-    refresh_deadlines([contract.pk], today)
+    follow_facts_of(contract, actor, today)

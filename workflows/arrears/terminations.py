@@ -1,6 +1,5 @@
 """The retailer's ways to end a contract. Where the terms ask for notice, it counts from delivery."""
 
-from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
@@ -11,27 +10,26 @@ from django.utils.translation import gettext as _
 
 from audit.trail import Actor
 from billing.grounds import checked_ground
+from billing.items import payable
 from billing.models import Item
 from billing.rating.lines import Kind as LineKind
 from contracts.calendar import ONE_DAY, business_days_after
 from contracts.models import Contract, Ending, Stop, Termination
+from contracts.operations.endings import live_endings, outcome_of
 from contracts.operations.locks import locked, locked_point, locked_with_siblings
 from contracts.refusals import Refusal
 from contracts.terms import deadlines
+from contracts.terms.endings import overtakes
 from contracts.terms.lifecycle import Cause
-from notices.deadlines import refresh_deadlines
 from notices.documents import letters, money
 from notices.models import Kind, StaffTask
 from notices.outbox import issue, particulars
 from notices.periods import delivery_days
 from notices.staff_tasks import raise_tasks, task_for
-from workflows.arrears.warnings import (
-    check_reviewed,
-    follow_case,
-    ground_stands,
-    record_warning,
-    void_warning,
-)
+from workflows.arrears.warnings import check_debts_known, check_reviewed
+from workflows.consequences.corrections import is_being_corrected
+from workflows.consequences.step import follow_facts_of
+from workflows.consequences.warnings import follow_case, ground_stands, record_warning, void_warning
 from workflows.supply.endings import (
     bring_forward,
     check_brings_forward,
@@ -39,6 +37,8 @@ from workflows.supply.endings import (
     move_last_day,
     noticed,
 )
+
+_FOR_DEBTS = (Ending.Ground.ARREARS, Ending.Ground.UNCURED_STOP)
 
 
 @transaction.atomic
@@ -59,6 +59,8 @@ def end_for_cause(
     locked_point(contract.supply_point)
     contract = noticed(locked_with_siblings(contract), today, today)
     terms, debts = contract.terms.rules, []
+    if ground in _FOR_DEBTS:
+        check_debts_known(contract, actor, today)
     if ground == Ending.Ground.ARREARS and (rule := terms.causes.get("arrears")):
         debts = checked_ground(contract, rule.overdue, rule.article, today)
         if rule.demand_days is not None:
@@ -70,12 +72,14 @@ def end_for_cause(
     if ground == Ending.Ground.EXCESS and not contract.invoices.filter(lines__kind__in=excesses).exists():
         raise Refusal(_("No excess has been billed."), field="ground", article=cause.article)
     if ground == Ending.Ground.UNCURED_STOP:
-        stop = contract.stops.filter(state=Stop.State.STOPPED).first()
+        stop = contract.stops.filter(state=Stop.State.STOPPED, baseless=False).first()
         if stop is None or not ground_stands(stop, today):
             raise Refusal(
                 _("Supply is not stopped, or the cause is cured."), field="ground", article=cause.article
             )
         debts = list(Item.objects.filter(pk__in=stop.debts, open_yen__gt=0))
+    if cause.debts_fall_due:
+        _make_debts_due(contract, cause, actor, today)
     if not (cause.notice_days or cause.needs_delivery):
         ending = Ending(ground=ground, received_on=today, last_day=day, article=cause.article)
         bring_forward(contract, ending, actor, today)
@@ -151,24 +155,6 @@ def void_termination(*, contract: Contract, actor: Actor, today: date) -> None:
     void_warning(standing_termination(locked(contract)), actor, today)
 
 
-def undo_termination(notice: Termination, actor: Actor, today: date) -> bool:
-    """Takes back a termination that is in effect and should not be, and returns whether it could.
-
-    Once the last day has passed, only staff can put it right.
-    """
-    contract = notice.contract
-    own = contract.endings.filter(
-        state=Ending.State.STANDING, ground=notice.ground, switches_out=False
-    ).exists()
-    if not (own and contract.last_day and contract.last_day >= today):
-        return False
-    with suppress(Refusal), transaction.atomic():
-        move_last_day(contract, None, actor, today)
-        void_warning(notice, actor, today, tell=False)
-        return True
-    return False
-
-
 def enact_due_terminations(*, actor: Actor, today: date) -> None:
     """Puts into effect the retailer's notices of termination whose time has come.
 
@@ -190,31 +176,57 @@ def enact_due_terminations(*, actor: Actor, today: date) -> None:
 def _enact(notice: Termination, actor: Actor, today: date) -> None:
     locked_point(notice.contract.supply_point)
     contract = locked_with_siblings(notice.contract)
+    follow_facts_of(contract, actor, today)
     notice = contract.terminations.get(pk=notice.pk)
     delivered = delivery_days(Kind.TERMINATION, [notice.pk]).get(notice.pk)
     if notice.state != Termination.State.GIVEN or notice.given_on > today:
         return
     # After downtime the end is not back-dated: until now the customer could put things right.
     last_day = max(notice.named_day, today)
-    if contract.last_day and contract.last_day <= last_day:
+    ending = Ending(
+        ground=notice.ground, received_on=notice.given_on, last_day=last_day, article=notice.article
+    )
+    if _is_overtaken(contract, notice, ending, today):
         void_warning(notice, actor, today, tell=False)
-    elif not ground_stands(notice, today):
-        void_warning(notice, actor, today)
     elif notice.deliver_by and (delivered or today) > notice.deliver_by:
         void_warning(notice, actor, today)
         raise_tasks([task_for(contract, StaffTask.Kind.NOT_ENDED, today, notice.article, notice.named_day)])
     elif (
         delivered
         and (notice.deliver_by or notice.day_if_delivered(delivered) <= today)
+        and not _is_in_doubt(contract, notice)
         and _is_cleared(notice, today)
     ):
         notice.take_effect()
         record_warning(notice, actor, today, delivered_on=delivered)
-        ending = Ending(
-            ground=notice.ground, received_on=notice.given_on, last_day=last_day, article=notice.article
-        )
         move_last_day(contract, ending, actor, today)
-        follow_case(contract, actor, today)
+
+
+def _is_overtaken(contract: Contract, notice: Termination, ending: Ending, today: date) -> bool:
+    """Whether the contract ends on another ground first. An ordinary notice stands behind that until then."""
+    if contract.last_day is None or contract.last_day > ending.last_day:
+        return False
+    if notice.deliver_by:
+        return contract.last_day < today
+    others = live_endings(contract)
+    return not others or any(overtakes(row.fact, ending.fact) for row in others)
+
+
+def _is_in_doubt(contract: Contract, notice: Termination) -> bool:
+    """An ending for a cause waits while what is owed, or who supplies the site, is not known."""
+    if notice.deliver_by:
+        return False
+    disputed = outcome_of(live_endings(contract)).disputed_days
+    return bool(disputed) or (notice.ground in _FOR_DEBTS and is_being_corrected(contract))
+
+
+def _make_debts_due(contract: Contract, cause: Cause, actor: Actor, today: date) -> None:
+    moved = list(payable(contract.items.all()).exclude(due_on__lte=today))
+    for debt in moved:
+        debt.move_dates(today, min(today, debt.interest_after or today), on=today)
+        debt.save()
+    if moved:
+        issue([money.due_at_once(particulars(contract, today), moved, cause.article)], actor, today)
 
 
 def _is_cleared(notice: Termination, today: date) -> bool:
@@ -264,5 +276,5 @@ def _give(
     owed = [money.debts_block(debts), money.paying_block(facts)] if debts else []
     issue([replace(letters.termination(facts, notice, detail, *owed), on_paper=on_paper)], actor, today)
     follow_case(contract, actor, today)
-    refresh_deadlines([contract.pk], today)
+    follow_facts_of(contract, actor, today)
     return notice

@@ -3,33 +3,23 @@
 from collections.abc import Iterator
 from datetime import date
 
-from audit.bulk import among
 from audit.trail import Actor
 from billing.drafts import Draft
 from billing.invoicing import Billed
-from billing.models import Item
 from billing.rating.lines import Kind
 from notices.deadlines import refresh_deadlines
 from notices.models import StaffTask
 from notices.outbox import send_invoices
 from notices.staff_tasks import raise_tasks, task_for
-from workflows.money.balances import after_money
-from workflows.money.settlements import complete_settlements
 
 
 def follow_up(billed: Billed, actor: Actor, today: date) -> None:
-    """Sends new invoices, sets credit against them, and completes the settlements of final bills."""
-    invoices = [invoice for invoice, _draft in billed.issued]
-    send_invoices(invoices, today)
-    in_credit = Item.objects.filter(
-        contract__in=among({invoice.contract_id for invoice in invoices}), open_yen__lt=0
-    )
-    after_money(list(in_credit.order_by().values_list("contract", flat=True).distinct()), actor, today)
-    complete_settlements(
-        {invoice.contract_id: invoice for invoice, draft in billed.issued if draft.facts.is_final},
-        actor,
-        today,
-    )
+    """Sends a chunk's invoices, and raises the tasks and deadlines that its bills bring.
+
+    Credit and final settlements reach a customer's other contracts, which the chunk has not locked, so they
+    are later steps of the cycle.
+    """
+    send_invoices([invoice for invoice, _draft in billed.issued], today)
     raise_tasks([task for _invoice, draft in billed.issued for task in _demand_tasks(draft, today)])
     refresh_deadlines(billed.hold_changed, today)
 

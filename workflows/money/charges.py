@@ -9,6 +9,7 @@ from django.utils.translation import gettext as _
 from audit.trail import Actor
 from billing.allocation import cancel, check_stands
 from billing.items import EXTRAS, new_item, post
+from billing.leaving import owes_exit_costs, standing_exit
 from billing.models import (
     Allocation,
     Item,
@@ -16,7 +17,6 @@ from billing.models import (
 from billing.operations.second_person import check_second_person
 from contracts.models import (
     Contract,
-    Ending,
 )
 from contracts.operations.locks import (
     locked_with_siblings,
@@ -26,7 +26,7 @@ from contracts.terms.money import AtCost, Theft
 from notices.documents import money
 from notices.outbox import issue, particulars
 from notices.periods import COOLING_OFF_ARTICLE
-from workflows.money.balances import after_money_of
+from workflows.consequences.step import follow_facts_of
 from workflows.money.payments import check_yen
 from workflows.money.settlements import invoice_now
 
@@ -89,11 +89,7 @@ def pass_through(
         raise Refusal(
             _("These terms add no handling fee to this."), field="handling_fee", article=rule.article
         )
-    owes_costs = (Ending.Ground.CUSTOMER, Ending.Ground.SWITCH_OUT, *Ending.FOR_BREACH)
-    if (
-        kind == Item.Kind.EXIT_COSTS
-        and not contract.endings.filter(state=Ending.State.STANDING, ground__in=owes_costs).exists()
-    ):
+    if kind == Item.Kind.EXIT_COSTS and not owes_exit_costs(standing_exit(contract)):
         raise Refusal(
             _("These costs are due only with the early-termination fee."), field="kind", article=rule.article
         )
@@ -109,7 +105,7 @@ def pass_through(
     post(items, actor, today)
     if rule.in_advance and yen > 0:
         invoice_now([contract.pk], actor, today)
-    after_money_of(contract, actor, today)
+    follow_facts_of(contract, actor, today)
 
 
 def theft_rule(contract: Contract) -> Theft:
@@ -144,7 +140,7 @@ def charge_theft(
     )
     check_second_person(contract, item.kind, item.yen, actor, today)
     post([item], actor, today)
-    after_money_of(contract, actor, today)
+    follow_facts_of(contract, actor, today)
     return item.yen
 
 
@@ -174,7 +170,7 @@ def issue_certificate(
     if not (rule and rule.yen) or contract.free_of_charge:
         return 0
     post([new_item(contract.pk, Item.Kind.CERTIFICATE, rule.yen, today, article=rule.article)], actor, today)
-    after_money_of(contract, actor, today)
+    follow_facts_of(contract, actor, today)
     return rule.yen
 
 
@@ -196,4 +192,4 @@ def cancel_item(*, item: Item, actor: Actor, today: date) -> None:
     check_cancellable(item)
     check_second_person(contract, item.kind, item.yen, actor, today)
     cancel(item, actor, today)
-    after_money_of(contract, actor, today)
+    follow_facts_of(contract, actor, today)

@@ -2,26 +2,21 @@
 
 from collections.abc import Sequence
 from datetime import date, timedelta
-from itertools import groupby
 
 from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, event
-from billing.corrections import correct_bills
 from billing.models import BillingAccount, Dispute, Invoice, Item
 from contracts.chunks import chunked
-from contracts.models import Contract
-from contracts.operations.locks import lock_customers, locked
-from contracts.pricing import PriceBook
+from contracts.operations.locks import locked
 from contracts.refusals import Refusal, check_not_future, check_transition
 from notices.deadlines import refresh_deadlines
 from notices.documents import money
-from notices.documents.particulars import Particulars, for_documents
 from notices.models import Kind
 from notices.outbox import issue, particulars
 from notices.periods import delivery_days
-from workflows.money.balances import after_money
+from workflows.consequences.step import follow_facts
 
 
 def correct_marked_bills(
@@ -31,35 +26,13 @@ def correct_marked_bills(
     marked = BillingAccount.objects.filter(recheck_from__isnull=False)
     if contract_ids is not None:
         marked = marked.filter(pk__in=contract_ids)
-    return [
-        item
-        for chunk in chunked(list(marked.order_by("pk").values_list("pk", "contract__customer")))
-        for item in _correct(
-            [pk for pk, _customer in chunk], {customer for _pk, customer in chunk}, actor, today
-        )
-    ]
+    chunks = chunked(list(marked.order_by("pk").values_list("pk", flat=True)))
+    return [item for chunk in chunks for item in _correct(chunk, actor, today)]
 
 
 @transaction.atomic
-def _correct(contract_ids: list[int], customer_ids: set[int], actor: Actor, today: date) -> list[Item]:
-    locked_ids = lock_customers(customer_ids)
-    items = correct_bills(contract_ids, actor, today)
-    if items:
-        contracts, book = (
-            for_documents(Contract.objects.all()).in_bulk({item.contract_id for item in items}),
-            PriceBook(),
-        )
-        by_contract = groupby(items, key=lambda item: item.contract_id)
-        issue(
-            [
-                money.correction(Particulars.of_contract(contracts[pk], book, today), list(own))
-                for pk, own in by_contract
-            ],
-            actor,
-            today,
-        )
-        after_money(locked_ids, actor, today)
-    return items
+def _correct(contract_ids: list[int], actor: Actor, today: date) -> list[Item]:
+    return follow_facts(contract_ids, actor, today)
 
 
 def check_can_dispute(invoice: Invoice, received_on: date) -> None:

@@ -21,6 +21,7 @@ from billing.models import (
     Payment,
 )
 from billing.operations.bank_orders import check_can_order, new_order, payee, record_order
+from billing.position import unpaid_on
 from billing.zengin.names import bank_kana, is_bank_kana
 from billing.zengin.reading import Group, Record
 from contracts.calendar import roll
@@ -39,13 +40,13 @@ from contracts.operations.locks import (
 from contracts.operations.results import Change, only
 from contracts.operations.supply import contract_event
 from contracts.pricing import PriceBook
-from contracts.refusals import Refusal
+from contracts.refusals import Refusal, check_not_future
 from notices.documents import money
 from notices.documents.particulars import Particulars, for_documents
 from notices.models import StaffTask
 from notices.outbox import issue
 from notices.staff_tasks import raise_tasks, task_for
-from workflows.money.balances import after_money
+from workflows.consequences.step import follow_facts
 from workflows.money.payments import NewPayment, record_payments
 
 _NEW_CODES = {BankAccount.Mandate.NEW.value: 1, BankAccount.Mandate.CHANGED.value: 2}
@@ -153,6 +154,11 @@ def record_result(*, group: Group, actor: Actor, today: date) -> Counter[Change]
     order, pairs = _answered_order(group, today)
     if order.state == BankOrder.State.DONE:
         return Counter({Change.UNCHANGED: len(pairs)})
+    if order.bank_day > today:
+        raise group.header.fault(
+            _("The bank debits on %(day)s, so there can be no result yet. Is this the request itself?")
+            % {"day": order.bank_day}
+        )
     for chunk in chunked(pairs):
         debits = [debit for debit, _row in chunk]
         for debit, row in chunk:
@@ -169,21 +175,36 @@ def record_result(*, group: Group, actor: Actor, today: date) -> Counter[Change]
 
 
 @transaction.atomic
-def record_failed_debit(*, contract: Contract, actor: Actor, today: date) -> None:
-    """Records the failure of a debit that was made without a file."""
+def record_failed_debit(
+    *, contract: Contract, failed_on: date | None = None, by_card: bool = False, actor: Actor, today: date
+) -> None:
+    """Records that a debit made without a file failed, or a card's charge, for what was due and unpaid then.
+
+    From then on the delay is the customer's. Without a day, it was tried on the due date.
+    """
     contract = locked_with_siblings(contract)
-    note_failures(failable(contract, today), actor, today)
-    after_money([contract.pk], actor, today)
+    check_not_future(failed_on or today, today, "failed_on")
+    debts = failable(contract, today, failed_on=failed_on, by_card=by_card)
+    note_failures(debts, actor, today, failed_on or date.min, by_card=by_card)
+    follow_facts([contract.pk], actor, today)
 
 
-def failable(contract: Contract, today: date) -> list[Item]:
-    debts = payable(contract.items.all()).filter(due_on__lte=today, invoice__payment=PaymentMethod.DEBIT)
-    if not (found := list(debts.exclude(debits__order__state=BankOrder.State.OUT).select_related("invoice"))):
+def failable(
+    contract: Contract, today: date, *, failed_on: date | None = None, by_card: bool = False
+) -> list[Item]:
+    """The debts that a collection without a file was for. It is refused if there is none."""
+    debts = contract.items.filter(due_on__lte=failed_on or today, invoice__isnull=False)
+    if not by_card:
+        debts = debts.filter(invoice__payment=PaymentMethod.DEBIT)
+    debts = debts.exclude(debits__order__state=BankOrder.State.OUT)
+    if not (found := unpaid_on(debts, failed_on) if failed_on else list(payable(debts))):
         raise Refusal(_("No debit of this contract is due and without a file."))
     return found
 
 
-def note_failures(debts: list[Item], actor: Actor, today: date, tried_on: date = date.min) -> None:
+def note_failures(
+    debts: list[Item], actor: Actor, today: date, tried_on: date = date.min, *, by_card: bool = False
+) -> None:
     """Marks these debts as having had a failed debit, and tells their customers.
 
     The failure is taken to be the customer's. Where the terms say so, the first one moves the due date.
@@ -194,12 +215,14 @@ def note_failures(debts: list[Item], actor: Actor, today: date, tried_on: date =
         days = contracts[debt.contract_id].terms.rules.due.failed_debit_days
         if debt.due_on and not debt.failed_debits:
             # Until the first try, any delay was the retailer's.
-            debt.interest_after = max(debt.interest_after or debt.due_on, tried_on)
-            if days and not debt.rescheduled:
-                debt.due_on = debt.interest_after = roll(debt.interest_after + timedelta(days=days))
+            due_on, start = debt.due_on, max(debt.interest_after or debt.due_on, tried_on)
+            if days and not (debt.rescheduled or by_card):
+                due_on = start = roll(start + timedelta(days=days))
+            debt.interest_after = None
+            debt.move_dates(due_on, start, on=debt.due_on if tried_on == date.min else tried_on)
         debt.failed_debits, debt.reminded = debt.failed_debits + 1, False
         by_contract[debt.contract_id].append(debt)
-    Item.objects.bulk_update(debts, ["due_on", "interest_after", "failed_debits", "reminded"])
+    Item.objects.bulk_update(debts, ["due_on", "interest_after", "former_dates", "failed_debits", "reminded"])
     insert(
         contract_event(
             "debit.failed",
@@ -211,11 +234,12 @@ def note_failures(debts: list[Item], actor: Actor, today: date, tried_on: date =
         )
         for pk, own in by_contract.items()
     )
-    book = PriceBook()
+    book, letter = PriceBook(), money.card_failed if by_card else money.debit_failed
     issue(
         [
-            money.debit_failed(Particulars.of_contract(contracts[pk], book, today), own)
+            letter(Particulars.of_contract(contracts[pk], book, today), unpaid)
             for pk, own in by_contract.items()
+            if (unpaid := [debt for debt in own if debt.open_yen])
         ],
         actor,
         today,
@@ -238,16 +262,15 @@ def _apply(order: BankOrder, debits: list[Debit], actor: Actor, today: date) -> 
         debt.pk: debt.contract.customer
         for debt in items_of(Debit.Result.values).select_related("contract__customer")
     }
-    locked_ids = lock_customers({customer.pk for customer in owners.values()})
+    lock_customers({customer.pk for customer in owners.values()})
     payments = [
         NewPayment(
             customer=owners[debts[debit.pk][0]],
             retailer_id=order.retailer_id,
-            paid_on=min(order.bank_day, today),
+            paid_on=order.bank_day,
             yen=debit.yen,
             method=Payment.Method.DEBIT,
             reference=f"debit-{debit.pk}",
-            collected_late=True,
             meant_for=tuple(debts[debit.pk]),
         )
         for debit in debits
@@ -256,7 +279,7 @@ def _apply(order: BankOrder, debits: list[Debit], actor: Actor, today: date) -> 
     for result in record_payments(payments=payments, actor=actor, today=today):
         only([result])
     theirs = set(Debit.Result.values) - {Debit.Result.COLLECTED.value, Debit.Result.BY_US.value}
-    note_failures(list(payable(items_of(theirs)).select_related("invoice")), actor, today, order.bank_day)
+    note_failures(unpaid_on(items_of(theirs), order.bank_day), actor, today, order.bank_day)
     items_of([Debit.Result.BY_US]).filter(failed_debits=0).update(interest_after=None)
     accounts = BankAccount.objects.filter(pk__in=[debit.account_id for debit in debits])
     refused = [debit.account_id for debit in debits if debit.result in _NO_MANDATE]
@@ -269,7 +292,8 @@ def _apply(order: BankOrder, debits: list[Debit], actor: Actor, today: date) -> 
     raise_tasks(
         [task_for(contract, StaffTask.Kind.MANDATE, today, "", order.bank_day) for contract in without]
     )
-    after_money(locked_ids, actor, today)
+    uncollected = items_of({*theirs, Debit.Result.BY_US.value}).values_list("contract", flat=True)
+    follow_facts(list(uncollected), actor, today)
 
 
 def _answered_order(group: Group, today: date) -> tuple[BankOrder, list[tuple[Debit, Record]]]:

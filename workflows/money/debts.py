@@ -16,6 +16,7 @@ from billing.models import (
     Item,
 )
 from billing.operations.second_person import check_second_person
+from billing.position import unpaid_on
 from billing.rating.due import due_on_insolvency
 from contracts.models import (
     Contract,
@@ -34,8 +35,8 @@ from contracts.terms.money import Assignment
 from notices.documents import money
 from notices.models import Kind
 from notices.outbox import issue, particulars
-from workflows.arrears.warnings import void_warning
-from workflows.money.balances import after_money, after_money_of
+from workflows.consequences.step import follow_facts, follow_facts_of
+from workflows.consequences.warnings import void_warning
 from workflows.money.payments import check_yen
 
 
@@ -48,7 +49,12 @@ def open_debts(contract: Contract) -> list[Item]:
 
 @transaction.atomic
 def agree_due_dates(
-    *, contract: Contract, plan: Sequence[tuple[date, int | None]], actor: Actor, today: date
+    *,
+    contract: Contract,
+    plan: Sequence[tuple[date, int | None]],
+    agreed_on: date | None = None,
+    actor: Actor,
+    today: date,
 ) -> None:
     """Gives the contract's open debts new due dates, as agreed with the customer.
 
@@ -56,10 +62,14 @@ def agree_due_dates(
     then takes the rest.
     """
     contract = locked_with_siblings(contract)
-    debts, rule = open_debts(contract), contract.terms.rules.late_payment
-    days, left = [day for day, _yen in plan], sum(debt.open_yen for debt in debts)
-    if not days or days != sorted(set(days)) or days[0] < today:
-        raise Refusal(_("Give the days in order, from today on."), field="plan")
+    agreed_on, rule = agreed_on or today, contract.terms.rules.late_payment
+    check_not_future(agreed_on, today, "agreed_on")
+    invoiced = contract.items.exclude(invoice__issued_on__gt=agreed_on)
+    if not (debts := unpaid_on(invoiced, agreed_on)):
+        raise Refusal(_("Nothing that is invoiced is unpaid."))
+    days, left = [day for day, _yen in plan], sum(debt.unpaid_then for debt in debts)
+    if not days or days != sorted(set(days)) or days[0] < agreed_on:
+        raise Refusal(_("Give the days in order, from the day of the agreement on."), field="plan")
     if any(yen is None for _day, yen in plan[:-1]) or any(yen is not None and yen <= 0 for _day, yen in plan):
         raise Refusal(_("Each day but the last needs an amount above zero."), field="plan")
     named = sum(yen or 0 for _day, yen in plan)
@@ -71,15 +81,15 @@ def agree_due_dates(
         left -= yen
         while yen:
             debt = debts.pop(0)
-            if debt.open_yen > yen:
+            if debt.unpaid_then > yen:
                 debts.insert(0, _split_off_rest(debt, yen))
             moves = bool(rule and rule.agreed_date_moves_start) or debt.interest_after is None
-            debt.due_on = max(day, debt.due_on or day)  # an agreement gives time, and takes none away
-            debt.interest_after = debt.due_on if moves else debt.interest_after
+            due_on = max(day, debt.due_on or day)  # an agreement gives time, and takes none away
+            debt.move_dates(due_on, due_on if moves else debt.interest_after, on=agreed_on)
             debt.rescheduled, debt.reminded = True, False
             debt.save()
             moved.append(debt)
-            yen -= debt.open_yen
+            yen -= debt.unpaid_then
     article = contract.terms.rules.due.article
     contract_event(
         "debts.rescheduled",
@@ -87,18 +97,21 @@ def agree_due_dates(
         actor,
         today,
         article,
-        due=[[debt.pk, debt.due_on, debt.open_yen] for debt in moved],
+        due=[[debt.pk, debt.due_on, debt.unpaid_then] for debt in moved],
+        agreed_on=agreed_on,
     ).save()
-    issue([money.agreed_due_dates(particulars(contract, today), moved)], actor, today)
-    after_money_of(contract, actor, today)
+    follow_facts_of(contract, actor, today)
+    unpaid = payable(contract.items.filter(pk__in=[debt.pk for debt in moved])).order_by("due_on", "pk")
+    if unpaid:
+        issue([money.agreed_due_dates(particulars(contract, today), list(unpaid))], actor, today)
 
 
 def _split_off_rest(debt: Item, kept: int) -> Item:
     """The ledger is not touched: the parts add up to the debt."""
     rest = copy(debt)
     rest.pk, rest._state.adding, rest.cancels = None, True, None
-    rest.yen = rest.open_yen = debt.open_yen - kept
-    debt.yen, debt.open_yen = debt.yen - rest.yen, kept
+    rest.yen = rest.open_yen = rest.unpaid_then = debt.unpaid_then - kept
+    debt.yen, debt.open_yen, debt.unpaid_then = debt.yen - rest.yen, debt.open_yen - rest.yen, kept
     debt.is_split = rest.is_split = True
     rest.save()
     # A request that is out for the debt covers its parts too, so that none is asked for twice.
@@ -130,25 +143,23 @@ def record_insolvency(*, customer: Customer, since: date | None, actor: Actor, t
         void_warning(notice, actor, today)
     for contract in customer.contract_set.order_by("pk"):
         rule, moved = contract.terms.rules.due, []
-        for debt in (
-            payable(contract.items.filter(kind=Item.Kind.BILL)).select_related("invoice")
-            if since and rule.insolvency
-            else ()
-        ):
+        bills = contract.items.filter(kind=Item.Kind.BILL)
+        for debt in unpaid_on(bills, since) if since and rule.insolvency else ():
+            assert since is not None
             day = due_on_insolvency(
-                rule, arose=debt.arose_on, due=debt.due_on or date.max, insolvent_on=since or today
+                rule, arose=debt.arose_on, due=debt.due_on or date.max, insolvent_on=since
             )
             if day != debt.due_on:
-                debt.due_on, debt.interest_after = day, min(day, debt.interest_after or day)
+                debt.move_dates(day, min(day, debt.interest_after or day), on=since)
                 debt.save()
-                moved.append(debt)
+                moved += [debt] if debt.open_yen else []
         if moved and rule.insolvency:
             issue(
                 [money.insolvency_due_dates(particulars(contract, today), moved, rule.insolvency.article)],
                 actor,
                 today,
             )
-    after_money(locked_ids, actor, today)
+    follow_facts(locked_ids, actor, today)
 
 
 @transaction.atomic
@@ -229,4 +240,4 @@ def _give_up(contract: Contract, credit: Item, debts: list[Item], actor: Actor, 
     check_second_person(contract, credit.kind, credit.yen, actor, today)
     post([credit], actor, today)
     set_against(credit, debts, actor, today)
-    after_money_of(contract, actor, today)
+    follow_facts_of(contract, actor, today)

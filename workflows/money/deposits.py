@@ -4,16 +4,17 @@ from collections.abc import Mapping
 from datetime import date
 
 from django.db import transaction
-from django.db.models import F, QuerySet
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from audit.bulk import insert
 from audit.trail import Actor, event, save_with_history
-from billing.allocation import set_against
+from billing.allocation import set_against, settle
 from billing.figures import yen as yen_text
 from billing.items import new_item, open_total, overdue, payable, post
 from billing.ledger import account_total, entries
 from billing.models import Account, Deposit, Item, Refund, Settlement
+from billing.position import bears_interest, position_of
 from contracts.calendar import ONE_DAY
 from contracts.models import Contract
 from contracts.operations.locks import locked, locked_with_siblings
@@ -23,7 +24,7 @@ from contracts.terms import money as rules
 from notices.deadlines import refresh_deadlines
 from notices.documents import money
 from notices.outbox import issue, particulars
-from workflows.money.balances import after_money_of
+from workflows.consequences.step import follow_facts_of
 from workflows.money.payments import check_yen
 from workflows.money.refunds import pay_out
 
@@ -37,7 +38,7 @@ def deposit_rule(contract: Contract, today: date) -> rules.Deposit:
     if terms.deposit is None:
         raise Refusal(_("These terms take no deposit."), article=terms.due.article)
     bills = contract.items.filter(kind=Item.Kind.BILL)
-    was_late = overdue(bills, today).exists() or bills.filter(settled_by__paid_on__gt=F("due_on")).exists()
+    was_late = overdue(bills, today).exists() or _was_paid_late(contract)
     if not (was_late or (terms.deposit.at_signing and not contract.invoices.exists())):
         first = payable(bills).exclude(due_on=None).order_by("due_on").first()
         when = (
@@ -50,6 +51,17 @@ def deposit_rule(contract: Contract, today: date) -> rules.Deposit:
             article=terms.deposit.article,
         )
     return terms.deposit
+
+
+def _was_paid_late(contract: Contract) -> bool:
+    position = position_of(contract)
+    return any(
+        part.day > (position.dates_on(debt, part.day).due_on or date.max)
+        and bears_interest(debt, part.credit)
+        for debt in position.own
+        if debt.contract_id == contract.pk and debt.kind == Item.Kind.BILL
+        for part in position.parts_of(debt)
+    )
 
 
 def mean_bill(contract: Contract) -> int | None:
@@ -162,11 +174,13 @@ def set_off_deposit(*, deposit: Deposit, actor: Actor, today: date) -> int:
     contract, deposit = _locked(deposit)
     yen = set_off(deposit, debts_to_set_off(deposit, today), actor, today)
     _tell(deposit, "set_off", yen, actor, today, record=False)
-    after_money_of(contract, actor, today)
+    follow_facts_of(contract, actor, today)
     return yen
 
 
-def set_off(deposit: Deposit, debts: QuerySet[Item], actor: Actor, today: date) -> int:
+def set_off(
+    deposit: Deposit, debts: QuerySet[Item], actor: Actor, today: date, as_of: date | None = None
+) -> int:
     """Pays these debts out of a deposit as far as it goes, and returns the sum used.
 
     The caller holds the contract's lock.
@@ -174,7 +188,8 @@ def set_off(deposit: Deposit, debts: QuerySet[Item], actor: Actor, today: date) 
     total = 0
     # Paying a late bill off brings its interest, which is owed too.
     while yen := min(deposit.held, open_total(debts)):
-        set_against(_release(deposit, yen, actor, today), debts.all(), actor, today)
+        set_against(_release(deposit, yen, actor, today, as_of), debts.all(), actor, today)
+        settle([deposit.contract_id], actor, today)
         _record(deposit, "set_off", yen, actor, today)
         total += yen
     return total
@@ -205,12 +220,15 @@ def refund_deposit(
     yen = deposit.held
     refund = pay_out(contract, [_release(deposit, yen, actor, today)], yen, bank_account, actor, today)
     _tell(deposit, "refunded", yen, actor, today)
-    after_money_of(contract, actor, today)
+    follow_facts_of(contract, actor, today)
     return refund
 
 
-def _release(deposit: Deposit, yen: int, actor: Actor, today: date) -> Item:
-    credit = new_item(deposit.contract_id, Item.Kind.DEPOSIT, -yen, today, article=_article(deposit))
+def _release(deposit: Deposit, yen: int, actor: Actor, today: date, as_of: date | None = None) -> Item:
+    working = {"as_of": str(as_of)} if as_of and as_of < today else {}
+    credit = new_item(
+        deposit.contract_id, Item.Kind.DEPOSIT, -yen, today, article=_article(deposit), working=working
+    )
     post([credit], actor, today)
     deposit.held -= yen
     if not deposit.held:

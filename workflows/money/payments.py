@@ -17,6 +17,7 @@ from billing.allocation import cancel
 from billing.items import new_item, payable, post
 from billing.ledger import entries
 from billing.models import Account, Item, KnownPayer, Payment
+from billing.operations.doubts import Doubts
 from billing.operations.matching import split_payer
 from billing.zengin.names import name_key
 from contracts.models import Contract, Customer, Retailer
@@ -24,7 +25,9 @@ from contracts.operations.locks import lock_customers
 from contracts.operations.results import Change, Result, only, result_of
 from contracts.refusals import Refusal, check_not_future, check_transition
 from contracts.scratch import Memory
-from workflows.money.balances import after_money
+from notices.models import StaffTask
+from notices.staff_tasks import raise_tasks, task_for
+from workflows.consequences.step import follow_facts
 
 MAX_YEN = 10**12 - 1
 _CARD = re.compile(r"(?<!\d)(?:\d{14,16}|\d{4}(?:[-－\s]\d{4}){3}|\d{4}[-－\s]\d{6}[-－\s]\d{4,5})(?!\d)")
@@ -42,7 +45,8 @@ class NewPayment:
     reference: str = ""
     fingerprint: str | None = None
     collected_late: bool = False  # its day was the retailer's choice, so it bears no interest
-    meant_for: tuple[int, ...] = ()  # debts that it settles before the oldest
+    meant_for: tuple[int, ...] = ()  # debts that it was collected for
+    confirmed: bool = False  # somebody has checked a day or a sum that looks wrong
 
 
 class Fingerprints:
@@ -87,6 +91,7 @@ def record_payments(*, payments: Sequence[NewPayment], actor: Actor, today: date
     locked_ids, homes = lock_customers(customers), _homes(customers)
     stored = Payment.objects.filter(fingerprint__in=[new.fingerprint for new in payments if new.fingerprint])
     known, taken = set(stored.values_list("fingerprint", flat=True)), []
+    doubts = Doubts(customers)
 
     def take(new: NewPayment) -> Change:
         if new.fingerprint and new.fingerprint in known:
@@ -95,13 +100,15 @@ def record_payments(*, payments: Sequence[NewPayment], actor: Actor, today: date
         check_not_future(new.paid_on, today, "date")
         if new.customer and new.customer.pk not in homes:
             raise Refusal(_("This customer has no contract."), field="customer_number")
+        if not new.confirmed:
+            doubts.check_day(new.customer, new.retailer_id, new.paid_on)
         taken.append(new)
         return Change.ADDED
 
     results = [result_of(take, new) for new in payments]
     rows = [_row(new) for new in taken]
     owned = [
-        (new, row, _credit(row, homes[new.customer.pk], new.collected_late))
+        (new, row, _credit(row, homes[new.customer.pk], new.collected_late, new.meant_for))
         for new, row in zip(taken, rows, strict=True)
         if new.customer
     ]
@@ -116,7 +123,16 @@ def record_payments(*, payments: Sequence[NewPayment], actor: Actor, today: date
         row.match(new.customer, item)
     Payment.objects.bulk_create(rows)
     _hold_in_suspense([row for row in rows if row.item is None], actor, today)
-    after_money(locked_ids, actor, today, {item.pk: new.meant_for for new, _row, item in owned})
+    raise_tasks(
+        [
+            task_for(item.contract, StaffTask.Kind.LARGE_PAYMENT, today, "", f"{new.paid_on} ¥{new.yen:,}")
+            for new, _row, item in owned
+            if new.customer
+            and not (new.confirmed or new.meant_for)
+            and doubts.is_far_too_much(new.customer, new.yen)
+        ]
+    )
+    follow_facts(locked_ids, actor, today)
     return results
 
 
@@ -145,7 +161,7 @@ def match_payment(
     payment.save()
     if remember and (name := split_payer(payment.payer)[1]):
         KnownPayer.objects.get_or_create(customer=customer, name=name)
-    after_money(locked_ids, actor, today)
+    follow_facts(locked_ids, actor, today)
 
 
 @transaction.atomic
@@ -161,24 +177,27 @@ def unmatch_payment(*, payment: Payment, actor: Actor, today: date) -> None:
     KnownPayer.objects.filter(customer=payment.customer, name=split_payer(payment.payer)[1]).delete()
     payment.unmatch()
     payment.save()
-    after_money(locked_ids, actor, today)
+    follow_facts(locked_ids, actor, today)
 
 
 @transaction.atomic
-def reverse_payment(*, payment: Payment, fingerprint: str | None = None, actor: Actor, today: date) -> None:
+def reverse_payment(
+    *, payment: Payment, fingerprint: str | None = None, never_came: bool = False, actor: Actor, today: date
+) -> None:
     """Reverses a payment that went back, or never came. The debts that it settled are open again."""
     payment, locked_ids = _locked(payment)
     check_transition(payment.reverse)
+    day = payment.paid_on if never_came else today  # so that no month's end shows money that never came
     if payment.item:
-        cancel(payment.item, actor, today, {_account(payment): -payment.yen})
+        cancel(payment.item, actor, today, {_account(payment): -payment.yen}, as_of=day)
     else:
         postings = {_account(payment): -payment.yen, Account.SUSPENSE.value: payment.yen}
-        insert(entries(f"receipt-{payment.pk}-R", Item.Kind.PAYMENT, today, None, postings))
+        insert(entries(f"receipt-{payment.pk}-R", Item.Kind.PAYMENT, day, None, postings))
     payment.reverse()
     payment.reversed_by = fingerprint
     payment.save()
     event("payment.reversed", payment, actor=actor, today=today, yen=payment.yen).save()
-    after_money(locked_ids, actor, today)
+    follow_facts(locked_ids, actor, today)
 
 
 @transaction.atomic
@@ -242,9 +261,14 @@ def _row(new: NewPayment) -> Payment:
     )
 
 
-def _credit(payment: Payment, contract_id: int, collected_late: bool) -> Item:
+def _credit(payment: Payment, contract_id: int, collected_late: bool, meant_for: Sequence[int] = ()) -> Item:
     return new_item(
-        contract_id, Item.Kind.PAYMENT, -payment.yen, payment.paid_on, collected_late=collected_late
+        contract_id,
+        Item.Kind.PAYMENT,
+        -payment.yen,
+        payment.paid_on,
+        collected_late=collected_late,
+        working={"for": list(meant_for)} if meant_for else {},
     )
 
 

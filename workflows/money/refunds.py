@@ -17,7 +17,8 @@ from billing.operations.second_person import check_second_person
 from contracts.models import BankAccount, Contract, Retailer
 from contracts.operations.locks import lock_contracts, locked, locked_with_siblings
 from contracts.refusals import Refusal, check_not_future, check_transition
-from workflows.money.balances import after_money_of, follow_settlements
+from workflows.consequences.settlements import follow_settlements
+from workflows.consequences.step import follow_facts_of
 from workflows.money.payments import check_yen
 
 
@@ -34,12 +35,12 @@ def refund_credit(
 ) -> Refund:
     """Turns credit on a contract into a refund that waits to be paid."""
     contract = locked_with_siblings(contract)
-    after_money_of(contract, actor, today)
+    follow_facts_of(contract, actor, today)
     check_yen(yen)
     if yen > (credit := refundable(contract)):
         raise Refusal(_("%(value)s is more than %(limit)s.") % {"value": yen, "limit": credit}, field="yen")
     refund = pay_out(contract, list(contract.items.filter(open_yen__lt=0)), yen, bank_account, actor, today)
-    after_money_of(contract, actor, today)
+    follow_facts_of(contract, actor, today)
     return refund
 
 
@@ -154,4 +155,4 @@ def cancel_refund(*, refund: Refund, actor: Actor, today: date) -> None:
     )
     refund.cancel()
     save_with_history(refund, actor, today)
-    after_money_of(contract, actor, today)
+    follow_facts_of(contract, actor, today)

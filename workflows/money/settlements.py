@@ -5,20 +5,19 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import F, OuterRef, Q, Subquery
 
 from audit.trail import Actor, add_history, create_with_history, save_with_history
-from billing.allocation import settle
 from billing.invoicing import invoice_extras
 from billing.ledger import account_total
 from billing.models import Account, Deposit, Invoice, Item, Settlement
 from contracts.models import Arrears, Contract, Stop
-from contracts.operations.locks import lock_contracts
+from contracts.operations.locks import lock_customers
 from contracts.terms.deadlines import deposit_refund_by
 from notices.documents import money
 from notices.outbox import issue, particulars, send_invoices
-from workflows.arrears.warnings import follow_case, void_warning
-from workflows.money.balances import after_money
+from workflows.consequences.step import follow_facts
+from workflows.consequences.warnings import follow_case, void_warning
 from workflows.money.deposits import set_off
 
 
@@ -51,7 +50,7 @@ def complete_settlements(finals: Mapping[int, Invoice | None], actor: Actor, tod
         row.put_on(finals[row.contract_id])
     Settlement.objects.bulk_update(rows, ["state", "invoice"])
     add_history(Settlement, rows, actor, today)
-    settle(ids, actor, today)
+    follow_facts(ids, actor, today)
     taken: Counter[int] = Counter()
     for deposit in Deposit.objects.filter(
         contract__in=ids, state__in=(Deposit.State.DEMANDED, Deposit.State.HELD)
@@ -59,25 +58,29 @@ def complete_settlements(finals: Mapping[int, Invoice | None], actor: Actor, tod
         if deposit.state == Deposit.State.DEMANDED:
             deposit.withdraw()
         else:
-            taken[deposit.contract_id] += set_off(
-                deposit, deposit.contract.items.filter(open_yen__gt=0), actor, today
-            )
+            contract, final = deposit.contract, finals[deposit.contract_id]
+            # It counts from the final bill, though the ending that made it final was recorded later.
+            as_of = final.issued_on if final and final.last_day == contract.last_day else None
+            debts = contract.items.filter(open_yen__gt=0)
+            taken[contract.pk] += set_off(deposit, debts, actor, today, as_of=as_of)
             if deposit.held:
                 deposit.fall_due()
         save_with_history(deposit, actor, today)
     # Where there is nothing but the bill, the final invoice is the statement.
     more = {pk for pk, invoice in finals.items() if invoice and invoice.total != invoice.amount} | set(taken)
-    for contract in Contract.objects.filter(pk__in=more).order_by("pk"):
+    own_invoices = Invoice.objects.filter(contract__in=ids, reading=None, issued_on=today).order_by("pk")
+    apart = {invoice.contract_id: invoice for invoice in own_invoices}
+    for contract in Contract.objects.filter(pk__in=more | set(apart)).order_by("pk"):
         statement = money.statement(
             particulars(contract, contract.last_day or today),
-            finals[contract.pk],
+            apart.get(contract.pk, finals[contract.pk]),
             set_off=taken[contract.pk],
             balance=account_total(contract, Account.RECEIVABLE),
             held=-account_total(contract, Account.DEPOSITS),
             refund_by=refund_by(contract),
         )
         issue([statement], actor, today)
-    after_money(ids, actor, today)
+    follow_facts(ids, actor, today)
 
 
 def refund_by(contract: Contract) -> date | None:
@@ -88,25 +91,39 @@ def refund_by(contract: Contract) -> date | None:
 
 @transaction.atomic
 def finish_without_bills(*, limit: int, actor: Actor, today: date) -> int:
-    """Finishes ended or cancelled contracts for which no bill will follow.
+    """Finishes up to `limit` contracts for which no bill will follow, and returns how many.
 
     Extras get an invoice of their own, and a waiting settlement goes on. Repeat until none is left.
     """
     all_billed = Q(
-        contract__account__look_on=None, contract__state__in=(Contract.State.ENDED, Contract.State.CANCELLED)
+        contract__account__look_on=None,
+        contract__account__recheck_from=None,
+        contract__state__in=(Contract.State.ENDED, Contract.State.CANCELLED),
     )
     extras = Item.objects.filter(all_billed, waiting=True).order_by().values_list("contract", flat=True)
     awaiting = Settlement.objects.filter(all_billed, state=Settlement.State.AWAITING).values_list(
         "contract", flat=True
     )
-    ids = lock_contracts({*extras[:limit], *awaiting[:limit]})
-    if ids:
+    if ids := {*extras[:limit], *awaiting[:limit]}:
+        lock_customers(Contract.objects.filter(pk__in=ids).values_list("customer", flat=True))
         invoice_now(list(extras.filter(contract__in=ids)), actor, today)
-        complete_settlements(dict.fromkeys(awaiting.filter(contract__in=ids)), actor, today)
+        complete_settlements(_final_bills(list(awaiting.filter(contract__in=ids))), actor, today)
     return len(ids)
+
+
+def _final_bills(contract_ids: list[int]) -> dict[int, Invoice | None]:
+    """There is none after cooling-off, or where an earlier system issued it."""
+    bills = Invoice.objects.bills().filter(
+        contract__in=contract_ids,
+        contract__free_of_charge=False,
+        first_day__lte=F("contract__last_day"),
+    )
+    latest = bills.filter(contract=OuterRef("contract")).order_by("-first_day").values("pk")[:1]
+    finals = {row.contract_id: row for row in bills.filter(pk=Subquery(latest)).defer("inputs")}
+    return {pk: finals.get(pk) for pk in contract_ids}
 
 
 def invoice_now(contract_ids: Sequence[int], actor: Actor, today: date) -> None:
     """Invoices the extras that wait on these contracts, without waiting for their next bill."""
     send_invoices(invoice_extras(contract_ids=contract_ids, actor=actor, today=today), today)
-    after_money(contract_ids, actor, today)
+    follow_facts(contract_ids, actor, today)

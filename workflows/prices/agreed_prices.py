@@ -7,13 +7,13 @@ from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, save_with_history
-from billing.accounts import check_unbilled
+from billing.accounts import check_unbilled, reach_back
 from billing.models import Invoice
 from billing.operations.second_person import check_prices_approved
 from contracts.calendar import ONE_DAY
 from contracts.grid import Voltage
 from contracts.models import Application, Contract, ContractVersion, PriceSheet, Repricing
-from contracts.operations.locks import lock_contracts, locked
+from contracts.operations.locks import lock_contracts, locked_with_siblings
 from contracts.operations.prices import add_price_version, create_price_sheet
 from contracts.operations.supply import contract_event
 from contracts.pricing import version_on
@@ -24,6 +24,7 @@ from contracts.terms.prices import Prices
 from contracts.terms.repricing import Basis
 from notices.documents import letters
 from notices.outbox import issue, particulars
+from workflows.consequences.step import follow_facts_of
 
 
 def check_needs_no_notice(sheet: PriceSheet) -> None:
@@ -44,14 +45,14 @@ def record_sheet_prices(
 
     It is for a sheet that has no customers yet, or only imported ones who have had no bill here.
     """
-    lock_contracts(Contract.objects.filter(versions__price_sheet=sheet).values_list("pk", flat=True))
+    users = Contract.objects.filter(versions__price_sheet=sheet)
+    lock_contracts(users.values_list("pk", flat=True))
     check_needs_no_notice(sheet)
+    _check_prices_unbilled(users, sheet.terms.rules.new_prices.apply_from, start_date)
     _add_prices(sheet, prices, start_date, actor, today)
 
 
 def _add_prices(sheet: PriceSheet, prices: Prices, start_date: date, actor: Actor, today: date) -> None:
-    users = Contract.objects.filter(versions__price_sheet=sheet)
-    _check_prices_unbilled(users, sheet.terms.rules.new_prices.apply_from, start_date)
     if prices.basic_by_size:
         sizes = set(
             ContractVersion.objects.filter(price_sheet=sheet).values_list("size", flat=True).distinct()
@@ -73,7 +74,7 @@ def record_contract_prices(
 
     Replacing any needs the customer's agreement, and is confirmed in writing.
     """
-    contract = locked(contract)
+    contract = locked_with_siblings(contract)
     before, article = particulars(contract, start_date), contract.terms.rules.new_prices.article
     if not agreed and (before.dated or before.plan.prices):
         raise Refusal(
@@ -97,6 +98,7 @@ def record_contract_prices(
         ).save()
     if before.application or before.dated or before.plan.prices:
         issue([letters.subscription_changed(particulars(contract, start_date), article)], actor, today)
+    follow_facts_of(contract, actor, today)
 
 
 def _set_own_prices(contract: Contract, prices: Prices, start_date: date, actor: Actor, today: date) -> None:
@@ -104,6 +106,7 @@ def _set_own_prices(contract: Contract, prices: Prices, start_date: date, actor:
     if contract.terms.rules.new_prices.apply_from == "next_cycle" and day > contract.claimed_from:
         with refusing_gaps("start_date"):
             day = contract.supply_point.schedule.next_after(day - ONE_DAY)
+    reach_back(contract, day, field="start_date")
     versions = list(contract.versions.all())
     current = version_on(versions, day)
     before = current.price_sheet
@@ -130,7 +133,6 @@ def _set_own_prices(contract: Contract, prices: Prices, start_date: date, actor:
         _add_prices(own, prices, start_date, actor, today)
     if own == before:
         return
-    check_unbilled([contract], day, field="start_date")
     if day > (current.start_date or contract.claimed_from):
         onward[0] = ContractVersion(
             contract=contract, start_date=day, plan=current.plan, size=current.size, price_sheet=before

@@ -25,9 +25,9 @@ from notices.documents.particulars import Particulars
 from notices.outbox import drop_unsent, issue, particulars
 from notices.periods import COOLING_OFF_ARTICLE
 from notices.receipts import record_receipt
+from workflows.consequences.requests import open_request, planned_first_day
 from workflows.prices.enrolment import enrol_newcomer
 from workflows.supply.screening import findings
-from workflows.supply.switching import open_request, planned_first_day
 
 REQUIRED_CONSENTS = frozenset({Consent.Kind.TERMS, Consent.Kind.ANTISOCIAL})
 

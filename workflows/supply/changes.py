@@ -1,4 +1,4 @@
-"""Agreed changes to a contract. None may reach back into days that are billed."""
+"""Agreed changes to a contract. One that is recorded after its days were billed corrects those bills."""
 
 from datetime import date
 from decimal import Decimal
@@ -8,11 +8,11 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, delete_with_history, save_with_history
-from billing.accounts import check_unbilled
+from billing.accounts import reach_back
 from billing.models import Reading
 from contracts.grid import Voltage
 from contracts.models import Contract, ContractVersion, PriceSheet, Repricing
-from contracts.operations.locks import locked
+from contracts.operations.locks import locked_with_siblings
 from contracts.operations.orders import check_sheet, sheet_prices
 from contracts.operations.supply import check_live, contract_event
 from contracts.pricing import version_on
@@ -25,6 +25,7 @@ from contracts.terms.resizing import check_size_notice
 from notices.documents import letters
 from notices.models import StaffTask
 from notices.outbox import issue, particulars
+from workflows.consequences.step import follow_facts_of
 
 
 @transaction.atomic
@@ -46,11 +47,11 @@ def change_subscription(
     A change inside a cycle splits its bill. Give `asked_on` for a customer's request that must keep the
     terms' notice, and none for an agreed change.
     """
-    contract = locked(contract)
+    contract = locked_with_siblings(contract)
     if contract.state == Contract.State.CANCELLED:
         check_live(contract)
     rules = contract.terms.rules
-    check_unbilled([contract], start_date, field="start_date")
+    reach_back(contract, start_date, field="start_date")
     if start_date > (contract.last_day or date.max):
         raise Refusal(_("This is after the last day."), field="start_date")
     if later := contract.versions.filter(start_date__gt=start_date).last():
@@ -125,6 +126,7 @@ def change_subscription(
         actor,
         today,
     )
+    follow_facts_of(contract, actor, today)
 
 
 def excess_to_follow(contract: Contract) -> tuple[Reading, Decimal]:
@@ -148,7 +150,7 @@ def excess_to_follow(contract: Contract) -> tuple[Reading, Decimal]:
 @transaction.atomic
 def raise_to_demand(*, contract: Contract, actor: Actor, today: date) -> None:
     """Raises the contract kW to the demand that exceeded it, from the month after the excess."""
-    contract = locked(contract)
+    contract = locked_with_siblings(contract)
     (reading, demand), version = excess_to_follow(contract), list(contract.versions.all())[-1]
     change_subscription(
         contract=contract,
@@ -178,11 +180,12 @@ def _lowers_since(
 @transaction.atomic
 def withdraw_change(*, contract: Contract, start_date: date, actor: Actor, today: date) -> None:
     """Takes back a change of plan or size that no bill has used."""
-    contract = locked(contract)
+    contract = locked_with_siblings(contract)
     version = contract.versions.filter(start_date=start_date).first()
     if version is None:
         raise Refusal(_("No change is recorded for this day."), field="start_date")
-    check_unbilled([contract], start_date, field="start_date")
+    reach_back(contract, start_date, field="start_date")
     delete_with_history(version, actor, today)
     contract_event("contract.change_withdrawn", contract, actor, today, "", start_date=start_date).save()
     issue([letters.change_withdrawn(particulars(contract, today), start_date)], actor, today)
+    follow_facts_of(contract, actor, today)

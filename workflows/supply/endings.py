@@ -1,46 +1,61 @@
 """The ways in which a contract gets its last day."""
 
+from contextlib import suppress
 from datetime import date
 
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from audit.trail import Actor, delete_with_history
-from billing.accounts import check_unbilled, look_again
-from billing.models import Settlement
+from audit.trail import Actor
 from contracts.calendar import ONE_DAY, Period
-from contracts.models import Contract, Ending, GridRequest, PriceChange, Repricing
-from contracts.operations.locks import locked_with_point
-from contracts.operations.renewal import follow_last_day, last_day_to_decline, open_terms, set_term, term_on
-from contracts.operations.supply import set_last_day
+from contracts.models import Contract, Ending
+from contracts.operations.endings import (
+    drop_ending,
+    keep_ending,
+    keep_imported_ending,
+    live_endings,
+    outcome_of,
+    record_ending,
+)
+from contracts.operations.locks import locked_with_point, locked_with_siblings
+from contracts.operations.renewal import last_day_to_decline, open_terms, set_term, term_on
+from contracts.operations.supply import change_endings
 from contracts.refusals import Refusal, check_not_future
 from contracts.terms import deadlines
-from contracts.terms.charges import ByCalendarMonth
 from contracts.terms.lifecycle import Term
-from notices.deadlines import refresh_deadlines
-from notices.documents import letters
-from notices.models import Kind
-from notices.outbox import drop_unsent, issue, particulars
+from notices.models import StaffTask
 from notices.periods import COOLING_OFF_ARTICLE
-from workflows.supply.switching import call_off_requests, open_request
+from workflows.consequences.endings import follow_ending
+from workflows.consequences.step import follow_facts_of
 
 
 @transaction.atomic
-def fix_last_day(*, contract: Contract, last_day: date, actor: Actor, today: date) -> None:
-    """Sets a last day that both sides have agreed, with no fees. It can be mended until the final bill."""
+def fix_last_day(*, contract: Contract, last_day: date, actor: Actor, today: date) -> date:
+    """Records an end that both sides have agreed, with no fees, in place of any agreed before.
+
+    Returns the last day, which is another if an earlier ending or the grid organiser's report stands.
+    """
     contract = locked_with_point(contract)
+    keep_imported_ending(contract, actor, today)
+    for row in contract.endings.filter(
+        state__in=Ending.LIVE, ground=Ending.Ground.AGREED, switches_out=False
+    ):
+        row.replace()
+        record_ending(row, "replaced", actor, today)
     article = contract.terms.rules.end.article
     ending = Ending(
         ground=Ending.Ground.AGREED, received_on=today, last_day=last_day, agreed=True, article=article
     )
     move_last_day(contract, ending, actor, today)
+    return contract.last_day or last_day
 
 
 @transaction.atomic
 def agree_term(*, contract: Contract, last_day: date, actor: Actor, today: date) -> None:
     """Records the agreed end of the contract's current term, and moves its deadlines to match."""
+    contract = locked_with_siblings(contract)
     set_term(contract=contract, last_day=last_day, actor=actor, today=today)
-    refresh_deadlines([contract.pk], today)
+    follow_facts_of(contract, actor, today)
 
 
 def declinable_term(contract: Contract, received_on: date) -> tuple[Term, Period]:
@@ -105,34 +120,41 @@ def take_notice(
 
 @transaction.atomic
 def record_switch_out(
-    *, contract: Contract, received_on: date, last_day: date, actor: Actor, today: date
+    *, contract: Contract, received_on: date, last_day: date, revises: bool = False, actor: Actor, today: date
 ) -> date:
-    """Records the grid organiser's report that the customer switches to another retailer.
+    """Records the grid organiser's report of a switch to another retailer, and returns its last day.
 
-    Its day stands, because it is what happens to the supply. Whoever opts out or is ended for a cause must
-    switch too, so such an ending keeps its ground.
+    That day holds against every other ending, however late it is recorded. If an earlier report names
+    another day, both go to staff and neither counts, unless this one `revises` it.
     """
-    contract = noticed(contract, received_on, today)
-    rules = contract.terms.rules
-    day = deadlines.reported_last_day(
-        rules, first_day=contract.claimed_from, received=received_on, reported=last_day
+    contract = noticed(contract, date.min, today)
+    check_not_future(received_on, today, "received_on")
+    for row in contract.endings.filter(state__in=Ending.LIVE, switches_out=True) if revises else ():
+        row.replace()
+        record_ending(row, "replaced", actor, today)
+    report = Ending(
+        ground=Ending.Ground.SWITCH_OUT,
+        received_on=received_on,
+        last_day=last_day,
+        switches_out=True,
+        article=deadlines.switch_out_article(contract.terms.rules),
     )
-    ending = Ending(
-        ground=Ending.Ground.SWITCH_OUT, received_on=received_on, article=deadlines.switch_out_article(rules)
-    )
-    standing = (
-        contract.endings.filter(state=Ending.State.STANDING).exclude(ground__in=Ending.BY_CUSTOMER).first()
-    )
-    if standing and (standing.ground != Ending.Ground.AGREED or standing.last_day == day):
-        ending = Ending(ground=standing.ground, received_on=standing.received_on, article=standing.article)
-    ending.last_day, ending.switches_out = day, True
-    move_last_day(contract, ending, actor, today)
-    return day
+    keep_ending(contract, report, actor, today)
+    # A day that another contract holds is a fact all the same, and becomes a task below.
+    with suppress(Refusal), transaction.atomic():
+        follow_ending(contract, actor, today)
+    follow_facts_of(contract, actor, today)
+    return last_day
 
 
 def check_ending_ahead(contract: Contract, today: date) -> None:
-    if contract.last_day is None or contract.last_day < today:
-        raise Refusal(_("There is no last day ahead to withdraw."))
+    """Refuses to withdraw an ending that took effect before that day, unless it is in doubt or baseless."""
+    rows = live_endings(contract)
+    in_doubt = outcome_of(rows).disputed_days or any(row.baseless for row in rows)
+    in_doubt = in_doubt or outcome_of(rows).last_day not in (None, contract.last_day)
+    if not in_doubt and (contract.last_day is None or contract.last_day < today):
+        field = "received_on" if contract.last_day else ""
+        raise Refusal(_("There is no last day ahead to withdraw."), field=field)
     if contract.free_of_charge:
         raise Refusal(
             _("Cooling-off cannot be taken back. Take a new application."), article=COOLING_OFF_ARTICLE
@@ -140,14 +162,34 @@ def check_ending_ahead(contract: Contract, today: date) -> None:
 
 
 @transaction.atomic
-def withdraw_ending(*, contract: Contract, actor: Actor, today: date) -> None:
-    """Withdraws a contract's ending, so that supply goes on.
+def withdraw_ending(
+    *,
+    contract: Contract,
+    ending: Ending | None = None,
+    received_on: date | None = None,
+    actor: Actor,
+    today: date,
+) -> None:
+    """Withdraws one ending, by default the one that gives the last day. The others stay.
 
-    This is possible until the last day, unless another contract is to take the supply point.
+    It must have been received by the last day, and no other contract may hold the supply point after it.
     """
     contract = locked_with_point(contract)
-    check_ending_ahead(contract, today)
-    move_last_day(contract, None, actor, today)
+    check_not_future(received_on or today, today, "received_on")
+    check_ending_ahead(contract, received_on or today)
+    rows = {row.pk: row for row in live_endings(contract)}
+    if ending and ending.pk not in rows:
+        raise Refusal(_("This ending no longer stands."), field="ending")
+    if ending:
+        drop_ending(rows[ending.pk], actor, today)
+        follow_ending(contract, actor, today)
+        follow_facts_of(contract, actor, today)
+    elif outcome_of(list(rows.values())).disputed_days:
+        raise Refusal(_("Two reports disagree. Choose the one to withdraw."), field="ending")
+    else:
+        move_last_day(contract, None, actor, today)
+    if not any(row.baseless for row in live_endings(contract)):
+        contract.tasks.filter(kind=StaffTask.Kind.PAID_LATE, done_on=None).update(done_on=today)
 
 
 def ending_that_may_wait(contract: Contract) -> tuple[Ending, str]:
@@ -156,7 +198,6 @@ def ending_that_may_wait(contract: Contract) -> tuple[Ending, str]:
         raise Refusal(_("Under these terms the end does not wait for disconnection."), article=rule.article)
     if ending is None:
         raise Refusal(_("No ending is recorded."))
-    check_final_bill_to_come(contract)
     return ending, rule.waits_article
 
 
@@ -165,13 +206,17 @@ def postpone_ending(*, contract: Contract, last_day: date, actor: Actor, today: 
     """Moves the last day to a later one, because disconnection was impossible. The ground stays."""
     contract = locked_with_point(contract)
     standing, article = ending_that_may_wait(contract)
-    if last_day <= standing.last_day:
-        raise Refusal(_("This must be after %(day)s.") % {"day": standing.last_day}, field="last_day")
+    if contract.last_day and last_day <= contract.last_day:
+        raise Refusal(_("This must be after %(day)s.") % {"day": contract.last_day}, field="last_day")
     ending = Ending(
-        ground=standing.ground, received_on=standing.received_on, last_day=last_day, article=article
+        ground=standing.ground,
+        received_on=standing.received_on,
+        last_day=last_day,
+        postpones=True,
+        article=article,
     )
     move_last_day(contract, ending, actor, today)
-    return last_day
+    return contract.last_day or last_day
 
 
 def check_can_be_left(contract: Contract, day: date) -> None:
@@ -180,7 +225,7 @@ def check_can_be_left(contract: Contract, day: date) -> None:
     if contract.first_day is None:
         raise Refusal(_("A last day needs a fixed first day, and cannot come before it."))
     if contract.last_day and contract.last_day < day:
-        raise Refusal(_("This contract has ended."))
+        raise Refusal(_("This contract has ended."), field="received_on")
 
 
 def check_final_bill_to_come(contract: Contract) -> None:
@@ -205,50 +250,24 @@ def check_brings_forward(contract: Contract, last_day: date) -> None:
 
 
 def bring_forward(contract: Contract, ending: Ending, actor: Actor, today: date) -> date:
-    """Gives the contract this ending and returns its last day, unless it already ends as early."""
-    check_brings_forward(contract, ending.last_day)
+    """Adds an ending to those that stand, and returns the last day that they come to.
+
+    One is refused that adds nothing to an earlier one on the same ground, since its sender expects a move.
+    """
+    same = contract.endings.filter(
+        state__in=Ending.LIVE, ground=ending.ground, received_on__lte=ending.received_on, postpones=False
+    )
+    if same.filter(last_day__lte=ending.last_day).exists():
+        check_brings_forward(contract, ending.last_day)
     move_last_day(contract, ending, actor, today)
-    return ending.last_day
+    return contract.last_day or ending.last_day
 
 
 def move_last_day(contract: Contract, ending: Ending | None, actor: Actor, today: date) -> None:
-    """Sets or withdraws the last day, with all that follows.
+    """Adds an ending, or withdraws the one that gives the last day, with all that follows.
 
-    The caller holds the locks of point and contract.
+    The caller holds the locks of the point and of all the customer's contracts.
     """
-    check_final_bill_to_come(contract)
-    if ending:
-        # Where even a whole final cycle is prorated, a billed period cannot become the final one.
-        rule = contract.terms.rules.proration
-        rerated = isinstance(rule, ByCalendarMonth) and rule.whole_cycles_too
-        check_unbilled(
-            [contract], ending.last_day if rerated else ending.last_day + ONE_DAY, field="last_day"
-        )
-    before = contract.last_day
-    set_last_day(contract=contract, ending=ending, actor=actor, today=today)
-    declined = (Ending.Ground.DECLINED, Ending.Ground.RETAILER_DECLINED)
-    follow_last_day(contract, declined=bool(ending and ending.ground in declined), actor=actor, today=today)
-    look_again([contract])
-    if contract.state != Contract.State.ENDED:
-        for settlement in Settlement.objects.filter(contract=contract):
-            delete_with_history(settlement, actor, today)
-    call_off_requests(contract, (GridRequest.Kind.MOVE_OUT,), actor, today)
-    drop_unsent(contract.notices.filter(kind=Kind.ENDING))
-    if ending is None:
-        _stay(contract)
-        letter = letters.ending_withdrawn(particulars(contract, today), before or today)
-    else:
-        if not ending.switches_out:
-            open_request(contract, GridRequest.Kind.MOVE_OUT, actor, today)
-        letter = letters.ending(particulars(contract, min(today, ending.last_day)), ending)
-    issue([letter], actor, today)
-    refresh_deadlines([contract.pk], today)
-
-
-def _stay(contract: Contract) -> None:
-    """A customer who opted out and then stays has accepted the change after all."""
-    for row in contract.repricings.filter(
-        state=Repricing.State.OPTED_OUT, change__state__in=PriceChange.PUBLIC
-    ):
-        row.stay()
-        row.save()
+    change_endings(contract, ending, actor, today)
+    follow_ending(contract, actor, today)
+    follow_facts_of(contract, actor, today)

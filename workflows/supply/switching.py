@@ -1,14 +1,12 @@
 """Requests to the grid company, its answers, and the first day that follows from them."""
 
 from datetime import date
-from decimal import Decimal
 
 from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, delete_with_history, event, save_with_history
 from contracts.calendar import ONE_DAY
-from contracts.grid import Voltage
 from contracts.models import Application, Contract, GridRequest, Termination
 from contracts.operations.claims import check_claim
 from contracts.operations.locks import locked_with_point
@@ -16,56 +14,20 @@ from contracts.operations.supply import contract_event
 from contracts.refusals import Refusal, check_not_future, check_transition
 from contracts.schedule import refusing_gaps
 from contracts.terms import starts
-from notices.deadlines import refresh_deadlines
 from notices.documents import letters
 from notices.models import Kind, StaffTask
 from notices.outbox import drop_unsent, issue, particulars
 from notices.staff_tasks import raise_tasks, task_for
-
-
-def planned_first_day(
-    agreement: Application | Contract, kind: str, size: Decimal | None, today: date
-) -> date:
-    """The earliest first day that can be had if the request is lodged today."""
-    if kind == GridRequest.Kind.MOVE_IN:
-        return agreement.wanted_day
-    with refusing_gaps("wanted_day"):
-        return starts.earliest_first_day(
-            agreement.terms.rules.start, _site(agreement, size), wanted=agreement.wanted_day, lodged=today
-        )
-
-
-def open_request(contract: Contract, kind: str, actor: Actor, today: date) -> GridRequest:
-    """Makes a request that staff are to lodge with the grid company. The caller holds the contract's lock."""
-    request, rule = GridRequest(contract=contract, kind=kind), contract.terms.rules.start
-    if kind == GridRequest.Kind.SWITCH:
-        site = _site(contract, _first_size(contract))
-        request.day, request.meter_work = planned_first_day(contract, kind, site.size, today), site.meter_work
-        request.lodge_by = max(today, starts.lodge_by(rule, site, request.day))
-    elif kind in (GridRequest.Kind.STOP, GridRequest.Kind.RESUME):
-        request.day = request.lodge_by = today
-    else:
-        request.day = (
-            contract.claimed_from if kind == GridRequest.Kind.MOVE_IN else contract.last_day or today
-        )
-        request.lodge_by = max(today, request.day - ONE_DAY)
-        request.by_hand = _is_too_far_back(request, today)
-    save_with_history(request, actor, today)
-    return request
-
-
-def call_off_requests(
-    contract: Contract, kinds: tuple[GridRequest.Kind, ...], actor: Actor, today: date
-) -> None:
-    """Calls off the contract's grid requests of these kinds.
-
-    One that the grid company already has must be cancelled there.
-    """
-    for request in contract.requests.filter(kind__in=kinds).exclude(state__in=GridRequest.CALLED_OFF):
-        known = request.state in (GridRequest.State.LODGED, GridRequest.State.CONFIRMED)
-        (request.call_back if known else request.cancel)()
-        request.lodge_by = today
-        save_with_history(request, actor, today)
+from workflows.consequences.requests import (
+    call_off_requests,
+    first_size,
+    is_too_far_back,
+    open_request,
+    planned_first_day,
+    site_of,
+)
+from workflows.consequences.step import follow_facts_of
+from workflows.consequences.stops import check_can_lodge, follow_lodging
 
 
 @transaction.atomic
@@ -77,11 +39,15 @@ def lodge_request(
     A switch that is lodged late moves to the next reading day, or is refused.
     """
     contract, request = _locked(request)
-    check_transition(request.lodge)
+    follow_facts_of(contract, actor, today)
+    contract, request = _locked(request)
+    check_can_lodge(request, lodged_on, today)
+    if request.state == GridRequest.State.CANCELLED:
+        request.restore()
     _check_day(contract, lodged_on, today, "lodged_on")
     if request.kind == GridRequest.Kind.SWITCH:
         request.meter_work = request.meter_work if meter_work is None else meter_work
-        rule, site = contract.terms.rules.start, _site(contract, _first_size(contract), request.meter_work)
+        rule, site = contract.terms.rules.start, site_of(contract, first_size(contract), request.meter_work)
         with refusing_gaps("lodged_on"):
             request.day = starts.earliest_first_day(rule, site, wanted=contract.wanted_day, lodged=lodged_on)
         if starts.is_agreed_day(rule, site) and request.day != contract.wanted_day:
@@ -91,8 +57,9 @@ def lodge_request(
                 field="lodged_on",
                 article=rule.new_day_article or rule.article,
             )
-    request.by_hand = _is_too_far_back(request, lodged_on)
+    request.by_hand = is_too_far_back(request, lodged_on)
     request.lodge(lodged_on)
+    follow_lodging(contract, request, actor, today)
     _record(request, actor, today, day=request.day)
     return request.day
 
@@ -208,7 +175,7 @@ def agree_first_day(*, contract: Contract, day: date, actor: Actor, today: date)
     kind, rule = check_day_can_move(contract, today).kind, contract.terms.rules.start
     article, before = rule.new_day_article or rule.article, contract.claimed_from
     contract.wanted_day = day
-    if (earliest := planned_first_day(contract, kind, _first_size(contract), today)) != day:
+    if (earliest := planned_first_day(contract, kind, first_size(contract), today)) != day:
         raise Refusal(
             _("The earliest first day from then is %(day)s.") % {"day": earliest},
             field="day",
@@ -225,7 +192,7 @@ def agree_first_day(*, contract: Contract, day: date, actor: Actor, today: date)
         "contract.first_day_agreed", contract, actor, today, article, before=before, day=day
     ).save()
     issue([letters.start(particulars(contract, today))], actor, today)
-    refresh_deadlines([contract.pk], today)
+    follow_facts_of(contract, actor, today)
 
 
 def _unfix_first_day(contract: Contract, actor: Actor, today: date) -> None:
@@ -239,7 +206,7 @@ def _day_of_switch(
     contract: Contract, request: GridRequest, confirmed_on: date, named: date | None, today: date
 ) -> date:
     """The confirmation shows that the grid company's work is done, so no lead time is added to it."""
-    rule, site = contract.terms.rules.start, _site(contract, _first_size(contract))
+    rule, site = contract.terms.rules.start, site_of(contract, first_size(contract))
     asked = named or (request.day if request.lodged_on else contract.wanted_day)
     with refusing_gaps("confirmed_on"):
         day = starts.first_day_from(rule, site, max(asked, contract.wanted_day, confirmed_on + ONE_DAY))
@@ -253,25 +220,6 @@ def _day_of_switch(
         detail, article = f"{contract.wanted_day} → {day}", rule.new_day_article or rule.article
         raise_tasks([task_for(contract, StaffTask.Kind.DAY_MOVED, today, article, detail)])
     return day
-
-
-def _site(
-    agreement: Application | Contract, size: Decimal | None, meter_work: bool | None = None
-) -> starts.Site:
-    """Unless staff know better, a low-voltage site without a smart meter needs one fitted."""
-    point, voltage = agreement.supply_point, Voltage(agreement.voltage)
-    if meter_work is None:
-        meter_work = voltage == Voltage.LOW and not point.smart_meter
-    return starts.Site(point.schedule, voltage, size, point.smart_meter, meter_work)
-
-
-def _first_size(contract: Contract) -> Decimal | None:
-    return contract.versions.all()[0].size
-
-
-def _is_too_far_back(request: GridRequest, day: date) -> bool:
-    limit = request.contract.terms.rules.start.lead_times.back_dating_days
-    return request.kind != GridRequest.Kind.SWITCH and (day - request.day).days > limit
 
 
 def _check_day(contract: Contract, day: date, today: date, field: str) -> None:
@@ -300,4 +248,4 @@ def _record(request: GridRequest, actor: Actor, today: date, **data: object) -> 
         kind=request.kind,
         **data,
     ).save()
-    refresh_deadlines([contract.pk], today)
+    follow_facts_of(contract, actor, today)

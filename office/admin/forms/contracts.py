@@ -1,12 +1,12 @@
 from datetime import date
-from typing import Any
+from typing import Any, ClassVar
 
 from django import forms
 from django.db.models import Q
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.accounts import check_unbilled
+from audit.trail import Actor
 from billing.operations.relief import grant_relief, revoke_relief, standing_reliefs
 from billing.segments import quoted_prices
 from contracts.models import Contract, PaymentMethod, PriceSheet
@@ -33,7 +33,34 @@ class ContractForm(OperationForm):
         check_live(subject)
 
 
-class ChangeSubscription(ContractForm):
+class ReachingBack(OperationForm):
+    """Asks before a change reaches into billed days, so that a slip of the date bills nothing again."""
+
+    reaches_from: ClassVar[str] = "start_date"
+
+    corrects = flag_field(_("Correct the bills that are already issued"))
+
+    def __init__(self, *data: Any, subject: Any, actor: Actor, today: date) -> None:
+        super().__init__(*data, subject=subject, actor=actor, today=today)
+        self.order_fields([name for name in self.fields if name not in ("corrects", "why")])
+        if not subject.invoices.exists():
+            del self.fields["corrects"]
+
+    def submit(self) -> Done | None:
+        day, is_meant = self.cleaned_data[self.reaches_from], self.cleaned_data.pop("corrects", False)
+        latest = self.subject.invoices.bills().filter(last_day__gte=day).last()
+        if latest and not is_meant:
+            raise Refusal(
+                gettext(
+                    "Supply is billed until %(day)s. If the date is right, tick this to correct those bills."
+                )
+                % {"day": latest.last_day},
+                field="corrects",
+            )
+        return super().submit()
+
+
+class ChangeSubscription(ReachingBack, ContractForm):
     title = _("Change the plan or size")
     explanation = _("A change inside a cycle splits that cycle's bill by days.")
 
@@ -128,7 +155,7 @@ class ChangeName(PersonForm):
         return Done(gettext("The change was recorded."))
 
 
-class WithdrawChange(ContractForm):
+class WithdrawChange(ReachingBack, ContractForm):
     title = _("Withdraw a change of plan or size")
     explanation = _("The plan and size before it go on.")
 
@@ -136,9 +163,8 @@ class WithdrawChange(ContractForm):
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
-        if (day := subject.versions.last().start_date) is None:
+        if subject.versions.last().start_date is None:
             raise Refusal(gettext("No change is recorded."))
-        check_unbilled([subject], day, field="start_date")
 
     def prepare(self) -> None:
         self.initial = {"start_date": self.subject.versions.last().start_date}
@@ -197,7 +223,7 @@ class CorrectTakeover(ContractForm):
         return self.recorded(correct_takeover)
 
 
-class RecordContractPrices(PricesForm):
+class RecordContractPrices(ReachingBack, PricesForm):
     title = _("Record this contract's own prices")
     permission = "contracts.change_contract"
 

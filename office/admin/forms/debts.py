@@ -57,6 +57,7 @@ class AgreeDueDates(OfDebts):
             "One a line, such as “2026-07-31 5000”. The last day may have no amount, and takes the rest."
         ),
     )
+    agreed_on = day_field(_("agreed on"), required=False, help_text=_("Blank for today."))
 
     def perform(self) -> Done:
         return self.recorded(debts.agree_due_dates)
@@ -100,12 +101,19 @@ class Assign(OfDebts):
 
 class DebitFailed(MoneyForm):
     title = _("Record a failed debit")
-    explanation = _("For a debit that was made without a file from here.")
+    explanation = _(
+        "For a debit that was made without a file from here, or a card's charge. From then on the delay "
+        "is the customer's."
+    )
     permission = "billing.change_item"
+
+    failed_on = day_field(_("tried on"), required=False, help_text=_("Blank for the due date."))
+    by_card = flag_field(_("It was a card's charge"))
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
-        debits.failable(subject, today)
+        if not subject.invoices.filter(due_on__lte=today).exists():
+            debits.failable(subject, today)
 
     def perform(self) -> Done:
         return self.recorded(debits.record_failed_debit)

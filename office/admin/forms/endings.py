@@ -6,11 +6,11 @@ from django import forms
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from contracts.models import Ending
+from contracts.models import Contract, Ending
 from contracts.operations.renewal import check_term_is_agreed
 from contracts.refusals import Refusal
 from contracts.terms.deadlines import earliest_last_day
-from office.admin.forms.contracts import ContractForm
+from office.admin.forms.contracts import ContractForm, ReachingBack
 from office.forms.fields import day_field, flag_field, offer, prose_field
 from office.forms.operation import Done
 from workflows.arrears import terminations
@@ -39,7 +39,8 @@ class DeclineRenewal(EndingForm):
     def check(cls, subject: Any, today: date) -> None:
         super().check(subject, today)
         _rule, term = endings.declinable_term(subject, today)
-        endings.check_brings_forward(subject, term.last_day)
+        if subject.endings.filter(state__in=Ending.LIVE, ground=Ending.Ground.DECLINED).exists():
+            endings.check_brings_forward(subject, term.last_day)
 
     def perform(self) -> Done:
         return self.ended(endings.decline_renewal)
@@ -94,26 +95,55 @@ class GiveNotice(EndingForm):
 class SwitchOut(EndingForm):
     title = _("Record a switch to another retailer")
     explanation = _(
-        "The contract ends when the other retailer's supply begins. Any fees go on the final bill."
+        "The contract ends when the other retailer's supply begins. Bills beyond that day are corrected."
     )
 
     received_on = day_field(_("received on"))
     last_day = day_field(_("last day"))
+    revises = flag_field(_("It takes the place of the earlier report"))
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        endings.check_can_be_left(subject, date.min)
+
+    def prepare(self) -> None:
+        super().prepare()
+        reports = self.subject.endings.filter(state__in=Ending.LIVE, switches_out=True)
+        self.warnings = [gettext("A report for %(day)s stands.") % {"day": row.last_day} for row in reports]
+        if not reports:
+            del self.fields["revises"]
 
     def perform(self) -> Done:
-        return self.ended(endings.record_switch_out)
+        day = self.call(endings.record_switch_out, "contract")
+        if Contract.objects.get(pk=self.subject.pk).last_day == day:
+            return Done(gettext("The last day of supply is %(day)s.") % {"day": day})
+        return Done(gettext("The report was recorded, but it contradicts another record. See the task."))
 
 
 class WithdrawEnding(ContractForm):
     title = _("Withdraw the ending")
-    explanation = _("Supply goes on, and the term renews as usual.")
+    explanation = _("Any other ending stays. If there is none, supply goes on and the term renews as usual.")
+
+    ending = forms.ModelChoiceField(Ending.objects.none(), label=_("ending"), required=False)
+    received_on = day_field(_("received on"), required=False)
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
         endings.check_ending_ahead(subject, today)
 
+    def prepare(self) -> None:
+        live, field = self.subject.endings.filter(state__in=Ending.LIVE), self.fields["ending"]
+        assert isinstance(field, forms.ModelChoiceField)
+        field.queryset, field.required = live, True
+        self.initial = {"received_on": self.today}
+        if live.count() < 2:
+            del self.fields["ending"]
+
     def perform(self) -> Done:
-        return self.recorded(endings.withdraw_ending)
+        self.call(endings.withdraw_ending, "contract")
+        if day := Contract.objects.get(pk=self.subject.pk).last_day:
+            return Done(gettext("The last day of supply is %(day)s.") % {"day": day})
+        return Done(gettext("The change was recorded."))
 
 
 class PostponeEnding(EndingForm):
@@ -145,21 +175,21 @@ class AgreeTerm(EndingForm):
         return self.recorded(endings.agree_term)
 
 
-class FixLastDay(ContractForm):
+class FixLastDay(ReachingBack, EndingForm):
     title = _("Record an agreed end")
     explanation = _(
         "The last day is a day with supply. The final bill follows the reading of the day after it."
     )
 
     last_day = day_field(_("last day"))
+    reaches_from = "last_day"
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
         endings.check_can_be_left(subject, date.min)
-        endings.check_final_bill_to_come(subject)
 
     def perform(self) -> Done:
-        return self.recorded(endings.fix_last_day)
+        return self.ended(endings.fix_last_day)
 
 
 class EndForCause(EndingForm):

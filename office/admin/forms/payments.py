@@ -9,6 +9,7 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.models import BankOrder, Payment
 from billing.operations import bank_orders
+from billing.operations.doubts import Doubts
 from billing.operations.matching import by_number
 from contracts.calendar import ONE_DAY, roll
 from contracts.models import Customer, Retailer
@@ -30,7 +31,7 @@ def _customer(text: str) -> Customer:
 class EnterPayment(OnceForm):
     title = _("Enter a payment")
     explanation = _(
-        "It settles the customer's oldest debts first. What is left over is credit for the next bill."
+        "It settles first what was due on its day. What is left over is credit for the next bill."
     )
     permission = "billing.add_payment"
 
@@ -41,6 +42,9 @@ class EnterPayment(OnceForm):
     payer = forms.CharField(label=_("payer"), required=False, max_length=100)
     reference = forms.CharField(label=_("reference"), required=False, max_length=100)
     collected_late = flag_field(_("late through the retailer"), help_text=_("Then it bears no interest."))
+    confirmed = flag_field(
+        _("I have checked the day and the sum"), help_text=_("Only where they are queried.")
+    )
 
     def prepare(self) -> None:
         self.initial = {"paid_on": self.today}
@@ -50,6 +54,11 @@ class EnterPayment(OnceForm):
         payment = payments.NewPayment(
             customer=customer, retailer_id=customer.retailer_id, **self.cleaned_data
         )
+        if not payment.confirmed and Doubts([customer.pk]).is_far_too_much(customer, payment.yen):
+            raise Refusal(
+                gettext("This is far above anything that the customer owes. Mend the sum, or confirm it."),
+                field="yen",
+            )
         payments.record_payment(payment=payment, actor=self.actor, today=self.today)
         return Done(gettext("The payment was recorded."), customer)
 
@@ -61,7 +70,7 @@ class OfPayment(OperationForm):
 
 class Match(OfPayment):
     title = _("Match it to a customer")
-    explanation = _("It settles that customer's oldest debts, as of the day on which it was paid.")
+    explanation = _("It settles that customer's debts, as of the day on which it was paid.")
 
     customer_number = CellField(_customer, _("customer number"))
     remember = flag_field(_("Remember this payer's name"), initial=True)
@@ -90,6 +99,11 @@ class Unmatch(OfPayment):
 class Reverse(OfPayment):
     title = _("Reverse the payment")
     explanation = _("For money that went back or never came. The debts that it settled are open again.")
+
+    never_came = flag_field(
+        _("It was entered in error"),
+        help_text=_("Then it is reversed on its own day, and no month shows it."),
+    )
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from django.db import connection, transaction
 
-from office.auditing.verification import evidence, invoices, money, notices, seals, trail
+from office.auditing.verification import consequences, evidence, invoices, money, notices, seals, trail
 
 
 def breaches() -> Iterator[str]:
@@ -15,6 +15,7 @@ def breaches() -> Iterator[str]:
         *money.CHECKS,
         *notices.CHECKS,
         *evidence.CHECKS,
+        *consequences.CHECKS,
     ):
         yield from check()
 

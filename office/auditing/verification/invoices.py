@@ -12,7 +12,7 @@ from audit.models import Event
 from billing.issuing import extras_tax
 from billing.items import TAXABLE
 from billing.ledger import invoice_postings
-from billing.models import BillingAccount, Invoice, InvoiceCounter
+from billing.models import BillingAccount, Invoice, InvoiceCounter, Rerating
 from billing.rating.lines import SURCHARGE_KINDS
 from billing.rating.lines import Kind as LineKind
 from billing.rating.tax import tax_inside
@@ -87,20 +87,28 @@ def _invoices() -> Iterator[str]:
 
 def _periods() -> Iterator[str]:
     rows = BillingAccount.objects.order_by("pk", "contract__invoices__first_day").values_list(
-        "pk", "billed_from", "billed_until", "contract__invoices__first_day", "contract__invoices__last_day"
+        "pk",
+        "billed_from",
+        "billed_until",
+        *(f"contract__invoices__{name}" for name in ("pk", "first_day", "last_day")),
     )
-    for (contract_id, billed_from, billed_until), periods in groupby(
-        rows.iterator(), key=lambda row: row[:3]
-    ):
+    for (contract_id, billed_from, billed_until), own in groupby(rows.iterator(), key=lambda row: row[:3]):
         expected: date = billed_from
-        last_day = None
-        for first_day, last_day in (row[3:] for row in periods if row[3]):
-            if first_day != expected or last_day is None:
+        before = None
+        for pk, first_day, last_day in [
+            *(row[3:] for row in own if row[4]),
+            (None, billed_until + ONE_DAY, None),
+        ]:
+            if first_day != expected and first_day not in _corrected_ends(before):
+                values = {"contract": contract_id, "day": expected}
+                yield _("Contract %(contract)d: its invoices leave a gap or overlap at %(day)s.") % values
                 break
-            expected = last_day + ONE_DAY
-        if expected != billed_until + ONE_DAY or (last_day is not None and last_day != billed_until):
-            values = {"contract": contract_id, "day": expected}
-            yield _("Contract %(contract)d: its invoices leave a gap or overlap at %(day)s.") % values
+            before, expected = pk, (last_day or first_day) + ONE_DAY
+
+
+def _corrected_ends(invoice_id: int | None) -> list[date]:
+    """A late ending moves the end of a billed period."""
+    return [row.period.end for row in Rerating.objects.filter(invoice=invoice_id or 0) if row.period]
 
 
 def _events() -> Iterator[str]:

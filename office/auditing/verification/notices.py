@@ -35,7 +35,7 @@ def _warnings() -> Iterator[str]:
     """A notice that proved late only afterwards raised a task, and is no breach of the records."""
     for stop in Stop.objects.filter(
         Q(notice_days__gt=0) | Q(ground=Stop.Ground.ARREARS), stopped_on__isnull=False
-    ):
+    ).exclude(state=Stop.State.CANCELLED):
         if not _was_warned(stop, Kind.STOP_WARNING, stop.stopped_on):
             yield _("Contract %(contract)d: supply was stopped without a warning delivered in time.") % {
                 "contract": stop.contract_id

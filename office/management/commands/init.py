@@ -5,13 +5,11 @@ from django.core.management import CommandParser
 from django.db import connection
 from django.utils.translation import gettext as _
 
-from billing.indices import load_published
 from contracts.clock import today_in_japan
 from contracts.models import TermsEdition
-from contracts.operations.setup import example_retailer, install_terms, offer_example_plans
+from contracts.operations.setup import example_retailer, offer_example_plans
 from office.management.base import YakkanCommand
-from office.roles import install_roles
-from office.system.schema import migrate
+from office.system.upgrading import upgrade
 
 
 class Command(YakkanCommand):
@@ -23,11 +21,17 @@ class Command(YakkanCommand):
 
     def handle(self, *_args: Any, example: bool, **_options: Any) -> None:
         actor, today = self.actor, today_in_japan()
-        migrate()
-        for refusal in install_terms(actor=actor, today=today):
+        done = upgrade(actor, today)
+        for refusal in done.refusals:
             self.note(str(refusal))
-        load_published(actor=actor, today=today)
-        install_roles(actor)
+        if done.differing:
+            self.note(
+                _(
+                    "%(count)d contracts differ from what their facts come to. Nothing was billed: "
+                    "see “Differences from an earlier version” in the admin."
+                )
+                % {"count": done.differing}
+            )
         self.stdout.write(_("The database is ready: %(name)s") % {"name": connection.settings_dict["NAME"]})
         self.stdout.write(_("Terms: %(terms)s") % {"terms": ", ".join(map(str, TermsEdition.objects.all()))})
         if example:

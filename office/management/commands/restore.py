@@ -5,6 +5,7 @@ from django.conf import settings
 from django.core.management import CommandParser, call_command
 from django.utils.translation import gettext as _
 
+from billing.models import BillingAccount
 from office.management.base import YakkanCommand
 from office.system.backups import restore
 
@@ -24,4 +25,6 @@ class Command(YakkanCommand):
                 _("Set YAKKAN_HEADS to a new file. The old one may name seals that came after the backup.")
             )
             settings.YAKKAN_HEADS = None
+        if BillingAccount.objects.filter(is_inherited=True).exists():
+            call_command("init", stdout=self.stdout, stderr=self.stderr)
         call_command("verify", heads=manifest["head"].split(), stdout=self.stdout)

@@ -1,0 +1,272 @@
+"""All that a customer has owed and paid, and what settled what. Nothing is written here."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from datetime import date
+from functools import cached_property
+from typing import NamedTuple
+
+from django.db.models import F, Min, OuterRef, Q, QuerySet, Sum
+
+from audit.bulk import among
+from audit.models import Event
+from billing.items import Kind, charge_key, sum_of
+from billing.models import Allocation, Debit, Item, Payment
+from billing.rating.settling import Credit, Debt, DueDates, Shares, share_out
+from contracts.models import Contract, PaymentMethod
+
+MONEY = (Kind.PAYMENT, Kind.DEPOSIT, Kind.OPENING)
+_GIVEN_UP = (Kind.WRITE_OFF, Kind.ASSIGNED)
+_PAID_OUT = (Kind.REFUND, Kind.DEPOSIT)
+_COLLECTED_BY_US = (Payment.Method.DEBIT, Payment.Method.CARD)
+_RELATED = {
+    "invoiced_on": F("invoice__issued_on"),
+    "billed_for": F("invoice__payment"),
+    "paid_by": F("payment__method"),
+    "paid_under": F("payment__reference"),
+}
+
+
+class Part(NamedTuple):
+    """What one credit settles of a debt."""
+
+    credit: Item
+    yen: int
+    day: date
+    was_never_owed: bool
+
+
+def bears_interest(debt: Item, credit: Item) -> bool:
+    """Whether the delay is the customer's, if this credit settles this debt late.
+
+    The day of a debit or of a card's charge is the retailer's choice, until a try has failed. Both items
+    come from a `Position`.
+    """
+    if credit.kind not in MONEY:
+        return False
+    is_ours = (
+        credit.collected_late or credit.paid_by in _COLLECTED_BY_US or debt.billed_for == PaymentMethod.DEBIT
+    )
+    return bool(debt.failed_debits) or not is_ours
+
+
+class Position:
+    """One customer's items, and the shares in which their credits settle their debts.
+
+    `shares` follows from the items' days, and `booked` is what the allocations say.
+    """
+
+    def __init__(self, contract_ids: Iterable[int]) -> None:
+        self.contract_ids = set(contract_ids)
+        self.items: dict[int, Item] = {}  # with those of other customers that share an allocation
+        self.booked: Shares = Counter()
+        self.asked_for: dict[int, list[int]] = defaultdict(list)
+        self.joined_on: dict[int, date] = {}
+
+    @cached_property
+    def own(self) -> list[Item]:
+        return [item for _pk, item in sorted(self.items.items()) if item.contract_id in self.contract_ids]
+
+    @cached_property
+    def debts(self) -> dict[int, Debt]:
+        return {item.pk: self._debt(item) for item in self._standing if item.yen > 0}
+
+    @cached_property
+    def shares(self) -> Shares:
+        return self._fixed + share_out(self.debts.values(), self._credits.values(), self.joined_on)
+
+    @property
+    def has_unused_correction(self) -> bool:
+        return any(self.items[pk].open_yen for pk, credit in self._credits.items() if credit.takes_back)
+
+    def parts_of(self, debt: Item) -> list[Part]:
+        return self._parts.get(debt.pk, [])
+
+    def instalments_of(self, debt: Item) -> list[Item]:
+        """The debt, with all into which an agreement split it."""
+        return self._instalments[_origin(debt)] if debt.is_split else [debt]
+
+    def open_after(self, debt: Item, day: date) -> int:
+        """What was truly unpaid of it at the end of that day, by all that is known now."""
+        parts = self.parts_of(debt)
+        return debt.yen - sum(part.yen for part in parts if part.was_never_owed or part.day <= day)
+
+    def dates_on(self, debt: Item, day: date) -> DueDates:
+        return (self.debts.get(debt.pk) or self._debt(debt)).dates_on(day)
+
+    @cached_property
+    def _standing(self) -> list[Item]:
+        cancelled = {item.cancels_id for item in self.own}
+        return [item for item in self.own if not item.cancels_id and item.pk not in cancelled]
+
+    @cached_property
+    def _fixed(self) -> Shares:
+        """Allocations that were somebody's decision, or that reach another customer's contract."""
+        standing = {item.pk for item in self._standing}
+        return Counter(
+            {
+                (debt, credit): yen
+                for (debt, credit), yen in self.booked.items()
+                if not (debt in standing and credit in standing)
+                or self.items[credit].kind in _GIVEN_UP
+                or (self.items[debt].kind, self.items[credit].kind) == (Kind.REFUND, Kind.DEPOSIT)
+            }
+        )
+
+    @cached_property
+    def _fixed_yen(self) -> Counter[int]:
+        taken: Counter[int] = Counter()
+        for pair, yen in self._fixed.items():
+            taken.update(dict.fromkeys(pair, yen))
+        return taken
+
+    @cached_property
+    def _credits(self) -> dict[int, Credit]:
+        charged: dict[tuple[int, str], list[int]] = defaultdict(list)
+        bills: dict[int | None, list[int]] = defaultdict(list)
+        for item in self._standing:
+            if item.yen > 0 and item.kind == Kind.BILL:
+                bills[item.invoice_id].insert(0, item.pk)
+        credits = {}
+        for item in self._standing:
+            key = charge_key(item)
+            if item.yen > 0 and key:
+                charged[item.contract_id, key].insert(0, item.pk)
+            elif item.yen < 0:
+                corrects = item.about_id and item.kind in (Kind.CORRECTION, Kind.BILL)
+                credits[item.pk] = Credit(
+                    id=item.pk,
+                    contract_id=item.contract_id,
+                    yen=-item.yen - self._fixed_yen[item.pk],
+                    day=_day_of(item),
+                    takes_back=[*charged[item.contract_id, key], *(bills[item.about_id] if corrects else ())],
+                    asked_for=item.working.get("for") or self.asked_for[item.pk],
+                )
+        return credits
+
+    @cached_property
+    def _parts(self) -> dict[int, list[Part]]:
+        parts = defaultdict(list)
+        for (debt, pk), yen in self.shares.items():
+            credit = self.items[pk]
+            never_owed = pk in self._credits and debt in self._credits[pk].takes_back
+            parts[debt].append(Part(credit, yen, _day_of(credit), never_owed))
+        return parts
+
+    @cached_property
+    def _instalments(self) -> dict[object, list[Item]]:
+        found = defaultdict(list)
+        for item in self.own:
+            if item.is_split:
+                found[_origin(item)].append(item)
+        return found
+
+    def _debt(self, item: Item) -> Debt:
+        due_on = item.due_on or (item.arose_on if item.kind in _PAID_OUT else None)
+        return Debt(
+            id=item.pk,
+            contract_id=item.contract_id,
+            invoice_id=item.invoice_id,
+            yen=item.yen - self._fixed_yen[item.pk],
+            arose_on=item.arose_on,
+            payable_from=date.max if item.waiting else item.invoiced_on or item.arose_on,
+            dates=DueDates(due_on, item.interest_after),
+            former_dates=[
+                (date.fromisoformat(until), DueDates(*(day and date.fromisoformat(day) for day in dates)))
+                for until, *dates in item.former_dates
+            ],
+            is_opening=item.kind == Kind.OPENING,
+        )
+
+
+def positions(contract_ids: Iterable[int]) -> list[Position]:
+    """Loads the position of each customer of these contracts, in a number of queries that does not grow."""
+    customers = Contract.objects.filter(pk__in=among(contract_ids)).values("customer")
+    contracts = defaultdict(list)
+    for pk, customer in Contract.objects.filter(customer__in=customers).values_list("pk", "customer"):
+        contracts[customer].append(pk)
+    found = [Position(own) for own in contracts.values()]
+    of_contract = {pk: position for position in found for pk in position.contract_ids}
+    listed = among(of_contract)
+    for item in _items(Q(contract__in=listed)):
+        of_contract[item.contract_id].items[item.pk] = item
+    _add_allocations(of_contract)
+    _add_debits(found)
+    changes = Event.objects.filter(contract_id__in=listed, code="contract.name_changed").order_by("pk")
+    for holder, day in changes.values_list("contract_id", "business_date"):
+        of_contract[holder or 0].joined_on[holder or 0] = day
+    return found
+
+
+def position_of(contract: Contract) -> Position:
+    return positions([contract.pk])[0]
+
+
+def unpaid_on(debts: QuerySet[Item], day: date) -> list[Item]:
+    """Those of the debts that were unpaid at the end of that day, each with its sum as `unpaid_then`."""
+    settled = Allocation.objects.filter(
+        debt=OuterRef("pk"), credit__kind__in=MONEY, credit__cancelled_by=None
+    )
+    rows = debts.filter(yen__gt=0, waiting=False, cancels=None, cancelled_by=None).select_related("invoice")
+    unpaid = []
+    for debt in rows.annotate(later=sum_of(settled.filter(credit__arose_on__gt=day), "yen")):
+        debt.unpaid_then = debt.open_yen + debt.later
+        unpaid += [debt] if debt.unpaid_then else []
+    return unpaid
+
+
+def _items(which: Q) -> QuerySet[Item]:
+    return Item.objects.filter(which).order_by().annotate(**_RELATED)
+
+
+def _add_allocations(of_contract: dict[int, Position]) -> None:
+    listed = among(of_contract)
+    rows = {
+        row
+        for side in ("debt", "credit")
+        for row in Allocation.objects.filter(**{f"{side}__contract__in": listed})
+        .order_by()
+        .values_list("debt", "credit", "debt__contract", "credit__contract")
+        .annotate(first=Min("pk"), net=Sum("yen"))
+    }
+    foreign = []
+    for debt, credit, *contracts, _first, yen in sorted(rows, key=lambda row: row[4]):
+        for position in {of_contract[pk] for pk in contracts if pk in of_contract}:
+            if yen:
+                position.booked[debt, credit] = int(yen)
+                foreign += [(position, pk) for pk in (debt, credit) if pk not in position.items]
+            # A deposit is set off against debts that somebody chose, and those may still wait for an invoice.
+            if credit in position.items and position.items[credit].kind == Kind.DEPOSIT:
+                position.asked_for[credit].append(debt)
+    if foreign:
+        others = {item.pk: item for item in _items(Q(pk__in=among({pk for _position, pk in foreign})))}
+        for position, pk in foreign:
+            position.items[pk] = others[pk]
+
+
+def _add_debits(found: list[Position]) -> None:
+    """Notes which debts each collected debit was asked for."""
+    collected = {
+        int(number): (position, item.pk)
+        for position in found
+        for item in position.items.values()
+        if item.paid_by == Payment.Method.DEBIT
+        and (number := item.paid_under.removeprefix("debit-")) != item.paid_under
+        and number.isdecimal()
+        and len(number) < 19
+    }
+    links = Debit.items.through.objects.filter(debit__in=among(collected)).order_by("item_id")
+    for debit, debt in links.values_list("debit_id", "item_id") if collected else ():
+        position, credit = collected[debit]
+        position.asked_for[credit].append(debt)
+
+
+def _day_of(credit: Item) -> date:
+    return date.fromisoformat(credit.working["as_of"]) if "as_of" in credit.working else credit.arose_on
+
+
+def _origin(debt: Item) -> object:
+    """What the instalments of one debt have in common."""
+    working = json.dumps(debt.working, sort_keys=True)
+    return debt.contract_id, debt.kind, debt.invoice_id, debt.about_id, debt.arose_on, working
