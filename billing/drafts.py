@@ -16,7 +16,7 @@ from billing.lookups import SpotPrices, StoredIndices
 from billing.models import BillingAccount, HalfHourMonth, Invoice, Reading, Rerating, StandbyUse
 from billing.rating.bill import rate
 from billing.rating.due import arose_on, due_date
-from billing.rating.facts import Facts, Missing, Segment, bill_month
+from billing.rating.facts import CURRENT_RULES, Facts, Missing, Segment, bill_month
 from billing.rating.lines import Bill
 from billing.rating.memo import rate_remembering
 from billing.rating.plausibility import HISTORY_PERIODS, Used, check_plausible
@@ -130,7 +130,7 @@ class Drafter:
             self._demands[contract_id].append((first_day or since, corrected.get(pk, kw) or 0))
 
     def rate_again(self, contract: Contract, invoice: Invoice) -> tuple[Facts, Bill]:
-        """Rates an issued bill again, with today's readings, figures and prices.
+        """Rates an issued bill again, with today's readings, figures, prices and rules.
 
         What the customer had chosen stays as it was billed.
         """
@@ -145,7 +145,10 @@ class Drafter:
             usage=new.usage,
             earlier_demands=new.earlier_demands,
             suspended=new.suspended,
+            rules=new.rules,
         )
+        if facts.bill_month != old.bill_month:
+            facts = replace(facts, relief_rate=_relief_rate(contract, facts.cycle, facts.bill_month))
         bill = rate(terms, facts, self._indices_of(invoice.retailer_id))
         self._demands[contract.pk] = [
             (day, bill.max_kw or 0 if day == old.period.start else kw)
@@ -261,6 +264,7 @@ class Drafter:
             relief_rate=_relief_rate(
                 contract, cycle, bill_month(cycle, voltage, contract.supply_point.reading_day)
             ),
+            rules=CURRENT_RULES,
         )
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from billing import slots
 from billing.models import HalfHourMonth, Reading
-from billing.rating.facts import Metered, Missing, Segment, Usage
+from billing.rating.facts import Metered, Missing, Peak, Segment, Usage
 from billing.rating.fixed_charges import backup_loss
 from billing.rating.half_hours import WattHours, exact, largest_demand, metered_parts
 from billing.rating.standby import Split, Use, split_standby
@@ -47,13 +47,18 @@ def usage_of(terms: Terms, reading: Reading, segments: tuple[Segment, ...], site
     needed = (total is None and not bands) or (total != 0 and (by_slot or by_band))
     watt_hours = _half_hours(reading, period, site.months, needed=needed)
 
-    loss = _metering_loss(terms, last)
+    loss = metering_loss(terms, last)
     factor = 1 + (loss or Decimal(0)) / 100
     max_kw = largest_demand(watt_hours) if reading.max_kw is None and watt_hours else reading.max_kw
     max_kw = None if max_kw is None else max_kw * factor if loss else max_kw
     whole = total or sum(bands.values()) or (_kwh(watt_hours) if watt_hours else 0)
     if whole and reading.backup_kwh and (percent := backup_loss(terms, site.voltage, last)):
         factor *= 1 + reading.backup_kwh * percent / 100 / whole
+    # Half hours that agree with the reading date its use, even where its own figures are the ones billed.
+    dating = None
+    if len(segments) > 1 and watt_hours:
+        agree = not whole or abs(_kwh(watt_hours) - whole) <= _TOLERANCE_KWH * (len(bands) or 1)
+        dating = watt_hours if agree or needed else None
     # At one price the meter's total stands, unless its half hours add up to the very same whole kWh.
     seasonal = any(prices.bands != {ALL_DAY} for _, prices in priced)
     if watt_hours and not (
@@ -73,8 +78,9 @@ def usage_of(terms: Terms, reading: Reading, segments: tuple[Segment, ...], site
             regular_kw=segments[-1].size,
             standby_kw=standby_kw,
             charged=terms.standby.charges_article is not None,
+            changes={days.start for days, _prices in priced},
         )
-    made_up, parts = False, []
+    made_up, parts, profile = False, [], []
     if regular := split.regular or watt_hours:
         for days, prices in priced:
             spot, invented = site.spot(days) if prices.is_market else ({}, False)
@@ -87,10 +93,32 @@ def usage_of(terms: Terms, reading: Reading, segments: tuple[Segment, ...], site
                 period, totals if factor == 1 else {band: exact(kwh * factor) for band, kwh in totals.items()}
             )
         ]
+        if dating:
+            profile = [part for days, prices in priced for part in metered_parts(terms, days, prices, dating)]
     max_kw = max_kw if split.regular_kw is None else split.regular_kw
     return Usage(
-        tuple(parts), max_kw, reading.power_factor, reading.backup_max_kw, split.standby, loss, made_up
+        tuple(parts),
+        max_kw,
+        reading.power_factor,
+        reading.backup_max_kw,
+        split.standby,
+        loss,
+        made_up,
+        peaks=tuple(_peak(days, dating, loss, split) for days, _prices in priced)
+        if dating and site.voltage != Voltage.LOW
+        else (),
+        profile=tuple(profile),
     )
+
+
+def _peak(days: Period, watt_hours: WattHours, loss: Decimal | None, split: Split) -> Peak:
+    factor, standby_kw = 1 + (loss or Decimal(0)) / 100, split.standby.max_kw if split.standby else 0
+    metered = {
+        (day, slot): value * factor / 500 for day in days for slot, value in enumerate(watt_hours[day])
+    }
+    regular = {slot: half_up(kw - standby_kw if slot in split.during else kw) for slot, kw in metered.items()}
+    peak = max(regular, key=regular.__getitem__)
+    return Peak(peak[0], int(regular[peak]), int(half_up(max(metered.values()))))
 
 
 def _half_hours(
@@ -120,7 +148,8 @@ def _half_hours(
     return watt_hours
 
 
-def _metering_loss(terms: Terms, prices: Prices) -> Decimal | None:
+def metering_loss(terms: Terms, prices: Prices) -> Decimal | None:
+    """The percent by which values metered at another voltage are raised, where they are."""
     if not (prices.other_voltage and terms.voltage_correction):
         return None
     return terms.voltage_correction.percent if prices.metering_loss is None else prices.metering_loss

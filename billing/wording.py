@@ -172,6 +172,14 @@ def _notes(working: Working) -> Iterator[str]:
     if "season_split" in working:
         split = dict(zip(("kwh", "summer", "days"), working["season_split"], strict=True))
         yield _("%(kwh)d kWh shared by days: %(summer)d of %(days)d are in summer.") % split
+    match working.get("shared"):
+        case [kwh]:
+            yield _("The reading's %(kwh)d kWh are shared between the prices by half hours.") % {"kwh": kwh}
+        case [kwh, own, days]:
+            yield _(
+                "The reading's %(kwh)d kWh are shared between the prices by days: "
+                "%(own)d of the %(days)d on which they can have been used."
+            ) % {"kwh": kwh, "own": own, "days": days}
     if measured := working.get("measured"):
         yield _("This period's maximum demand is %(demand)d kW.") % measured
         if "earlier" in measured:
@@ -180,6 +188,10 @@ def _notes(working: Working) -> Iterator[str]:
             yield _("%(agreed)d kW was agreed after equipment was reduced.") % measured
     if "limit" in working:
         yield _("Maximum demand %(demand)d kW, less the contracted %(limit)s kW.") % working
+    if working.get("peak") == "dated":
+        yield _("The maximum demand lay in these days, so their price applies.")
+    elif "peak" in working:
+        yield _("The day of the maximum demand is not known, so the charge is shared by days.")
     if "power_factor" in working:
         values = {"percent": working["power_factor"], "factor": working["factors"]["power_factor"]}
         yield _("A power factor of %(percent)d%% gives the multiplier %(factor)s.") % values

@@ -65,6 +65,10 @@ class Schedule:
         end = cycle.end if last_day is None else min(cycle.end, last_day + ONE_DAY)
         return Period(max(cycle.start, first_day), end)
 
+    def usual_date_of(self, read_on: date) -> date:
+        """The usual day that a reading stands for. Without a usual day, each stands for itself."""
+        return read_on if read_on.day == self.usual_day else self._usual_day_nearest(read_on) or read_on
+
     def too_close(self) -> tuple[date, date] | None:
         pairs = pairwise(sorted(set(self.announced)))
         return next((pair for pair in pairs if (pair[1] - pair[0]).days < MIN_CYCLE_DAYS), None)

@@ -7,10 +7,11 @@ from math import floor
 
 from billing.rating.adjustments import adjustment_lines
 from billing.rating.context import Context
+from billing.rating.dating import kwh_in
 from billing.rating.demand import contract_size, max_demand
-from billing.rating.energy import Consumption, consumptions, energy_lines
+from billing.rating.energy import Consumption, consumptions, energy_lines, shares
 from billing.rating.facts import Facts
-from billing.rating.fixed_charges import basic_lines, capacity_lines, excess_lines
+from billing.rating.fixed_charges import basic_lines, capacity_lines, excess_lines, monthly_parts
 from billing.rating.indices import IndexKey, Lookup, RecordingLookup, fiscal_year_of
 from billing.rating.lines import Bill, Kind, Line, priced
 from billing.rating.standby import standby_kwh, standby_lines
@@ -64,6 +65,12 @@ def _with_standby(context: Context, used: list[Consumption]) -> list[Consumption
     standby, last = context.facts.usage.standby, used[-1]
     if standby is None:
         return used
+    if not context.first_rules:
+        weights = [kwh_in(standby.parts, each.tariff.days) for each in used]
+        if not any(weights):
+            return used
+        own = shares(sum(standby_kwh(context).values()), weights)
+        return [each.with_standby(kwh, standby.parts) for each, kwh in zip(used, own, strict=True)]
     metered = (*last.metered, *standby.parts) if last.metered else ()
     return [*used[:-1], replace(last, by_band=last.by_band | standby_kwh(context), metered=metered)]
 
@@ -85,8 +92,10 @@ def _subsidy_lines(context: Context, kwh: int) -> Iterator[Line]:
 
 def _discount_lines(context: Context, others: Decimal) -> list[Line]:
     tariff, lines = context.tariffs[-1], []
-    if tariff.prices.discount:
-        lines.append(priced(Kind.DISCOUNT, tariff.plan.basic_article, price=-tariff.prices.discount))
+    splits = context.terms.new_prices.apply_from == "start_date"
+    for part, share in monthly_parts(context, "discount") if splits else [(tariff, {})]:
+        if part.prices.discount:
+            lines.append(priced(Kind.DISCOUNT, part.plan.basic_article, price=-part.prices.discount, **share))
     rule, room = tariff.under(context.terms.paperless), others + _total(lines)
     if rule and context.facts.paperless and room > 0:
         capped_from = str(rule.yen) if room < rule.yen else None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import TypeVar
 
-from billing.rating.facts import Facts, Missing, Segment
+from billing.rating.facts import FIRST_RULES, Facts, Missing, Segment
 from billing.rating.indices import Lookup
 from billing.rating.proration import month_divisor
 from billing.rating.tax import restated_prices
@@ -43,6 +43,7 @@ class Context:
         self.lookup = lookup
         self.period = facts.period
         self.bill_month = facts.bill_month
+        self.first_rules = facts.rules == FIRST_RULES
         self.tax_percent = terms.tax.percent_for(self.bill_month)
         self.divisor = month_divisor(terms.proration, facts)
         # Limits that are not prorated are still shared between the parts of a split period.

@@ -1,11 +1,14 @@
 """Whole kWh by band, and the energy charge."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from fractions import Fraction
 from itertools import accumulate, groupby, pairwise
+from math import lcm
 
 from billing.rating.context import Context, Tariff
+from billing.rating.dating import band_days, kwh_in, measured_weights, spread
 from billing.rating.facts import Metered, Missing
 from billing.rating.lines import Kind, Line, cite, priced, shown, span
 from contracts.calendar import Period
@@ -21,6 +24,9 @@ class Consumption:
     by_band: dict[str, int]
     metered: tuple[Metered, ...] = ()  # where half hours tell the months apart
     summer_days: int | None = None  # where the seasons were split by days
+    monthly: tuple[Fraction, ...] = ()  # the exact kWh of each calendar month, where more than days tell
+    # By band, where a total was shared with other prices: that total, and by days, its own and all of them.
+    shared: dict[str, list[int]] = field(default_factory=dict)
 
     @property
     def kwh(self) -> int:
@@ -28,6 +34,8 @@ class Consumption:
 
     def by_month(self) -> list[tuple[Period, int]]:
         months = self.tariff.days.by_month()
+        if any(self.monthly):
+            return list(zip(months, shares(self.kwh, self.monthly), strict=True))
         measured = [
             int(sum(sum(part.kwh.values()) for part in self.metered if part.days.start in month) * 1000)
             for month in months
@@ -35,13 +43,26 @@ class Consumption:
         weights = measured if any(measured) else [month.days for month in months]
         return list(zip(months, shares(self.kwh, weights), strict=True))
 
+    def with_standby(self, kwh: int, parts: Sequence[Metered]) -> "Consumption":
+        """Adds standby kWh, each to the month in which `parts` have it."""
+        months = self.tariff.days.by_month()
+        by_days = [Fraction(self.kwh * month.days, self.tariff.days.days) for month in months]
+        regular = (
+            [kwh_in(self.metered, month) for month in months] if self.metered else self.monthly or by_days
+        )
+        monthly = tuple(own + kwh_in(parts, month) for own, month in zip(regular, months, strict=True))
+        return replace(self, by_band=self.by_band | {"standby": kwh}, monthly=monthly)
 
-def shares(kwh: int, weights: Sequence[int]) -> list[int]:
+
+def shares(kwh: int, weights: Sequence[int | Fraction]) -> list[int]:
     """Splits kWh by weights into whole shares that add up.
 
     The first is rounded half up, and the last takes the rest.
     """
-    edges = [int(half_up(kwh * reached, over=sum(weights))) for reached in accumulate(weights, initial=0)]
+    scale = lcm(*(weight.denominator for weight in weights))
+    whole = [int(weight * scale) for weight in weights]
+    total = sum(whole)
+    edges = [(2 * kwh * reached + total) // (2 * total) for reached in accumulate(whole, initial=0)]
     return [upper - lower for lower, upper in pairwise(edges)]
 
 
@@ -49,8 +70,11 @@ def consumptions(context: Context) -> list[Consumption]:
     tariffs, parts = _energy_tariffs(context), context.facts.usage.parts
     if len(parts) > 1 or parts[0].spot_yen is not None:
         return [_from_half_hours(tariff, parts) for tariff in tariffs]
+    totals = {band: int(half_up(kwh)) for band, kwh in parts[0].kwh.items()}
+    if not context.first_rules and (len(context.tariffs) > 1 or totals.keys() != {ALL_DAY}):
+        return list(_from_dated_totals(context, tariffs, totals))
     days = [tariff.days.days for tariff in tariffs]
-    shared = {band: shares(int(half_up(kwh)), days) for band, kwh in parts[0].kwh.items()}
+    shared = {band: shares(kwh, days) for band, kwh in totals.items()}
     return [
         _from_totals(context, tariff, {band: kwh[position] for band, kwh in shared.items()})
         for position, tariff in enumerate(tariffs)
@@ -67,7 +91,9 @@ def _energy_tariffs(context: Context) -> list[Tariff]:
     def pricing(tariff: Tariff) -> object:
         covered = [rule.covers(tariff.plan_id) for rule in context.terms.adjustments]
         prices = tariff.prices
-        market = [getattr(prices, name) for name in MARKET_PRICES]
+        market = [
+            getattr(prices, name) for name in MARKET_PRICES if name != "capacity" or context.first_rules
+        ]
         return market, prices.tiers, prices.included_kwh, prices.energy, tariff.adjustment_sheet, covered
 
     if len(context.tariffs) == 1:
@@ -80,6 +106,27 @@ def _from_half_hours(tariff: Tariff, parts: tuple[Metered, ...]) -> Consumption:
     own = tuple(part for part in parts if part.days.start in tariff.days)
     totals = {band: sum((part.kwh[band] for part in own), Decimal(0)) for band in tariff.prices.bands}
     return Consumption(tariff, {band: int(half_up(kwh)) for band, kwh in totals.items()}, own)
+
+
+def _from_dated_totals(
+    context: Context, tariffs: list[Tariff], totals: dict[str, int]
+) -> Iterator[Consumption]:
+    """Gives each set of prices only the kWh that can have been used on its days."""
+    spans, parts = [tariff.days for tariff in tariffs], {}
+    notes: list[dict[str, list[int]]] = [{} for _tariff in tariffs]
+    for band, kwh in totals.items():
+        measured, days = measured_weights(context, band, spans), band_days(context.terms, band, spans)
+        parts[band] = shares(kwh, measured or days)
+        for note, own, share in zip(notes, days, parts[band], strict=True):
+            if share != kwh:
+                note[band] = [kwh] if measured else [kwh, own, sum(days)]
+    for position, tariff in enumerate(tariffs):
+        own_totals = {band: kwh[position] for band, kwh in parts.items()}
+        yield replace(
+            _from_totals(context, tariff, own_totals),
+            monthly=spread(context, own_totals, tariff.days.by_month()),
+            shared=notes[position],
+        )
 
 
 def _from_totals(context: Context, tariff: Tariff, totals: dict[str, int]) -> Consumption:
@@ -141,6 +188,7 @@ def _band_lines(context: Context, consumption: Consumption) -> Iterator[Line]:
                 band=None if band == ALL_DAY else band,
                 name=names.get(band),
                 season_split=split,
+                shared=consumption.shared.get(band),
                 span=span(tariff.days, context.period),
             )
 

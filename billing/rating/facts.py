@@ -1,12 +1,17 @@
 """What goes into rating one period. An invoice keeps these as its inputs."""
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 
 from contracts.calendar import Month, Period
 from contracts.grid import Area, Voltage
+from contracts.schedule import Schedule
 from contracts.terms.prices import Prices
+
+# Stored inputs name the rules that rated them, so that they always come to the same amounts.
+# docs/rating.md says how the two differ.
+FIRST_RULES, CURRENT_RULES = 1, 2
 
 
 class Missing(Exception):
@@ -43,8 +48,18 @@ class StandbyUsage:
     """What is left in the Usage is regular supply."""
 
     max_kw: Decimal
-    parts: tuple[Metered, ...] = ()  # by month, with the bands "scheduled" and "unscheduled"
+    parts: tuple[Metered, ...] = ()  # by segment and month, with the bands "scheduled" and "unscheduled"
     runs_on: bool = False  # it counts as last month's use
+    peak_days: Period | None = None  # those on which `max_kw` can lie
+
+
+@dataclass(frozen=True, slots=True)
+class Peak:
+    """The largest half hour of a segment."""
+
+    day: date  # the first on which `kw` was reached
+    kw: int  # of regular supply
+    metered_kw: int  # before standby supply is deducted
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +73,9 @@ class Usage:
     standby: StandbyUsage | None = None
     corrected_by: Decimal | None = None  # percent, for metering at another voltage
     spot_made_up: bool = False
+    # Where the period has several segments, and half hours that agree with the reading:
+    peaks: tuple[Peak, ...] = ()  # one for each segment
+    profile: tuple[Metered, ...] = ()  # how the reading's own totals, which stand, lie over the period
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,13 +95,31 @@ class Facts:
     suspended: tuple[Period, ...] = ()
     paperless: bool = False
     relief_rate: Decimal | None = None
+    rules: int = FIRST_RULES
+
+    @property
+    def usual_cycle(self) -> Period:
+        """The cycle as it would be if neither of its readings had been moved."""
+        return self.cycle if self.rules == FIRST_RULES else _unmoved(self.cycle, self.usual_day)
 
     @property
     def bill_month(self) -> Month:
-        return bill_month(self.cycle, self.voltage, self.usual_day)
+        return _month_of(self.usual_cycle, self.voltage, self.usual_day)
 
 
 def bill_month(cycle: Period, voltage: Voltage, usual_day: int | None) -> Month:
+    """The bill month of a cycle. A reading that was moved keeps the month of its usual day."""
+    return _month_of(_unmoved(cycle, usual_day), voltage, usual_day)
+
+
+def _unmoved(cycle: Period, usual_day: int | None) -> Period:
+    if usual_day is None or cycle.start.day == cycle.end.day == usual_day:
+        return cycle
+    schedule = Schedule(usual_day)
+    return Period(schedule.usual_date_of(cycle.start), schedule.usual_date_of(cycle.end))
+
+
+def _month_of(cycle: Period, voltage: Voltage, usual_day: int | None) -> Month:
     if voltage != Voltage.LOW and (usual_day or cycle.end.day) == 1:
         # The month of use. The middle of the cycle finds it even when a reading day has moved.
         return Month.of(cycle.start + timedelta(days=cycle.days // 2))

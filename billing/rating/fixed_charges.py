@@ -1,21 +1,25 @@
 """Charges by size: basic, backup, excess and capacity."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from itertools import groupby
+from typing import Any
 
 from billing.rating.context import Context, Tariff
 from billing.rating.demand import contract_size, max_demand, measured_kw, power_factor
 from billing.rating.facts import Missing
 from billing.rating.indices import IndexKey
 from billing.rating.lines import Kind, Line, cite, priced, shown, span
-from contracts.calendar import Period
+from contracts.calendar import ONE_DAY, Period
 from contracts.grid import Voltage
 from contracts.rounding import half_up, plain
 from contracts.terms.offers import size_unit
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Terms
+
+# Prices, with what a line at them says of its share of a charge: keyword arguments of `priced`.
+Part = tuple[Tariff, dict[str, Any]]
 
 
 def basic_lines(context: Context) -> Iterator[Line]:
@@ -51,27 +55,60 @@ def excess_lines(context: Context) -> Iterator[Line]:
     rule = tariff.under(context.terms.excess)
     if rule and tariff.size is not None and (demand := max_demand(context)) > tariff.size:
         percent, factors, article = power_factor(context, tariff)
-        yield priced(
-            Kind.EXCESS,
-            cite(rule.article, article),
-            quantity=demand - tariff.size,
-            unit="kW",
-            price=_unit_price(tariff),
-            factors=factors | {"excess": rule.factor},
-            power_factor=percent,
-            demand=demand,
-            limit=plain(tariff.size),
-        )
+        parts = [(tariff, {})] if context.first_rules else _excess_parts(context, tariff.size)
+        for part, share in parts:
+            yield priced(
+                Kind.EXCESS,
+                cite(rule.article, article),
+                quantity=demand - tariff.size,
+                unit="kW",
+                price=_unit_price(part),
+                factors=factors | {"excess": rule.factor},
+                power_factor=percent,
+                demand=demand,
+                limit=plain(tariff.size),
+                **share,
+            )
     yield from _backup_excess(context, tariff)
+
+
+def peak_parts(context: Context, tariffs: list[Tariff], price: str, possible: Sequence[Period]) -> list[Part]:
+    """Shares a charge on a maximum demand between the values of a price, by the days on which it can lie.
+
+    If none of `possible` meets these tariffs, all their days count.
+    """
+    spans = list(runs(tariffs, price, by_size=False))
+    if len(spans) == 1:
+        return [(spans[0], {})]
+    days = [sum(run.days.days_shared(each) for each in possible) for run in spans]
+    days = days if any(days) else [run.days.days for run in spans]
+    known = "dated" if max(days) == sum(days) else "undated"
+    return [
+        (run, {"days": own, "divisor": sum(days), "span": span(run.days, context.period), "peak": known})
+        for run, own in zip(spans, days, strict=True)
+        if own
+    ]
+
+
+def monthly_parts(context: Context, price: str) -> list[Part]:
+    """Shares a charge that is due in full on each bill between the values of its price, by days."""
+    if context.first_rules or len(context.tariffs) == 1:
+        return [(context.tariffs[-1], {})]
+    whole = context.period
+    return [
+        (run, {"days": run.days.days, "divisor": whole.days, "span": span(run.days, whole)})
+        for run in runs(context.tariffs, price, by_size=False)
+    ]
 
 
 def capacity_lines(context: Context) -> Iterator[Line]:
     tariff = context.tariffs[-1]
-    if tariff.prices.capacity:
-        kw = contract_size(context, tariff) or 0
-        yield priced(
-            Kind.CAPACITY, tariff.plan.energy_article, quantity=kw, unit="kW", price=tariff.prices.capacity
-        )
+    for part, share in monthly_parts(context, "capacity"):
+        if price := part.prices.capacity:
+            kw = contract_size(context, tariff) or 0
+            yield priced(
+                Kind.CAPACITY, part.plan.energy_article, quantity=kw, unit="kW", price=price, **share
+            )
     rule = tariff.under(context.terms.capacity)
     if rule and context.bill_month >= rule.from_bill_month:
         size = contract_size(context, tariff)
@@ -100,6 +137,9 @@ def runs(tariffs: list[Tariff], *prices: str, by_size: bool) -> Iterator[Tariff]
     def key(tariff: Tariff) -> object:
         return by_size and (tariff.plan_id, tariff.size), [getattr(tariff.prices, name) for name in prices]
 
+    if len(tariffs) == 1:
+        yield tariffs[0]
+        return
     for _, group in groupby(tariffs, key=key):
         first, *rest = group
         yield replace(first, days=Period(first.days.start, rest[-1].days.end)) if rest else first
@@ -155,26 +195,43 @@ def _basic_line(context: Context, tariff: Tariff) -> Line:
     )
 
 
+def _excess_parts(context: Context, limit: Decimal) -> list[Part]:
+    """Half hours date an excess only if they show one themselves."""
+    peak = max(context.facts.usage.peaks, key=lambda each: each.kw, default=None)
+    possible = [Period(peak.day, peak.day + ONE_DAY)] if peak and peak.kw > limit else []
+    return peak_parts(context, context.tariffs, "basic", possible)
+
+
 def _backup_excess(context: Context, tariff: Tariff) -> Iterator[Line]:
-    rule = context.terms.backup.excess if context.terms.backup else None
-    prices, loss = tariff.prices, backup_loss(context.terms, context.facts.voltage, tariff.prices)
-    demand, limit = (
-        _corrected(kw, loss) for kw in (context.facts.usage.backup_max_kw or 0, prices.backup_kw)
-    )
-    if not rule or prices.backup is None or demand <= limit:
+    rule, usage = context.terms.backup.excess if context.terms.backup else None, context.facts.usage
+    tariffs = [
+        each for each in ([tariff] if context.first_rules else context.tariffs) if each.prices.backup_kw
+    ]
+    if not (rule and tariffs):
         return
-    if rule.waived_at_contract_kw and prices.backup_kw == contract_size(context, tariff):
+    prices = max(reversed(tariffs), key=lambda each: each.prices.backup_kw).prices
+    loss = backup_loss(context.terms, context.facts.voltage, prices)
+    demand, limit = (_corrected(kw, loss) for kw in (usage.backup_max_kw or 0, prices.backup_kw))
+    if demand <= limit or (rule.waived_at_contract_kw and prices.backup_kw == contract_size(context, tariff)):
         return
     regular = rule.price == "regular"
     percent, factors, article = power_factor(context, tariff) if regular else (None, {}, None)
-    yield priced(
-        Kind.BACKUP_EXCESS,
-        cite(rule.article, article),
-        quantity=demand - limit,
-        unit="kW",
-        price=_unit_price(tariff) if regular else prices.backup,
-        factors=factors | {"excess": rule.factor},
-        power_factor=percent,
-        demand=demand,
-        limit=str(limit),
-    )
+    # Half hours include the backup line's use, so its maximum lies where they reach it.
+    possible = [
+        each.days
+        for each, peak in zip(context.tariffs, usage.peaks, strict=False)
+        if peak.metered_kw >= half_up(usage.backup_max_kw or 0)
+    ]
+    for part, share in peak_parts(context, tariffs, "basic" if regular else "backup", possible):
+        yield priced(
+            Kind.BACKUP_EXCESS,
+            cite(rule.article, article),
+            quantity=demand - limit,
+            unit="kW",
+            price=_unit_price(part) if regular else part.prices.backup or Decimal(0),
+            factors=factors | {"excess": rule.factor},
+            power_factor=percent,
+            demand=demand,
+            limit=str(limit),
+            **share,
+        )

@@ -10,7 +10,7 @@ def month_divisor(rule: Proration, facts: Facts) -> int:
         case ByFixedDays():
             return rule.days
         case ByCycle():
-            month_days = Month.of(cycle.start).days
+            month_days = Month.of(facts.usual_cycle.start).days
             return month_days if abs(cycle.days - month_days) > rule.tolerance_days else cycle.days
         case ByCalendarMonth():
             if not (facts.is_first or facts.is_final) or (period == cycle and not rule.whole_cycles_too):

@@ -1,17 +1,20 @@
 """Standby supply for own generation: taking it out of a shared meter's values, and its charges."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from decimal import Decimal
+from itertools import pairwise
 
-from billing.rating.context import Context
+from billing.rating.context import Context, Tariff
+from billing.rating.dating import kwh_in
 from billing.rating.demand import power_factor
+from billing.rating.energy import shares
 from billing.rating.facts import Metered, Missing, StandbyUsage
-from billing.rating.fixed_charges import charged_days, runs
+from billing.rating.fixed_charges import charged_days, peak_parts, runs
 from billing.rating.half_hours import WattHours, exact
 from billing.rating.lines import Kind, Line, cite, priced, span
-from contracts.calendar import SLOTS_PER_DAY, Period
+from contracts.calendar import ONE_DAY, SLOTS_PER_DAY, Period
 from contracts.rounding import half_up
 
 Slot = tuple[date, int]
@@ -48,6 +51,7 @@ class Split:
     standby: StandbyUsage | None
     regular: WattHours | None = None  # none: as metered
     regular_kw: Decimal | None = None
+    during: Collection[Slot] = ()  # the half hours in which the standby demand is deducted
 
 
 def split_standby(
@@ -59,20 +63,23 @@ def split_standby(
     regular_kw: Decimal | None,
     standby_kw: int,
     charged: bool,
+    changes: Collection[date] = (),
 ) -> Split:
     """Separates the use of standby supply from a period's regular use.
 
     `before` is the period before, and `regular_kw` the negotiated contract kW, if any.
+    Its kWh are kept apart by calendar month, and at each of `changes`.
     """
     own = [(use, slots) for use in uses if (slots := use.slots(period))]
     if not own:
         return Split(None)
     runs_on = before is not None and _runs_on(uses, own, period, before)
+    pieces = [piece for month in period.by_month() for piece in month.cut_at(set(changes))]
+    largest, its_slots = max(own, key=lambda each: each[0].max_kw or 0)
+    its_days = Period(its_slots[0][0], its_slots[-1][0] + ONE_DAY)
     if all(use.kwh is not None for use, _slots in own):
-        parts = tuple(
-            Metered(_month_of(slots[0][0], period), {use.band: use.kwh or Decimal(0)}) for use, slots in own
-        )
-        return Split(StandbyUsage(max(use.max_kw or Decimal(0) for use, _slots in own), parts, runs_on))
+        parts = tuple(part for use, slots in own for part in _by_hours(use, slots, pieces))
+        return Split(StandbyUsage(largest.max_kw or Decimal(0), parts, runs_on, its_days))
     if watt_hours is None:
         raise Missing("bands")
     during = {slot: use for use, slots in own for slot in slots}
@@ -94,7 +101,7 @@ def split_standby(
     )
     regular_demand = max(inside - kw, outside)
     if not charged:
-        return Split(StandbyUsage(kw), None, regular_demand)
+        return Split(StandbyUsage(kw), None, regular_demand, during.keys())
     above = {slot: max(demands[slot] - use.baseline_kw, Decimal(0)) * 500 for slot, use in during.items()}
     # What passes the standby demand × its hours is regular supply.
     total, limit = sum(above.values()), kw * 500 * len(during)
@@ -105,12 +112,12 @@ def split_standby(
     }
     parts = tuple(
         Metered(
-            month,
+            piece,
             {
                 band: exact(
                     Decimal(
                         sum(
-                            wh for slot, wh in taken.items() if slot[0] in month and during[slot].band == band
+                            wh for slot, wh in taken.items() if slot[0] in piece and during[slot].band == band
                         )
                     )
                     / 1000
@@ -118,9 +125,10 @@ def split_standby(
                 for band in BANDS
             },
         )
-        for month in period.by_month()
+        for piece in pieces
     )
-    return Split(StandbyUsage(kw, parts, runs_on), regular, regular_demand)
+    peak_days = its_days if regular_kw is None else Period(peak[0], peak[0] + ONE_DAY)
+    return Split(StandbyUsage(kw, parts, runs_on, peak_days), regular, regular_demand, during.keys())
 
 
 def standby_kwh(context: Context) -> dict[str, int]:
@@ -132,7 +140,7 @@ def standby_kwh(context: Context) -> dict[str, int]:
 
 
 def standby_lines(context: Context) -> Iterator[Line]:
-    rule, use, last = context.terms.standby, context.facts.usage.standby, context.tariffs[-1]
+    rule, use = context.terms.standby, context.facts.usage.standby
     if not (rule and rule.charges_article):
         return
     for tariff in runs(context.tariffs, "standby", "standby_kw", "standby_idle", by_size=False):
@@ -157,38 +165,63 @@ def standby_lines(context: Context) -> Iterator[Line]:
                 runs_on=bool(use and use.runs_on) or None,
                 span=span(tariff.days, context.period),
             )
-    # Where standby ends inside the period, its last prices hold.
-    last = next((tariff for tariff in reversed(context.tariffs) if tariff.prices.standby_kw), last)
-    prices = last.prices
-    for band, kwh in standby_kwh(context).items():
-        if kwh:
-            price = getattr(prices, f"standby_{band}")
-            yield priced(
-                Kind.STANDBY_ENERGY,
-                cite(rule.charges_article, rule.article),
-                quantity=kwh,
-                unit="kWh",
-                price=price,
-                band=band,
-            )
-    if (
-        use
-        and rule.excess
-        and prices.standby is not None
-        and (demand := int(half_up(use.max_kw))) > prices.standby_kw
-    ):
-        percent, factors, _article = power_factor(context, last, used=True)
-        yield priced(
-            Kind.STANDBY_EXCESS,
-            rule.excess.article,
-            quantity=demand - prices.standby_kw,
-            unit="kW",
-            price=prices.standby,
-            factors=factors | {"excess": rule.excess.factor},
-            power_factor=percent,
-            demand=demand,
-            limit=str(prices.standby_kw),
-        )
+    if use is None or not (tariffs := _standby_tariffs(context)):
+        return
+    for band, total in standby_kwh(context).items():
+        if not total:
+            continue
+        spans = list(runs(tariffs, f"standby_{band}", by_size=False))
+        weights = [kwh_in(use.parts, run.days, band) for run in spans]
+        for run, kwh in zip(spans, shares(total, weights), strict=True):
+            if kwh:
+                yield priced(
+                    Kind.STANDBY_ENERGY,
+                    cite(rule.charges_article, rule.article),
+                    quantity=kwh,
+                    unit="kWh",
+                    price=getattr(run.prices, f"standby_{band}"),
+                    band=band,
+                    span=span(run.days, context.period),
+                )
+    demand, limit = int(half_up(use.max_kw)), max(each.prices.standby_kw for each in tariffs)
+    if rule.excess and demand > limit:
+        for part, share in peak_parts(context, tariffs, "standby", [use.peak_days or context.period]):
+            if part.prices.standby is not None:
+                percent, factors, _article = power_factor(context, part, used=True)
+                yield priced(
+                    Kind.STANDBY_EXCESS,
+                    rule.excess.article,
+                    quantity=demand - limit,
+                    unit="kW",
+                    price=part.prices.standby,
+                    factors=factors | {"excess": rule.excess.factor},
+                    power_factor=percent,
+                    demand=demand,
+                    limit=str(limit),
+                    **share,
+                )
+
+
+def _standby_tariffs(context: Context) -> list[Tariff]:
+    """Standby prices for every day of the period. Where it ends or begins inside, the nearest hold."""
+    having = [tariff for tariff in context.tariffs if tariff.prices.standby_kw]
+    if context.first_rules or not having:
+        return [replace(tariff, days=context.period) for tariff in having[-1:]]
+    starts = [context.period.start, *(tariff.days.start for tariff in having[1:]), context.period.end]
+    return [
+        replace(tariff, days=Period(*edges)) for tariff, edges in zip(having, pairwise(starts), strict=True)
+    ]
+
+
+def _by_hours(use: Use, slots: list[Slot], pieces: list[Period]) -> Iterator[Metered]:
+    """Shares the kWh of a meter of its own between the pieces of the period, by its half hours in each."""
+    kwh, reached, given = use.kwh or Decimal(0), 0, Decimal(0)
+    for piece in pieces:
+        if count := sum(day in piece for day, _slot in slots):
+            reached += count
+            so_far = exact(kwh * reached / len(slots))
+            yield Metered(piece, {use.band: so_far - given})
+            given = so_far
 
 
 def _demand(
@@ -215,7 +248,3 @@ def _runs_on(uses: Sequence[Use], own: list[tuple[Use, list[Slot]]], period: Per
     }
     continues = (before.last_day, SLOTS_PER_DAY - 1) in earlier and slots == unbroken
     return continues and len(slots) < before.days * SLOTS_PER_DAY - len(earlier)
-
-
-def _month_of(day: date, period: Period) -> Period:
-    return next(month for month in period.by_month() if day in month)

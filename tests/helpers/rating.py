@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 from billing.rating.bill import rate
-from billing.rating.facts import Facts, Metered, Missing, Segment, Usage
+from billing.rating.facts import CURRENT_RULES, Facts, Metered, Missing, Segment, Usage
 from contracts.calendar import Period
 from contracts.grid import Area, Voltage
 from contracts.terms.files import parse_terms, shipped_files
@@ -48,6 +48,7 @@ def facts(
         "period": period,
         "segments": (Segment(period, plan, exact(size), prices),),
         "usage": Usage(parts, exact(max_kw), exact(pf), exact(backup_max_kw)),
+        "rules": CURRENT_RULES,
     }
     return Facts(**usual | more)
 
