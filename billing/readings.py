@@ -13,6 +13,7 @@ from django.utils.translation import gettext as _
 from audit.bulk import insert
 from audit.trail import Actor, add_history, create_with_history, event, save_with_history
 from billing.accounts import mark_for_recheck
+from billing.demand_history import take_demands
 from billing.holds import CONFIRMABLE
 from billing.models import BillingAccount, HalfHourMonth, Invoice, Reading
 from contracts.calendar import ONE_DAY
@@ -69,7 +70,8 @@ def record_readings(
 ) -> list[Result]:
     """Records meter readings, and gives a result for each.
 
-    One that differs from the stored one revises it, and its bill is corrected.
+    One that differs from the stored one revises it, and its bill is corrected. The maximum demand of a
+    period that an earlier system billed mends the demand history.
     """
     batch = _Batch(
         readings, contracts or contracts_by_point({new.supply_point for new in readings}), actor, today
@@ -133,6 +135,7 @@ class _Batch:
         self._with_half_hours = set(half_hours.values_list("supply_point", flat=True))
         self._added: list[tuple[Reading, Contract]] = []
         self._revised: list[tuple[Reading, Contract]] = []
+        self._new_demands: list[tuple[Reading, Contract]] = []
 
     def take(self, new: NewReading) -> Change:
         _check_values(new, self._today)
@@ -167,6 +170,8 @@ class _Batch:
         else:
             row.pk = stored.pk
             self._revised.append((row, contract))
+        if stored is None or stored.max_kw != row.max_kw:
+            self._new_demands.append((row, contract))
         self._stored[key] = row
         return Change.ADDED if stored is None else Change.REVISED
 
@@ -190,6 +195,7 @@ class _Batch:
             for code, rows in (("reading.recorded", self._added), ("reading.revised", self._revised))
             for row, contract in rows
         )
+        take_demands(self._new_demands, self._actor, self._today)
 
     def _contract_of(self, new: NewReading) -> Contract:
         if new.supply_point not in self._contracts:

@@ -38,7 +38,7 @@ def deposit_rule(contract: Contract, today: date) -> rules.Deposit:
         raise Refusal(_("These terms take no deposit."), article=terms.due.article)
     bills = contract.items.filter(kind=Item.Kind.BILL)
     was_late = overdue(bills, today).exists() or bills.filter(settled_by__paid_on__gt=F("due_on")).exists()
-    if not (was_late or (terms.deposit.at_signing and not contract.invoices.exists())):
+    if not (was_late or (terms.deposit.at_signing and _is_being_signed(contract))):
         first = payable(bills).exclude(due_on=None).order_by("due_on").first()
         when = (
             _(" If the open bill stays unpaid, that is from %(day)s.") % {"day": first.due_on + ONE_DAY}
@@ -50,6 +50,14 @@ def deposit_rule(contract: Contract, today: date) -> rules.Deposit:
             article=terms.deposit.article,
         )
     return terms.deposit
+
+
+def _is_being_signed(contract: Contract) -> bool:
+    """Signing lasts until the first invoice. It is long past for a contract that was imported in supply."""
+    return not (
+        contract.invoices.exists()
+        or contract.history.filter(history_type="+", state__in=Contract.BEGUN).exists()
+    )
 
 
 def mean_bill(contract: Contract) -> int | None:

@@ -5,8 +5,9 @@ from datetime import date
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from audit.trail import Actor, delete_with_history, save_with_history
+from audit.trail import Actor, delete_with_history
 from billing.accounts import new_account
+from billing.demand_history import replace_history
 from contracts.calendar import ONE_DAY
 from contracts.models import Contract
 from contracts.operations.locks import locked
@@ -16,6 +17,11 @@ from contracts.operations.supply import contract_event
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule, refusing_gaps
 from notices.deadlines import refresh_deadlines
+
+
+def is_taken_over(contract: Contract) -> bool:
+    """Whether a bill has been issued here."""
+    return contract.invoices.bills().exists()
 
 
 def check_not_taken_over(contract: Contract) -> date:
@@ -38,22 +44,15 @@ def correct_takeover(
 ) -> None:
     """Corrects an imported contract's demand history, and the day until which the old system billed it.
 
-    The first invoice settles both for good.
+    The first invoice settles that day for good. A new history has the bills issued here corrected.
     """
     contract = locked(contract)
-    first_day = check_not_taken_over(contract)
     check_demand_history(demand_history)
-    check_billed_until(billed_until, first_day, contract.last_day, contract.supply_point.schedule, today)
-    billed_from = billed_until + ONE_DAY if billed_until else first_day
-    new_account(contract, billed_from).save()
-    # Years that the old system billed were renewed there too.
-    if (term := contract.contract_terms.last()) and term.last_day < billed_from:
-        for old in contract.contract_terms.all():
-            delete_with_history(old, actor, today)
-        open_terms([(contract, billed_from)], actor)
-        refresh_deadlines([contract.pk], today)
-    contract.demand_history = list(demand_history)
-    save_with_history(contract, actor, today)
+    if not is_taken_over(contract) or (billed_until or contract.claimed_from - ONE_DAY) != (
+        contract.account.billed_from - ONE_DAY
+    ):
+        _move_takeover(contract, billed_until, actor, today)
+    replace_history(contract, demand_history, actor, today)
     contract_event(
         "contract.takeover_corrected",
         contract,
@@ -63,6 +62,19 @@ def correct_takeover(
         billed_until=billed_until,
         demand_history=demand_history,
     ).save()
+
+
+def _move_takeover(contract: Contract, billed_until: date | None, actor: Actor, today: date) -> None:
+    first_day = check_not_taken_over(contract)
+    check_billed_until(billed_until, first_day, contract.last_day, contract.supply_point.schedule, today)
+    billed_from = billed_until + ONE_DAY if billed_until else first_day
+    new_account(contract, billed_from).save()
+    # Years that the old system billed were renewed there too.
+    if (term := contract.contract_terms.last()) and term.last_day < billed_from:
+        for old in contract.contract_terms.all():
+            delete_with_history(old, actor, today)
+        open_terms([(contract, billed_from)], actor)
+        refresh_deadlines([contract.pk], today)
 
 
 def check_billed_until(

@@ -14,6 +14,7 @@ from audit.bulk import insert
 from audit.models import PersonalDetails
 from audit.trail import Actor, create_with_history
 from billing.accounts import new_account
+from billing.demand_history import as_revised
 from billing.items import new_item
 from billing.ledger import opening_entries, opening_voucher
 from billing.models import Account, BillingAccount, Deposit, Item, LedgerEntry
@@ -104,6 +105,8 @@ class _Book:
 
     def _again(self, key: Key, given: dict[str, Any]) -> Change:
         known = self._particulars[key]
+        if key in self._stored and "demand_history" in _differing(known, given):
+            given = given | {"demand_history": as_revised(self._stored[key], given["demand_history"])}
         differing = _differing(known, given)
         if not differing:
             return Change.UNCHANGED

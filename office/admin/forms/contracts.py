@@ -9,6 +9,7 @@ from django.utils.translation import gettext_lazy as _
 from billing.accounts import check_unbilled
 from billing.operations.relief import grant_relief, revoke_relief, standing_reliefs
 from billing.segments import quoted_prices
+from contracts.calendar import ONE_DAY
 from contracts.models import Contract, PaymentMethod, PriceSheet
 from contracts.operations.payment import change_payment
 from contracts.operations.supply import check_live
@@ -22,7 +23,7 @@ from office.forms.operation import Done, OperationForm
 from workflows.prices.agreed_prices import record_contract_prices
 from workflows.succession import change_name, name_change_article
 from workflows.supply.changes import change_subscription, excess_to_follow, raise_to_demand, withdraw_change
-from workflows.supply.cut_over import check_not_taken_over, correct_takeover
+from workflows.supply.cut_over import check_not_taken_over, correct_takeover, is_taken_over
 
 
 class ContractForm(OperationForm):
@@ -182,13 +183,19 @@ class CorrectTakeover(ContractForm):
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
-        check_not_taken_over(subject)
+        if not (subject.terms.rules.demand and is_taken_over(subject)):
+            check_not_taken_over(subject)
 
     def prepare(self) -> None:
         contract, account = self.subject, getattr(self.subject, "account", None)
         self.initial = {"demand_history": ";".join(map(str, contract.demand_history))}
         if account and account.billed_from != contract.first_day:
-            self.initial["billed_until"] = account.billed_until
+            self.initial["billed_until"] = account.billed_from - ONE_DAY
+        if is_taken_over(contract):
+            self.fields["billed_until"].disabled = True
+            self.fields["billed_until"].help_text = _(
+                "The first invoice has settled this day. Other demands lead to a correction of the bills."
+            )
 
     def clean_demand_history(self) -> tuple[int, ...]:
         return self.cleaned_data["demand_history"] or ()

@@ -33,6 +33,7 @@ _WHAT: dict[str, StrOrPromise] = {
     "consents_changed": pgettext_lazy("event", "consents changed"),
     "data_downloaded": pgettext_lazy("event", "personal data disclosed"),
     "decline_extended": pgettext_lazy("event", "more time to decline"),
+    "demand_revised": pgettext_lazy("event", "earlier maximum demand revised"),
     "details_changed": pgettext_lazy("event", "name or contacts changed"),
     "done": pgettext_lazy("event", "done"),
     "ending_withdrawn": pgettext_lazy("event", "ending withdrawn"),
