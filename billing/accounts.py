@@ -1,6 +1,7 @@
 """Opening billing accounts, and keeping changes out of days that are billed."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date
 
 from django.db.models import F, QuerySet
@@ -10,6 +11,7 @@ from billing.models import BillingAccount
 from contracts.calendar import ONE_DAY
 from contracts.models import Contract
 from contracts.refusals import Refusal
+from contracts.schedule import Unscheduled
 
 
 def new_account(contract: Contract, billed_from: date) -> BillingAccount:
@@ -21,6 +23,15 @@ def new_account(contract: Contract, billed_from: date) -> BillingAccount:
 def look_again(contracts: Iterable[Contract]) -> None:
     """Has the next cycle work out anew when these contracts' periods close."""
     BillingAccount.objects.filter(contract__in=contracts).update(look_on=F("billed_until"))
+
+
+def next_reading(account: BillingAccount) -> date | None:
+    """The reading day that closes the first period not yet billed, if there is one and it is scheduled."""
+    contract, day = account.contract, account.billed_until + ONE_DAY
+    if contract.supplies_on(day) and not contract.free_of_charge:
+        with suppress(Unscheduled):
+            return contract.supply_point.schedule.period_of(day, day, contract.last_day).end
+    return None
 
 
 def check_unbilled(contracts: Iterable[Contract], day: date, *, field: str) -> None:

@@ -90,7 +90,7 @@ def _fees(outcome: Outcome, today: date) -> list[Item]:
         return []
     days, final = Period(drafts[0].facts.period.start, drafts[-1].facts.period.end), drafts[-1].facts
     if not (
-        final.is_final or any(row.start_date and row.start_date in days for row in contract.versions.all())
+        final.is_final or any(row.start_date and row.start_date in days for row in contract.all_versions)
     ):
         return []
     bills = [*billed_so_far(contract), *(billed(draft.facts.period, draft.bill) for draft in drafts)]

@@ -12,6 +12,7 @@ from django.utils.translation import gettext_lazy as _
 
 from audit.models import Event
 from audit.trail import CHANGED, DELETED
+from billing.accounts import next_reading
 from billing.figures import yen
 from billing.holds import reason_for
 from billing.items import open_total, overdue
@@ -215,8 +216,11 @@ def _ahead(
                 _("%(item)s falls due: %(yen)s") % {"item": item, "yen": yen(item.open_yen)},
                 contract.terms.rules.due.article,
             )
-    if account and account.look_on and not account.held_since:
-        yield account.look_on, _("Next reading and bill"), ""
+    if account and not account.held_since and (read_on := next_reading(account)):
+        if read_on < (today := today_in_japan()):
+            yield today, _("The bill for the reading of %(day)s is still to be issued") % {"day": read_on}, ""
+        else:
+            yield read_on, _("Next reading and bill"), ""
     if contract.last_day and contract.state in Contract.BEGUN:
         yield contract.last_day, _("Last day with supply"), contract.terms.rules.end.article
     for change in contract.repricings.filter(state=Repricing.State.PENDING).select_related("change"):

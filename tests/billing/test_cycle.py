@@ -8,21 +8,28 @@ from django.test.utils import CaptureQueriesContext
 
 from audit.models import Event
 from billing import drafts, issuing
+from billing.accounts import mark_for_recheck
 from billing.ledger import invoice_entries
-from billing.models import Invoice, LedgerEntry, ProcurementCost, SurchargeUnit
+from billing.models import BillingAccount, Invoice, LedgerEntry, ProcurementCost, SurchargeUnit
+from billing.rating.facts import FIRST_RULES
+from billing.recomputing import differences
 from billing.series import record_half_hours
 from contracts.calendar import Month
+from contracts.grid import Area
 from contracts.operations.results import Change
 from contracts.operations.setup import example_retailer
 from contracts.refusals import Refusal
+from contracts.schedule import Schedule
 from contracts.terms.prices import Prices
 from office.cycle import request_cycle
 from office.models import CycleRun
 from office.tasks import keep_cycle_going
+from tests.helpers.money import items, neutral_indices
 from tests.helpers.operations import (
     HIGH_VOLTAGE,
     NOW,
     SHEET_PLAN,
+    UNDER,
     amounts,
     cycle,
     day,
@@ -140,6 +147,29 @@ def test_the_number_of_queries_does_not_grow_with_the_chunk():
     assert queries([2, 3]) == queries(range(4, 30))
 
 
+@pytest.mark.parametrize("terms", ["furunavi-hv", "iwami-hv"])
+@pytest.mark.parametrize("size", [None, Decimal(600)])
+def test_nor_does_it_grow_at_high_voltage(terms, size):
+    """Each has its own prices and half hours, and the negotiated ones exceed their contract kW."""
+    prices = Prices(basic=1000, energy={"peak": 30, "day_summer": 25, "day_other": 22, "night": 15})
+    may = {(each, slot): 350_000 if size else 1000 for each in Month(2025, 5).period for slot in range(48)}
+
+    def queries(serials):
+        for serial in serials:
+            contract = register(
+                serial, **UNDER[terms] | {"size": size, "prices": prices}, demand_history=(9,)
+            )
+            record_half_hours(supply_point=contract.supply_point, series=may, **NOW)
+            read(contract, "2025-06-01", power_factor=85)
+        with CaptureQueriesContext(connection) as captured:
+            assert cycle("2025-06-02").invoices == len(serials)
+        return len(captured)
+
+    neutral_indices("2024-10", 6, UNDER[terms].get("area", Area.TOKYO))
+    queries([1])
+    assert queries([2, 3]) == queries(range(4, 12))
+
+
 def test_the_cycle_never_runs_ahead_of_today():
     with pytest.raises(Refusal, match="today in Japan is 2026-06-30"):
         cycle("2026-07-01")
@@ -216,3 +246,17 @@ def test_band_totals_do_instead_of_half_hours(retailer):
     read(contract, "2025-06-01", 1000, band_kwh=bands, max_kw=10, power_factor=85)
     cycle("2025-06-02")
     assert amounts(contract) == [10000 + 13200 + 6000 + 3980]
+
+
+def test_a_correction_uses_the_current_rules_and_the_invoice_keeps_its_own(monkeypatch):
+    schedule = Schedule(1, (day("2025-10-31"),))
+    contract = register(**SHEET_PLAN, wanted_day=day("2025-10-01"), schedule=schedule)
+    read(contract, "2025-10-31", 100)
+    with monkeypatch.context() as patch:
+        patch.setattr(drafts, "CURRENT_RULES", FIRST_RULES)
+        cycle("2025-10-31")
+    invoice = contract.invoices.get()
+    assert invoice.amount == 1200 + 2000 - 200 + 398  # with October's subsidy
+    mark_for_recheck(BillingAccount.objects.all(), invoice.first_day)
+    cycle("2025-11-01")
+    assert (items(contract, "correction"), differences(invoice)) == ([200], [])  # November has none
