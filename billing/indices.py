@@ -1,15 +1,17 @@
 """Recording published figures."""
 
 import tomllib
+from collections.abc import Collection
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
 from django.db import transaction
+from django.db.models import Q, QuerySet
 
 from audit.trail import Actor, delete_with_history, event, save_with_history
 from billing.accounts import mark_for_recheck
-from billing.models import BillingAccount, CapacityUnit, SubsidyUnit, SurchargeUnit
+from billing.models import BillingAccount, CapacityUnit, Invoice, SubsidyHorizon, SubsidyUnit, SurchargeUnit
 from billing.models.indices import Index
 from contracts.calendar import Month
 from contracts.operations.results import Change
@@ -33,7 +35,9 @@ def record_index(*, entry: Index, actor: Actor, today: date, revise: bool = True
     event(code, entry, actor=actor, today=today, key=key, values=_values(entry), before=before).save()
     # A bill that lacked any other figure was held; these two have a meaning when they are absent.
     known_before = type(entry).history.filter(**key, history_type="-").exists()
-    if stored or known_before or isinstance(entry, SubsidyUnit | CapacityUnit):
+    if isinstance(entry, SubsidyUnit):
+        _recheck_subsidy(_first_month(entry))
+    elif stored or known_before or isinstance(entry, CapacityUnit):
         recheck_bills(_first_month(entry))
     return Change.REVISED if stored else Change.ADDED
 
@@ -45,7 +49,7 @@ def remove_index(*, entry: Index, actor: Actor, today: date) -> None:
     event("index.removed", entry, actor=actor, today=today, key=key, before=_values(entry)).save()
     delete_with_history(entry, actor, today)
     if isinstance(entry, SubsidyUnit):
-        recheck_bills(entry.bill_month)
+        _recheck_subsidy(_first_month(entry))
 
 
 def load_published(*, actor: Actor, today: date) -> int:
@@ -58,7 +62,16 @@ def load_published(*, actor: Actor, today: date) -> int:
         *(SubsidyUnit(bill_month=Month.parse(month), **units) for month, units in shipped["subsidy"].items()),
     ]
     changes = [record_index(entry=entry, actor=actor, today=today, revise=False) for entry in entries]
+    SubsidyHorizon.objects.get_or_create(bill_month=Month.parse(shipped["subsidy_complete_until"]))
     return changes.count(Change.ADDED)
+
+
+def without_known_subsidy(months: Collection[Month]) -> list[Month]:
+    """Those of these bill months that lie beyond the shipped subsidy and have no entry, in order."""
+    horizon = SubsidyHorizon.objects.order_by("bill_month").last() if months else None
+    later = {month for month in months if horizon and month > horizon.bill_month}
+    entered = SubsidyUnit.objects.filter(bill_month__in=later).values_list("bill_month", flat=True)
+    return sorted(later - set(entered))
 
 
 def recheck_bills(month: Month) -> None:
@@ -66,7 +79,24 @@ def recheck_bills(month: Month) -> None:
 
     The month is a window's first, or a bill month.
     """
-    mark_for_recheck(BillingAccount.objects.all(), month.plus(-1).day(1))
+    since = month.plus(-1).day(1)
+    mark_for_recheck(BillingAccount.objects.all(), since)
+    # A short final period ends sooner still, if the reading that opened it was moved into the month before.
+    _recheck(Invoice.objects.bills().filter(bill_month=month, last_day__lt=since))
+
+
+def _recheck_subsidy(month: Month) -> None:
+    """Marks that month's bills, and those of its neighbours that a correction may have moved into it."""
+    moved = Q(bill_month__in=(month.plus(-1), month.plus(1)), reratings__isnull=False)
+    _recheck(Invoice.objects.bills().filter(Q(bill_month=month) | moved))
+
+
+def _recheck(bills: QuerySet[Invoice]) -> None:
+    for day in bills.order_by().values_list("last_day", flat=True).distinct():
+        if day:
+            mark_for_recheck(
+                BillingAccount.objects.filter(pk__in=bills.filter(last_day=day).values("contract")), day
+            )
 
 
 def _first_month(entry: Index) -> Month:

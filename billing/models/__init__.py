@@ -8,6 +8,7 @@ from billing.models.indices import (
     ProcurementCost,
     PublishedUnit,
     SpotMonth,
+    SubsidyHorizon,
     SubsidyUnit,
     SurchargeUnit,
 )
@@ -48,6 +49,7 @@ __all__ = [
     "Settlement",
     "SpotMonth",
     "StandbyUse",
+    "SubsidyHorizon",
     "SubsidyUnit",
     "SurchargeUnit",
     "UsageReport",

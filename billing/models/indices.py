@@ -59,6 +59,15 @@ class SubsidyUnit(Index):
         verbose_name_plural = _("government subsidy units")
 
 
+class SubsidyHorizon(models.Model):
+    """A bill month up to which the shipped subsidy was loaded whole. A scenario's database has none."""
+
+    bill_month = MonthField(unique=True)
+
+    def __str__(self) -> str:
+        return str(self.bill_month)
+
+
 class FuelPrices(Index):
     KEY = ("window",)
     VALUES = ("crude", "lng", "coal")

@@ -75,9 +75,15 @@ class StaffTask(models.Model):
         REFUND_UNCOVERED = "refund_uncovered", _("The money behind a refund was taken back: stop the refund")
         REQUEST = "request", _("The customer asked for a change of plan or size: arrange it")
         REFUND = "refund", _("An ended contract is in credit: refund it")
+        SUBSIDY = (
+            "subsidy",
+            _("Check this bill month's subsidy: enter it, or mark this done if there is none"),
+        )
 
     kind = models.CharField(_("task"), max_length=20, choices=Kind)
-    customer = models.ForeignKey(Customer, models.PROTECT, verbose_name=_("customer"), db_index=False)
+    customer = models.ForeignKey(
+        Customer, models.PROTECT, verbose_name=_("customer"), null=True, db_index=False
+    )
     contract = models.ForeignKey(
         Contract, models.PROTECT, verbose_name=_("contract"), null=True, related_name="tasks"
     )
@@ -93,6 +99,11 @@ class StaffTask(models.Model):
         verbose_name = _("task for staff")
         verbose_name_plural = _("tasks for staff")
         ordering = ["pk"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["detail"], condition=models.Q(kind="subsidy"), name="one_subsidy_task"
+            )
+        ]
 
     def __str__(self) -> str:
         return str(self.deadline or self.get_kind_display())

@@ -2,12 +2,14 @@
 
 from django.contrib import admin
 from django.db.models import Q
+from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
+from billing.models import SubsidyUnit
 from notices.models import Deadline, StaffTask
 from office.admin.base import OfContractAdmin, RecordAdmin, open_filter
 from office.admin.forms.notices import FinishTask
-from office.links import link_to
+from office.links import link_to, list_url
 
 
 @admin.register(StaffTask)
@@ -27,7 +29,12 @@ class StaffTaskAdmin(RecordAdmin):
 
     @admin.display(description=_("subject"))
     def about(self, task: StaffTask) -> str:
-        return link_to(task.notice or task.contract or task.customer)
+        if task.kind == StaffTask.Kind.SUBSIDY:
+            return format_html(
+                '<a href="{}">{}</a>', list_url(SubsidyUnit), SubsidyUnit._meta.verbose_name_plural
+            )
+        subject = task.notice or task.contract or task.customer
+        return link_to(subject) if subject else "-"
 
 
 @admin.register(Deadline)

@@ -48,7 +48,9 @@ def _request(row: GridRequest) -> Work:
 
 
 def _task(row: StaffTask) -> Work:
-    text = f"{row}: {row.contract or row.customer} {row.detail}"
+    text = (
+        f"{row}: {row.contract or row.customer} {row.detail}" if row.customer_id else f"{row}: {row.detail}"
+    )
     if row.kind == StaffTask.Kind.RESUME:
         return Work(row.raised_on, text, row.contract, "resume", is_urgent=True)
     operation = {

@@ -15,6 +15,7 @@ from notices.outbox import send_invoices
 from notices.staff_tasks import raise_tasks, task_for
 from workflows.money.balances import after_money
 from workflows.money.settlements import complete_settlements
+from workflows.prices.subsidy_checks import raise_subsidy_checks
 
 
 def follow_up(billed: Billed, actor: Actor, today: date) -> None:
@@ -31,6 +32,7 @@ def follow_up(billed: Billed, actor: Actor, today: date) -> None:
         today,
     )
     raise_tasks([task for _invoice, draft in billed.issued for task in _demand_tasks(draft, today)])
+    raise_subsidy_checks({invoice.bill_month for invoice in invoices}, today)
     refresh_deadlines(billed.hold_changed, today)
 
 

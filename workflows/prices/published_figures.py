@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 
 from audit.trail import Actor
 from billing.indices import record_index
-from billing.models import CapacityUnit
+from billing.models import CapacityUnit, SubsidyUnit
 from billing.models.indices import Index
 from contracts.calendar import Month, months_after
 from contracts.chunks import chunked
@@ -22,13 +22,20 @@ from contracts.terms.charges import Capacity
 from notices.documents import letters
 from notices.documents.particulars import Particulars, for_documents
 from notices.outbox import issue
+from workflows.prices.subsidy_checks import close_subsidy_checks
 
 
 @transaction.atomic
 def record_figure(*, entry: Index, actor: Actor, today: date) -> Change:
-    """Records a published figure. Customers are told of a capacity unit that differs from the last."""
+    """Records a published figure. Customers are told of a capacity unit that differs from the last.
+
+    A subsidy closes the task of checking its month.
+    """
     if not isinstance(entry, CapacityUnit):
-        return record_index(entry=entry, actor=actor, today=today)
+        change = record_index(entry=entry, actor=actor, today=today)
+        if isinstance(entry, SubsidyUnit):
+            close_subsidy_checks(actor=actor, today=today)
+        return change
     check_fields(entry)
     check_in_time(entry, today)
     before = _unit_before(entry)

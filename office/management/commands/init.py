@@ -12,6 +12,7 @@ from contracts.operations.setup import example_retailer, install_terms, offer_ex
 from office.management.base import YakkanCommand
 from office.roles import install_roles
 from office.system.schema import migrate
+from workflows.prices.subsidy_checks import close_subsidy_checks
 
 
 class Command(YakkanCommand):
@@ -27,6 +28,7 @@ class Command(YakkanCommand):
         for refusal in install_terms(actor=actor, today=today):
             self.note(str(refusal))
         load_published(actor=actor, today=today)
+        close_subsidy_checks(actor=actor, today=today)
         install_roles(actor)
         self.stdout.write(_("The database is ready: %(name)s") % {"name": connection.settings_dict["NAME"]})
         self.stdout.write(_("Terms: %(terms)s") % {"terms": ", ".join(map(str, TermsEdition.objects.all()))})
