@@ -7,6 +7,7 @@ from django.db.models import Max
 
 from audit.bulk import among, update
 from audit.trail import Actor
+from billing.differences import inherited_by
 from billing.drafts import Drafter, accounts_to_rate
 from billing.items import EXTRAS, Kind, new_item, post
 from billing.ledger import bill_postings
@@ -34,13 +35,17 @@ def correct_bills(contract_ids: Sequence[int], actor: Actor, today: date) -> lis
         last=Max("read_on", default=today)
     )
     drafter = Drafter(accounts, max([*days, today, received["last"]]), since=min([*days, today]))
-    changes, beyond = [], []
+    changes, beyond, undecided = [], [], inherited_by(bills)
     for account in accounts:
         contract = account.contract
         supplied = [row for row in bills[account.pk] if contract.supplies_on(row.first_day or today)]
         beyond += [row for row in bills[account.pk] if row not in supplied and row.rated_period]
         try:
-            rated = [change for invoice in supplied if (change := _rerated(drafter, account, invoice, today))]
+            rated = [
+                change
+                for invoice in supplied
+                if (change := _rerated(drafter, account, invoice, today, as_then=account.pk in undecided))
+            ]
         except Missing as missing:
             account.recheck_lacks = {"code": missing.code, "details": missing.details}
             continue
@@ -89,9 +94,10 @@ def _nothing(invoice: Invoice, today: date) -> Rerating:
 
 
 def _rerated(
-    drafter: Drafter, account: BillingAccount, invoice: Invoice, today: date
+    drafter: Drafter, account: BillingAccount, invoice: Invoice, today: date, *, as_then: bool
 ) -> tuple[Invoice | Rerating, Rerating] | None:
-    old, (facts, bill) = invoice.as_corrected, drafter.rate_again(account.contract, invoice)
+    """`as_then` keeps an earlier version's rules of rating, until staff have decided on its differences."""
+    old, (facts, bill) = invoice.as_corrected, drafter.rate_again(account.contract, invoice, as_then=as_then)
     values = {
         name: getattr(bill, name)
         for name in ("kwh", "max_kw", "contract_kw", "amount", "surcharge", "subsidy_sen", "tax")

@@ -16,7 +16,7 @@ from billing.lookups import SpotPrices, StoredIndices
 from billing.models import BillingAccount, HalfHourMonth, Invoice, Reading, Rerating, StandbyUse
 from billing.rating.bill import rate
 from billing.rating.due import arose_on, due_date
-from billing.rating.facts import Facts, Missing, Segment, bill_month
+from billing.rating.facts import CURRENT_RULES, Facts, Missing, Segment, bill_month
 from billing.rating.lines import Bill
 from billing.rating.memo import rate_remembering
 from billing.rating.plausibility import HISTORY_PERIODS, Used, check_plausible
@@ -129,8 +129,10 @@ class Drafter:
         ):
             self._demands[contract_id].append((first_day or since, corrected.get(pk, kw) or 0))
 
-    def rate_again(self, contract: Contract, invoice: Invoice) -> tuple[Facts, Bill]:
-        """Rates an issued bill again, with today's readings, figures and prices.
+    def rate_again(
+        self, contract: Contract, invoice: Invoice, *, as_then: bool = False
+    ) -> tuple[Facts, Bill]:
+        """Rates an issued bill again, with today's readings, figures, prices and rules.
 
         What the customer had chosen stays as it was billed.
         """
@@ -148,6 +150,7 @@ class Drafter:
             suspended=new.suspended,
             wrongly_suspended=new.wrongly_suspended,
             relief_rate=new.relief_rate,
+            rules=old.rules if as_then else new.rules,
         )
         bill = rate(terms, facts, self._indices_of(invoice.retailer_id))
         self._demands[contract.pk] = [
@@ -269,6 +272,7 @@ class Drafter:
             relief_rate=_relief_rate(
                 contract, cycle, bill_month(cycle, voltage, contract.supply_point.reading_day)
             ),
+            rules=CURRENT_RULES,
         )
 
 

@@ -11,6 +11,7 @@ class Change(Enum):
     ADDED = "added"
     REVISED = "revised"
     UNCHANGED = "unchanged"
+    SUPERSEDED = "superseded"  # what is recorded arrived later, and revises it
 
 
 Result = Change | Refusal

@@ -60,7 +60,7 @@ def detail_of(task: StaffTask) -> str:
 
 
 def _task(row: StaffTask) -> Work:
-    text = f"{row}: {row.contract or row.customer} {detail_of(row)}"
+    text = " ".join(map(str, filter(None, (f"{row}:", row.contract or row.customer, detail_of(row)))))
     if row.kind in _WITHOUT_POWER:
         return Work(row.raised_on, text, row.contract, _WITHOUT_POWER[row.kind], is_urgent=True)
     if row.kind == StaffTask.Kind.STUCK:

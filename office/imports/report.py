@@ -72,6 +72,10 @@ class Report:
                 "totals": ", ".join(f"{name}={plain(value)}" for name, value in self.totals.items())
             }
         yield from self.revisions
+        if count := sum(file.counts[Change.SUPERSEDED] for file in self.files):
+            yield _("%(count)d readings were left out, since ones that arrived later revise them.") % {
+                "count": count
+            }
         if self.corrections:
             yield _("%(count)d bills are corrected, by %(yen)s in all.") % {
                 "count": len(self.corrections),

@@ -9,6 +9,7 @@ from contracts.operations.setup import install_terms
 from contracts.refusals import Refusal
 from office.roles import install_roles
 from office.system.schema import migrate
+from workflows.prices.subsidy_checks import close_subsidy_checks
 from workflows.upgrading import list_inheritances
 
 
@@ -23,5 +24,6 @@ def upgrade(actor: Actor, today: date) -> Upgrade:
     migrate()
     refusals = list(install_terms(actor=actor, today=today))
     load_published(actor=actor, today=today)
+    close_subsidy_checks(actor=actor, today=today)
     install_roles(actor)
     return Upgrade(refusals, list_inheritances(actor=actor, today=today))

@@ -25,7 +25,7 @@ from office.links import operation_url, url_of
 from office.models import FilePart
 from portal.privacy.erasure import erase_customer
 from tests.helpers.admin import do, page
-from tests.helpers.money import ACCOUNT, bill, neutral_indices, pay
+from tests.helpers.money import ACCOUNT, bill, lodge, neutral_indices, pay
 from tests.helpers.operations import (
     SHEET_PLAN,
     UNDER,
@@ -59,6 +59,7 @@ def stopped():
     warn_of_stop(contract=contract, **on("2025-07-10"))
     cycles("2025-07-10", "2025-07-10")
     order_stop(contract=contract, **on("2025-07-16"))
+    lodge(contract, "2025-07-16")
     return contract
 
 

@@ -11,6 +11,7 @@ from contracts.grid import Area
 from contracts.models import Retailer
 from tests.helpers.operations import cycles, day, fresh, index, on, spot
 from workflows.money.payments import NewPayment, record_payment
+from workflows.supply.switching import lodge_request
 
 ACCOUNT = {
     "bank_code": "0005",
@@ -93,3 +94,9 @@ def transfers(*rows, account="1234567", booked="070620"):
         totals[cancel].append(yen)
     records += ["8" + "".join(f"{len(yen):06}{sum(yen):012}" for yen in totals.values()), "9"]
     return "".join(text.ljust(200) + "\r\n" for text in records).encode("cp932")
+
+
+def lodge(contract, today):
+    """Lodges the contract's open request with the grid company that day."""
+    request = contract.requests.get(state="to_lodge")
+    lodge_request(request=request, lodged_on=day(today), **on(today))

@@ -10,7 +10,7 @@ from contracts.models import PaymentMethod
 from contracts.refusals import Refusal
 from notices.models import Kind, Notice
 from office.auditing.verification import breaches
-from tests.helpers.money import ACCOUNT, answered, balance, bill, neutral_indices, pay, stray
+from tests.helpers.money import ACCOUNT, answered, balance, bill, lodge, neutral_indices, pay, stray
 from tests.helpers.operations import (
     NOW,
     SHEET_PLAN,
@@ -81,6 +81,7 @@ def test_the_road_from_reminder_to_resumption():
         "suspended",
         "stop",
     )
+    lodge(contract, "2025-07-20")
     with pytest.raises(Refusal, match="must be paid first"):
         resume_supply(contract=contract, **on("2025-07-21"))
     pay(contract, "2025-07-21")
@@ -181,6 +182,7 @@ def test_iwami_hv_stops_for_another_contracts_debt_and_does_not_charge_the_days(
     warn_of_stop(contract=other, **on("2025-07-05"))
     cycles("2025-07-05", "2025-07-05")
     order_stop(contract=other, **on("2025-07-10"))
+    lodge(other, "2025-07-10")
     pay(debtor, "2025-07-20")
     resume_supply(contract=other, **on("2025-07-20"))
     assert bill(other, "2025-08-01").lines.get(kind="basic").amount == Decimal(

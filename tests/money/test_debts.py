@@ -179,11 +179,11 @@ def test_instalments_move_the_start_of_interest_only_where_the_terms_say(terms, 
     assert balance(contract) == interest
 
 
-def test_a_write_off_bears_no_interest_and_can_be_taken_back():
+def test_only_the_part_paid_late_bears_interest_after_a_write_off_which_can_be_taken_back():
     contract = owing(6)
     pay(contract, "2025-08-01", 598)
     assert write_off(contract=contract, **on("2025-12-01")) == 3000
-    assert balance(contract) == 0
+    assert balance(contract) == 3  # 2,909 × 10% × 598 / 3,598 × 23 / 365 = 3.05
     cancel_item(item=contract.items.get(kind="write_off"), **on("2025-12-02"))
     assert still_open(contract) == [3000]
 

@@ -11,6 +11,7 @@ from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
 from contracts.terms.prices import Prices
+from tests.helpers.money import items
 from tests.helpers.operations import (
     ACTOR,
     HIGH_VOLTAGE,
@@ -107,7 +108,7 @@ def test_high_voltage_prices_apply_from_their_own_day_and_release_a_held_bill(re
     assert amounts(contract) == [21_000 + 20_000 + 2000 + 398]
 
 
-def test_a_change_of_size_splits_the_bill_and_cannot_reach_billed_days():
+def test_a_change_of_size_splits_the_bill_and_corrects_it_when_recorded_late():
     contract = register(**SHEET_PLAN)
     change = {
         "contract": contract,
@@ -119,10 +120,9 @@ def test_a_change_of_size_splits_the_bill_and_cannot_reach_billed_days():
     change_subscription(start_date=day("2025-05-29"), **change)
     bill_months(contract, "2025-06-08")
     assert amounts(contract) == [6199 + 398]  # 1,200 × 21/31 = 812.90; 10,500 × 10/31 = 3,387.09; 2,000
-    with pytest.raises(Refusal, match="billed until 2025-06-07"):
-        change_subscription(start_date=day("2025-06-07"), **change)
-    with pytest.raises(Refusal, match="billed until 2025-06-07"):
-        fix_last_day(contract=contract, last_day=day("2025-06-06"), **NOW)
+    change_subscription(start_date=day("2025-06-07"), **change | {"size": Decimal(4)})
+    # 812.90; 10,500 × 9/31 = 3,048.38; 1,200 × 1/31 = 38.70; 2,000: 5,899 in place of 6,199
+    assert items(contract, "correction") == [-300]
 
 
 def test_relief_from_the_may_bill_until_it_is_revoked():
@@ -182,16 +182,18 @@ def test_a_reading_can_be_revised_before_it_is_billed():
     assert amounts(contract) == [3598]
 
 
-def test_a_billed_period_becomes_the_final_one_only_where_its_bill_stays_the_same():
+def test_a_billed_period_becomes_the_final_one_and_is_corrected_where_that_changes_its_bill():
     spot("2024-10", 12)
-    prorated, unchanged = register(1), register(2, **SHEET_PLAN)
-    for contract in (prorated, unchanged):
-        bill_months(contract, "2025-06-08")
-    with pytest.raises(Refusal, match="billed until 2025-06-07"):
-        fix_last_day(contract=prorated, last_day=day("2025-06-07"), **NOW)
+    prorated = register(1, entry={"billed_until": day("2025-02-07")}, wanted_day=day("2025-01-08"))
+    unchanged = register(2, **SHEET_PLAN)
+    spot("2024-07", 12)
+    bill_months(prorated, "2025-03-08")
+    fix_last_day(contract=prorated, last_day=day("2025-03-07"), **NOW)
+    assert items(prorated, "correction") == [-133]  # 1,373 × 28 / 31 = 1,240.12
+    bill_months(unchanged, "2025-06-08")
     fix_last_day(contract=unchanged, last_day=day("2025-06-07"), **NOW)
     run = cycle("2025-07-08")
-    assert (run.ended, run.invoices, held(unchanged)) == (1, 0, None)
+    assert (run.ended, run.invoices, held(unchanged), items(unchanged, "correction")) == (1, 0, None, [])
 
 
 def test_earlier_prices_can_be_recorded_after_later_ones():
@@ -219,7 +221,7 @@ def test_a_mistyped_change_can_be_withdrawn():
     assert [version.start_date for version in contract.versions.all()] == [None, day("2025-07-01")]
 
 
-def test_a_wrong_last_day_can_be_mended_until_the_final_bill():
+def test_a_wrong_last_day_can_be_mended_even_after_the_final_bill():
     contract = register(**SHEET_PLAN)
     fix_last_day(contract=contract, last_day=day("2025-06-03"), **NOW)
     cycle("2025-06-05")
@@ -227,8 +229,9 @@ def test_a_wrong_last_day_can_be_mended_until_the_final_bill():
     bill_months(contract, "2025-06-08")
     states = [row.state for row in contract.history.order_by("history_id")]
     assert (states[-3:], amounts(contract)) == (["ended", "supplying", "ended"], [3598])
-    with pytest.raises(Refusal, match="final bill is issued"):
-        fix_last_day(contract=contract, last_day=day("2025-06-30"), **NOW)
+    fix_last_day(contract=contract, last_day=day("2025-07-07"), **NOW)
+    bill_months(contract, "2025-07-08")
+    assert (amounts(contract), contract.settlement.invoice.last_day) == ([3598, 3598], day("2025-07-07"))
 
 
 def test_a_reading_that_leaves_values_out_erases_none():

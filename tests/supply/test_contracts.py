@@ -57,6 +57,7 @@ def test_the_straight_path_leaves_history_and_events():
     )
     assert [(event.code, event.article) for event in events] == [
         ("application.accepted", "第6条、第7条(1)"),
+        ("ending.recorded", "第30条"),
         ("contract.last_day_fixed", "第30条"),
         ("contract.started", "第10条"),
         ("contract.ended", "第30条"),

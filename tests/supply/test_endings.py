@@ -119,12 +119,7 @@ def test_no_notice_period_stands_against_a_switch_out():
     assert [
         str(reported_last_day(terms, **report))
         for terms in (RENEWABLE_TRADE_LV, FURUNAVI_HV, EREX_KINKI_LV, IWAMI_HV)
-    ] == [
-        "2025-06-20",
-        "2025-06-18",
-        "2025-06-18",
-        "2025-06-18",
-    ]
+    ] == ["2025-06-18"] * 4
 
 
 def test_terms_renew_once_each_even_after_downtime(retailer):
@@ -162,10 +157,12 @@ def test_a_withdrawn_notice_lets_the_term_renew(retailer):
     with pytest.raises(Refusal, match="no last day ahead"):
         withdraw_ending(**on("2026-04-01", contract))
     withdraw_ending(**on("2026-03-31", contract))
+    assert Contract.objects.get().last_day == day("2026-05-07")  # the renewal is still declined
+    withdraw_ending(**on("2026-03-31", contract))
     cycle("2026-05-08")
     assert terms_of(contract) == [("2026-05-07", "renewed"), ("2027-05-07", "running")]
     assert [(ending.ground, ending.state) for ending in contract.endings.all()] == [
-        ("declined", "replaced"),
+        ("declined", "withdrawn"),
         ("customer_notice", "withdrawn"),
     ]
 

@@ -11,6 +11,7 @@ from notices.deadlines import refresh_deadlines
 from notices.models import StaffTask
 from notices.outbox import send_invoices
 from notices.staff_tasks import raise_tasks, task_for
+from workflows.prices.subsidy_checks import raise_subsidy_checks
 
 
 def follow_up(billed: Billed, actor: Actor, today: date) -> None:
@@ -21,6 +22,7 @@ def follow_up(billed: Billed, actor: Actor, today: date) -> None:
     """
     send_invoices([invoice for invoice, _draft in billed.issued], today)
     raise_tasks([task for _invoice, draft in billed.issued for task in _demand_tasks(draft, today)])
+    raise_subsidy_checks({invoice.bill_month for invoice, _draft in billed.issued}, today)
     refresh_deadlines(billed.hold_changed, today)
 
 

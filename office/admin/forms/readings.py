@@ -51,6 +51,8 @@ class EnterReading(OperationForm):
         change = record_reading(reading=NewReading.from_flat(given), actor=self.actor, today=self.today)
         if change == Change.UNCHANGED:
             return Done(gettext("This reading is already recorded."))
+        if change == Change.SUPERSEDED:
+            return Done(gettext("A reading that arrived later revises this one, so nothing was changed."))
         if change == Change.REVISED:
             own = Contract.objects.filter(supply_point__number=given["supply_point"]).values_list(
                 "pk", flat=True
