@@ -25,7 +25,7 @@ def keep_file(row: ImportedFile, importer: Importer, stream: IO[bytes]) -> None:
 
 def keep_report(row: ImportedFile, report: Report) -> None:
     (file,) = report.files
-    for change in Change:
+    for change in (Change.ADDED, Change.REVISED, Change.UNCHANGED):
         setattr(row, change.value, file.counts[change])
     row.rejected = file.rejected_count
     row.report = {

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 from random import Random
 
@@ -17,8 +17,9 @@ from contracts.calendar import ONE_DAY, Month, Period
 from contracts.grid import Area
 from contracts.models import Contract, PaymentMethod
 from contracts.refusals import Refusal
+from contracts.schedule import Schedule
 from tests.helpers.money import ACCOUNT, balance, neutral_indices
-from tests.helpers.operations import ACTOR, UNDER, announce, cycles, day, for_contract, fresh, reachable, spot
+from tests.helpers.operations import ACTOR, UNDER, announce, cycles, day, for_contract, fresh, reachable
 from workflows.money.debits import record_failed_debit
 from workflows.money.debts import agree_due_dates, record_insolvency
 from workflows.money.payments import NewPayment, record_payment
@@ -39,37 +40,36 @@ class History:
     random: Random
     tidy: Contract
     untidy: Contract
+    schedule: Schedule
     readings_are_late: bool
+    news_on: date | None = None
     heard_later: list = field(default_factory=list)
     told: list = field(default_factory=list)
     kinds: Counter = field(default_factory=Counter)
     kwh: dict = field(default_factory=dict)
 
     def live(self, today):
-        contract, draw = fresh(self.tidy), self.random.random
         if today in FACTS:
-            for happen, chance in self.chances(contract).items():
-                if draw() < chance:
-                    happen(fresh(contract), today)
-        contract = fresh(contract)
-        eve = today - ONE_DAY
-        is_read = contract.supply_point.schedule.has(today) or eve == contract.last_day
+            for happen, chance in self.chances().items():
+                if self.random.random() < chance:
+                    happen(self.tidy, today)
+        contract, eve = self.tidy, today - ONE_DAY
+        is_read = self.schedule.has(today) or eve == contract.last_day
         if is_read and contract.supplies_on(eve) and today < day("2025-10-10"):
             self.read(today, today)
         if today == PAID_OFF_ON:
             self.pay(contract, today, open_total(contract.items.filter(open_yen__gt=0)) + 10**8)
 
-    def chances(self, contract):
-        is_live = contract.last_day is None or self.kinds["report"] == 0
+    def chances(self):
         return {
             self.pay: 0.04,
             self.revise: 0.008,
             self.agree_dates: 0.006,
-            self.fail_debit: 0.03 * (contract.payment == PaymentMethod.DEBIT),
+            self.fail_debit: 0.03 * (self.tidy.payment == PaymentMethod.DEBIT),
             self.become_insolvent: 0.004 * (not self.kinds["insolvency"]),
             self.give_notice: 0.008,
-            self.switch_out: 0.01 * is_live,
-            self.opt_out: 0.015 * contract.repricings.exists(),
+            self.switch_out: 0.01,
+            self.opt_out: 0.015 * (self.tidy.voltage != "low"),
             self.agree_end: 0.004 * (not self.kinds["agreed end"]),
         }
 
@@ -80,6 +80,7 @@ class History:
                 record(fresh(self.tidy), today)
         except Refusal:
             return
+        self.tidy, self.news_on = fresh(self.tidy), today
         heard_on = today + timedelta(days=self.random.randint(0, LONGEST_DELAY) if delay is None else delay)
         self.heard_later.append((heard_on, kind, record))
         self.told.append(f"{today} {kind} {fact}, heard on {heard_on}")
@@ -94,10 +95,12 @@ class History:
                     with transaction.atomic():
                         each[2](fresh(self.untidy), today)
                     self.heard_later.remove(each)
+                    self.news_on = today
                 except Refusal as refusal:
                     self.told.append(f"{today} {each[1]} was refused: {refusal}")
                     # Any other is tried again: it speaks of a bill or a last day that is not yet known.
-                    if each[1] in ("notice", "opt-out", "agreed end", "report", "payment"):
+                    is_final = each[1] in ("notice", "opt-out", "agreed end", "report", "payment")
+                    if is_final or (today - each[0]).days > LONGEST_DELAY:
                         self.heard_later.remove(each)
 
     def read(self, read_on, today):
@@ -156,7 +159,7 @@ class History:
         self.does("notice", today, take_notice, received_on=today, last_day=wanted, agreed=True)
 
     def switch_out(self, contract, today):
-        last_day = contract.supply_point.schedule.next_after(today - timedelta(days=3)) - ONE_DAY
+        last_day = self.schedule.next_after(today - timedelta(days=3)) - ONE_DAY
         if not self.kinds["report"] and contract.supplies_on(today):
             self.does("report", today, record_switch_out, received_on=today, last_day=last_day)
 
@@ -165,7 +168,7 @@ class History:
 
     def agree_end(self, contract, today):
         if contract.supplies_on(today):
-            last_day = contract.supply_point.schedule.next_after(today) - ONE_DAY
+            last_day = self.schedule.next_after(today) - ONE_DAY
             self.does("agreed end", today, fix_last_day, last_day=last_day)
 
     def does(self, kind, today, operation, **fact):
@@ -187,10 +190,16 @@ def outcome(contract):
     }, {kind: yen[kind] for kind in LATE_CHARGES}
 
 
-def invoiced(contract):
-    """What each invoice asked for and by when, but not for how much. It was done on what was known then."""
-    debts = contract.items.filter(yen__gt=0, invoice__isnull=False)
-    return set(debts.values_list("kind", "about__first_day", "invoice__issued_on", "invoice__due_on"))
+def invoiced(contract, due):
+    """What was invoiced when, and due when, but not for how much. That was done on what was known then.
+
+    Late charges bear nothing themselves, so their invoices matter only while a part payment may follow.
+    """
+    paid = contract.items.filter(kind="payment", arose_on__lt=PAID_OFF_ON).last()
+    debts = contract.items.filter(yen__gt=0, invoice__isnull=False).exclude(
+        kind__in=LATE_CHARGES, invoice__issued_on__gt=paid.arose_on if paid else FACTS.start
+    )
+    return set(debts.values_list("kind", "about__first_day", "invoice__issued_on", due))
 
 
 def begin(serial, terms, random):
@@ -198,17 +207,13 @@ def begin(serial, terms, random):
     if random.random() < 0.25:
         extra |= {"payment": PaymentMethod.DEBIT, "bank_account": ACCOUNT}
     pair = [reachable(serial * 2 + twin, **UNDER[terms] | extra) for twin in (0, 1)]
-    return History(random, *pair, readings_are_late=random.random() < 0.3)
+    return History(random, *pair, pair[0].supply_point.schedule, readings_are_late=random.random() < 0.3)
 
 
 @pytest.mark.exhaustive
 def test_the_same_facts_come_to_the_same_however_late_and_in_whatever_order(sound_books):
-    neutral_indices(months=12)
-    for area in (Area.KANSAI, Area.CHUGOKU):
-        neutral_indices(months=12, area=area)
-    spot("2025-02", "9.45", Area.CHUGOKU)
-    for window in ("2024-11", "2024-12", "2025-03", "2025-05"):
-        spot(window, "9.45", Area.CHUGOKU)
+    for area in (Area.TOKYO, Area.CHUGOKU):
+        neutral_indices(months=9, area=area)
     names = [terms for terms in UNDER for _each in range(HISTORIES)]
     histories = [begin(serial, terms, Random(SEED * 1000 + serial)) for serial, terms in enumerate(names, 1)]
     for history in histories:
@@ -216,17 +221,19 @@ def test_the_same_facts_come_to_the_same_however_late_and_in_whatever_order(soun
             for contract in (history.tidy, history.untidy):
                 announce(for_contract(contract, "2025-09-10", "2025-05-20"), "2025-05-20")
     for today in Period(FACTS.start, PAID_OFF_ON + timedelta(days=LONGEST_DELAY + 1)):
-        told = sum(len(history.told) - len(history.heard_later) for history in histories)
         for history in histories:
             history.live(today)
             history.hear(today)
-        if told != sum(len(history.told) - len(history.heard_later) for history in histories):
+        if any(history.news_on == today for history in histories):
             cycles(str(today), str(today))
 
     differing, with_interest = [], 0
     for history in histories:
         (tidy, tidy_late), (untidy, untidy_late) = outcome(history.tidy), outcome(history.untidy)
-        if invoiced(history.tidy) == invoiced(history.untidy):
+        if any(
+            invoiced(history.tidy, due) == invoiced(history.untidy, due)
+            for due in ("invoice__due_on", "due_on")
+        ):
             tidy, untidy = tidy | tidy_late, untidy | untidy_late
             with_interest += bool(tidy["late_interest"])
         if tidy != untidy:
