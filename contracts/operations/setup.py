@@ -7,7 +7,7 @@ from django.db import transaction
 from audit.trail import Actor, event, save_with_history
 from contracts.grid import Voltage
 from contracts.models import Agent, Offering, Retailer, TermsEdition
-from contracts.operations.terms import add_terms
+from contracts.operations.terms import install_shipped_terms
 from contracts.refusals import Refusal, check_fields
 from contracts.terms.files import shipped_files
 
@@ -24,14 +24,14 @@ def save_company(*, company: Retailer | Agent, changed: list[str], actor: Actor,
 
 
 def install_terms(*, actor: Actor, today: date) -> list[Refusal]:
-    """Installs the terms files that ship with Yakkan.
+    """Installs the terms files that ship with Yakkan, and upgrades those of an earlier release.
 
-    Returns the refusals of shipped files that differ from an edition in use, which then stays.
+    Returns a refusal for each edition that the retailer has replaced with its own file, which stays.
     """
     refusals = []
     for path in shipped_files():
         try:
-            add_terms(content=path.read_bytes(), file_name=path.name, actor=actor, today=today)
+            install_shipped_terms(content=path.read_bytes(), file_name=path.name, actor=actor, today=today)
         except Refusal as refusal:
             refusals.append(refusal)
     return refusals

@@ -11,6 +11,7 @@ from contracts.models import Repricing, TermsEdition
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from contracts.terms.files import decode, parse_terms
+from contracts.terms.released import RELEASED_DIGESTS
 
 
 @transaction.atomic
@@ -35,6 +36,32 @@ def add_terms(*, content: bytes, file_name: str, actor: Actor, today: date) -> t
     row.save()
     event(f"terms.{change.value}", row, actor=actor, today=today, digest=row.digest, terms=row).save()
     return row, change
+
+
+@transaction.atomic
+def install_shipped_terms(*, content: bytes, file_name: str, actor: Actor, today: date) -> Change:
+    """Installs a file that ships with Yakkan, also in place of an earlier release's file that is in use.
+
+    A retailer's own file under the same id and edition stays, and so does one altered in the database.
+    """
+    source = decode(content, file_name)
+    rules = parse_terms(source, file_name)
+    row = TermsEdition.objects.select_for_update().filter(slug=rules.id, edition=rules.edition).first()
+    if row is None:
+        return add_terms(content=content, file_name=file_name, actor=actor, today=today)[1]
+    if row.source == source:
+        return Change.UNCHANGED
+    replaced = row.current_digest()
+    if replaced not in RELEASED_DIGESTS:
+        raise Refusal(
+            _("%(terms)s is your own file and stays as it is. Compare it with “yakkan terms show %(id)s”.")
+            % {"terms": row, "id": row.slug}
+        )
+    row.source = source
+    row.digest = row.current_digest()
+    row.save()
+    event("terms.upgraded", row, actor=actor, today=today, digest=row.digest, old=replaced, terms=row).save()
+    return Change.REVISED
 
 
 def edition_for(editions: Sequence[TermsEdition], slug: str, day: date) -> TermsEdition:

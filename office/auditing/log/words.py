@@ -22,7 +22,7 @@ _WHAT: dict[str, StrOrPromise] = {
     **dict.fromkeys(
         ("added", "recorded", "registered", "made", "posted"), pgettext_lazy("event", "recorded")
     ),
-    **dict.fromkeys(("changed", "revised", "replaced"), pgettext_lazy("event", "changed")),
+    **dict.fromkeys(("changed", "revised", "replaced", "upgraded"), pgettext_lazy("event", "changed")),
     **dict.fromkeys(("deleted", "removed"), pgettext_lazy("event", "removed")),
     **dict.fromkeys(("taken", "received"), pgettext_lazy("event", "received")),
     "announced": pgettext_lazy("event", "announced"),

@@ -5,6 +5,8 @@ from django.conf import settings
 from django.core.management import CommandParser, call_command
 from django.utils.translation import gettext as _
 
+from contracts.clock import today_in_japan
+from contracts.operations.setup import install_terms
 from office.management.base import YakkanCommand
 from office.system.backups import restore
 
@@ -19,6 +21,8 @@ class Command(YakkanCommand):
     def handle(self, *_args: Any, file: Path, **_options: Any) -> None:
         manifest = restore(file)
         self.stdout.write(_("The backup of %(made_at)s is restored.") % manifest)
+        for refusal in install_terms(actor=self.actor, today=today_in_japan()):
+            self.note(str(refusal))
         if settings.YAKKAN_HEADS:
             self.note(
                 _("Set YAKKAN_HEADS to a new file. The old one may name seals that came after the backup.")
