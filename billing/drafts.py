@@ -12,11 +12,13 @@ from typing import Any, NamedTuple
 from django.db.models import QuerySet
 
 from audit.bulk import among
+from billing.capacity import ToldUnits
 from billing.lookups import SpotPrices, StoredIndices
 from billing.models import BillingAccount, HalfHourMonth, Invoice, Reading, Rerating, StandbyUse
+from billing.off_days import OffDayLists
 from billing.rating.bill import rate
 from billing.rating.due import arose_on, due_date
-from billing.rating.facts import Facts, Missing, Segment, bill_month
+from billing.rating.facts import Facts, Missing, Segment, Usage, bill_month
 from billing.rating.lines import Bill
 from billing.rating.memo import rate_remembering
 from billing.rating.plausibility import HISTORY_PERIODS, Used, check_plausible
@@ -84,6 +86,8 @@ class Drafter:
         self._used: dict[int, list[Used]] = defaultdict(list)
         self._segments: dict[object, tuple[Segment, ...]] = {}
         self._spot = SpotPrices()
+        self._told = ToldUnits([account.contract for account in accounts])
+        self._off_days = OffDayLists()
         if accounts:
             self._load(since or min(account.billed_until for account in accounts) + ONE_DAY)
 
@@ -146,7 +150,8 @@ class Drafter:
             earlier_demands=new.earlier_demands,
             suspended=new.suspended,
         )
-        bill = rate(terms, facts, self._indices_of(invoice.retailer_id))
+        lookup = self._told.limiting(self._indices_of(invoice.retailer_id), terms, contract, old.period)
+        bill = rate(terms, facts, lookup)
         self._demands[contract.pk] = [
             (day, bill.max_kw or 0 if day == old.period.start else kw)
             for day, kw in self._demands[contract.pk]
@@ -173,7 +178,8 @@ class Drafter:
         edition = edition_on(contract, period.start)
         retailer_id, terms = contract.customer.retailer_id, edition.rules
         facts = self._facts(terms, contract, cycle, period, reading)
-        bill, inputs, *_used = rate_remembering(terms, facts, self._indices_of(retailer_id))
+        lookup = self._told.limiting(self._indices_of(retailer_id), terms, contract, period)
+        bill, inputs, *_used = rate_remembering(terms, facts, lookup)
         used = Used(bill.kwh, period.days)
         if not (reading.confirmed or reading.agreed):
             may_be_idle = facts.is_final or bool(facts.suspended)
@@ -202,6 +208,23 @@ class Drafter:
         if retailer_id not in self._indices:
             self._indices[retailer_id] = StoredIndices(retailer_id)
         return self._indices[retailer_id]
+
+    def _usage(
+        self,
+        terms: Terms,
+        contract: Contract,
+        reading: Reading,
+        segments: tuple[Segment, ...],
+        period: Period,
+    ) -> Usage:
+        area, site = contract.supply_point.area, self._site(contract, period)
+        local = self._off_days.applied(terms, area, period.start)
+        market = [each.days for each in segments if terms.plans[each.plan].imbalance_article]
+        if not market:
+            return usage_of(local, reading, segments, site)
+        spot = partial(self._spot.of, area.value, or_imbalance=True)
+        usage = usage_of(local, reading, segments, site._replace(spot=spot))
+        return replace(usage, imbalance_slots=self._spot.imbalance_slots(area.value, market))
 
     def _site(self, contract: Contract, period: Period) -> Site:
         uses, point = [use_of(row) for row in contract.related("standby_uses")], contract.supply_point
@@ -245,7 +268,7 @@ class Drafter:
             cycle=cycle,
             period=period,
             segments=segments,
-            usage=usage_of(terms, reading, segments, self._site(contract, period)),
+            usage=self._usage(terms, contract, reading, segments, period),
             usual_day=contract.supply_point.reading_day,
             is_first=period.start == contract.first_day,
             is_final=period.last_day == contract.last_day,

@@ -60,6 +60,12 @@ def _formula(kind: Kind, working: dict[str, Any]) -> str:
 
 
 def _notes(kind: Kind, working: dict[str, Any]) -> Iterator[str]:
+    if "earlier_days" in working:
+        yield _("It includes %(earlier_days)d days that our earlier system billed.") % working
+    for first, last in working.get("lacking", ()):
+        yield _(
+            "It leaves out %(first)s to %(last)s, which our earlier system billed. A difference may follow."
+        ) % {"first": first, "last": last}
     match kind:
         case Kind.LATE_INTEREST if working["base_kind"] != "whole":
             if working["base_kind"] == "net":
@@ -88,6 +94,15 @@ def _notes(kind: Kind, working: dict[str, Any]) -> Iterator[str]:
                 yield _("The base is the basic, backup and energy charges, %(first)s to %(last)s.") % working
             if working["kw"]:
                 yield _("Only the share of the %(kw)d kW used for less than a year counts.") % working
+            if "backup_kw" in working:
+                yield (
+                    _("The share of %(backup_kw)d kW of backup, held for less than a year, counts.") % working
+                )
+            if "standby_kw" in working:
+                yield (
+                    _("The share of %(standby_kw)d kW of standby, held for less than a year, counts.")
+                    % working
+                )
         case Kind.CORRECTION:
             for name, sentence in (
                 ("kwh", _("The use is corrected from %(old)s to %(new)s kWh.")),

@@ -9,7 +9,7 @@ from django.db import transaction
 
 from audit.trail import Actor, delete_with_history, event, save_with_history
 from billing.accounts import mark_for_recheck
-from billing.models import BillingAccount, CapacityUnit, SubsidyUnit, SurchargeUnit
+from billing.models import BillingAccount, CapacityUnit, OffDays, SubsidyUnit, SurchargeUnit
 from billing.models.indices import Index
 from contracts.calendar import Month
 from contracts.operations.results import Change
@@ -31,9 +31,9 @@ def record_index(*, entry: Index, actor: Actor, today: date, revise: bool = True
     save_with_history(entry, actor, today)
     code, before = ("index.revised", _values(stored)) if stored else ("index.recorded", None)
     event(code, entry, actor=actor, today=today, key=key, values=_values(entry), before=before).save()
-    # A bill that lacked any other figure was held; these two have a meaning when they are absent.
+    # A bill that lacked any other figure was held; these have a meaning when they are absent.
     known_before = type(entry).history.filter(**key, history_type="-").exists()
-    if stored or known_before or isinstance(entry, SubsidyUnit | CapacityUnit):
+    if stored or known_before or isinstance(entry, SubsidyUnit | CapacityUnit | OffDays):
         recheck_bills(_first_month(entry))
     return Change.REVISED if stored else Change.ADDED
 
@@ -46,6 +46,8 @@ def remove_index(*, entry: Index, actor: Actor, today: date) -> None:
     delete_with_history(entry, actor, today)
     if isinstance(entry, SubsidyUnit):
         recheck_bills(entry.bill_month)
+    if isinstance(entry, OffDays):
+        recheck_bills(entry.first_month)
 
 
 def load_published(*, actor: Actor, today: date) -> int:

@@ -13,7 +13,15 @@ from audit.trail import Actor, event
 from billing.drafts import Draft, Drafter, Outcome, accounts_to_rate
 from billing.issuing import Sheet, issue_invoices
 from billing.items import post
-from billing.leaving import billed, billed_so_far, has_fees, leaving_items, lowering_items, standing_exit
+from billing.leaving import (
+    billed,
+    billed_so_far,
+    has_fees,
+    leaving_items,
+    lowering_items,
+    may_lower_in,
+    standing_exit,
+)
 from billing.models import BillingAccount, Invoice, Item
 from billing.rating.due import due_date
 from contracts.calendar import Month, Period
@@ -89,9 +97,7 @@ def _fees(outcome: Outcome, today: date) -> list[Item]:
     if not (drafts and has_fees(contract)):
         return []
     days, final = Period(drafts[0].facts.period.start, drafts[-1].facts.period.end), drafts[-1].facts
-    if not (
-        final.is_final or any(row.start_date and row.start_date in days for row in contract.versions.all())
-    ):
+    if not (final.is_final or may_lower_in(contract, days)):
         return []
     bills = [*billed_so_far(contract), *(billed(draft.facts.period, draft.bill) for draft in drafts)]
     items = lowering_items(contract, bills, days, today)

@@ -1,15 +1,16 @@
 """Assessing a contract's fees for leaving or lowering early. The final bill and a quote both come here."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 from billing.items import Kind, new_item
 from billing.models import Item
+from billing.past_supply import PastSupply
 from billing.rating.leaving import (
     Assessed,
     Billed,
-    Size,
     early_termination_fee,
     uplift_on_leaving,
     uplift_on_lowering,
@@ -27,6 +28,13 @@ class Exit:
     ground: str
     notice_on: date
     last_day: date
+
+
+class _Fee(NamedTuple):
+    kind: Item.Kind
+    assessed: Assessed
+    article: str
+    lacking: list[Period]
 
 
 def billed(period: Period, bill: Bill) -> Billed:
@@ -47,21 +55,26 @@ def has_fees(contract: Contract) -> bool:
     return bool(rules.early_termination or rules.temporary_use)
 
 
-def lowering_items(contract: Contract, bills: Sequence[Billed], days: Period, today: date) -> list[Item]:
-    """The unsaved charges for temporary use that follow from changes of size starting in those days."""
-    rule, sizes = contract.terms.rules.settlement.temporary_use, _sizes(contract)
-    return [
-        item
-        for size in sizes[1:]
-        if rule and size.since in days
-        for item in _item(
-            contract,
-            Kind.TEMPORARY_USE,
-            uplift_on_lowering(rule, sizes, bills, day=size.since, site_since=_site_since(contract)),
-            rule.article,
-            today,
+def may_lower_in(contract: Contract, days: Period) -> bool:
+    """Whether a size or any prices, which hold the backup and standby kW, start in those days."""
+    starts = [row.change.start_date for row in contract.all_repricings]
+    for version in contract.all_versions:
+        starts += [version.start_date] if version.start_date else []
+        starts += (
+            [row.start_date for row in version.price_sheet.versions.all()] if version.price_sheet else []
         )
-    ]
+    return any(day in days and day > contract.claimed_from for day in starts) or (
+        # The earlier system's last bill may have had another size.
+        contract.concluded_on is None and contract.claimed_from < days.start == contract.account.billed_from
+    )
+
+
+def lowering_items(contract: Contract, bills: Sequence[Billed], days: Period, today: date) -> list[Item]:
+    """The unsaved charges for temporary use that follow from changes starting in those days.
+
+    `bills` are those issued here. An earlier system's are added to them.
+    """
+    return _items(contract, _lowerings(contract, bills, days), today)
 
 
 def leaving_items(
@@ -69,11 +82,50 @@ def leaving_items(
 ) -> list[Item]:
     """The fees for leaving: for early termination, and for temporary use.
 
-    `bills` end with the final one, and `prices` are those of the last day. Nothing is saved.
+    `bills` are those issued here, ending with the final one, and `prices` are those of the last day. An
+    earlier system's bills are added to them. Nothing is saved.
     """
-    terms, end, items = contract.terms.rules, exit_.last_day + ONE_DAY, list[Item]()
+    return _items(contract, _leavings(contract, exit_, bills, prices), today)
+
+
+def lacking_periods(contract: Contract) -> list[tuple[str, Period]]:
+    """The earlier system's periods whose figures a fee lacks, each with the fee's article."""
+    past = PastSupply(contract)
+    if not (past.lacking(Period(contract.claimed_from, date.max)) and (bills := billed_so_far(contract))):
+        return []
+    fees = list(_lowerings(contract, bills, Period(bills[0].period.start, bills[-1].period.end)))
+    if bills[-1].period.last_day == contract.last_day and (exit_ := standing_exit(contract)):
+        final = contract.invoices.bills().reverse()[0]
+        segment = facts_in(final.as_corrected.inputs).segments[-1]
+        if prices := segment.prices or final.terms.rules.plans[segment.plan].prices:
+            fees += _leavings(contract, exit_, bills, prices)
+    return [(fee.article, gap) for fee in fees for gap in fee.lacking]
+
+
+def _lowerings(contract: Contract, bills: Sequence[Billed], days: Period) -> Iterator[_Fee]:
+    """A part that was ended for a cause brings no charge."""
+    if not (rule := contract.terms.rules.settlement.temporary_use):
+        return
+    past = PastSupply(contract)
+    sizes, services = past.sizes, past.services
+    starts = {size.since for own in (sizes, *services.values()) for size in own[1:]}
+    for day in sorted(starts - set(contract.part_endings.values_list("start_date", flat=True))):
+        if day in days and day >= past.billed_from:
+            assessed = uplift_on_lowering(
+                rule,
+                sizes,
+                [*past.bills, *bills],
+                day=day,
+                site_since=_site_since(contract),
+                services=services,
+            )
+            yield from _uplift_fee(past, assessed, rule.article)
+
+
+def _leavings(contract: Contract, exit_: Exit, bills: Sequence[Billed], prices: Prices) -> Iterator[_Fee]:
+    terms, end, past = contract.terms.rules, exit_.last_day + ONE_DAY, PastSupply(contract)
     fee, uplift = terms.settlement.early_termination, terms.settlement.temporary_use
-    by_customer = exit_.ground in Ending.BY_CUSTOMER
+    by_customer, bills = exit_.ground in Ending.BY_CUSTOMER, [*past.bills, *bills]
     term = term_on(contract, exit_.last_day)
     article = fee and (
         fee.article
@@ -86,14 +138,14 @@ def leaving_items(
         assessed = early_termination_fee(
             terms, prices, bills, notice_on=exit_.notice_on, left=Period(end, term.end)
         )
-        items += _item(contract, Kind.EARLY_TERMINATION, assessed, article, today)
+        read = Period(contract.claimed_from, max(exit_.notice_on, contract.claimed_from))
+        yield _fee(past, Kind.EARLY_TERMINATION, assessed, article, read)
     # A site that switches out goes on being used.
     if uplift and by_customer and not (uplift.old_site_exempt and exit_.ground == Ending.Ground.SWITCH_OUT):
         assessed = uplift_on_leaving(
-            uplift, _sizes(contract), bills, end=end, site_since=_site_since(contract)
+            uplift, past.sizes, bills, end=end, site_since=_site_since(contract), services=past.services
         )
-        items += _item(contract, Kind.TEMPORARY_USE, assessed, uplift.article, today)
-    return items
+        yield from _uplift_fee(past, assessed, uplift.article)
 
 
 def reassessed_items(contract: Contract, today: date) -> list[Item]:
@@ -134,17 +186,29 @@ def standing_exit(contract: Contract) -> Exit | None:
     return Exit(ending.ground, ending.received_on, ending.last_day) if ending else None
 
 
-def _item(
-    contract: Contract, kind: Item.Kind, assessed: Assessed, article: str, today: date
-) -> Iterator[Item]:
-    if assessed.yen:
-        yield new_item(contract.pk, kind, assessed.yen, today, article=article, working=assessed.working)
+def _uplift_fee(past: PastSupply, assessed: Assessed, article: str) -> Iterator[_Fee]:
+    """Nothing, where no kW were held for less than a year."""
+    working = assessed.working
+    if working["kw"] != 0 or assessed.yen or "backup_kw" in working or "standby_kw" in working:
+        first, last = (date.fromisoformat(working[name]) for name in ("first", "last"))
+        yield _fee(past, Kind.TEMPORARY_USE, assessed, article, Period(first, last + ONE_DAY))
 
 
-def _sizes(contract: Contract) -> list[Size]:
+def _fee(past: PastSupply, kind: Item.Kind, assessed: Assessed, article: str, days: Period) -> _Fee:
+    """The fee over those days, with what they owe to an earlier system put into its working."""
+    lacking, working = past.lacking(days), dict(assessed.working)
+    if covered := past.covered_days(days):
+        working["earlier_days"] = covered
+    if lacking:
+        working["lacking"] = [[str(gap.start), str(gap.last_day)] for gap in lacking]
+    return _Fee(kind, Assessed(assessed.yen, working), article, lacking)
+
+
+def _items(contract: Contract, fees: Iterable[_Fee], today: date) -> list[Item]:
     return [
-        Size(row.start_date or contract.claimed_from, row.size, row.added_kw, row.reduced_kw)
-        for row in contract.versions.all()
+        new_item(contract.pk, kind, assessed.yen, today, article=article, working=assessed.working)
+        for kind, assessed, article, _lacking in fees
+        if assessed.yen
     ]
 
 

@@ -1,5 +1,6 @@
 """Answers rating's questions about published figures from the database."""
 
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 
@@ -23,7 +24,7 @@ class StoredIndices:
 
     def __call__(self, key: IndexKey) -> Values:
         if key not in self._answers:
-            self._answers[key] = _spot(key) if key.kind == "spot" else self._stored(key)
+            self._answers[key] = spot_window(key) if key.kind == "spot" else self._stored(key)
         answer = self._answers[key]
         if isinstance(answer, Missing):
             raise answer.with_traceback(None)
@@ -54,7 +55,8 @@ class StoredIndices:
         raise KeyError(key.kind)
 
 
-def _spot(key: IndexKey) -> Values | Missing:
+def spot_window(key: IndexKey) -> Values | Missing:
+    """The total and the count of an area's prices in a window, or which day lacks one."""
     months = [key.month.plus(offset) for offset in range(WINDOW_MONTHS)]
     rows = {row.month: row for row in models.SpotMonth.objects.filter(area=key.scope, month__in=months)}
     prices: list[int] = []
@@ -75,9 +77,15 @@ class SpotPrices:
 
     def __init__(self) -> None:
         self._months: dict[tuple[str, Month], tuple[list[int], bool]] = {}
+        self._filled: dict[tuple[str, Month], list[int]] = {}
 
-    def of(self, area: str, days: Period) -> tuple[dict[date, list[int]], bool]:
-        """The area's half-hourly prices for each of those days, and whether any is made up."""
+    def of(
+        self, area: str, days: Period, *, or_imbalance: bool = False
+    ) -> tuple[dict[date, list[int]], bool]:
+        """The area's half-hourly prices for each of those days, and whether any is made up.
+
+        With `or_imbalance`, the imbalance price stands in where JEPX published none.
+        """
         prices, made_up = {}, False
         for day in days:
             month = Month.of(day)
@@ -87,7 +95,35 @@ class SpotPrices:
                     (row.slot_values(), row.made_up) if row else (slots.blank_month(month), False)
                 )
             values, invented = self._months[area, month]
+            if or_imbalance and slots.BLANK in slots.of_day(values, day):
+                if (area, month) not in self._filled:
+                    self._filled[area, month] = _with_imbalance(values, area, month)
+                values = self._filled[area, month]
             prices[day], made_up = slots.of_day(values, day), made_up or invented
             if slots.BLANK in prices[day]:
                 raise Missing("spot_day", scope=area, day=day)
         return prices, made_up
+
+    def imbalance_slots(self, area: str, spans: Sequence[Period]) -> int:
+        """How many half hours of those days `of` has priced at the imbalance price."""
+        return sum(
+            slots.of_day(self._months[area, Month.of(day)][0], day).count(slots.BLANK)
+            for days in spans
+            for day in days
+            if (area, Month.of(day)) in self._filled
+        )
+
+
+def _with_imbalance(prices: list[int], area: str, month: Month) -> list[int]:
+    """Fills the blanks as far as JEPX's results reach. Those beyond are only not imported yet."""
+    row = models.ImbalanceMonth.objects.filter(area=area, month=month).first()
+    if row is None:
+        return prices
+    results = [each.slot_values() for each in models.SpotMonth.objects.filter(month=month)]
+    reach = max((at for each in results for at, price in enumerate(each) if price != slots.BLANK), default=-1)
+    if results and models.SpotMonth.objects.filter(month=month.plus(1)).exists():
+        reach = len(prices)
+    return [
+        imbalance if price == slots.BLANK and at <= reach else price
+        for at, (price, imbalance) in enumerate(zip(prices, row.slot_values(), strict=True))
+    ]

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from datetime import date
 
 from billing.rating.facts import Missing, Segment
-from billing.rating.tax import restated_prices
+from billing.rating.tax import restated_own_prices, restated_prices
 from contracts.calendar import Month, Period
 from contracts.models import Contract, ContractVersion, Repricing
-from contracts.pricing import DatedPrices, PriceBook, prices_in_force, version_on
+from contracts.pricing import DatedPrices, PriceBook, version_on
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Terms
 
@@ -25,16 +25,26 @@ def segments_of(terms: Terms, contract: Contract, book: PriceBook, period: Perio
         # Where prices wait for the next cycle, those of the day on which this one met them hold.
         met_on = _first_use(versions, version, period)
         for part in days.cut_at({entry.start_date for entry in dated}) if splits_cycles else [days]:
-            prices = prices_in_force(dated, part.start if splits_cycles else met_on)
-            segments.append(Segment(part, version.plan, version.size, prices, publisher))
+            prices, tax_of = _own_prices(terms, dated, part.start if splits_cycles else met_on)
+            segments.append(Segment(part, version.plan, version.size, prices, publisher, tax_of))
     return tuple(segments)
 
 
 def quoted_prices(terms: Terms, plan: str, dated: Sequence[DatedPrices], day: date) -> Prices | None:
-    """The prices of a day as a customer is told them, printed ones at that time's tax rate."""
-    printed = terms.plans[plan].prices
-    percent = terms.tax.percent_for(Month.of(day).plus(1))
-    return prices_in_force(dated, day) or (printed and restated_prices(printed, terms.tax, percent))
+    """The prices of a day as a customer is told them, at that time's tax rate."""
+    printed, month = terms.plans[plan].prices, Month.of(day).plus(1)
+    own, tax_of = _own_prices(terms, dated, day)
+    if own:
+        return restated_own_prices(own, terms.tax, tax_of, month)
+    return printed and restated_prices(printed, terms.tax, terms.tax.printed_at(month))
+
+
+def _own_prices(terms: Terms, dated: Sequence[DatedPrices], day: date) -> tuple[Prices | None, Month | None]:
+    """The prices in force that are not printed, and the bill month whose tax rate they hold."""
+    entry = next((entry for entry in reversed(dated) if entry.start_date <= day), None)
+    if entry is None or entry.prices is None:
+        return None, None
+    return entry.prices, terms.tax.month_held(entry.priced_on or entry.start_date)
 
 
 def _first_use(versions: Sequence[ContractVersion], version: ContractVersion, period: Period) -> date:

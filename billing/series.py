@@ -13,7 +13,7 @@ from audit.trail import Actor, event
 from billing import slots
 from billing.accounts import mark_for_recheck
 from billing.indices import recheck_bills
-from billing.models import BillingAccount, HalfHourMonth, SpotMonth
+from billing.models import BillingAccount, HalfHourMonth, ImbalanceMonth, SpotMonth
 from billing.models.readings import SlotMonth
 from contracts.calendar import Month
 from contracts.grid import Area
@@ -129,7 +129,26 @@ def record_spot_prices(
     changes = merge.apply(series)
     if days := [day for (day, _slot), change in changes.items() if change == Change.REVISED]:
         recheck_bills(Month.of(min(days)))
+    added = {Month.of(day) for day in {day for (day, _slot), how in changes.items() if how == Change.ADDED}}
+    if stood_in := ImbalanceMonth.objects.filter(area=area, month__in=added).order_by("month").first():
+        recheck_bills(stood_in.month)
     _save(SpotMonth, [merge], "spot_prices.recorded", actor, today, "made_up")
+    return changes
+
+
+@transaction.atomic
+def record_imbalance_prices(*, area: Area, series: Series, actor: Actor, today: date) -> Changes:
+    """Records an area's half-hourly imbalance prices, in 0.01 yen."""
+    months = {Month.of(day) for day, _slot in series}
+    stored = ImbalanceMonth.objects.select_for_update().filter(area=area, month__in=months)
+    merge = _Merge(
+        {month: ImbalanceMonth(area=area, month=month) for month in months}
+        | {row.month: row for row in stored}
+    )
+    changes = merge.apply(series)
+    if days := [day for (day, _slot), change in changes.items() if change == Change.REVISED]:
+        recheck_bills(Month.of(min(days)))
+    _save(ImbalanceMonth, [merge], "imbalance_prices.recorded", actor, today)
     return changes
 
 

@@ -185,6 +185,11 @@ def _notes(working: Working) -> Iterator[str]:
         yield _("A power factor of %(percent)d%% gives the multiplier %(factor)s.") % values
     if "no_use" in working.get("factors", {}):
         yield _("No electricity was used, so the charge is reduced.")
+    if imbalance := working.get("imbalance"):
+        yield (
+            _("%(slots)d half hours had no area price, and take the imbalance price (%(article)s).")
+            % imbalance
+        )
     if "market" in working:
         yield _("Each half hour's kWh at its JEPX area price and the spot fee, with losses and tax.")
     if "runs_on" in working:

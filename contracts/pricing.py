@@ -15,6 +15,7 @@ from contracts.terms.repricing import Basis
 class DatedPrices(NamedTuple):
     start_date: date
     prices: Prices | None  # none: those that the terms print
+    priced_on: date | None = None  # the day whose tax rate they hold, if not the start date
 
 
 def pricing_prefetches(path: str = "") -> list["str | Prefetch[str]"]:
@@ -64,7 +65,9 @@ class PriceBook:
         `skip` names changes to leave out.
         """
         if sheet and sheet.pk not in self._sheets:
-            self._sheets[sheet.pk] = [DatedPrices(row.start_date, row.prices) for row in sheet.versions.all()]
+            self._sheets[sheet.pk] = [
+                DatedPrices(row.start_date, row.prices, row.priced_on) for row in sheet.versions.all()
+            ]
         scope = (retailer_id, plan, sheet.pk if sheet else None)
         announced = [
             DatedPrices(change.start_date, prices)

@@ -9,6 +9,7 @@ from django.utils.translation import gettext as _
 
 from audit.bulk import insert
 from audit.trail import Actor
+from billing.capacity import follow_deliveries
 from contracts.clock import day_of, moment_on
 from contracts.models import Consent, Contract
 from contracts.operations.consents import has_consented, standing_consents
@@ -62,6 +63,7 @@ def record_outcomes(deliveries: Sequence[Delivery], actor: Actor, today: date) -
         by_day.setdefault(notice.delivered_on, []).append(notice.pk)
     for day, ids in by_day.items():
         Notice.objects.filter(pk__in=ids).update(delivered_on=day)
+    follow_deliveries({row.pk: row.delivered_on for row in notices if row.kind == Kind.CAPACITY_UNIT})
     StaffTask.objects.filter(notice__in=first, kind=StaffTask.Kind.UNDELIVERED, done_on=None).update(
         done_on=today
     )

@@ -17,6 +17,7 @@ from audit.trail import Actor, event
 from billing.accounts import new_account
 from billing.invoicing import bill_contracts
 from billing.models import BillingAccount
+from billing.publishing import publish_adjustments
 from contracts.chunks import chunked
 from contracts.operations.renewal import open_terms
 from contracts.operations.supply import end_due_contracts, start_due_contracts
@@ -30,6 +31,8 @@ from office.auditing.sealing import note_overdue, seal
 from office.models import CycleChunk, CycleRun
 from office.two_threads import in_two_lanes
 from workflows.arrears.demands import remind_of_arrears
+from workflows.arrears.part_endings import enact_part_endings
+from workflows.arrears.sharing import follow_shared_defaults
 from workflows.arrears.terminations import enact_due_terminations
 from workflows.money.after_billing import follow_up
 from workflows.money.balances import settle_open_credits
@@ -64,9 +67,11 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
     start_due_changes(actor=actor, today=today)
     correct_marked_bills(actor=actor, today=today)
     enact_due_terminations(actor=actor, today=today)
+    enact_part_endings(actor=actor, today=today)
     _until_done(remind, run)
     _end(run)
     _until_done(renew_due_terms, run)
+    publish_adjustments(actor=actor, today=today)
     _plan(run)
     pending = run.chunks.filter(done_by="").order_by("pk").values_list("pk", flat=True)
     if share:
@@ -79,6 +84,7 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
     _until_done(finish_without_bills, run)
     settle_open_credits(actor=actor, today=today)
     _until_done(remind_of_arrears, run)
+    follow_shared_defaults(actor=actor, today=today)
     sent = send_mail(actor=actor, today=today, hurry=True)
     note_overdue(today)
     run = _finish(run, sent.delivered)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 
-from django.db.models import QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 
 from audit.models import Event
 from billing import reports
@@ -13,8 +13,10 @@ from billing.ledger import with_balances
 from billing.models import Account, BillingAccount, Invoice, LedgerEntry
 from billing.reports import AGES, FLOWS, aged_receivables
 from contracts.calendar import Month
+from contracts.chunks import chunked
 from contracts.clock import today_in_japan
-from contracts.models import Customer, GridRequest
+from contracts.models import Consent, Contract, Customer, GridRequest
+from contracts.operations.consents import standing_consents
 from office.auditing.compliance import compliance_rows, findings
 from office.auditing.log.lines import log_rows
 
@@ -39,6 +41,26 @@ def balances() -> Rows:
     yield "customer_number", "name", "balance"
     customers = with_balances(Customer.objects.order_by("number"))
     yield from customers.values_list("number", "details__name", "balance").iterator()
+
+
+def advertising() -> Rows:
+    """The customers in supply, with only the contacts by which they have not refused advertising."""
+    yield "customer_number", "name", "email", "postal_code", "address", "phone"
+    live = Contract.objects.filter(
+        customer=OuterRef("pk"), state__in=(Contract.State.ACCEPTED, *Contract.BEGUN)
+    )
+    customers = Customer.objects.filter(Exists(live)).select_related("details").order_by("number")
+    for chunk in chunked(customers.iterator()):
+        standing = standing_consents(customer.pk for customer in chunk)
+        for customer in chunk:
+            details, refused = customer.details, standing[customer.pk]
+            contacts = (
+                "" if Consent.Kind.NO_AD_MAIL in refused else details.email,
+                *(("", "") if Consent.Kind.NO_AD_POST in refused else (details.postal_code, details.address)),
+                "" if Consent.Kind.NO_AD_PHONE in refused else details.phone,
+            )
+            if any(contacts):
+                yield customer.number, details.name, *contacts
 
 
 def held() -> Rows:
@@ -123,6 +145,7 @@ BY_MONTH = {"journal": journal, "reconciliation": reconciliation}
 EXPORTS: dict[str, Callable[[], Rows]] = {
     "invoices": invoices,
     "balances": balances,
+    "advertising": advertising,
     "held": held,
     "switches": switches,
     "aged": aged,

@@ -24,6 +24,7 @@ _FIGURES = (
     "procurementcost",
     "capacityunit",
     "publishedunit",
+    "offdays",
 )
 _COLLECTIONS = """
     add_payment change_payment add_bankorder change_bankorder add_importedfile add_item change_item add_refund

@@ -8,6 +8,7 @@ from portal.views import actions, applying, bills, joining, overview, public, us
 app_name = "portal"
 urlpatterns = [
     path("", public.plans, name="plans"),
+    path("adjustments/", public.adjustments, name="adjustments"),
     path("brand/<slug:code>.css", public.colours, name="colours"),
     path("apply/", applying.step, name="apply"),
     path("apply/confirm/", applying.confirm, name="apply_confirm"),

@@ -85,6 +85,10 @@ def _undo(contract: Contract, notice: Notice, actor: Actor, today: date) -> bool
         if given.state == Termination.State.EFFECTIVE and not in_time:
             undo_termination(given, actor, today)
             return True
+    if notice.kind == Kind.PART_ENDING:
+        part = contract.part_endings.get(pk=subject)
+        if part.start_date and part.notice_days:
+            return not (delivered and part.day_if_delivered(delivered) < part.start_date)
     if notice.kind == Kind.STOP_WARNING:
         stop = contract.stops.get(pk=subject)
         return bool(

@@ -1,10 +1,14 @@
 """The tables of readings, indices, invoices, debts, payments and the ledger."""
 
 from billing.models.account import BillingAccount, HeldBill
+from billing.models.announcements import CapacityNotice, PostedAdjustment
+from billing.models.earlier import EarlierBill
 from billing.models.indices import (
     CapacityUnit,
     FuelPrices,
+    ImbalanceMonth,
     IslandUnit,
+    OffDays,
     ProcurementCost,
     PublishedUnit,
     SpotMonth,
@@ -17,19 +21,23 @@ from billing.models.ledger import Account, LedgerEntry
 from billing.models.payments import BankOrder, Debit, KnownPayer, Payment, Refund
 from billing.models.readings import HalfHourMonth, Reading, StandbyUse, UsageReport
 from billing.models.settlement import Deposit, Dispute, Settlement
+from billing.models.sharing import SharedDefault
 
 __all__ = [
     "Account",
     "Allocation",
     "BankOrder",
     "BillingAccount",
+    "CapacityNotice",
     "CapacityUnit",
     "Debit",
     "Deposit",
     "Dispute",
+    "EarlierBill",
     "FuelPrices",
     "HalfHourMonth",
     "HeldBill",
+    "ImbalanceMonth",
     "Invoice",
     "InvoiceCounter",
     "InvoiceLine",
@@ -38,7 +46,9 @@ __all__ = [
     "Item",
     "KnownPayer",
     "LedgerEntry",
+    "OffDays",
     "Payment",
+    "PostedAdjustment",
     "ProcurementCost",
     "PublishedUnit",
     "Reading",
@@ -46,6 +56,7 @@ __all__ = [
     "Rerating",
     "Reversal",
     "Settlement",
+    "SharedDefault",
     "SpotMonth",
     "StandbyUse",
     "SubsidyUnit",

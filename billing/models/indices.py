@@ -1,5 +1,7 @@
 """Published figures that bills depend on."""
 
+import re
+import unicodedata
 from typing import ClassVar
 
 from django.core.exceptions import ValidationError
@@ -13,6 +15,7 @@ from contracts.calendar import YEARS
 from contracts.fields import ExactField, MonthField
 from contracts.grid import Area
 from contracts.models import PriceSheet, Retailer
+from contracts.terms.values import check_day_of_year
 
 _UNIT = [MinValueValidator(0), MaxValueValidator(1000)]
 _SIGNED_UNIT = [MinValueValidator(-1000), MaxValueValidator(1000)]
@@ -141,6 +144,36 @@ class PublishedUnit(Index):
         constraints = [models.UniqueConstraint(fields=["bill_month", "sheet"], name="one_published_unit")]
 
 
+class OffDays(Index):
+    """The days of the year, beside Sundays and holidays, that an area's incumbent utility counts as off.
+
+    Holds for periods that begin in its first month or later, until the area's next entry.
+    """
+
+    KEY = ("first_month", "area")
+    VALUES = ("days",)
+
+    first_month = MonthField(_("first month"))
+    area = models.CharField(_("area"), max_length=10, choices=Area)
+    days = models.CharField(
+        _("off days"),
+        max_length=300,
+        help_text=_("Beside Sundays and national holidays, such as 01-02 01-03."),
+    )
+
+    class Meta:
+        verbose_name = _("incumbent utility's off days")
+        verbose_name_plural = _("incumbent utilities' off days")
+        constraints = [models.UniqueConstraint(fields=["first_month", "area"], name="one_list_of_off_days")]
+
+    def clean(self) -> None:
+        typed = re.findall(r"[^\s,;、]+", unicodedata.normalize("NFKC", self.days))
+        try:
+            self.days = " ".join(sorted(set(map(check_day_of_year, typed))))
+        except ValueError as error:
+            raise ValidationError({"days": str(error)}) from None
+
+
 class SpotMonth(SlotMonth):
     """JEPX area prices in 0.01 yen, without tax."""
 
@@ -151,6 +184,20 @@ class SpotMonth(SlotMonth):
         verbose_name = _("JEPX spot prices")
         verbose_name_plural = _("JEPX spot prices")
         constraints = [models.UniqueConstraint(fields=["area", "month"], name="one_spot_month")]
+
+    def __str__(self) -> str:
+        return f"{self.get_area_display()} {self.month}"
+
+
+class ImbalanceMonth(SlotMonth):
+    """A grid area's preliminary imbalance prices in 0.01 yen, without tax."""
+
+    area = models.CharField(_("area"), max_length=10, choices=Area)
+
+    class Meta:
+        verbose_name = _("imbalance prices")
+        verbose_name_plural = _("imbalance prices")
+        constraints = [models.UniqueConstraint(fields=["area", "month"], name="one_imbalance_month")]
 
     def __str__(self) -> str:
         return f"{self.get_area_display()} {self.month}"

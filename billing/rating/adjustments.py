@@ -12,7 +12,17 @@ from billing.rating.lines import Kind, Line, cite, priced, shown, span
 from billing.rating.tax import restated
 from contracts.calendar import Month, Period
 from contracts.rounding import SEN, half_up
-from contracts.terms.adjustments import Adjustment, CostBand, Fuel, Hours, Island, Market, Published, SpotBand
+from contracts.terms.adjustments import (
+    Adjustment,
+    Band,
+    CostBand,
+    Fuel,
+    Hours,
+    Island,
+    Market,
+    Published,
+    SpotBand,
+)
 
 _HUNDRED_YEN = Decimal(100)
 _RIN = Decimal("0.001")
@@ -101,7 +111,7 @@ def _fuel(context: Context, rule: Fuel, window: Month, basis: dict[str, str]) ->
     found = basis | _text(average=average, counted=counted, base=rule.base_price) | {"parts": _pairs(parts)}
 
     def unit(printed: Decimal, block: Unit | None = None) -> Unit:
-        slope = restated(printed, tax, context.tax_percent, _RIN)
+        slope = restated(printed, tax, tax.printed_at(context.bill_month), _RIN)
         price = half_up((counted - rule.base_price) * slope, SEN, over=1000)
         moved = tax.restate.article if tax.restate and slope != printed else None
         return Unit(price, found | _text(slope=slope), block, moved)
@@ -113,8 +123,13 @@ def _fuel(context: Context, rule: Fuel, window: Month, basis: dict[str, str]) ->
 def _spot_band(context: Context, rule: SpotBand, window: Month, basis: dict[str, str]) -> Unit:
     band, percent = rule.bands[context.facts.area], context.tax_percent
     mean, source = _spot_mean(context, window, Hours())
-    price = half_up(_outside(mean, band.low, band.high) * (100 + percent), SEN, over=100)
+    price = spot_band_unit(mean, band, percent)
     return Unit(price, basis | source | _text(mean=mean, low=band.low, high=band.high, percent=percent))
+
+
+def spot_band_unit(mean: Decimal, band: Band, percent: int) -> Decimal:
+    """The part of a mean spot price that lies outside the band, with tax."""
+    return half_up(_outside(mean, band.low, band.high) * (100 + percent), SEN, over=100)
 
 
 def _market(context: Context, rule: Market, window: Month, basis: dict[str, str]) -> Unit:

@@ -7,7 +7,7 @@ from typing import TypeVar
 from billing.rating.facts import Facts, Missing, Segment
 from billing.rating.indices import Lookup
 from billing.rating.proration import month_divisor
-from billing.rating.tax import restated_prices
+from billing.rating.tax import restated_own_prices, restated_prices
 from contracts.calendar import Period
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Plan, Terms
@@ -59,9 +59,11 @@ class Context:
         if prices is None:
             if plan.prices is None:
                 raise Missing("prices", day=segment.days.start)
-            prices = restated_prices(plan.prices, tax, self.tax_percent)
-            if tax.restate and prices is not plan.prices:
-                restated_under = tax.restate.article
+            prices = restated_prices(plan.prices, tax, tax.printed_at(self.bill_month))
+        else:
+            prices = restated_own_prices(prices, tax, segment.tax_of, self.bill_month)
+        if tax.restate and prices is not (segment.prices or plan.prices):
+            restated_under = tax.restate.article
         return Tariff(
             segment.days, segment.plan, plan, segment.size, prices, segment.adjustment_sheet, restated_under
         )

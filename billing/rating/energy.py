@@ -164,6 +164,8 @@ def _market_lines(context: Context, consumption: Consumption) -> Iterator[Line]:
     }
     working = {"band": "spot", "market": market} | ({"span": days} if days else {})
     working |= {"basis": {"made_up": True}} if context.facts.usage.spot_made_up else {}
+    if (count := context.facts.usage.imbalance_slots) and tariff.plan.imbalance_article:
+        working |= {"imbalance": {"slots": count, "article": tariff.plan.imbalance_article}}
     amount = cut((spot_yen + kwh * fee) * (100 + context.tax_percent) * 100, over=int((100 - loss) * 100))
     yield Line(Kind.ENERGY, amount, tariff.plan.energy_article, working)
     for band, price in (("wheeling", wheeling), ("management", management)):

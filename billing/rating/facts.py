@@ -27,6 +27,7 @@ class Segment:
     size: Decimal | None = None  # None where it is measured or does not count
     prices: Prices | None = None  # None where the terms' own apply
     adjustment_sheet: str = ""  # the price sheet whose published units apply, if any
+    tax_of: Month | None = None  # the bill month whose tax rate the prices hold, if they follow a later one
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +59,7 @@ class Usage:
     standby: StandbyUsage | None = None
     corrected_by: Decimal | None = None  # percent, for metering at another voltage
     spot_made_up: bool = False
+    imbalance_slots: int = 0  # half hours priced at the imbalance price, for want of an area price
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,6 @@
 """What leaving early, or lowering the contract kW early, costs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -34,6 +34,11 @@ class Size(NamedTuple):
     reduced_kw: int | None = None
 
 
+# The kW of backup and of standby supply over time, by the kind of their basic line. None: exempt.
+Services = Mapping[Kind, Sequence[Size]]
+_SERVICE_OF = {Kind.BACKUP: Kind.BACKUP, Kind.STANDBY: Kind.STANDBY, Kind.STANDBY_ENERGY: Kind.STANDBY}
+
+
 class Assessed(NamedTuple):
     yen: int
     working: dict[str, Any]
@@ -44,6 +49,19 @@ class _Layer(NamedTuple):
 
     since: date
     kw: Fraction
+
+
+class _GivenUp(NamedTuple):
+    """The kW that were held for less than a year: given up now, and by earlier lowerings, with their days."""
+
+    sizes: Sequence[Size]
+    now: list[_Layer]
+    before: list[tuple[date, _Layer]]
+
+    def shares(self, day: date, kw: Fraction) -> tuple[Fraction, Fraction]:
+        """The shares of a day's kW that were given up before, and that are given up now."""
+        before = sum(layer.kw for on, layer in self.before if layer.since <= day < on) / kw
+        return before, min(Fraction(1), sum(layer.kw for layer in self.now if layer.since <= day) / kw)
 
 
 def early_termination_fee(
@@ -83,27 +101,49 @@ def early_termination_fee(
 
 
 def uplift_on_lowering(
-    rule: TemporaryUse, sizes: Sequence[Size], bills: Sequence[Billed], *, day: date, site_since: date
+    rule: TemporaryUse,
+    sizes: Sequence[Size],
+    bills: Sequence[Billed],
+    *,
+    day: date,
+    site_since: date,
+    services: Services | None = None,
 ) -> Assessed:
-    """The charge for temporary use of the kW given up by the change that starts on `day`."""
-    given_up = [layer for on, layer in _releases(rule, sizes, bills) if on == day]
-    young = [layer for layer in given_up if _is_young(rule, layer.since, sizes, site_since, day)]
-    return _uplift(rule, sizes, bills, day, young, whole=False)
+    """The charge for temporary use of the kW given up by the changes that start on `day`."""
+
+    def given_up(own: Sequence[Size]) -> _GivenUp:
+        young = _young_releases(rule, own, bills, site_since)
+        return _GivenUp(
+            own, [layer for on, layer in young if on == day], [row for row in young if row[0] < day]
+        )
+
+    others = {kind: given_up(own) for kind, own in (services or {}).items()}
+    return _uplift(rule, bills, day, given_up(sizes), others, whole=False)
 
 
 def uplift_on_leaving(
-    rule: TemporaryUse, sizes: Sequence[Size], bills: Sequence[Billed], *, end: date, site_since: date
+    rule: TemporaryUse,
+    sizes: Sequence[Size],
+    bills: Sequence[Billed],
+    *,
+    end: date,
+    site_since: date,
+    services: Services | None = None,
 ) -> Assessed:
     """The charge for temporary use that is due when a contract ends.
 
     `end` is the day after the last day. What an earlier lowering gave up was assessed then.
     """
-    sizes = [size for size in sizes if size.since < end]
-    if _is_young(rule, sizes[0].since, sizes, site_since, end):
-        return _uplift(rule, sizes, bills, end, [], whole=True)
-    layers, _released = _stack(rule, sizes, bills)
-    young = [layer for layer in layers if _is_young(rule, layer.since, sizes, site_since, end)]
-    return _uplift(rule, sizes, bills, end, young, whole=False)
+    whole = _is_young(rule, sizes[0].since, sizes, site_since, end)
+
+    def given_up(own: Sequence[Size]) -> _GivenUp:
+        own = [size for size in own if size.since < end]
+        standing = [] if whole else _stack(rule, own, bills)[0]
+        young = [layer for layer in standing if _is_young(rule, layer.since, own, site_since, end)]
+        return _GivenUp(own, young, _young_releases(rule, own, bills, site_since))
+
+    others = {kind: given_up(own) for kind, own in (services or {}).items()}
+    return _uplift(rule, bills, end, given_up(sizes), others, whole=whole)
 
 
 def _is_young(rule: TemporaryUse, since: date, sizes: Sequence[Size], site_since: date, end: date) -> bool:
@@ -138,10 +178,11 @@ def _stack(
     return layers, released
 
 
-def _releases(
-    rule: TemporaryUse, sizes: Sequence[Size], bills: Sequence[Billed]
+def _young_releases(
+    rule: TemporaryUse, sizes: Sequence[Size], bills: Sequence[Billed], site_since: date
 ) -> list[tuple[date, _Layer]]:
-    return _stack(rule, sizes, bills)[1]
+    released = _stack(rule, sizes, bills)[1]
+    return [(on, layer) for on, layer in released if _is_young(rule, layer.since, sizes, site_since, on)]
 
 
 def _kw_on(day: date, sizes: Sequence[Size], bills: Sequence[Billed]) -> Fraction:
@@ -151,42 +192,49 @@ def _kw_on(day: date, sizes: Sequence[Size], bills: Sequence[Billed]) -> Fractio
 
 def _uplift(
     rule: TemporaryUse,
-    sizes: Sequence[Size],
     bills: Sequence[Billed],
     end: date,
-    layers: list[_Layer],
+    regular: _GivenUp,
+    services: Mapping[Kind, _GivenUp],
     *,
     whole: bool,
 ) -> Assessed:
-    released = _releases(rule, sizes, bills)
+    """A service's lines count for the larger of its own share and the contract kW's, and never twice."""
 
-    def share(day: date) -> Fraction:
+    def share(day: date, service: _GivenUp | None) -> Fraction:
         if day >= end:
             return Fraction(0)
-        kw = _kw_on(day, sizes, bills) or Fraction(1)
-        if whole:
-            return max(
-                Fraction(0), 1 - sum(layer.kw for on, layer in released if layer.since <= day < on) / kw
-            )
-        return min(Fraction(1), sum(layer.kw for layer in layers if layer.since <= day) / kw)
+        shares = [regular.shares(day, _kw_on(day, regular.sizes, bills) or Fraction(1))]
+        if service and (kw := _kw_on(day, service.sizes, ())):
+            shares.append(service.shares(day, kw))
+        counted = max(before for before, _now in shares)
+        return max(Fraction(0), (1 if whole else max(before + now for before, now in shares)) - counted)
 
     base = Fraction(0)
     for bill in bills:
-        shares = {day: share(day) for day in bill.period}
-        for amount, days in _counted(rule, bill):
-            base += Fraction(amount) * sum(shares[day] for day in days) / days.days
+        shares = {day: share(day, None) for day in bill.period}
+        for line, days in _counted(rule, bill):
+            service = services.get(_SERVICE_OF.get(line.kind, line.kind))
+            total = sum(share(day, service) if service else shares[day] for day in days)
+            base += Fraction(line.amount) * total / days.days
+    layers = [layer for each in (regular, *services.values()) for layer in each.now]
     working = {
         "base": plain(Decimal(floor(base * 100)).scaleb(-2)),
         "percent": rule.percent,
-        "first": str(min((layer.since for layer in layers), default=sizes[0].since)),
+        "first": str(min((layer.since for layer in layers), default=regular.sizes[0].since)),
         "last": str(end - ONE_DAY),
-        "kw": None if whole else int(sum(layer.kw for layer in layers)),
+        "kw": None if whole else int(sum(layer.kw for layer in regular.now)),
         "with_adjustments": rule.with_adjustments,
+        **{
+            f"{kind}_kw": int(sum(layer.kw for layer in each.now))
+            for kind, each in services.items()
+            if each.now
+        },
     }
     return Assessed(max(0, floor(base * rule.percent / 100)), working)
 
 
-def _counted(rule: TemporaryUse, bill: Billed) -> Iterator[tuple[Decimal, Period]]:
+def _counted(rule: TemporaryUse, bill: Billed) -> Iterator[tuple[Line, Period]]:
     kinds = {
         Kind.BASIC,
         Kind.BACKUP,
@@ -201,7 +249,7 @@ def _counted(rule: TemporaryUse, bill: Billed) -> Iterator[tuple[Decimal, Period
                 date.fromisoformat,
                 line.working.get("span") or (str(bill.period.start), str(bill.period.last_day)),
             )
-            yield line.amount, Period(first, last + ONE_DAY)
+            yield line, Period(first, last + ONE_DAY)
 
 
 def _mean_price(bills: Sequence[Billed]) -> Decimal:

@@ -46,7 +46,7 @@ def rate_at(terms: Terms, inputs: dict[str, Any], plan: str, prices: Prices | No
         raise Missing("prices", day=facts.period.start)
     if by_half_hours and any(part.kwh.keys() != prices.bands for part in facts.usage.parts):
         raise Missing("bands")
-    segments = tuple(replace(segment, prices=prices) for segment in facts.segments)
+    segments = tuple(replace(segment, prices=prices, tax_of=None) for segment in facts.segments)
     return rate(terms, replace(facts, segments=segments), _recorded(inputs, others))
 
 

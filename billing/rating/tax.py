@@ -2,9 +2,21 @@
 
 from decimal import Decimal
 
+from contracts.calendar import Month
 from contracts.rounding import SEN, half_up
 from contracts.terms.charges import Tax
 from contracts.terms.prices import Prices
+
+_UNIT_PRICES = (
+    "basic",
+    "backup",
+    "standby",
+    "standby_scheduled",
+    "standby_unscheduled",
+    "wheeling",
+    "management_fee",
+    "capacity",
+)
 
 
 def tax_inside(yen: int, percent: int) -> int:
@@ -25,14 +37,23 @@ def restated_prices(prices: Prices, tax: Tax, percent: int) -> Prices:
     """
     if tax.restate is None or tax.restate.printed_percent == percent:
         return prices
+    return _moved(prices, tax.restate.printed_percent, percent)
 
-    def moved(price: Decimal | None) -> Decimal | None:
-        return None if price is None else restated(price, tax, percent)
+
+def restated_own_prices(prices: Prices, tax: Tax, held: Month | None, bill_month: Month) -> Prices:
+    """Prices that hold the rate of the month `held`, at a later bill's; or the same object."""
+    if held is None or bill_month <= held or tax.percent_for(held) == tax.percent_for(bill_month):
+        return prices
+    return _moved(prices, tax.percent_for(held), tax.percent_for(bill_month))
+
+
+def _moved(prices: Prices, old_percent: int, new_percent: int) -> Prices:
+    def moved(price: Decimal) -> Decimal:
+        return half_up(price * (100 + new_percent), SEN, over=100 + old_percent)
 
     return prices.model_copy(
         update={
-            "basic": moved(prices.basic),
-            "backup": moved(prices.backup),
+            **{name: moved(price) for name in _UNIT_PRICES if (price := getattr(prices, name)) is not None},
             "basic_by_size": {size: moved(price) for size, price in prices.basic_by_size.items()},
             "energy": {band: moved(price) for band, price in prices.energy.items()},
             "tiers": tuple(tier.model_copy(update={"price": moved(tier.price)}) for tier in prices.tiers),

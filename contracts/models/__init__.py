@@ -4,6 +4,7 @@ from contracts.models.application import Application, Consent
 from contracts.models.contract import Contract, ContractVersion, PaymentMethod, SurchargeRelief
 from contracts.models.customer import BankAccount, Customer, ReadingDate, SearchKey, SupplyPoint
 from contracts.models.lifecycle import ContractTerm, Ending
+from contracts.models.part_ending import PartEnding
 from contracts.models.repricing import PriceChange, Repricing
 from contracts.models.retailer import Agent, Retailer
 from contracts.models.switching import GridRequest
@@ -23,6 +24,7 @@ __all__ = [
     "Ending",
     "GridRequest",
     "Offering",
+    "PartEnding",
     "PaymentMethod",
     "PriceChange",
     "PriceSheet",

@@ -103,6 +103,9 @@ class Consent(AppendOnly):
         ELECTRONIC = "electronic", _("Agrees to documents by e-mail, as text and PDF")
         ELECTRONIC_SALE = "electronic_sale", _("Has agreed in writing to cooling-off documents by e-mail")
         SHORT_FORM = "short_form", _("Agrees that a notice of a change gives only what changes")
+        NO_AD_MAIL = "no_ad_mail", _("Refuses advertising by e-mail")
+        NO_AD_POST = "no_ad_post", _("Refuses advertising by post")
+        NO_AD_PHONE = "no_ad_phone", _("Refuses advertising by telephone")
 
     customer = models.ForeignKey(Customer, models.PROTECT, related_name="consents")
     application = models.ForeignKey(Application, models.PROTECT, null=True, related_name="consents")

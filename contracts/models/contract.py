@@ -60,6 +60,10 @@ class Agreement(QuickModel):
     )
     paperless = models.BooleanField(_("paperless"), default=False)
     site_since = models.DateField(_("site in use since"), null=True, blank=True)  # under any retailer
+    power_kw = ExactField(_("power contract at the site (kW)"), null=True, blank=True)  # with any retailer
+    size_exception = models.BooleanField(
+        _("exception to the size limit, agreed with the grid company"), default=False
+    )
     demand_history = models.JSONField(_("earlier maximum demands (kW)"), default=list, blank=True)
 
     class Meta:

@@ -85,11 +85,22 @@ class Ending(FSMModelMixin, models.Model):
         INSOLVENCY = "insolvency", _("Customer's insolvency")
         BREACH = "breach", _("Customer's breach")
         EXCESS = "excess", _("No agreement on the contract kW after an excess")
+        GRID_STOP = "grid_stop", _("A ground on which the grid company stops supply")
+        THEFT = "theft", _("Unlawful use of electricity")
+        PRICE_TALKS = "price_talks", _("No agreement on a new basic price")
         RETAILER_BREACH = "retailer_breach", _("Retailer's breach")
         RETAILER_INSOLVENCY = "retailer_insolvency", _("Retailer's insolvency")
 
     BY_CUSTOMER = (Ground.CUSTOMER, Ground.SWITCH_OUT, Ground.DECLINED)
-    FOR_BREACH = (Ground.ARREARS, Ground.UNCURED_STOP, Ground.BREACH, Ground.INSOLVENCY, Ground.ABANDONED)
+    FOR_BREACH = (
+        Ground.ARREARS,
+        Ground.UNCURED_STOP,
+        Ground.BREACH,
+        Ground.INSOLVENCY,
+        Ground.ABANDONED,
+        Ground.GRID_STOP,
+        Ground.THEFT,
+    )
     # No fee follows from these.
     FREE = (
         Ground.AGREED,
@@ -98,6 +109,7 @@ class Ending(FSMModelMixin, models.Model):
         Ground.OPT_OUT,
         Ground.COOLING_OFF,
         Ground.FORCE_MAJEURE,
+        Ground.PRICE_TALKS,
         Ground.RETAILER_BREACH,
         Ground.RETAILER_INSOLVENCY,
     )

@@ -66,6 +66,8 @@ class PriceVersion(models.Model):
     sheet = models.ForeignKey(PriceSheet, models.PROTECT, related_name="versions")
     start_date = models.DateField(_("start date"))
     data = models.JSONField(_("prices"))
+    # An imported contract comes with today's prices, however long ago it began.
+    priced_on = models.DateField(_("with the tax rate of"), null=True, blank=True)
     history = HistoricalRecords()
 
     class Meta:

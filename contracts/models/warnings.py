@@ -85,6 +85,7 @@ class Stop(FSMModelMixin, Warned):
         DANGER = "danger", _("Danger")
         MISUSE = "misuse", _("Misuse")
         ACCESS = "access", _("Access refused")
+        EQUIPMENT = "equipment", _("Protective equipment not fitted")
         BREACH = "breach", _("Customer's breach")
 
     contract = models.ForeignKey(Contract, models.PROTECT, verbose_name=_("contract"), related_name="stops")

@@ -12,6 +12,7 @@ from contracts.models import Consent, Customer
 from contracts.refusals import Refusal
 
 OPTIONAL = (Consent.Kind.ELECTRONIC, Consent.Kind.ELECTRONIC_SALE, Consent.Kind.SHORT_FORM)
+AD_REFUSALS = (Consent.Kind.NO_AD_MAIL, Consent.Kind.NO_AD_POST, Consent.Kind.NO_AD_PHONE)
 
 
 def standing_consents(customer_ids: Iterable[int]) -> dict[int, set[str]]:
@@ -65,4 +66,30 @@ def change_consents(
             save_with_history(contract, actor, today)
     event(
         "customer.consents_changed", customer, actor=actor, today=today, given=given, withdrawn=withdrawn
+    ).save()
+
+
+@transaction.atomic
+def refuse_advertising(
+    *, customer: Customer, kinds: Collection[Consent.Kind], actor: Actor, today: date
+) -> None:
+    """Records by which ways a customer refuses advertising. A refusal that is not in `kinds` is lifted."""
+    Customer.objects.select_for_update(no_key=True).get(pk=customer.pk)
+    standing = standing_consents([customer.pk])[customer.pk]
+    given = [kind for kind in AD_REFUSALS if kind in kinds and kind not in standing]
+    withdrawn = [kind for kind in AD_REFUSALS if kind in standing and kind not in kinds]
+    if not (given or withdrawn):
+        return
+    Consent.objects.bulk_create(
+        [*consent_rows(customer, given, actor), *consent_rows(customer, withdrawn, actor, given=False)]
+    )
+    rules = (contract.terms.rules.advertising for contract in customer.contract_set.order_by("pk"))
+    event(
+        "customer.advertising_changed",
+        customer,
+        actor=actor,
+        today=today,
+        article=next((rule.article for rule in rules if rule), ""),
+        given=given,
+        withdrawn=withdrawn,
     ).save()

@@ -17,7 +17,7 @@ from contracts.operations.prices import check_prices, prices_on
 from contracts.operations.terms import edition_for
 from contracts.refusals import Refusal, check_fields
 from contracts.schedule import MIN_CYCLE_DAYS, Schedule
-from contracts.terms.offers import check_site, offered_size, plan_of, size_unit
+from contracts.terms.offers import check_joint_size, check_site, offered_size, plan_of, size_unit
 from contracts.terms.prices import Prices
 
 
@@ -45,6 +45,8 @@ class Order:
     paperless: bool = False
     demand_history: tuple[int, ...] = ()
     site_since: date | None = None
+    power_kw: Decimal | None = None  # of a low-voltage power contract at the same site
+    size_exception: bool = False
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,9 @@ class Catalogue:
             raise Refusal(
                 _("This plan needs a size in %(unit)s.") % {"unit": size_unit(plan, prices)}, field="size"
             )
-        return Offer(order, terms, voltage, offered_size(plan, prices, voltage, order.size), sheet)
+        size = offered_size(plan, prices, voltage, order.size, excepted=order.size_exception)
+        check_joint_size(plan, size, order.power_kw, excepted=order.size_exception)
+        return Offer(order, terms, voltage, size, sheet)
 
     def _sheet(self, order: Order) -> PriceSheet | None:
         if not order.price_sheet:

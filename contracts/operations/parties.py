@@ -78,10 +78,12 @@ class Parties:
             "bank_account": self._accounts[-1] if order.bank_account else None,
             "paperless": order.paperless,
             "site_since": order.site_since,
+            "power_kw": order.power_kw,
+            "size_exception": order.size_exception,
             "demand_history": list(order.demand_history),
         }
 
-    def sheet_of(self, offer: Offer) -> PriceSheet | None:
+    def sheet_of(self, offer: Offer, priced_on: date | None = None) -> PriceSheet | None:
         order = offer.order
         if order.prices is None:
             return offer.price_sheet
@@ -91,6 +93,7 @@ class Parties:
             plan=order.plan,
             prices=order.prices,
             start_date=min(order.wanted_day, self._today),
+            priced_on=priced_on,
             publishes_adjustment=order.publishes_adjustment,
             actor=self._actor,
             today=self._today,

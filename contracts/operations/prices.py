@@ -40,6 +40,7 @@ def create_price_sheet(
     code: str = "",
     name: str = "",
     publishes_adjustment: bool = False,
+    priced_on: date | None = None,
     actor: Actor,
     today: date,
 ) -> PriceSheet:
@@ -59,13 +60,21 @@ def create_price_sheet(
         publishes_adjustment=publishes_adjustment,
     )
     save_with_history(sheet, actor, today)
-    add_price_version(sheet=sheet, prices=prices, start_date=start_date, actor=actor, today=today)
+    add_price_version(
+        sheet=sheet, prices=prices, start_date=start_date, priced_on=priced_on, actor=actor, today=today
+    )
     return sheet
 
 
 @transaction.atomic
 def add_price_version(
-    *, sheet: PriceSheet, prices: Prices, start_date: date, actor: Actor, today: date
+    *,
+    sheet: PriceSheet,
+    prices: Prices,
+    start_date: date,
+    priced_on: date | None = None,
+    actor: Actor,
+    today: date,
 ) -> None:
     """Gives a sheet new prices from a day on. Of two versions for one day, the later replaces the earlier."""
     sheet = PriceSheet.objects.select_for_update().get(pk=sheet.pk)
@@ -79,7 +88,7 @@ def add_price_version(
     version = sheet.versions.filter(start_date=start_date).first() or PriceVersion(
         sheet=sheet, start_date=start_date
     )
-    version.data = prices.stored()
+    version.data, version.priced_on = prices.stored(), priced_on or version.priced_on
     save_with_history(version, actor, today)
     event(
         "prices.recorded",

@@ -7,16 +7,18 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, event
+from contracts.calendar import Month
 from contracts.models import Repricing, TermsEdition
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from contracts.terms.files import decode, parse_terms
 from contracts.terms.released import RELEASED_DIGESTS
+from contracts.terms.schema import Terms
 
 
 @transaction.atomic
 def add_terms(*, content: bytes, file_name: str, actor: Actor, today: date) -> tuple[TermsEdition, Change]:
-    """Checks and installs a terms file. An edition that is in use cannot be changed."""
+    """Checks and installs a terms file. An edition that is in use can only gain a coming tax rate."""
     source = decode(content, file_name)
     rules = parse_terms(source, file_name)
     key = {"slug": rules.id, "edition": rules.edition}
@@ -26,7 +28,8 @@ def add_terms(*, content: bytes, file_name: str, actor: Actor, today: date) -> t
         if row.rules == rules:
             return row, Change.UNCHANGED
         users = (row.contract_set, row.application_set, row.pricesheet_set, row.pricechange_set)
-        if any(user.exists() for user in users) or Repricing.objects.filter(old_terms=row).exists():
+        is_used = any(user.exists() for user in users) or Repricing.objects.filter(old_terms=row).exists()
+        if is_used and not _differs_in_coming_tax(row.rules, rules, today):
             raise Refusal(
                 _("%(file)s: %(terms)s is in use and cannot be changed. Give the file a new edition date.")
                 % {"file": file_name, "terms": row}
@@ -62,6 +65,16 @@ def install_shipped_terms(*, content: bytes, file_name: str, actor: Actor, today
     row.save()
     event("terms.upgraded", row, actor=actor, today=today, digest=row.digest, old=replaced, terms=row).save()
     return Change.REVISED
+
+
+def _differs_in_coming_tax(old: Terms, new: Terms, today: date) -> bool:
+    """Whether only tax rates differ that no bill can have used. A final bill may be next month's."""
+
+    def settled(terms: Terms) -> Terms:
+        changes = tuple(row for row in terms.tax.changes if row.from_bill_month <= Month.of(today).plus(1))
+        return terms.model_copy(update={"tax": terms.tax.model_copy(update={"changes": changes})})
+
+    return settled(old) == settled(new)
 
 
 def edition_for(editions: Sequence[TermsEdition], slug: str, day: date) -> TermsEdition:

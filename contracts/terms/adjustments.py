@@ -4,11 +4,11 @@ from datetime import date
 from typing import Annotated, Literal, Self
 
 from django.utils.translation import gettext as _
-from pydantic import Field, model_validator
+from pydantic import Field, StrictInt, model_validator
 
 from contracts.calendar import Month
 from contracts.grid import Area, Voltage
-from contracts.terms.values import Amount, Count, Factor, Hour, Label, PlanRule, Section
+from contracts.terms.values import Amount, Article, Cited, Count, Factor, Hour, Label, PlanRule, Section
 
 
 class AdjustmentRule(PlanRule):
@@ -26,6 +26,14 @@ class WindowRule(AdjustmentRule):
     def window_for(self, month: Month) -> Month:
         into_quarter = (month.number - 1) % 3 if self.revised == "quarterly" else 0
         return month.plus(-into_quarter - self.lag_months)
+
+    def first_month_of(self, window: Month) -> Month:
+        """The first month that the window prices."""
+        return window.plus(self.lag_months)
+
+    @property
+    def months_in_force(self) -> int:
+        return 3 if self.revised == "quarterly" else 1
 
 
 class FuelWeights(Section):
@@ -54,13 +62,19 @@ class Band(Section):
         return self
 
 
+class Publication(Cited):
+    months: Annotated[StrictInt, Field(ge=0, le=12)]  # before the unit's first month
+
+
 class SpotBand(WindowRule):
     kind: Literal["spot_band"]
     bands: dict[Area, Band]
+    publish: Publication | None = None
 
 
 class CostBand(WindowRule):
     kind: Literal["cost_band"]
+    notice_article: Article | None = None  # customers are told of a new band
 
 
 class Hours(Section):

@@ -38,6 +38,8 @@ class Restatement(Cited):
     """The printed prices hold an older tax rate, and follow each change of the rate."""
 
     printed_percent: Percent
+    from_bill_month: Month | None = None  # earlier bills keep the printed prices, whatever their rate
+    own_prices_from: Month | None = None  # prices that are not printed follow the changes after this month
 
 
 class Tax(Cited):
@@ -56,6 +58,19 @@ class Tax(Cited):
     def percent_for(self, bill_month: Month) -> int:
         in_force = [change.percent for change in self.changes if change.from_bill_month <= bill_month]
         return in_force[-1] if in_force else self.percent
+
+    def printed_at(self, bill_month: Month) -> int:
+        """The rate that printed prices are to hold in a bill."""
+        rule = self.restate
+        is_early = rule and rule.from_bill_month and bill_month < rule.from_bill_month
+        return rule.printed_percent if rule and is_early else self.percent_for(bill_month)
+
+    def month_held(self, priced_on: date) -> Month | None:
+        """The bill month whose rate is in own prices of that day, if they must follow a later change."""
+        if not (self.restate and self.restate.own_prices_from and self.changes):
+            return None
+        month = max(Month.of(priced_on).plus(1), self.restate.own_prices_from)
+        return month if month < self.changes[-1].from_bill_month else None
 
 
 class ProrationRule(Cited):
@@ -114,6 +129,7 @@ class TimeOfUse(Cited):
     off_weekdays: tuple[Weekday, ...] = ()
     off_national_holidays: bool = False
     off_days: tuple[DayOfYear, ...] = ()
+    incumbent_article: Article | None = None  # the list recorded for the site's area replaces `off_days`
 
     @field_validator("bands")
     @classmethod

@@ -120,6 +120,17 @@ def last_day_for_cause(
     return cause, wanted or earliest
 
 
+def check_cause_is_open(cause: Cause, first_day: date, last_day: date) -> None:
+    """Refuses a last day inside the first year, for a ground that the terms give only after it."""
+    if cause.after_first_year and last_day < (earliest := year_from(first_day).last_day):
+        raise Refusal(
+            _("This ground cannot end the contract inside its first year, which runs to %(day)s.")
+            % {"day": earliest},
+            field="last_day",
+            article=cause.article,
+        )
+
+
 def _months(rule: MonthsNotice, first_day: date, last_day: date) -> int:
     if rule.first_year_months is not None and last_day in year_from(first_day):
         return rule.first_year_months

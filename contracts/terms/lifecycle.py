@@ -134,6 +134,8 @@ class Cause(Cited):
     demand_days: Count | None = None  # a written demand must have gone unmet for so long
     needs_delivery: bool = False  # even with no days of notice
     on_paper: bool = False
+    after_first_year: bool = False  # the last day is the first year's last, or later
+    in_part: bool = False  # it may also end a part of the contract
     overdue: Overdue = Overdue(other_debts=True)
 
 
@@ -146,6 +148,9 @@ CauseName = Literal[
     "insolvency",
     "breach",
     "excess",
+    "grid_stop",
+    "theft",
+    "price_talks",
     "retailer_breach",
     "retailer_insolvency",
 ]

@@ -46,6 +46,9 @@ class Collection(Section):
     disputes: Disputes | None = None
     correction_article: Article | None = None
     compensation_article: Article | None = None  # the grid company's compensation is passed on
+    sharing_article: Article | None = (
+        None  # debts that are a ground for ending may be told to other retailers
+    )
 
 
 class StopCause(Cited):
@@ -53,7 +56,9 @@ class StopCause(Cited):
     overdue: Overdue = Overdue()
 
 
-StopName = Literal["arrears", "urgent_danger", "damage", "connection", "danger", "misuse", "access", "breach"]
+StopName = Literal[
+    "arrears", "urgent_danger", "damage", "connection", "danger", "misuse", "access", "equipment", "breach"
+]
 
 
 class Resumption(Cited):
@@ -84,6 +89,7 @@ class AtCost(Cited):
     handling_fee: bool = False
     waived_after_disaster: bool = False
     in_advance: bool = False  # invoiced at once, not with the next bill
+    cancelled_article: Article | None = None  # it is also due when the contract is cancelled before supply
 
 
 class Theft(Cited):

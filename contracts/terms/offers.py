@@ -7,6 +7,7 @@ from django.utils.translation import gettext as _
 
 from contracts.calendar import ONE_DAY
 from contracts.grid import Area, Voltage
+from contracts.places import place_among, prefecture_of, remote_island_of
 from contracts.refusals import Refusal
 from contracts.rounding import half_up, plain
 from contracts.terms.prices import Prices
@@ -40,11 +41,55 @@ def check_site(terms: Terms, area: Area, voltage: Voltage) -> None:
         )
 
 
+def check_place(terms: Terms, area: Area, address: str) -> None:
+    """Refuses an address that shows the site to lie where the terms do not supply."""
+    if not (rule := terms.places):
+        return
+    prefecture = prefecture_of(address)
+    place = (
+        (prefecture if rule.prefectures and prefecture not in rule.prefectures else None)
+        or place_among(address, rule.excluded)
+        or (None if rule.remote_islands else remote_island_of(address, area))
+    )
+    if place:
+        raise Refusal(
+            _("These terms do not supply a site in %(place)s.") % {"place": place},
+            field="address",
+            article=rule.article,
+        )
+
+
+def check_joint_size(plan: Plan, size: Decimal | None, power_kw: Decimal | None, *, excepted: bool) -> None:
+    """Refuses a size that reaches the plan's limit together with a power contract at the same site."""
+    sizes = plan.size
+    if power_kw is not None and not 0 < power_kw < 10**4:
+        raise Refusal(_("A power contract has more than 0 and less than 10,000 kW."), field="power_kw")
+    if excepted and not (sizes.joint_below or sizes.below_in_principle):
+        raise Refusal(_("This plan has no limit that allows an exception."), field="size_exception")
+    if excepted or not (power_kw and sizes.joint_below):
+        return
+    largest = size or (sizes.below or sizes.joint_below) - 1
+    if largest + power_kw >= sizes.joint_below:
+        reason = (
+            _(
+                "With the power contract's %(kw)s kW, the total must stay under %(limit)d kW, "
+                "unless an exception is agreed."
+            )
+            if size
+            else _("With the power contract's %(kw)s kW, the limit of %(limit)d kW is near. Give the size.")
+        )
+        raise Refusal(
+            reason % {"kw": plain(power_kw), "limit": sizes.joint_below}, field="size", article=sizes.article
+        )
+
+
 def size_unit(plan: Plan, prices: Prices | None) -> str:
     return (prices.size_unit if prices else None) or plan.size.unit
 
 
-def offered_size(plan: Plan, prices: Prices | None, voltage: Voltage, size: Decimal | None) -> Decimal | None:
+def offered_size(
+    plan: Plan, prices: Prices | None, voltage: Voltage, size: Decimal | None, *, excepted: bool = False
+) -> Decimal | None:
     """The size as the terms round it. None means that it is measured, or does not count."""
     sizes, unit = plan.size, size_unit(plan, prices)
     measured_below = sizes.measured_below if voltage != Voltage.EXTRA_HIGH else None
@@ -68,7 +113,7 @@ def offered_size(plan: Plan, prices: Prices | None, voltage: Voltage, size: Deci
             % {"limit": measured_below}
         )
     listed = prices.basic_by_size if prices else {}
-    if rounded <= 0 or not sizes.contains(rounded) or (listed and rounded not in listed):
+    if rounded <= 0 or not sizes.contains(rounded, excepted=excepted) or (listed and rounded not in listed):
         span = f"{sizes.at_least or 1}–{sizes.below - 1 if sizes.below else ''}"
         offered = ", ".join(map(str, listed)) or span
         raise refusal(

@@ -6,9 +6,10 @@ from decimal import Decimal
 from typing import Annotated, Literal, Self
 
 from django.utils.translation import gettext as _
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, StrictInt, field_validator, model_validator
 
 from contracts.grid import Area, Voltage
+from contracts.places import PREFECTURES
 from contracts.terms import charges, lifecycle, money
 from contracts.terms.adjustments import Adjustment, Fuel, Market, SpotBand
 from contracts.terms.disclosure import Disclosure
@@ -25,6 +26,8 @@ class Sizes(Cited):
     below: Size | None = None
     smallest_kw: Amount | None = None
     measured_below: Size | None = None
+    below_in_principle: bool = False  # an exception may go beyond `below`
+    joint_below: Size | None = None  # in kW, with a power contract at the site; an exception may go beyond it
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -32,10 +35,28 @@ class Sizes(Cited):
             raise ValueError(_("at_least must be less than below."))
         if self.measured_below and self.unit != "kW":
             raise ValueError(_("Only a size in kW can be measured."))
+        if self.joint_below and self.unit == "A":
+            raise ValueError(_("A joint limit needs a size in kVA or kW."))
         return self
 
-    def contains(self, size: Decimal) -> bool:
-        return size >= (self.at_least or 0) and (self.below is None or size < self.below)
+    def contains(self, size: Decimal, *, excepted: bool = False) -> bool:
+        is_open = self.below is None or (excepted and self.below_in_principle)
+        return size >= (self.at_least or 0) and (is_open or size < (self.below or 0))
+
+
+class Places(Cited):
+    """Where, inside their grid areas, the terms supply."""
+
+    prefectures: tuple[str, ...] = ()  # none: all
+    excluded: tuple[Annotated[str, Field(min_length=2)], ...] = ()  # how their addresses begin
+    remote_islands: bool = True
+
+    @field_validator("prefectures")
+    @classmethod
+    def _known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if unknown := [name for name in names if name not in PREFECTURES]:
+            raise ValueError(_("“%(value)s” is no prefecture. Write it like 島根県.") % {"value": unknown[0]})
+        return names
 
 
 class Plan(Section):
@@ -43,7 +64,9 @@ class Plan(Section):
     basic_article: Article
     energy_article: Article
     basic_per: Literal["size", "contract"] = "size"
+    motive_power: bool = False  # it counts towards the joint limit of lighting at the same site
     market_linked: bool = False
+    imbalance_article: Article | None = None  # the imbalance price stands in for an unpublished area price
     size: Sizes
     prices: Prices | None = None
 
@@ -57,6 +80,7 @@ class Terms(Section):
     scope_article: Article
     areas: tuple[Area, ...] = Field(min_length=1)
     voltages: tuple[Voltage, ...] = Field(min_length=1)
+    places: Places | None = None
     plans: dict[Slug, Plan] = Field(min_length=1)
 
     application: lifecycle.Application
@@ -70,6 +94,7 @@ class Terms(Section):
     size_change: lifecycle.SizeChange
     name_change: Cited | None = None
     curtailment: Cited
+    advertising: Cited | None = None
     reminders: lifecycle.Reminders = lifecycle.Reminders()
     disclosure: Disclosure
 
@@ -135,6 +160,8 @@ class Terms(Section):
         for plan_id, plan in self.plans.items():
             if plan.size.measured_below and not self.demand:
                 yield ("plans", plan_id, "size"), _("A measured size needs the section [demand].")
+            if plan.imbalance_article and not plan.market_linked:
+                yield ("plans", plan_id, "imbalance_article"), _("Only a market-linked plan can have this.")
             for fault in self.price_faults(plan, plan.prices) if plan.prices else ():
                 yield ("plans", plan_id, "prices"), fault
         sections: list[tuple[tuple[int | str, ...], object]] = [((name,), value) for name, value in self]
@@ -162,6 +189,11 @@ class Terms(Section):
                         "which it would break on a small bill paid a day late."
                     ),
                 )
+        if self.collection.sharing_article and "arrears" not in self.causes:
+            yield (
+                ("collection", "sharing_article"),
+                _("There is no value for “%(key)s”.") % {"key": "causes.arrears"},
+            )
         if self.stops and not self.resumption:
             yield ("stops",), _("Terms that allow a stop need the section [resumption].")
         if (stop := self.stops.get("arrears")) and not stop.warning_days:

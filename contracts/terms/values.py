@@ -21,7 +21,7 @@ Article = Annotated[str, Field(min_length=1, max_length=40)]
 SizeUnit = Literal["A", "kVA", "kW"]
 
 
-def _check_day_of_year(text: str) -> str:
+def check_day_of_year(text: str) -> str:
     try:
         if re.fullmatch(r"\d\d-\d\d", text) and date.fromisoformat(f"2024-{text}"):
             return text
@@ -30,7 +30,7 @@ def _check_day_of_year(text: str) -> str:
     raise ValueError(_("“%(value)s” is not a day of the year. Write it like 07-01.") % {"value": text})
 
 
-DayOfYear = Annotated[str, AfterValidator(_check_day_of_year)]
+DayOfYear = Annotated[str, AfterValidator(check_day_of_year)]
 
 
 def day_of_year(day: date) -> str:

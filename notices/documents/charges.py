@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from billing.figures import number
+from billing.off_days import OffDayLists
 from billing.wording import price_rows
 from contracts.grid import Voltage
 from contracts.terms import adjustments, charges
@@ -110,7 +111,8 @@ def _method(facts: Particulars, prices: Prices | None) -> Iterator[str]:
         first, last = map(_day_of_year, (terms.summer.first_day, terms.summer.last_day))
         yield f"夏季は{first}から{last}までです。"
     if prices and prices.is_time_of_use and terms.time_of_use:
-        yield _time_bands(terms.time_of_use)
+        local = OffDayLists().applied(terms, facts.agreement.supply_point.area, facts.day)
+        yield _time_bands(local.time_of_use or terms.time_of_use)
 
 
 def _time_bands(rule: charges.TimeOfUse) -> str:

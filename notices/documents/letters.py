@@ -96,7 +96,9 @@ def cancellation(facts: Particulars, day: date, *, cooled_off: bool, reversals: 
             block(
                 "取消しの内容",
                 f"{day_text(day)}付けで{what}を承りました。電気料金や違約金は一切かかりません。",
-                "お支払い済みの金額があれば、全額をお返しします。" if cooled_off else None,
+                "お支払い済みの金額があれば、全額をお返しします。"
+                if cooled_off
+                else _costs_before_supply(facts),
                 article=article,
                 style="key",
             )
@@ -104,6 +106,14 @@ def cancellation(facts: Particulars, day: date, *, cooled_off: bool, reversals: 
         "取り消したご請求": [_reversal_block(reversal) for reversal in reversals],
     }
     return letter(Kind.CANCELLATION, facts, article, items)
+
+
+def _costs_before_supply(facts: Particulars) -> str | None:
+    rules = facts.terms.settlement
+    costs = (rules.works, rules.grid_settlement, rules.damage) if facts.contract else ()
+    if articles := "、".join(rule.cancelled_article for rule in costs if rule and rule.cancelled_article):
+        return f"ただし、すでに生じた工事費や損害は、ご負担いただくことがあります。（{articles}）"
+    return None
 
 
 def start(facts: Particulars, kind: Kind = Kind.START) -> Letter:
@@ -271,7 +281,12 @@ def capacity_unit(facts: Particulars, entry: CapacityUnit, before: Decimal | Non
     rows += [["これまでの単価", f"{before:,.2f}円/kW"]] if before is not None else []
     rows += [["新しい単価", f"{entry.unit:,.2f}円/kW"]]
     text = f"{rule.name.ja}は、契約電力にこの単価を掛けた額です。"
-    content = block("単価", text, rows=rows, article=rule.article, style="key")
+    waits = (
+        f"新しい単価は、このお知らせが届いてから{rule.notice_months}か月たった日以降に始まる料金算定期間から適用します。"
+        if rule.notice_months and before is not None and entry.unit > before
+        else None
+    )
+    content = block("単価", text, waits, rows=rows, article=rule.article, style="key")
     return letter(Kind.CAPACITY_UNIT, facts, rule.article, {"単価": [content]}, entry.pk)
 
 

@@ -73,6 +73,8 @@ class StaffTask(models.Model):
         PAID_LATE = "paid_late", _("The debts behind an ending turn out to be paid: contact the customer")
         MANDATE = "mandate", _("The bank refuses this mandate: get a new account from the customer")
         REFUND_UNCOVERED = "refund_uncovered", _("The money behind a refund was taken back: stop the refund")
+        EARLIER_BILLS = "earlier_bills", _("A fee lacks the earlier system's bills: record them")
+        DEFAULT_CLEARED = "default_cleared", _("A shared default is cleared: tell the other retailer")
         REQUEST = "request", _("The customer asked for a change of plan or size: arrange it")
         REFUND = "refund", _("An ended contract is in credit: refund it")
 

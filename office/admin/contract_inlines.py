@@ -5,7 +5,7 @@ from typing import Any
 from django.contrib import admin
 from django.utils.translation import gettext_lazy as _
 
-from billing.models import Deposit, Refund, Settlement
+from billing.models import Deposit, EarlierBill, Refund, Settlement, SharedDefault
 from contracts.models import (
     Application,
     Contract,
@@ -13,6 +13,7 @@ from contracts.models import (
     ContractVersion,
     Ending,
     GridRequest,
+    PartEnding,
     Repricing,
     Stop,
     SurchargeRelief,
@@ -64,6 +65,21 @@ class TerminationInline(ReadOnlyInline):
     fields = ["ground", "given_on", "named_day", "notice_days", "deliver_by", "article", "state"]
 
 
+class PartEndingInline(ReadOnlyInline):
+    model = PartEnding
+    fields = ["ground", "named_day", "size", "backup_kw", "standby_kw", "start_date", "article", "state"]
+
+
+class EarlierBillInline(ReadOnlyInline):
+    model = EarlierBill
+    fields = ["first_day", "last_day", "kwh", "contract_kw", *EarlierBill.CHARGES]
+
+
+class SharedDefaultInline(ReadOnlyInline):
+    model = SharedDefault
+    fields = ["recipient", "licence_number", "shared_on", "yen", "cleared_on"]
+
+
 class StopInline(LinkedInline):
     model = Stop
     fields = ["link", "given_on", "named_day", "stopped_on", "resumed_on", "state"]
@@ -102,6 +118,9 @@ INLINES: list[Any] = [
     RepricingInline,
     TerminationInline,
     EndingInline,
+    PartEndingInline,
+    EarlierBillInline,
+    SharedDefaultInline,
     ReliefInline,
     StopInline,
     DepositInline,

@@ -54,6 +54,8 @@ _AGREEMENT = [
     "bank_account",
     "paperless",
     "site_since",
+    "power_kw",
+    "size_exception",
     "demands",
 ]
 _RECENT = 40

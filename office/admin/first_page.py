@@ -19,6 +19,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from audit.trail import event
+from billing.publishing import lacking_areas
 from contracts.calendar import Month
 from contracts.clock import today_in_japan
 from contracts.models import Arrears
@@ -70,6 +71,7 @@ def context_of(site: AdminSite, request: HttpRequest) -> dict[str, Any]:
         "items": sorted(items, key=lambda item: (not item["work"].is_urgent, item["work"].day)),
         "colleagues": may("office.add_assignment") and _colleagues(),
         "shortcuts": [(label, reverse(f"admin:{name}")) for label, name, right in _SHORTCUTS if may(right)],
+        "unpublished": list(lacking_areas(today)) if may("billing.add_spotmonth") else (),
         "last_run": last_run,
         "is_behind": last_run and last_run.business_date < today - timedelta(days=1),
         "charts": _charts(today) if may("billing.view_ledgerentry") else (),

@@ -11,7 +11,7 @@ from billing.indices import remove_index
 from billing.models.indices import Index
 from contracts.clock import today_in_japan
 from contracts.refusals import Refusal
-from office.admin.base import WithHistory
+from office.admin.base import RecordAdmin, WithHistory
 from office.links import actor_of
 from workflows.prices.published_figures import check_in_time, record_figure
 
@@ -34,6 +34,7 @@ class IndexForm(forms.ModelForm[Index]):
     models.ProcurementCost,
     models.CapacityUnit,
     models.PublishedUnit,
+    models.OffDays,
 )
 class IndexAdmin(WithHistory):
     actions = None
@@ -56,3 +57,10 @@ class IndexAdmin(WithHistory):
 
     def delete_model(self, request: HttpRequest, obj: Index) -> None:
         remove_index(entry=obj, actor=actor_of(request), today=today_in_japan())
+
+
+@admin.register(models.PostedAdjustment)
+class PostedAdjustmentAdmin(RecordAdmin):
+    list_display = fields = ("first_month", "area", "terms", "mean", "unit", "posted_on")
+    list_select_related = ["terms"]
+    ordering = ["-pk"]

@@ -16,7 +16,13 @@ from contracts.models import Agent, Contract, Customer, ReadingDate, Retailer, S
 from contracts.operations.setup import save_company
 from office.admin.base import ReadOnlyInline, RecordAdmin, Undeletable, WithHistory
 from office.admin.forms.debts import RecordInsolvency
-from office.admin.forms.parties import ChangeConsents, ChangeDetails, ChangeSchedule
+from office.admin.forms.parties import (
+    AdvertisingList,
+    ChangeConsents,
+    ChangeDetails,
+    ChangeSchedule,
+    RefuseAdvertising,
+)
 from office.admin.forms.stops import FlagCustomer
 from office.admin.inlines import ConsentInline
 from office.forms.operation import OperationForm
@@ -63,9 +69,11 @@ class CustomerAdmin(WithHistory, RecordAdmin):
     operations: ClassVar[Mapping[str, type[OperationForm]]] = {
         "details": ChangeDetails,
         "consents": ChangeConsents,
+        "advertising": RefuseAdvertising,
         "care": FlagCustomer,
         "insolvency": RecordInsolvency,
     }
+    tools = {"advertising-list": AdvertisingList}
     export = "balances"
     list_display = ["number", "details", "retailer", "balance"]
     list_filter = ["retailer"]

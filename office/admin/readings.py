@@ -7,7 +7,7 @@ from django.utils.translation import gettext_lazy as _
 
 from billing import slots
 from billing.figures import number
-from billing.models import HalfHourMonth, Reading, SpotMonth, StandbyUse
+from billing.models import HalfHourMonth, ImbalanceMonth, Reading, SpotMonth, StandbyUse
 from billing.models.readings import SlotMonth
 from contracts.rounding import SEN, half_up
 from office.admin.base import OfContractAdmin, RecordAdmin, WithHistory
@@ -60,3 +60,9 @@ class SpotMonthAdmin(SlotMonthAdmin):
     def mean(self, row: SpotMonth) -> Decimal:
         known = self.known(row)
         return half_up(sum(known), SEN, over=100 * len(known))
+
+
+@admin.register(ImbalanceMonth)
+class ImbalanceMonthAdmin(SlotMonthAdmin):
+    list_display = fields = ("area", "month", "missing")
+    list_filter = ["area"]

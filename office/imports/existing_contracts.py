@@ -67,6 +67,8 @@ _COLUMNS = (
     Column("demand_history", cells.demands, "最大需要電力実績 最大需要電力履歴 デマンド履歴"),
     Column("last_day", cells.day, "供給最終日 最終供給日"),
     Column("site_since", cells.day, "需要場所の使用開始日 新設日"),
+    Column("power_kw", cells.number("kW"), "併設低圧電力 動力契約電力"),
+    Column("size_exception", cells.yes_or_no, "容量上限の特例"),
     Column("voltage", cells.choice(_VOLTAGES), "電圧区分 供給電圧 電圧"),
     Column("smart_meter", cells.yes_or_no, "スマートメーター"),
     Column("relief_rate", cells.rate, "減免率 賦課金減免率"),
@@ -163,6 +165,8 @@ class ContractsImporter(TableImporter):
                 "paperless",
                 "demand_history",
                 "site_since",
+                "power_kw",
+                "size_exception",
             ),
         )
         return BookEntry(

@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 
 from billing import models
 from billing.models.indices import Index
-from billing.series import record_spot_prices, spot_sen
+from billing.series import record_imbalance_prices, record_spot_prices, spot_sen
 from contracts.calendar import Month
 from contracts.grid import SPOT_AREAS, Area
 from contracts.models import PriceSheet
@@ -28,6 +28,12 @@ _SOURCE = Column("source", cells.text, "出典 出所")
 _WINDOW = Column("window", cells.month, "算定期間開始月 算定期間 開始月 window_first", required=True)
 _BILL_MONTH = Column("bill_month", cells.month, "請求月 料金月 適用月 検針月", required=True)
 _UNIT = Column("unit", _PRICE, "単価 賦課金単価 調整単価 yen_per_kwh yen_per_kw", required=True)
+_AREA = Column(
+    "area",
+    cells.choice({area: f"{area} {name}" for area, name in _AREA_NAMES.items()}),
+    "エリア",
+    required=True,
+)
 _FIRST_SURCHARGE_BILL = Month(2012, 8)
 
 
@@ -123,12 +129,7 @@ class IslandImporter(IndexImporter):
     model = models.IslandUnit
     own_columns = (
         _WINDOW,
-        Column(
-            "area",
-            cells.choice({area: f"{area} {name}" for area, name in _AREA_NAMES.items()}),
-            "エリア",
-            required=True,
-        ),
+        _AREA,
         _UNIT,
     )
 
@@ -221,6 +222,41 @@ class JepxImporter(TableImporter):
         if Change.REVISED in results.values():
             self.warn(_revised_warning())
         return [results[self.identity(row)] for row in rows]
+
+
+class ImbalanceImporter(TableImporter):
+    permission = "billing.add_spotmonth"
+    batch_size = 20_000
+
+    def columns(self) -> Sequence[Column]:
+        return [
+            Column("date", cells.day, "受渡日 年月日 対象日", required=True),
+            Column("slot", cells.slot, "時刻コード コマ", required=True),
+            _AREA,
+            Column("price", _imbalance_price, "インバランス料金単価 単価", required=True, is_before_tax=True),
+        ]
+
+    def identity(self, row: Values) -> Hashable:
+        return row["area"], row["date"], row["slot"]
+
+    def load(self, rows: Sequence[Values]) -> list[Result]:
+        changes = {
+            area: record_imbalance_prices(
+                area=area,
+                series={(row["date"], row["slot"]): row["price"] for row in rows if row["area"] == area},
+                actor=self.actor,
+                today=self.today,
+            )
+            for area in sorted({row["area"] for row in rows})
+        }
+        results: list[Result] = [changes[row["area"]][row["date"], row["slot"]] for row in rows]
+        if Change.REVISED in results:
+            self.warn(_revised_warning())
+        return results
+
+
+def _imbalance_price(cell: str) -> int:
+    return spot_sen(_PRICE(cell))
 
 
 @lru_cache(maxsize=10_000)

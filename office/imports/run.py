@@ -21,7 +21,7 @@ from office.auditing.log.lines import revision_notes
 from office.files import cells, limits
 from office.files.limits import Unreadable
 from office.files.tables import Record, Rows
-from office.imports import existing_contracts, indices, money, switches, usage
+from office.imports import earlier_bills, existing_contracts, indices, money, switches, usage
 from office.imports.base import FileImporter, Importer, RowImporter
 from office.imports.keeping import keep_file, keep_report
 from office.imports.report import FileReport, Problem, Report
@@ -30,6 +30,7 @@ from workflows.money.corrections import correct_marked_bills
 
 IMPORTERS: dict[str, type[Importer]] = {
     "contracts": existing_contracts.ContractsImporter,
+    "earlier-bills": earlier_bills.EarlierBillsImporter,
     "switches": switches.SwitchesImporter,
     "readings": usage.ReadingsImporter,
     "reading-days": usage.ReadingDaysImporter,
@@ -39,6 +40,7 @@ IMPORTERS: dict[str, type[Importer]] = {
     "collections": money.CollectionsImporter,
     "zengin": money.ZenginImporter,
     "jepx": indices.JepxImporter,
+    "imbalance": indices.ImbalanceImporter,
     "surcharge": indices.SurchargeImporter,
     "subsidy": indices.SubsidyImporter,
     "fuel": indices.FuelImporter,

@@ -71,6 +71,7 @@ def apply(request: HttpRequest, key: Key, body: schemas.ApplicationIn) -> Status
                     "plan",
                     "price_sheet",
                     "size",
+                    "power_kw",
                     "payment",
                     "paperless",
                 }

@@ -58,6 +58,7 @@ class ApplicationIn(Strict):
     plan: Text
     price_sheet: Text = ""
     size: Number | None = None
+    power_kw: Number | None = Field(None, description="Of a low-voltage power contract at the same site.")
     payment: PaymentMethod = PaymentMethod.TRANSFER
     bank_account: BankAccountIn | None = None
     paperless: bool = False

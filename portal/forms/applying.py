@@ -70,6 +70,14 @@ class PlanStep(PlanFields):
 class SiteStep(SiteFields):
     title = _("Place of use")
 
+    power_kw = typed(
+        cells.number("kW"),
+        _("power contract at the site (kW)"),
+        mode="decimal",
+        required=False,
+        help_text=_("Only if this address also has a low-voltage power contract, with any retailer."),
+    )
+
 
 class PersonStep(Form):
     title = _("About you")
@@ -127,6 +135,7 @@ def order_of(offer: OnOffer, data: dict[str, Any], person: dict[str, str], **mor
         plan=offer.offering.plan,
         price_sheet=offer.sheet_code,
         size=data["size"],
+        power_kw=data.get("power_kw"),
         wanted_day=data["wanted_day"],
         **more,
     )

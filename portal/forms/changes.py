@@ -13,7 +13,13 @@ from billing.wording import price_rows
 from contracts.calendar import ONE_DAY
 from contracts.grid import Voltage
 from contracts.models import Consent, PaymentMethod
-from contracts.operations.consents import OPTIONAL, change_consents, standing_consents
+from contracts.operations.consents import (
+    AD_REFUSALS,
+    OPTIONAL,
+    change_consents,
+    refuse_advertising,
+    standing_consents,
+)
 from contracts.operations.parties import change_customer_details
 from contracts.operations.payment import change_payment
 from contracts.operations.supply import check_live
@@ -165,6 +171,23 @@ class ChangeContacts(Action):
         kinds = {kind for kind in OPTIONAL if kind in self._standing} | {Consent.Kind.ELECTRONIC}
         kinds -= set() if self.cleaned_data["electronic"] else {Consent.Kind.ELECTRONIC}
         change_consents(customer=self.subject, kinds=kinds, actor=self.actor, today=self.today)
+        return []
+
+
+class RefuseAdvertising(Action):
+    title = _("Choose about advertising")
+    explanation = _("Bills and notices about your contract come whatever you choose.")
+
+    no_ad_mail = flag_field(_("Send me no advertising by e-mail"))
+    no_ad_post = flag_field(_("Send me no advertising by post"))
+    no_ad_phone = flag_field(_("Do not telephone me to advertise"))
+
+    def prepare(self) -> None:
+        self.initial = dict.fromkeys(standing_consents([self.subject.pk])[self.subject.pk], True)
+
+    def perform(self) -> Rows:
+        kinds = [kind for kind in AD_REFUSALS if self.cleaned_data[kind]]
+        refuse_advertising(customer=self.subject, kinds=kinds, actor=self.actor, today=self.today)
         return []
 
 

@@ -8,7 +8,7 @@ from django.http import HttpResponse
 from django.utils import timezone
 
 from audit.trail import Actor, event
-from billing.models import Dispute, Payment
+from billing.models import Dispute, Payment, SharedDefault
 from contracts.models import Consent, Contract
 from notices.documents.rendering import document_of
 from office.files.downloads import download
@@ -70,6 +70,11 @@ def _data_of(records: Records) -> dict[str, Any]:
         ],
         "disputes": list(
             Dispute.objects.filter(invoice__customer__in=customers).values("received_on", "complaint")
+        ),
+        "shared_with": list(
+            SharedDefault.objects.filter(customer__in=customers).values(
+                "recipient", "licence_number", "shared_on", "yen", "cleared_on"
+            )
         ),
         "receipts": list(records.receipts.values("received_at", "title", "rows")),
     }

@@ -42,7 +42,7 @@ ACTIONS: dict[str, dict[str, type[Action]]] = {
         "stay": leaving.Stay,
     },
     "applications": {"cool-off": leaving.CoolOff, "withdraw": leaving.Withdraw},
-    "customers": {"contacts": changes.ChangeContacts},
+    "customers": {"contacts": changes.ChangeContacts, "advertising": changes.RefuseAdvertising},
     "invoices": {"dispute": changes.Dispute},
 }
 

@@ -17,7 +17,7 @@ from contracts.clock import today_in_japan
 from contracts.grid import Voltage, area_of
 from contracts.models import Application, PaymentMethod
 from contracts.refusals import Refusal
-from contracts.terms.offers import check_site
+from contracts.terms.offers import check_joint_size, check_place, check_site
 from notices.documents.blocks import Document
 from notices.documents.rendering import document_of
 from office.models import UsedToken
@@ -76,6 +76,8 @@ class _Draft:
         assert isinstance(plan, PlanStep)
         if step == "site":
             check_site(plan.chosen.terms, area_of(data["supply_point"]), Voltage.LOW)
+            check_place(plan.chosen.terms, area_of(data["supply_point"]), data["address"])
+            check_joint_size(plan.chosen.plan, data["size"], data.get("power_kw"), excepted=False)
             check_wanted_day(data["kind"], data["wanted_day"], self.today)
         if step == "consent" and data["paperless"] and not data["consent_electronic"]:
             raise Refusal(_("You chose bills by e-mail, which needs this."), field="consent_electronic")

@@ -9,6 +9,7 @@ from django.shortcuts import get_object_or_404, render
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from billing.publishing import postings
 from billing.wording import explain
 from contracts.clock import today_in_japan
 from contracts.grid import Area
@@ -57,6 +58,16 @@ def plans(request: HttpRequest) -> HttpResponse:
             card["estimate"] = found = estimate(card["offer"], today=today, **form.cleaned_data)
             card["lines"] = [explain(line) for line in found.bill.lines] if found else []
     return render(request, "portal/plans.html", {"cards": cards, "form": form, "has_offers": bool(offers)})
+
+
+def adjustments(request: HttpRequest) -> HttpResponse:
+    brand = brand_of(request)
+    spans = [
+        (posting, [(posted[area], band) for area, band in posting.rule.bands.items() if area in posted])
+        for posting in (postings(today_in_japan(), back=4, retailer_id=brand.pk) if brand else ())
+        if (posted := posting.posted())
+    ]
+    return render(request, "portal/adjustments.html", {"spans": spans})
 
 
 def colours(request: HttpRequest, code: str) -> HttpResponse:

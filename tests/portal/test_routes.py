@@ -20,6 +20,7 @@ PUBLIC = {
     ),
     "account_reset_password_from_key": ("1", "wrong"),
     "portal:apply_step": ("you",),
+    "portal:adjustments": (),
     "health": (),
     "metrics": (),
     "portal:colours": ("EX",),

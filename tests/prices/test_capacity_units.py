@@ -6,10 +6,12 @@ from contracts.grid import Area
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
 from notices.models import Kind, Notice
+from notices.receipts import record_receipt
 from tests.helpers.admin import page
-from tests.helpers.money import bill, neutral_indices
-from tests.helpers.operations import UNDER, on, reachable, told
+from tests.helpers.money import bill, items, neutral_indices
+from tests.helpers.operations import UNDER, cycles, day, on, reachable, told
 from workflows.prices.published_figures import record_figure
+from workflows.returned_notices import record_return
 
 pytestmark = pytest.mark.usefixtures("rehearsal")
 
@@ -48,3 +50,33 @@ def test_a_unit_can_always_be_lowered_but_the_admin_refuses_a_late_rise(retailer
     assert "earliest first bill is 2026-07" in page(staff, "/admin/billing/capacityunit/add/", typed)
     record(retailer, "2026-04", 0, "2026-05-01")
     assert [entry.unit for entry in CapacityUnit.objects.all()] == [0]
+
+
+def _told_of_a_rise(retailer, **customer):
+    """100 kW, whose unit rises from 1 to 400 yen with July 2026's bill. The notice is due by 1 May."""
+    neutral_indices("2025-10", area=Area.CHUGOKU)
+    contract = reachable(**UNDER["iwami-hv"] | {"wanted_day": day("2026-03-01")} | customer)
+    bill(contract, "2026-04-01")
+    record(retailer, "2026-07", 400, "2026-04-20")
+    cycles("2026-04-20", "2026-04-20")
+    return contract, Notice.objects.get(kind=Kind.CAPACITY_UNIT)
+
+
+def _capacity_charges(contract, *months):
+    invoices = [bill(contract, f"2026-{month:02}-01") for month in months]
+    return [invoice.lines.get(kind="capacity").amount for invoice in invoices]
+
+
+def test_a_higher_unit_waits_until_two_months_after_its_notice_arrives(retailer, sound_books):
+    contract, notice = _told_of_a_rise(retailer, bounces=True)
+    record_receipt(notice=notice, received_on=day("2026-05-02"), **on("2026-05-02"))
+    # 2 May + 2 months is 2 July, so April to July pay 100 × 1, and August 100 × 400.
+    assert _capacity_charges(contract, 5, 6, 7, 8, 9) == [100, 100, 100, 100, 40_000]
+
+
+def test_a_notice_that_comes_back_takes_the_higher_unit_off_again(retailer, sound_books):
+    contract, notice = _told_of_a_rise(retailer)
+    assert _capacity_charges(contract, 5, 6, 7, 8) == [100, 100, 100, 40_000]
+    record_return(delivery=notice.deliveries.get(), **on("2026-08-03"))
+    cycles("2026-08-03", "2026-08-03")
+    assert items(contract, "correction") == [-39_900]  # 100 × (1 − 400)

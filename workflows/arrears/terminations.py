@@ -66,6 +66,7 @@ def end_for_cause(
     cause, day = deadlines.last_day_for_cause(
         terms, ground, today=today, wanted=last_day, demanded=demanded_on
     )
+    deadlines.check_cause_is_open(cause, contract.claimed_from, day)
     excesses = (LineKind.EXCESS, LineKind.BACKUP_EXCESS)
     if ground == Ending.Ground.EXCESS and not contract.invoices.filter(lines__kind__in=excesses).exists():
         raise Refusal(_("No excess has been billed."), field="ground", article=cause.article)

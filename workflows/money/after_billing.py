@@ -7,6 +7,7 @@ from audit.bulk import among
 from audit.trail import Actor
 from billing.drafts import Draft
 from billing.invoicing import Billed
+from billing.leaving import has_fees, may_lower_in
 from billing.models import Item
 from billing.rating.lines import Kind
 from notices.deadlines import refresh_deadlines
@@ -14,6 +15,7 @@ from notices.models import StaffTask
 from notices.outbox import send_invoices
 from notices.staff_tasks import raise_tasks, task_for
 from workflows.money.balances import after_money
+from workflows.money.earlier_bills import ask_for_earlier_bills
 from workflows.money.settlements import complete_settlements
 
 
@@ -31,7 +33,18 @@ def follow_up(billed: Billed, actor: Actor, today: date) -> None:
         today,
     )
     raise_tasks([task for _invoice, draft in billed.issued for task in _demand_tasks(draft, today)])
+    ask_for_earlier_bills({draft.contract for _invoice, draft in billed.issued if _may_lack(draft)}, today)
     refresh_deadlines(billed.hold_changed, today)
+
+
+def _may_lack(draft: Draft) -> bool:
+    """Whether the bill may bring a fee over periods that an earlier system billed."""
+    contract = draft.contract
+    return (
+        has_fees(contract)
+        and contract.account.billed_from > contract.claimed_from
+        and (draft.facts.is_final or may_lower_in(contract, draft.facts.period))
+    )
 
 
 def _demand_tasks(draft: Draft, today: date) -> Iterator[StaffTask]:

@@ -15,6 +15,7 @@ from billing.models import (
 )
 from billing.operations.second_person import check_second_person
 from contracts.models import (
+    Application,
     Contract,
     Ending,
 )
@@ -45,13 +46,21 @@ def charge_rules(contract: Contract) -> dict[Item.Kind, AtCost]:
         and AtCost(article=settlement.early_termination.article),
         Item.Kind.COMPENSATION: AtCost(article=compensation) if compensation else None,
     }
+    if contract.state == Contract.State.CANCELLED:
+        return {
+            kind: rule.model_copy(update={"article": rule.cancelled_article, "in_advance": True})
+            for kind, rule in rules.items()
+            if rule and rule.cancelled_article
+        }
     return {kind: rule for kind, rule in rules.items() if rule}
 
 
 def check_chargeable(contract: Contract) -> None:
-    if contract.state == Contract.State.CANCELLED:
+    is_cancelled = contract.state == Contract.State.CANCELLED
+    if is_cancelled and not charge_rules(contract):
         raise Refusal(_("This contract was cancelled."))
-    if contract.free_of_charge:
+    cooled_off = Application.objects.filter(contract=contract, state=Application.State.COOLED_OFF)
+    if contract.free_of_charge or (is_cancelled and cooled_off.exists()):
         raise Refusal(_("After cooling-off nothing can be charged."), article=COOLING_OFF_ARTICLE)
 
 
@@ -113,6 +122,8 @@ def pass_through(
 
 
 def theft_rule(contract: Contract) -> Theft:
+    if contract.state == Contract.State.CANCELLED:
+        raise Refusal(_("This contract was cancelled."))
     check_chargeable(contract)
     if (rule := contract.terms.rules.settlement.theft) is None:
         raise Refusal(_("These terms have no such charge."))

@@ -89,7 +89,7 @@ def record_contract_prices(
             _("A later change is already recorded, from %(day)s.") % {"day": row.change.start_date},
             field="start_date",
         )
-    _set_own_prices(contract, prices, start_date, actor, today)
+    set_own_prices(contract, prices, start_date, actor, today)
     if before.dated or before.plan.prices:
         check_prices_approved(contract, actor)
         contract_event(
@@ -99,7 +99,8 @@ def record_contract_prices(
         issue([letters.subscription_changed(particulars(contract, start_date), article)], actor, today)
 
 
-def _set_own_prices(contract: Contract, prices: Prices, start_date: date, actor: Actor, today: date) -> None:
+def set_own_prices(contract: Contract, prices: Prices, start_date: date, actor: Actor, today: date) -> None:
+    """Gives a locked contract prices of its own from a day on, and tells nobody."""
     day = start_date
     if contract.terms.rules.new_prices.apply_from == "next_cycle" and day > contract.claimed_from:
         with refusing_gaps("start_date"):
@@ -138,7 +139,9 @@ def _set_own_prices(contract: Contract, prices: Prices, start_date: date, actor:
     plan = contract.terms.rules.plans[current.plan]
     for version in onward:
         if version.price_sheet == before:
-            offered_size(plan, prices, Voltage(contract.voltage), version.size)
+            offered_size(
+                plan, prices, Voltage(contract.voltage), version.size, excepted=contract.size_exception
+            )
             version.price_sheet = own
             save_with_history(version, actor, today)
     article = contract.terms.rules.new_prices.article

@@ -250,7 +250,7 @@ def _check(contract: Contract, row: Repricing, book: PriceBook, today: date) -> 
         if (version.plan, version.price_sheet_id) != (row.plan, row.sheet_id) or not (new := row.new):
             continue
         check_prices(terms, row.plan, new)
-        offered_size(plan, new, voltage, version.size)
+        offered_size(plan, new, voltage, version.size, excepted=contract.size_exception)
         if size_unit(plan, new) != size_unit(contract.terms.rules.plans[row.plan], row.old):
             raise Refusal(_("A price sheet keeps its unit of size. Make a new sheet."), field="size_unit")
         if row.printed or not revises:

@@ -1,5 +1,6 @@
-"""Figures that staff enter or import. A new capacity unit must be told to customers, and in time."""
+"""Figures that staff enter or import. Customers are told of a new capacity unit or procurement band."""
 
+from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 
@@ -9,7 +10,7 @@ from django.utils.translation import gettext as _
 
 from audit.trail import Actor
 from billing.indices import record_index
-from billing.models import CapacityUnit
+from billing.models import CapacityNotice, CapacityUnit, ProcurementCost
 from billing.models.indices import Index
 from contracts.calendar import Month, months_after
 from contracts.chunks import chunked
@@ -18,15 +19,20 @@ from contracts.models import Contract, TermsEdition
 from contracts.operations.results import Change
 from contracts.pricing import PriceBook
 from contracts.refusals import Refusal, check_fields
+from contracts.terms.adjustments import CostBand
 from contracts.terms.charges import Capacity
+from contracts.terms.values import PlanRule
 from notices.documents import letters
+from notices.documents.bands import procurement_band
 from notices.documents.particulars import Particulars, for_documents
 from notices.outbox import issue
 
 
 @transaction.atomic
 def record_figure(*, entry: Index, actor: Actor, today: date) -> Change:
-    """Records a published figure. Customers are told of a capacity unit that differs from the last."""
+    """Records a published figure. Customers are told of a changed capacity unit or procurement band."""
+    if isinstance(entry, ProcurementCost):
+        return _record_cost(entry, actor, today)
     if not isinstance(entry, CapacityUnit):
         return record_index(entry=entry, actor=actor, today=today)
     check_fields(entry)
@@ -35,11 +41,42 @@ def record_figure(*, entry: Index, actor: Actor, today: date) -> Change:
     change = record_index(entry=entry, actor=actor, today=today)
     if entry.unit != before:
         for _rule, contracts in _concerned(entry):
-            for chunk in chunked(list(contracts.values_list("pk", flat=True))):
-                book, rows = PriceBook(), for_documents(Contract.objects.filter(pk__in=chunk))
-                told = (Particulars.of_contract(row, book, today) for row in rows)
-                issue([letters.capacity_unit(facts, entry, before) for facts in told], actor, today)
+            for told in _in_chunks(contracts, today):
+                notices = issue([letters.capacity_unit(facts, entry, before) for facts in told], actor, today)
+                CapacityNotice.objects.bulk_create(
+                    CapacityNotice(
+                        contract=facts.contract, entry=entry, notice_id=row.pk, unit=entry.unit, before=before
+                    )
+                    for facts, row in zip(told, notices, strict=True)
+                    if facts.contract
+                )
     return change
+
+
+def _record_cost(entry: ProcurementCost, actor: Actor, today: date) -> Change:
+    check_fields(entry)
+    known = ProcurementCost.objects.filter(retailer=entry.retailer_id).order_by("window")
+    before = known.filter(window__lte=entry.window).last()
+    nearest = before or known.first()
+    change = record_index(entry=entry, actor=actor, today=today)
+    if nearest and (nearest.low, nearest.high) == (entry.low, entry.high):
+        return change
+    for edition in TermsEdition.objects.all():
+        for rule in edition.rules.adjustments:
+            if isinstance(rule, CostBand) and rule.notice_article:
+                month = rule.first_month_of(Month.parse(entry.window))
+                contracts = _under(edition, rule, entry.retailer_id, month)
+                if month < Month.of(today):
+                    contracts = contracts.filter(first_day__lt=month.plus(1).day(1))
+                for told in _in_chunks(contracts, today):
+                    issue([procurement_band(facts, rule, entry, before) for facts in told], actor, today)
+    return change
+
+
+def _in_chunks(contracts: QuerySet[Contract], today: date) -> Iterator[list[Particulars]]:
+    for chunk in chunked(list(contracts.values_list("pk", flat=True))):
+        book, rows = PriceBook(), for_documents(Contract.objects.filter(pk__in=chunk))
+        yield [Particulars.of_contract(row, book, today) for row in rows]
 
 
 def check_in_time(entry: CapacityUnit, today: date) -> None:
@@ -74,22 +111,26 @@ def _unit_before(entry: CapacityUnit) -> Decimal | None:
 
 
 def _concerned(entry: CapacityUnit) -> list[tuple[Capacity, QuerySet[Contract]]]:
-    """An imported contract that has had no bill here was told its units by the earlier system."""
-    own = Contract.objects.filter(
-        Q(last_day=None) | Q(last_day__gte=entry.first_bill_month.plus(-1).day(1)),
-        Q(concluded_on__isnull=False) | Q(invoices__isnull=False),
-        customer__retailer=entry.retailer_id,
-    ).exclude(state=Contract.State.CANCELLED)
     return [
-        (
-            rule,
-            own.filter(terms=edition, versions__plan__in=rule.plans or edition.rules.plans)
-            .distinct()
-            .order_by("pk"),
-        )
+        (rule, _under(edition, rule, entry.retailer_id, entry.first_bill_month))
         for edition in TermsEdition.objects.all()
         if (rule := edition.rules.capacity)
     ]
+
+
+def _under(edition: TermsEdition, rule: PlanRule, retailer_id: int, month: Month) -> QuerySet[Contract]:
+    """The contracts to tell of a figure that the rule uses from that bill month.
+
+    An imported contract that has had no bill here was told its figures by the earlier system.
+    """
+    own = Contract.objects.filter(
+        Q(last_day=None) | Q(last_day__gte=month.plus(-1).day(1)),
+        Q(concluded_on__isnull=False) | Q(invoices__isnull=False),
+        customer__retailer=retailer_id,
+        terms=edition,
+        versions__plan__in=rule.plans or edition.rules.plans,
+    )
+    return own.exclude(state=Contract.State.CANCELLED).distinct().order_by("pk")
 
 
 def _start_of(month: Month, contract: Contract) -> date:

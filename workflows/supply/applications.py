@@ -8,7 +8,7 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, event, save_with_history
-from contracts.grid import Voltage
+from contracts.grid import Voltage, area_of
 from contracts.models import Agent, Application, Consent, Contract, ContractVersion, SupplyPoint
 from contracts.models.contract import Agreement
 from contracts.operations.claims import check_claim
@@ -18,6 +18,7 @@ from contracts.operations.orders import Catalogue, Order
 from contracts.operations.parties import Parties
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
+from contracts.terms.offers import check_place
 from contracts.terms.schema import Terms
 from notices.deadlines import refresh_deadlines
 from notices.documents import letters
@@ -57,6 +58,7 @@ def take_application(
 ) -> Application:
     """Records an application for supply, and issues the document before contract."""
     offer, parties = Catalogue([order]).offer_for(order), Parties([order], actor, today)
+    check_place(offer.terms.rules, area_of(order.supply_point), order.site.get("address", ""))
     parties.check(order)
     application = Application(
         **parties.adopt(offer),

@@ -19,7 +19,7 @@ from contracts.pricing import version_on
 from contracts.refusals import Refusal, check_not_future
 from contracts.rounding import half_up
 from contracts.schedule import refusing_gaps
-from contracts.terms.offers import offered_size, plan_of
+from contracts.terms.offers import check_joint_size, offered_size, plan_of
 from contracts.terms.repricing import Basis
 from contracts.terms.resizing import check_size_notice
 from notices.documents import letters
@@ -71,7 +71,9 @@ def change_subscription(
     if price_sheet:
         check_sheet(price_sheet, contract.customer.retailer_id, rules.id, plan)
     prices = sheet_prices(price_sheet, start_date) or offered.prices
-    size = offered_size(offered, prices, Voltage(contract.voltage), size)
+    size = offered_size(offered, prices, Voltage(contract.voltage), size, excepted=contract.size_exception)
+    if not contract.size_exception:
+        check_joint_size(offered, size, contract.power_kw, excepted=False)
     if asked_on:
         check_not_future(asked_on, today, "asked_on")
         lowers_since = _lowers_since(contract, start_date, size, reduced_kw)
@@ -125,6 +127,40 @@ def change_subscription(
         actor,
         today,
     )
+
+
+def check_has_size_limit(contract: Contract) -> None:
+    check_live(contract)
+    if not any(
+        plan.size.joint_below or plan.size.below_in_principle for plan in contract.terms.rules.plans.values()
+    ):
+        raise Refusal(_("This plan has no limit that allows an exception."))
+
+
+@transaction.atomic
+def record_site_power(
+    *, contract: Contract, power_kw: Decimal | None, size_exception: bool, actor: Actor, today: date
+) -> None:
+    """Records the kW of a power contract at the same site, and whether the size limits are excepted."""
+    contract = locked(contract)
+    check_has_size_limit(contract)
+    versions, rules = list(contract.versions.all()), contract.terms.rules
+    for version in versions[versions.index(version_on(versions, today)) :]:
+        plan = rules.plans[version.plan]
+        prices = sheet_prices(version.price_sheet, today) or plan.prices
+        offered_size(plan, prices, Voltage(contract.voltage), version.size, excepted=size_exception)
+        check_joint_size(plan, version.size, power_kw, excepted=size_exception)
+    contract.power_kw, contract.size_exception = power_kw, size_exception
+    save_with_history(contract, actor, today)
+    contract_event(
+        "contract.site_power_recorded",
+        contract,
+        actor,
+        today,
+        plan.size.article,
+        power_kw=power_kw,
+        size_exception=size_exception,
+    ).save()
 
 
 def excess_to_follow(contract: Contract) -> tuple[Reading, Decimal]:

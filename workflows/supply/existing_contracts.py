@@ -95,7 +95,7 @@ class _Book:
         contract = Contract(**self._parties.adopt(offer), first_day=order.wanted_day, last_day=entry.last_day)
         if order.wanted_day < self._today:
             contract.start_supply()
-        sheet = self._parties.sheet_of(offer)
+        sheet = self._parties.sheet_of(offer, priced_on=entry.billed_from)
         version = ContractVersion(contract=contract, plan=order.plan, size=offer.size, price_sheet=sheet)
         self._new.append((contract, version, entry))
         self._on_point[order.supply_point].append(contract)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from datetime import date
 
 from django.db.models import Q
@@ -11,6 +12,8 @@ from audit.models import PersonalDetails
 from billing.figures import yen
 from billing.items import open_total, overdue
 from contracts.models import Application, Contract, Ending, Termination
+from contracts.places import prefecture_of
+from contracts.rounding import plain
 from notices.models import Kind
 
 
@@ -37,11 +40,42 @@ def findings(application: Application, today: date) -> list[str]:
             _("The applicant gave the reading day %(stated)s. The recorded one, %(day)s, will be used.")
             % {"stated": stated, "day": point.reading_day or "-"}
         )
+    found += _site_findings(application)
     # After a telephone sale, the law lets the document follow.
     told = application.notices.filter(kind=Kind.BEFORE_CONTRACT, delivered_on__isnull=False).exists()
     if not told and application.channel != Application.Channel.PHONE:
         found.append(_("The document before contract has not reached the applicant yet."))
     return found
+
+
+def _site_findings(application: Application) -> Iterator[str]:
+    terms, address = application.terms.rules, application.site.address
+    if terms.places and terms.places.prefectures and address and not prefecture_of(address):
+        yield _("The place of use names no prefecture. These terms supply only in: %(names)s.") % {
+            "names": "、".join(terms.places.prefectures)
+        }
+    plan = terms.plans[application.plan]
+    if not (address and (plan.motive_power or plan.size.joint_below)):
+        return
+    neighbours = Contract.objects.filter(
+        site__address=address, state__in=(Contract.State.ACCEPTED, *Contract.BEGUN)
+    )
+    for contract in neighbours.exclude(supply_point=application.supply_point).order_by("pk"):
+        version = list(contract.versions.all())[-1]
+        other = contract.terms.rules.plans[version.plan]
+        lighting, limited = (other, contract) if plan.motive_power else (plan, application)
+        total, limit = (application.size or 0) + (version.size or 0), lighting.size.joint_below
+        if (
+            plan.motive_power != other.motive_power
+            and limit
+            and total >= limit
+            and not limited.size_exception
+        ):
+            yield _("With %(point)s, the site has %(kw)s kW. Its lighting plan needs under %(limit)d kW.") % {
+                "point": contract.supply_point.number,
+                "kw": plain(total),
+                "limit": limit,
+            }
 
 
 def _other_contracts(application: Application) -> list[Contract]:

@@ -42,6 +42,13 @@ class SiteForm(PaymentForm):
         required=False,
         help_text=_("In A, kVA or kW, as the plan counts. Blank where the kW is measured."),
     )
+    power_kw = CellField(
+        cells.number("kW"),
+        _("power contract at the site (kW)"),
+        required=False,
+        help_text=_("Only if this address also has a low-voltage power contract, with any retailer."),
+    )
+    size_exception = flag_field(_("exception to the size limit, agreed with the grid company"))
     voltage = forms.ChoiceField(
         label=_("voltage"), required=False, choices=[("", _("The terms' usual one")), *Voltage.choices]
     )
@@ -120,6 +127,8 @@ class SiteForm(PaymentForm):
             paperless=data["paperless"],
             demand_history=data["demand_history"] or (),
             site_since=data["site_since"],
+            power_kw=data["power_kw"],
+            size_exception=data["size_exception"],
         )
 
 

@@ -21,7 +21,14 @@ from office.forms.fields import CellField, day_field, flag_field, number_field
 from office.forms.operation import Done, OperationForm
 from workflows.prices.agreed_prices import record_contract_prices
 from workflows.succession import change_name, name_change_article
-from workflows.supply.changes import change_subscription, excess_to_follow, raise_to_demand, withdraw_change
+from workflows.supply.changes import (
+    change_subscription,
+    check_has_size_limit,
+    excess_to_follow,
+    raise_to_demand,
+    record_site_power,
+    withdraw_change,
+)
 from workflows.supply.cut_over import check_not_taken_over, correct_takeover
 
 
@@ -77,6 +84,26 @@ class ChangeSubscription(ContractForm):
         data = self.cleaned_data
         data["asked_on"] = None if data.pop("agreed", True) else data["asked_on"] or self.today
         return self.recorded(change_subscription)
+
+
+class RecordSitePower(ContractForm):
+    title = _("Record power at the site, or an exception")
+    explanation = _(
+        "The plan's size limit counts a power contract at the same site, unless an exception is agreed."
+    )
+
+    power_kw = number_field(_("power contract at the site (kW)"), "kW")
+    size_exception = flag_field(_("exception to the size limit, agreed with the grid company"))
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_has_size_limit(subject)
+
+    def prepare(self) -> None:
+        self.initial = {"power_kw": self.subject.power_kw, "size_exception": self.subject.size_exception}
+
+    def perform(self) -> Done:
+        return self.recorded(record_site_power)
 
 
 class RaiseToDemand(ContractForm):

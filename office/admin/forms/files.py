@@ -19,6 +19,7 @@ from office.imports.uploads import confirm_upload, discard_upload, receive_uploa
 
 KINDS = {
     "contracts": _("Contracts already in supply"),
+    "earlier-bills": _("earlier system's bills"),
     "switches": _("The grid organiser's answers and reports"),
     "readings": _("readings"),
     "reading-days": _("announced reading days"),
@@ -28,6 +29,7 @@ KINDS = {
     "collections": _("Card and convenience-store collections"),
     "zengin": _("Zengin file: debit results or incoming transfers"),
     "jepx": _("JEPX spot prices"),
+    "imbalance": _("imbalance prices"),
     "surcharge": _("renewable surcharge units"),
     "subsidy": _("government subsidy units"),
     "fuel": _("fuel prices"),

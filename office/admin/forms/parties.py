@@ -11,10 +11,18 @@ from audit.models import PersonalDetails
 from billing.operations.schedules import change_schedule
 from contracts.models import Consent, PaymentMethod
 from contracts.models.retailer import AccountType
-from contracts.operations.consents import OPTIONAL, change_consents, standing_consents
+from contracts.operations.consents import (
+    AD_REFUSALS,
+    OPTIONAL,
+    change_consents,
+    refuse_advertising,
+    standing_consents,
+)
 from contracts.operations.parties import change_customer_details
 from contracts.schedule import Schedule
+from office.exports import advertising
 from office.files import cells
+from office.files.downloads import table_download
 from office.forms.fields import CellField, flag_field
 from office.forms.operation import Done, OperationForm
 from workflows.supply.existing_contracts import BANK_FIELDS
@@ -97,6 +105,35 @@ class ChangeConsents(OperationForm):
             today=self.today,
         )
         return Done(gettext("The change was recorded."))
+
+
+class RefuseAdvertising(OperationForm):
+    title = _("Record a refusal of advertising")
+    explanation = _(
+        "The list for advertising leaves out what is refused. Invoices and notices go on as before."
+    )
+    permission = "contracts.change_customer"
+
+    def prepare(self) -> None:
+        self.fields |= consent_fields(AD_REFUSALS)
+        self.initial = {
+            f"consent_{kind}": True for kind in standing_consents([self.subject.pk])[self.subject.pk]
+        }
+
+    def perform(self) -> Done:
+        kinds = ticked_consents(self.cleaned_data)
+        refuse_advertising(customer=self.subject, kinds=kinds, actor=self.actor, today=self.today)
+        return Done(gettext("The change was recorded."))
+
+
+class AdvertisingList(OperationForm):
+    title = _("Download the list for advertising")
+    explanation = _("It has the customers in supply, with only the contacts that they have not refused.")
+    permission = "contracts.change_customer"
+    asks_why = False
+
+    def perform(self) -> Done:
+        return Done("", download=table_download("advertising", advertising(), xlsx=False))
 
 
 def _days(text: str) -> tuple[date, ...]:
