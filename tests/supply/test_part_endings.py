@@ -142,6 +142,7 @@ def test_failed_talks_on_the_basic_price_end_nothing_inside_the_first_year():
 
 def test_missing_protective_equipment_is_a_ground_for_a_warning(staff, today_is):
     contract = reachable(**UNDER["erex-kinki-lv"])
+    cycles("2025-05-20", "2025-05-20")
     today_is("2025-05-20")
     do(staff, contract, "warn", ground="equipment")
     assert "第25条(2)ニ" in told(Kind.STOP_WARNING)
