@@ -17,6 +17,7 @@ from billing.leaving import (
     billed,
     fee_differences,
     has_fees,
+    may_lower_in,
 )
 from billing.models import BillingAccount, Invoice, Item
 from billing.rating.due import due_date
@@ -93,9 +94,7 @@ def _fees(outcome: Outcome, today: date) -> list[Difference]:
     if not (drafts and has_fees(contract)):
         return []
     days, final = Period(drafts[0].facts.period.start, drafts[-1].facts.period.end), drafts[-1].facts
-    if not (
-        final.is_final or any(row.start_date and row.start_date in days for row in contract.all_versions)
-    ):
+    if not (final.is_final or may_lower_in(contract, days)):
         return []
     segment = final.segments[-1]
     return fee_differences(

@@ -39,6 +39,12 @@ def raise_tasks(tasks: Sequence[StaffTask]) -> None:
         StaffTask.objects.bulk_create({key(task): task for task in tasks if key(task) not in known}.values())
 
 
+def raise_once(task: StaffTask) -> None:
+    """Raises a task unless the contract has had the very same, done or not."""
+    if not StaffTask.objects.filter(contract=task.contract, kind=task.kind, detail=task.detail).exists():
+        raise_tasks([task])
+
+
 def keep_tasks(
     contract_ids: Iterable[int], kinds: Sequence[StaffTask.Kind], wanted: Sequence[StaffTask], today: date
 ) -> None:

@@ -15,7 +15,12 @@ from notices.outbox import drop_unsent
 from notices.periods import delivery_days
 from notices.receipts import check_received, lock_for, record_outcomes
 from notices.staff_tasks import raise_tasks, task_for
-from workflows.consequences.baseless import ending_of, stop_lacked_warning, termination_lacked_notice
+from workflows.consequences.baseless import (
+    ending_of,
+    part_lacked_notice,
+    stop_lacked_warning,
+    termination_lacked_notice,
+)
 from workflows.consequences.step import follow_facts_of
 from workflows.repricings import take_back
 
@@ -81,4 +86,6 @@ def _was_acted_on_too_soon(contract: Contract, notice: Notice) -> bool:
         given = contract.terminations.get(pk=subject)
         ending = ending_of(given) if given.state == Termination.State.EFFECTIVE else None
         return ending is not None and termination_lacked_notice(given, ending.last_day)
+    if notice.kind == Kind.PART_ENDING:
+        return part_lacked_notice(contract.part_endings.get(pk=subject))
     return notice.kind == Kind.STOP_WARNING and stop_lacked_warning(contract.stops.get(pk=subject))

@@ -32,6 +32,7 @@ class Segment:
     size: Decimal | None = None  # None where it is measured or does not count
     prices: Prices | None = None  # None where the terms' own apply
     adjustment_sheet: str = ""  # the price sheet whose published units apply, if any
+    tax_of: Month | None = None  # the bill month whose tax rate the prices hold, if they follow a later one
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +77,7 @@ class Usage:
     # Where the period has several segments, and half hours that agree with the reading:
     peaks: tuple[Peak, ...] = ()  # one for each segment
     profile: tuple[Metered, ...] = ()  # how the reading's own totals, which stand, lie over the period
+    imbalance_slots: int = 0  # half hours priced at the imbalance price, for want of an area price
 
 
 @dataclass(frozen=True, slots=True)

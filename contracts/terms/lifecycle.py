@@ -135,6 +135,8 @@ class Cause(Cited):
     needs_delivery: bool = False  # even with no days of notice
     on_paper: bool = False
     debts_fall_due: bool = False  # at once, whatever their dates
+    after_first_year: bool = False  # the last day is the first year's last, or later
+    in_part: bool = False  # it may also end a part of the contract
     overdue: Overdue = Overdue(other_debts=True)
 
 
@@ -147,6 +149,9 @@ CauseName = Literal[
     "insolvency",
     "breach",
     "excess",
+    "grid_stop",
+    "theft",
+    "price_talks",
     "retailer_breach",
     "retailer_insolvency",
 ]

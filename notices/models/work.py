@@ -71,6 +71,7 @@ class StaffTask(models.Model):
         REVIEW = "review", _("A termination waits for a second person's review")
         RESUME = "resume", _("A stop has lost its ground: resume supply")
         PAID_LATE = "paid_late", _("A termination took effect and proves baseless: restore supply")
+        PART_BASELESS = "part_baseless", _("A part was ended and that proves baseless: restore it")
         TWO_REPORTS = (
             "two_reports",
             _("The grid organiser reported different last days: withdraw the wrong one"),
@@ -84,6 +85,8 @@ class StaffTask(models.Model):
         LARGE_PAYMENT = "large_payment", _("A payment is far above anything owed: check it")
         MANDATE = "mandate", _("The bank refuses this mandate: get a new account from the customer")
         REFUND_UNCOVERED = "refund_uncovered", _("The money behind a refund was taken back: stop the refund")
+        EARLIER_BILLS = "earlier_bills", _("A fee lacks the earlier system's bills: record them")
+        DEFAULT_CLEARED = "default_cleared", _("A shared default is cleared: tell the other retailer")
         REQUEST = "request", _("The customer asked for a change of plan or size: arrange it")
         REFUND = "refund", _("An ended contract is in credit: refund it")
         SUBSIDY = (

@@ -24,7 +24,7 @@ def wronged(works):
     bill(works, "2025-06-01", 1000)
     bill(works, "2025-07-01", 1000)
     with (
-        patch("workflows.consequences.step.fee_differences", return_value=[]),
+        patch("workflows.consequences.fees.fee_differences", return_value=[]),
         patch("billing.allocation.late_differences", return_value=[]),
     ):
         days = {"received_on": day("2025-06-20"), "last_day": day("2025-06-30")}

@@ -26,7 +26,7 @@ from notices.models import Kind, StaffTask
 from notices.outbox import issue, particulars
 from notices.periods import delivery_days
 from notices.staff_tasks import raise_tasks, task_for
-from workflows.arrears.warnings import check_debts_known, check_reviewed
+from workflows.arrears.warnings import check_debts_known, check_reviewed, demanded
 from workflows.consequences.corrections import is_being_corrected
 from workflows.consequences.step import follow_facts_of
 from workflows.consequences.warnings import follow_case, ground_stands, record_warning, void_warning
@@ -64,10 +64,11 @@ def end_for_cause(
     if ground == Ending.Ground.ARREARS and (rule := terms.causes.get("arrears")):
         debts = checked_ground(contract, rule.overdue, rule.article, today)
         if rule.demand_days is not None:
-            debts, demanded_on = _demanded(contract, debts, rule)
+            debts, demanded_on = demanded(contract, debts, rule)
     cause, day = deadlines.last_day_for_cause(
         terms, ground, today=today, wanted=last_day, demanded=demanded_on
     )
+    deadlines.check_cause_is_open(cause, contract.claimed_from, day)
     excesses = (LineKind.EXCESS, LineKind.BACKUP_EXCESS)
     if ground == Ending.Ground.EXCESS and not contract.invoices.filter(lines__kind__in=excesses).exists():
         raise Refusal(_("No excess has been billed."), field="ground", article=cause.article)
@@ -240,18 +241,6 @@ def _is_cleared(notice: Termination, today: date) -> bool:
         )
         return False
     return True
-
-
-def _demanded(contract: Contract, debts: list[Item], rule: Cause) -> tuple[list[Item], date]:
-    """Those of the debts that the latest demand named, and the day on which it was delivered."""
-    case = contract.arrears.filter(cleared_on=None).first()
-    demand = case and contract.notices.filter(kind=Kind.DEMAND, subject_id=case.pk).order_by("pk").last()
-    named = [debt for debt in debts if case and debt.pk in case.demanded]
-    if not (named and demand and demand.delivered_on):
-        raise Refusal(
-            _("A demand for these debts must be delivered first."), field="ground", article=rule.article
-        )
-    return named, demand.delivered_on
 
 
 def _give(

@@ -12,7 +12,8 @@ from billing.operations.matching import unmatched_that_may_be_theirs
 from contracts.models import Contract, Stop, Termination
 from contracts.operations.locks import locked_with_siblings
 from contracts.refusals import Refusal
-from notices.models import StaffTask
+from contracts.terms.lifecycle import Cause
+from notices.models import Kind, StaffTask
 from workflows.consequences.corrections import is_being_corrected
 from workflows.consequences.step import follow_facts_of
 from workflows.consequences.warnings import record_warning, standing_warnings
@@ -26,6 +27,18 @@ def check_debts_known(contract: Contract, actor: Actor, today: date) -> None:
     follow_facts_of(contract, actor, today)
     if is_being_corrected(contract):
         raise Refusal(_("A correction of this customer's bills cannot be worked out yet."))
+
+
+def demanded(contract: Contract, debts: list[Item], rule: Cause) -> tuple[list[Item], date]:
+    """Those of the debts that the latest demand named, and the day on which it was delivered."""
+    case = contract.arrears.filter(cleared_on=None).first()
+    demand = case and contract.notices.filter(kind=Kind.DEMAND, subject_id=case.pk).order_by("pk").last()
+    named = [debt for debt in debts if case and debt.pk in case.demanded]
+    if not (named and demand and demand.delivered_on):
+        raise Refusal(
+            _("A demand for these debts must be delivered first."), field="ground", article=rule.article
+        )
+    return named, demand.delivered_on
 
 
 def concerns(warned: Stop | Termination, today: date) -> dict[str, str]:

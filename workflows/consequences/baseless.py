@@ -6,7 +6,7 @@ from billing.grounds import was_ground
 from billing.models import Inheritance
 from billing.position import Position
 from contracts.calendar import ONE_DAY
-from contracts.models import Ending, Stop, Termination
+from contracts.models import Ending, PartEnding, Stop, Termination
 from notices.models import Kind
 from notices.periods import delivery_days
 from workflows.consequences.warnings import rule_of
@@ -62,6 +62,21 @@ def termination_lacked_notice(notice: Termination, last_day: date) -> bool:
     return (
         delivered > notice.deliver_by if notice.deliver_by else notice.day_if_delivered(delivered) > last_day
     )
+
+
+def part_lacked_notice(part: PartEnding) -> bool:
+    if not (part.start_date and part.notice_days):
+        return False
+    delivered = delivery_days(Kind.PART_ENDING, [part.pk]).get(part.pk)
+    return delivered is None or part.day_if_delivered(delivered) >= part.start_date
+
+
+def part_lacked_debts(part: PartEnding, position: Position) -> bool:
+    rule = part.contract.terms.rules.causes.get("arrears")
+    if not (rule and part.debts and part.start_date):
+        return False
+    last_day = part.start_date - ONE_DAY
+    return not was_ground(position, part.debts, rule.overdue, last_day, last_day)
 
 
 def _debts_stood(warned: Stop | Termination, position: Position, day: date, *, paid_by: date) -> bool:

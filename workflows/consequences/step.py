@@ -10,8 +10,6 @@ from datetime import date
 from audit.bulk import among
 from audit.trail import Actor
 from billing.allocation import settle
-from billing.differences import book, inherited_by
-from billing.leaving import fee_differences, may_owe_fees
 from billing.models import Item, Refund
 from contracts.models import Arrears, Contract
 from contracts.operations.locks import lock_customers
@@ -20,6 +18,7 @@ from notices.models import StaffTask
 from notices.staff_tasks import keep_tasks, task_for
 from workflows.consequences.corrections import follow_corrections
 from workflows.consequences.endings import follow_all_endings
+from workflows.consequences.fees import follow_fees
 from workflows.consequences.settlements import follow_settlements
 from workflows.consequences.stops import follow_stops
 from workflows.consequences.terminations import follow_terminations
@@ -45,7 +44,7 @@ def follow_facts(
     while True:
         follow_all_endings(ids, actor, today)
         corrections += follow_corrections(ids, actor, today)
-        _follow_fees(ids, actor, today)
+        follow_fees(ids, actor, today)
         settle(ids, actor, today, meant_for)
         if not follow_stops(ids, actor, today) | follow_terminations(ids, actor, today):
             break
@@ -61,12 +60,6 @@ def follow_facts_of(contract: Contract, actor: Actor, today: date) -> None:
     """Does `follow_facts` for one contract's customer, and brings the contract's own fields up to date."""
     follow_facts([contract.pk], actor, today)
     contract.refresh_from_db()
-
-
-def _follow_fees(contract_ids: Sequence[int], actor: Actor, today: date) -> None:
-    if contracts := may_owe_fees(Contract.objects.filter(pk__in=among(contract_ids))):
-        inherited = inherited_by(contract_ids)
-        book([each for row in contracts for each in fee_differences(row, today, inherited)], actor, today)
 
 
 def _follow_refunds(contract_ids: Sequence[int], today: date) -> None:

@@ -9,14 +9,16 @@ from django.db import transaction
 from audit.bulk import among
 from audit.trail import Actor
 from billing.position import position_of
-from contracts.models import Termination
+from contracts.models import PartEnding, Termination
 from contracts.operations.endings import drop_ending, record_ending
 from contracts.refusals import Refusal
 from notices.models import StaffTask
-from notices.staff_tasks import raise_tasks, task_for
+from notices.staff_tasks import raise_once, raise_tasks, task_for
 from workflows.consequences.baseless import (
     ending_of,
     is_inherited,
+    part_lacked_debts,
+    part_lacked_notice,
     termination_lacked_ground,
     termination_lacked_notice,
 )
@@ -33,6 +35,10 @@ def follow_terminations(contract_ids: Sequence[int], actor: Actor, today: date) 
             changed |= _follow_effective(notice, actor, today)
         elif not ground_stands(notice, today):
             void_warning(notice, actor, today)
+    for part in PartEnding.objects.filter(contract__in=among(contract_ids), state=PartEnding.State.EFFECTIVE):
+        if part_lacked_notice(part) or part_lacked_debts(part, position_of(part.contract)):
+            kind = StaffTask.Kind.PART_BASELESS
+            raise_once(task_for(part.contract, kind, today, part.article, part.start_date))
     return changed
 
 

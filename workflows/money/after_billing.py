@@ -6,11 +6,13 @@ from datetime import date
 from audit.trail import Actor
 from billing.drafts import Draft
 from billing.invoicing import Billed
+from billing.leaving import has_fees, may_lower_in
 from billing.rating.lines import Kind
 from notices.deadlines import refresh_deadlines
 from notices.models import StaffTask
 from notices.outbox import send_invoices
 from notices.staff_tasks import raise_tasks, task_for
+from workflows.consequences.fees import ask_for_earlier_bills
 from workflows.prices.subsidy_checks import raise_subsidy_checks
 
 
@@ -23,7 +25,18 @@ def follow_up(billed: Billed, actor: Actor, today: date) -> None:
     send_invoices([invoice for invoice, _draft in billed.issued], today)
     raise_tasks([task for _invoice, draft in billed.issued for task in _demand_tasks(draft, today)])
     raise_subsidy_checks({invoice.bill_month for invoice, _draft in billed.issued}, today)
+    ask_for_earlier_bills({draft.contract for _invoice, draft in billed.issued if _may_lack(draft)}, today)
     refresh_deadlines(billed.hold_changed, today)
+
+
+def _may_lack(draft: Draft) -> bool:
+    """Whether the bill may bring a fee over periods that an earlier system billed."""
+    contract = draft.contract
+    return (
+        has_fees(contract)
+        and contract.account.billed_from > contract.claimed_from
+        and (draft.facts.is_final or may_lower_in(contract, draft.facts.period))
+    )
 
 
 def _demand_tasks(draft: Draft, today: date) -> Iterator[StaffTask]:

@@ -22,7 +22,7 @@ _WHAT: dict[str, StrOrPromise] = {
     **dict.fromkeys(
         ("added", "recorded", "registered", "made", "posted"), pgettext_lazy("event", "recorded")
     ),
-    **dict.fromkeys(("changed", "revised", "replaced"), pgettext_lazy("event", "changed")),
+    **dict.fromkeys(("changed", "revised", "replaced", "upgraded"), pgettext_lazy("event", "changed")),
     **dict.fromkeys(("deleted", "removed"), pgettext_lazy("event", "removed")),
     **dict.fromkeys(("taken", "received"), pgettext_lazy("event", "received")),
     "announced": pgettext_lazy("event", "announced"),
@@ -37,6 +37,12 @@ _WHAT: dict[str, StrOrPromise] = {
     "demand_revised": pgettext_lazy("event", "earlier maximum demand revised"),
     "details_changed": pgettext_lazy("event", "name or contacts changed"),
     "done": pgettext_lazy("event", "done"),
+    "earlier_bill_recorded": pgettext_lazy("event", "earlier system's bill recorded"),
+    "earlier_bill_removed": pgettext_lazy("event", "earlier system's bill removed"),
+    "advertising_changed": pgettext_lazy("event", "refusal of advertising changed"),
+    "default_cleared": pgettext_lazy("event", "shared default cleared"),
+    "default_shared": pgettext_lazy("event", "default shared"),
+    "site_power_recorded": pgettext_lazy("event", "power at the site recorded"),
     "ending_withdrawn": pgettext_lazy("event", "ending withdrawn"),
     "erased": pgettext_lazy("event", "personal data erased"),
     "exported": pgettext_lazy("event", "export or download"),
