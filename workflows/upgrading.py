@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Q, Sum
+from django.db.models import F, Q, Sum
 
 from audit.bulk import among
 from audit.models import Event
@@ -207,7 +207,7 @@ def _rated_otherwise(ids: Sequence[int], actor: Actor, today: date) -> set[int]:
     accounts = BillingAccount.objects.filter(pk__in=touched.values("pk"), recheck_from=None)
     with transaction.atomic():
         marked = list(accounts.values_list("pk", flat=True))
-        mark_for_recheck(accounts, date.min)
+        accounts.update(recheck_from=F("billed_from"))
         found = {item.contract_id for item in correct_bills(marked, actor, today)}
         transaction.set_rollback(True)
     return found
