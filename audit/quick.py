@@ -15,7 +15,7 @@ class _Layout:
     names: list[str]
     defaults: dict[str, Any]
     made_anew: list[tuple[str, Callable[[], Any]]]
-    relations: dict[str, str]  # the column's name, by the relation's
+    relations: dict[str, tuple[str, Any]]  # by the relation's name: its column's, and the model it takes
 
 
 @cache
@@ -32,7 +32,11 @@ def _layout(model: type[models.Model]) -> _Layout:
             for field in fields
             if field.has_default() and callable(field.default)
         ],
-        {field.name: field.attname for field in fields if field.is_relation},
+        {
+            field.name: (field.attname, field.related_model._meta.concrete_model)
+            for field in fields
+            if isinstance(field, models.ForeignKey)
+        },
     )
 
 
@@ -54,11 +58,12 @@ class QuickModel(models.Model):
         state = ModelState()
         state.fields_cache = {}
         for name in values.keys() - layout.defaults.keys() if len(values) > len(layout.names) else ():
-            if name not in layout.relations:
-                super().__init__(**given)
-                return
+            column, model = layout.relations.get(name, ("", ()))
             related = state.fields_cache[name] = values.pop(name)
-            values[layout.relations[name]] = None if related is None else related.pk
+            if not column or not (related is None or isinstance(related, model)):
+                super().__init__(**given)  # which sets a property, or refuses the name or the row
+                return
+            values[column] = None if related is None else related.pk
         for name, make in () if row else layout.made_anew:
             if name not in given:
                 values[name] = make()

@@ -12,8 +12,10 @@ from audit.quick import QuickModel
 from billing.models import SurchargeUnit
 from tests.helpers.operations import SHEET_PLAN, TODAY, amounts, cycle, index, read, register
 
+QUICK_MODELS = [each for each in apps.get_models() if issubclass(each, QuickModel)]
 
-@pytest.mark.parametrize("model", [each for each in apps.get_models() if issubclass(each, QuickModel)])
+
+@pytest.mark.parametrize("model", QUICK_MODELS)
 def test_a_quick_model_starts_as_any_other(model, time_machine):
     time_machine.move_to("2025-01-01", tick=False)
     usual = model.__new__(model)
@@ -23,6 +25,20 @@ def test_a_quick_model_starts_as_any_other(model, time_machine):
         model(no_such=1)
 
 
+@pytest.mark.parametrize(
+    "field", [field for model in QUICK_MODELS for field in model._meta.fields if field.is_relation], ids=str
+)
+def test_a_quick_model_takes_only_a_row_of_the_related_model(field):
+    right = field.related_model(pk=7)
+    made = field.model(**{field.name: right})
+    assert (getattr(made, field.attname), getattr(made, field.name)) == (7, right)
+    assert getattr(field.model(**{field.name: None}), field.attname) is None
+    for wrong in (SurchargeUnit(pk=7), 7):
+        with pytest.raises(ValueError, match=f'must be a "{field.related_model.__name__}" instance'):
+            field.model(**{field.name: wrong})
+
+
+@pytest.mark.both_databases
 def test_rows_come_back_as_they_were_written(db):
     awkward = "𠮷\t\\N\n'\"%s\\"
     reasons = [Reason.of(words=awkward), Reason.of(words="")]
