@@ -10,12 +10,12 @@ from django.db.migrations.recorder import MigrationRecorder
 from django.db.migrations.state import ProjectState
 
 _OUR_APPS = ("audit", "billing", "contracts", "notices", "office", "portal")
-# Operations whose whole effect on an empty database is in the models that they leave.
+# Operations whose whole effect on an empty database is in the models that they leave. AlterField is not
+# one: it names a unique constraint otherwise than a new table does.
 _DESCRIBING = (
     migrations.AddConstraint,
     migrations.AddField,
     migrations.AddIndex,
-    migrations.AlterField,
     migrations.AlterModelOptions,
     migrations.CreateModel,
 )
@@ -51,7 +51,7 @@ def migrate() -> None:
 def _create_tables() -> None:
     """Makes in one pass the tables that our leading migrations describe, in a fifth of Django's time.
 
-    A migration that runs SQL or Python is left to Django, with all that depend on it.
+    A migration that does more, such as running SQL or Python, is left to Django, with all that depend on it.
     """
     executor = MigrationExecutor(connection)
     graph = executor.loader.graph
@@ -65,10 +65,10 @@ def _create_tables() -> None:
         if is_ready and all(type(operation) in _DESCRIBING for operation in migration.operations):
             migration.mutate_state(state, preserve=False)
             applied.add(key)
-            described.append(key)
+            described.append(migration)
     with connection.schema_editor() as editor:
         for model in state.apps.get_models():
-            if model._meta.app_label in _OUR_APPS and not model._meta.proxy:
+            if model._meta.app_label in _OUR_APPS and model._meta.can_migrate(connection):
                 editor.create_model(model)
-        for key in described:
-            executor.recorder.record_applied(*key)
+        for migration in described:
+            executor.record_migration(migration)
