@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+PYTEST := $(BIN)/pytest -n 2 --no-migrations
 
 .PHONY: benchmarks demo test test-services lint messages
 
@@ -8,12 +9,12 @@ demo: $(INSTALLED)
 	$(BIN)/yakkan demo $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --no-migrations -m "not services and not exhaustive" $(ARGS)
+	env -u YAKKAN_TEST_POSTGRES $(PYTEST) -m "not services and not exhaustive" $(ARGS)
 
 # Needs YAKKAN_TEST_POSTGRES and redis-server; see docs/development.md.
 test-services: $(INSTALLED)
 	@test -n "$$YAKKAN_TEST_POSTGRES" || { echo "Set YAKKAN_TEST_POSTGRES to a postgresql:// URL."; exit 1; }
-	$(BIN)/pytest -n 2 -m "not sqlite_process" $(ARGS)
+	$(PYTEST) -m "services or both_databases" $(ARGS)
 
 benchmarks: $(INSTALLED)
 	$(BIN)/python -m benchmarks $(ARGS)

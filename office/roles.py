@@ -45,11 +45,12 @@ def roles() -> dict[str, list[Permission]]:
     )
 
     def of(*lists: str) -> list[Permission]:
-        names = " ".join([_EVERYONES, *lists]).split()
+        names = set(" ".join([_EVERYONES, *lists]).split())
         return [
             row
             for row in known
-            if row.codename in names or (row in views and row.content_type.app_label in _WORK_APPS)
+            if row.codename in names
+            or (row.codename.startswith("view_") and row.content_type.app_label in _WORK_APPS)
         ]
 
     return {

@@ -1,18 +1,19 @@
-from copy import copy
+import gc
 
 import pytest
-from django.apps import apps
 from django.contrib.auth.models import Group, User
 from django.core.cache import cache
+from django.db import connection
 from django.utils import translation
 from hypothesis import HealthCheck, Phase, settings
 
-from audit.models import Event
 from billing.indices import load_published
 from contracts.models import Retailer
 from contracts.operations.setup import example_retailer, install_terms
 from office.auditing.verification import breaches
 from office.roles import install_roles
+from tests.helpers.built_once import built_once
+from tests.helpers.demo import served_demo
 from tests.helpers.installation import Installation
 from tests.helpers.operations import ACTOR, TODAY
 from tests.helpers.portal import noon, visitor
@@ -38,32 +39,47 @@ def _english(settings):
         yield
 
 
-_installed = {}
+@pytest.fixture(scope="session")
+def django_db_modify_db_settings(django_db_modify_db_settings):
+    if connection.vendor == "sqlite":  # a cycle and `verify` have more statements than the usual 128
+        connection.settings_dict["OPTIONS"]["cached_statements"] = 4000
+
+
+@built_once
+def _install_example():
+    install_terms(actor=ACTOR, today=TODAY)
+    load_published(actor=ACTOR, today=TODAY)
+    example_retailer(actor=ACTOR, today=TODAY)
+
+
+_install_roles = built_once(install_roles)
 
 
 @pytest.fixture
 def retailer(db):
-    """What `init --example` leaves. After the first test its rows are copied, which is ten times faster."""
-    for model, rows in _installed.items():
-        model.objects.bulk_create(map(copy, rows))
-    if not _installed:
-        before = {model for model in apps.get_models() if model._base_manager.exists()}
-        install_terms(actor=ACTOR, today=TODAY)
-        load_published(actor=ACTOR, today=TODAY)
-        example_retailer(actor=ACTOR, today=TODAY)
-        for model in set(apps.get_models()) - before | {Event}:
-            if rows := list(
-                model.objects.filter(actor=ACTOR.name).exclude(subject_type="auth.group")
-                if model is Event
-                else model._base_manager.all()
-            ):
-                _installed[model] = rows
+    """What `init --example` leaves."""
+    _install_example()
     return Retailer.objects.get()
 
 
 @pytest.fixture
 def installation(tmp_path):
     return Installation(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    """An installation after `init --example`. A test copies it with `copy_home`, and never changes it."""
+    installation = Installation(tmp_path_factory.mktemp("example"))
+    installation.run("init", "--example")
+    return installation
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """Its tests are in the xdist group "demo", so that one process builds it for all."""
+    with served_demo(tmp_path_factory.mktemp("demo")) as served:
+        yield served
 
 
 @pytest.fixture
@@ -100,17 +116,14 @@ def today_is(time_machine):
     return lambda day: time_machine.move_to(noon(day))
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if {"installation", "demo"} & set(item.fixturenames) and not item.get_closest_marker("services"):
-            item.add_marker("sqlite_process")
+def pytest_collection_finish():
+    gc.freeze()  # what is loaded by now stays, and need not be looked through again
 
 
 @pytest.fixture
 def as_role(db):
     """Gives a client signed in as a member of staff with that role."""
-    install_roles(ACTOR)
+    _install_roles(ACTOR)
 
     def sign_in(role, name=None):
         user, _is_new = User.objects.get_or_create(username=name or role, is_staff=True)

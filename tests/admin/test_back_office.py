@@ -13,6 +13,7 @@ from office.auditing.compliance import findings
 from office.links import operation_url, url_of
 from office.models import Approval, Job, MonthTotal
 from tests.helpers.admin import do, page
+from tests.helpers.built_once import built_once
 from tests.helpers.money import ACCOUNT, balance, bill, neutral_indices, pay, stray
 from tests.helpers.operations import (
     SHEET_PLAN,
@@ -34,11 +35,17 @@ from workflows.prices.price_changes import approve_change
 pytestmark = pytest.mark.usefixtures("today_is", "sound_books")
 
 
-@pytest.fixture
-def debtor(today_is):
+@built_once
+def billed_contract():
     neutral_indices(months=7)
     contract = reachable(**UNDER["furunavi-hv"])
     bill(contract, "2025-06-01", 300)
+    return contract
+
+
+@pytest.fixture
+def debtor(today_is):
+    contract = billed_contract()
     today_is("2025-07-10")
     return contract
 
@@ -46,6 +53,7 @@ def debtor(today_is):
 OWED = 100_000 + 300 * 20 + 1194  # basic, energy, and 300 × 3.98
 
 
+@pytest.mark.both_databases
 def test_the_first_page_puts_the_oldest_work_first_one_click_from_its_action(debtor, as_role, today_is):
     warn_of_stop(contract=debtor, **on("2025-07-10"))
     cycles("2025-07-10", "2025-07-10")
@@ -63,6 +71,7 @@ def test_the_first_page_puts_the_oldest_work_first_one_click_from_its_action(deb
     ]
 
 
+@pytest.mark.both_databases
 def test_items_can_be_assigned(as_role):
     first, _second = apply(), apply(serial=2)
     clerk, manager = as_role("clerk"), as_role("manager")
@@ -70,6 +79,7 @@ def test_items_can_be_assigned(as_role):
     assert [page(client, "/admin/?show=mine").count("/do/accept/") for client in (clerk, manager)] == [1, 0]
 
 
+@pytest.mark.both_databases
 @pytest.mark.parametrize(
     "typed",
     [
@@ -99,6 +109,7 @@ def test_one_box_finds_a_customer(as_role, typed):
     assert (url_of(contract) in shown, url_of(other) in shown) == (True, False)
 
 
+@pytest.mark.both_databases
 def test_a_company_is_found_without_its_legal_form_and_not_by_an_old_name(as_role):
     contract, clerk = reachable(person={"name": "株式会社例田製作所"}), as_role("clerk")
     assert url_of(contract) in page(clerk, "/admin/search/?q=例田")
@@ -159,6 +170,7 @@ def test_pages_make_no_more_queries_as_a_contract_and_the_book_grow(as_role, tod
     ] * 8
 
 
+@pytest.mark.both_databases
 def test_in_bulk_each_record_is_checked_by_itself(as_role, today_is):
     today_is("2025-04-03")
     clerk, ids = (
@@ -184,6 +196,7 @@ def test_in_bulk_each_record_is_checked_by_itself(as_role, today_is):
     }
 
 
+@pytest.mark.both_databases
 def test_lodging_in_bulk_keeps_each_requests_meter_work(as_role, today_is):
     today_is("2025-04-03")
     accept(apply(kind=Application.Kind.SWITCH))
@@ -213,6 +226,7 @@ def test_long_work_waits_for_a_worker_and_is_done_once(as_role, settings, monkey
     assert (PriceChange.objects.get().state, Job.objects.get().refusals) == ("announced", [])
 
 
+@pytest.mark.both_databases
 def test_the_preview_gives_totals_against_last_month_and_writes_nothing(as_role):
     contract, _unread = reachable(**SHEET_PLAN), reachable(2, **SHEET_PLAN)
     bill(contract, "2025-06-08", 100)
@@ -242,6 +256,7 @@ def test_a_large_write_off_waits_for_someone_else(debtor, as_role):
     )
 
 
+@pytest.mark.both_databases
 def test_a_sum_cannot_be_split_or_grow_past_its_approval(debtor, as_role):
     collections = as_role("collections")
     do(collections, debtor, "write-off", yen=50_000)
@@ -282,6 +297,7 @@ def test_only_a_superuser_moves_the_limit(retailer, as_role, staff):
     ] == [False, True]
 
 
+@pytest.mark.both_databases
 def test_agreed_prices_wait_for_a_second_person_and_are_in_the_report(debtor, as_role):
     typed = {"start_date": "2025-08-01", "basic": 1, "energy_all": 1, "agreed": "on", "why": "合意書"}
     assert "waits for a second person" in do(as_role("clerk"), debtor, "prices", **typed)
@@ -291,6 +307,7 @@ def test_agreed_prices_wait_for_a_second_person_and_are_in_the_report(debtor, as
     assert [each.act for each in findings(day("2025-08-01"), day("2025-08-01"))] == ["agreed_prices"]
 
 
+@pytest.mark.both_databases
 def test_a_typed_reading_that_corrects_a_bill_by_much_waits_too(debtor, as_role):
     typed = {
         "supply_point": debtor.supply_point.number,

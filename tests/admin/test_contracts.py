@@ -51,6 +51,7 @@ def test_a_notice_that_came_in_time_can_be_recorded_after_the_deadline(staff):
     assert "is 2025-06-30" in do(staff, contract, "decline", received_on="2025-05-30")
 
 
+@pytest.mark.both_databases
 def test_a_price_change_from_draft_to_opt_out_by_post(staff, retailer):
     contract = reachable(entry={"electronic": False}, **SHEET_PLAN | {"wanted_day": day("2025-04-08")})
     read(contract, "2025-05-08", 100)
@@ -85,6 +86,7 @@ def test_a_price_change_from_draft_to_opt_out_by_post(staff, retailer):
     assert "is 2025-06-30" in do(staff, contract, "opt-out", received_on="2025-06-02")
 
 
+@pytest.mark.both_databases
 def test_the_other_forms_reach_their_operations(staff):
     contract = reachable()
     do(staff, contract, "cause", ground="insolvency")
@@ -129,6 +131,7 @@ def test_the_other_forms_reach_their_operations(staff):
     ]
 
 
+@pytest.mark.both_databases
 def test_a_wording_is_previewed_before_it_is_saved(staff, retailer):
     url, body = "/admin/notices/wording/add/", shipped_words(Kind.ENDING).body
     assert "[[終了の内容]]" in page(staff, f"{url}?kind=ending")

@@ -15,6 +15,7 @@ from billing.operations.bank_orders import file_of
 from contracts.models import PaymentMethod, Retailer
 from office.links import url_of
 from tests.helpers.admin import do, page
+from tests.helpers.built_once import built_once
 from tests.helpers.money import ACCOUNT, balance, bill, neutral_indices, stray
 from tests.helpers.operations import (
     UNDER,
@@ -33,6 +34,7 @@ def clock(rehearsal):
         yield traveller
 
 
+@built_once
 def works(**changes):
     neutral_indices(months=7)
     contract = reachable(**UNDER["furunavi-hv"] | changes)
@@ -81,6 +83,7 @@ def test_from_the_demand_to_the_stop_and_back(staff, clock):
     assert list(contract.stops.values_list("state", flat=True)) == ["resumed", "stopped"]
 
 
+@pytest.mark.both_databases
 def test_bank_files_deposits_charges_and_the_quote(staff, retailer):
     contract = works(payment=PaymentMethod.DEBIT, bank_account=ACCOUNT)
     make = {"kind": "debits", "retailer": retailer.pk, "day": "2025-07-10"}

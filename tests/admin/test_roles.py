@@ -1,6 +1,8 @@
 """Every route and action of the admin against every role, on the demo's year. It is built once."""
 
 import re
+from contextlib import contextmanager
+from datetime import timedelta
 from fnmatch import fnmatch
 from html import unescape
 
@@ -30,13 +32,14 @@ from office.models import Approval, ImportedFile, Job
 from portal.demo import add_demo_login
 from portal.models import ApiToken
 from tests.helpers.admin import page
+from tests.helpers.demo import CONTRACTS, as_the_test_database
 from tests.helpers.money import ACCOUNT, pay
 from tests.helpers.operations import day
 from tests.helpers.portal import visitor
 from tests.helpers.routes import routes
 from workflows.money.refunds import refund_credit
 
-pytestmark = [pytest.mark.django_db, pytest.mark.xdist_group("roles")]
+pytestmark = [pytest.mark.django_db, pytest.mark.xdist_group("demo")]
 
 LOOKING = "contract/as-it-stood contract/quote invoice/add"
 EVERYONES = f"{LOOKING} contract/note stafftask/done notice/* printbatch/*"
@@ -88,13 +91,25 @@ ANYONES = (
 )
 
 
+@contextmanager
+def demo_year(request):
+    """Gives its last day. SQLite takes a copy of the demo that the browser visits."""
+    if connection.vendor == "sqlite":
+        demo = request.getfixturevalue("demo")
+        with as_the_test_database(demo.as_built), transaction.atomic():
+            yield demo.today
+    else:
+        with transaction.atomic():
+            today = day("2026-09-10")
+            build_demo(contracts=CONTRACTS, jepx=[], today=today)
+            add_demo_login()
+            yield today
+
+
 @pytest.fixture(scope="module", autouse=True)
-def _year(django_db_setup, django_db_blocker, tmp_path_factory):
+def today(request, django_db_setup, django_db_blocker, tmp_path_factory):
     scratch = override_settings(YAKKAN_IS_SCRATCH=True, YAKKAN_HOME=tmp_path_factory.mktemp("roles"))
-    with django_db_blocker.unblock(), scratch, transaction.atomic():
-        today = day("2026-09-10")
-        build_demo(contracts=11, jepx=[], today=today)
-        add_demo_login()
+    with django_db_blocker.unblock(), scratch, demo_year(request) as today:
         make_print_batch(actor=ACTOR, today=today)
         nobody, invoice, now = (
             User.objects.create(username="nobody", is_staff=True),
@@ -117,7 +132,7 @@ def _year(django_db_setup, django_db_blocker, tmp_path_factory):
         refund_credit(contract=invoice.contract, yen=1, bank_account=ACCOUNT, actor=ACTOR, today=today)
         ImportedFile.objects.create(kind="readings", name="a.csv", state="checked")
         ApiToken.objects.create(name="a", scopes=[], retailer=invoice.retailer)
-        yield
+        yield today
         transaction.set_rollback(True)
 
 
@@ -252,13 +267,16 @@ def test_every_operation_says_what_will_happen():
     assert [form for form in forms if form and not form.explanation] == []
 
 
-def test_the_demo_shows_each_terms_and_what_is_coming_and_its_log_has_words():
+@pytest.mark.both_databases
+def test_the_demo_shows_each_terms_and_what_is_coming_and_its_log_has_words(today):
     assert set(Invoice.objects.values_list("terms", flat=True)) == set(
         TermsEdition.objects.values_list("pk", flat=True)
     )
     assert Contract.objects.get(customer__number="10000002").invoices.count() >= 12
     assert GridRequest.objects.filter(kind="switch", state="lodged").exists()
-    coming = Deadline.objects.filter(is_open=True, due_on__range=("2026-09-11", "2026-11-30"))
+    coming = Deadline.objects.filter(
+        is_open=True, due_on__range=(today + timedelta(1), today + timedelta(81))
+    )
     assert {"decline", "opt_out"} <= set(coming.values_list("kind", flat=True))
     assert [
         code
@@ -267,6 +285,7 @@ def test_the_demo_shows_each_terms_and_what_is_coming_and_its_log_has_words():
     ] == []
 
 
+@pytest.mark.both_databases
 def test_every_page_opens(client):
     client.force_login(User.objects.get(username="admin"))
     urls = {"/admin/", *map(url_of, Invoice.objects.filter(Q(serial__lte=3) | ~Q(total=F("amount"))))}

@@ -34,6 +34,7 @@ def secret(admin_user, retailer, settings, time_machine):
     return secret
 
 
+@pytest.mark.both_databases
 def test_a_password_alone_opens_nothing_in_production(secret, admin_user):
     client = visitor()
     assert client.post("/admin/login/", TYPED).url == "/my/account/2fa/authenticate/"
@@ -59,6 +60,7 @@ def test_guessing_is_cut_off_and_logged(admin_user):
     assert Event.objects.filter(code="user.sign_in_failed", actor="admin").count() == 5
 
 
+@pytest.mark.both_databases
 def test_sign_ins_exports_and_rights_are_in_the_log(admin_user, as_role):
     client = visitor()
     client.post("/admin/login/", TYPED)

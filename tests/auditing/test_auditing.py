@@ -25,6 +25,7 @@ from office.links import operation_url, url_of
 from office.models import FilePart
 from portal.privacy.erasure import erase_customer
 from tests.helpers.admin import do, page
+from tests.helpers.built_once import built_once
 from tests.helpers.money import ACCOUNT, bill, neutral_indices, pay
 from tests.helpers.operations import (
     SHEET_PLAN,
@@ -51,6 +52,7 @@ pytestmark = pytest.mark.usefixtures("today_is", "sound_books")
 
 
 @pytest.fixture
+@built_once
 def stopped():
     """Under furunavi-hv. Warned on 10 July 2025, stopped on the 16th."""
     neutral_indices(months=7)
@@ -123,6 +125,7 @@ def test_a_past_day_has_its_own_size_and_prices(as_role, today_is):
     ] == [True, False]
 
 
+@pytest.mark.both_databases
 def test_invoices_are_found_by_date_amount_and_party_together(as_role):
     first, second = reachable(**SHEET_PLAN), reachable(2, **SHEET_PLAN)
     bill(first, "2025-06-08", 100), bill(second, "2025-06-08", 200), bill(first, "2025-07-08", 200)
@@ -166,6 +169,7 @@ def test_the_report_covers_prices_renewals_terminations_and_deposits():
     assert found["deposit_refund"][-1] == "late"
 
 
+@pytest.mark.both_databases
 def test_the_evidence_pack_holds_the_warning_as_it_was_sent(stopped, as_role):
     archive = zipfile.ZipFile(
         io.BytesIO(streamed(as_role("auditor").post(operation_url(stopped, "evidence"))))
@@ -197,6 +201,7 @@ def everything_stored():
     return str(rows) + "".join(zlib.decompress(each).decode(errors="replace") for each in packed)
 
 
+@pytest.mark.both_databases
 def test_erasure_waits_for_the_retention_leaves_no_trace_and_keeps_the_seals(retailer, as_role, today_is):
     person = {
         "name": "消去 太郎",
@@ -246,6 +251,7 @@ def test_erasure_waits_for_the_retention_leaves_no_trace_and_keeps_the_seals(ret
     assert streamed(manager.post(operation_url(contract, "evidence"))).startswith(b"PK")
 
 
+@pytest.mark.both_databases
 def test_a_past_day_also_shows_the_balance_as_it_was_known(stopped):
     pay(stopped, "2025-07-15", today="2025-07-20")
     rows = dict(contract_on(stopped, day("2025-07-16")))
@@ -271,6 +277,7 @@ def test_what_the_report_rests_on_cannot_be_changed_unseen(stopped, model, chang
         transaction.set_rollback(True)
 
 
+@pytest.mark.both_databases
 def test_each_holder_has_their_own_notes_disclosed_and_erased(as_role, today_is):
     today_is("2025-05-10")
     contract, manager = reachable(**SHEET_PLAN), as_role("manager")

@@ -11,9 +11,12 @@ from office.auditing.sealing import seal
 from office.auditing.verification import verify
 from office.links import url_of
 from tests.helpers.admin import page
+from tests.helpers.built_once import built_once
 from tests.helpers.money import bill
 from tests.helpers.operations import SHEET_PLAN, day, on, reachable
 from workflows.supply.endings import fix_last_day
+
+pytestmark = pytest.mark.both_databases
 
 COPY_EVENT = (
     "INSERT INTO audit_event (id, recorded_at, business_date, code, actor, channel, subject_type, "
@@ -23,13 +26,18 @@ COPY_EVENT = (
 )
 
 
-@pytest.fixture(autouse=True)
-def invoice(rehearsal):
+@built_once
+def sealed_invoice():
     contract = reachable(**SHEET_PLAN)
     fix_last_day(contract=contract, last_day=day("2025-12-31"), **on("2025-05-10"))
     invoice = bill(contract, "2025-06-08")
     assert verify(recompute=True) == []
     return invoice
+
+
+@pytest.fixture(autouse=True)
+def invoice(rehearsal):
+    return sealed_invoice()
 
 
 def tamper(*statements):

@@ -3,21 +3,29 @@ from django.db import IntegrityError, connection, transaction
 
 from billing.models import Invoice
 from office.auditing.verification import breaches
+from tests.helpers.built_once import built_once
 from tests.helpers.money import pay, stray
 from tests.helpers.operations import SHEET_PLAN, cycle, read, register
+
+pytestmark = pytest.mark.both_databases
 
 RECORDS = ("billing_invoice", "billing_invoiceline", "billing_ledgerentry", "billing_issuer", "audit_event")
 SECOND = "(SELECT id FROM billing_invoice WHERE serial = 2)"
 
 
-@pytest.fixture(autouse=True)
-def _three_invoices(retailer):
+@built_once
+def three_invoices():
     contract = register(entry={"deposit": 500}, **SHEET_PLAN)
     for read_on in ("2025-06-08", "2025-07-08", "2025-08-08"):
         read(contract, read_on, 100)
     cycle("2025-08-08")
     pay(contract, "2025-08-09", 1000)
     stray("2025-08-09", 700)
+
+
+@pytest.fixture(autouse=True)
+def _three_invoices(retailer):
+    three_invoices()
 
 
 def execute(*statements):

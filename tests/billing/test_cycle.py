@@ -33,7 +33,7 @@ from tests.helpers.operations import (
     spot,
 )
 
-pytestmark = pytest.mark.usefixtures("retailer")
+pytestmark = [pytest.mark.both_databases, pytest.mark.usefixtures("retailer")]
 
 
 def ready(serials, **changes):

@@ -140,6 +140,7 @@ def test_use_that_runs_on_counts_as_last_months_if_it_is_shorter_than_the_time_w
     assert (lines["standby"], lines["standby_energy"]) == (basic, 200 * 48 * 15)
 
 
+@pytest.mark.both_databases
 def test_standby_on_its_own_meter_is_added_and_can_be_taken_back():
     contract = site("iwami-hv", Prices(basic=1000, energy=20, **STANDBY))
     row = use(contract, "2025-05-10 09:00", "2025-05-10 17:30", kwh=Decimal(1000), max_kw=Decimal(150))

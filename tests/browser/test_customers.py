@@ -17,6 +17,18 @@ def signed_in(visitor):
     return visitor
 
 
+def turn_on_second_factor(visitor):
+    """A code lasts until the next half minute, so one that ran out on its way is followed by another."""
+    while True:
+        counter = max(yield_hotp_counters_from_time())
+        visitor.fill(code=format_hotp_value(hotp_value(visitor.page.inner_text("code"), counter)))
+        visitor.click("設定する")
+        is_refused = visitor.page.locator(".errorlist").count()
+        if not is_refused or counter == max(yield_hotp_counters_from_time()):
+            assert not is_refused, visitor.text
+            return
+
+
 def test_applying(visit, width):
     visitor = visit(width)
     visitor.page.goto("/")
@@ -69,9 +81,7 @@ def test_applying(visit, width):
     visitor.look("password-again")
     visitor.click("次へ")
     visitor.look("second-factor-on")
-    counter = list(yield_hotp_counters_from_time())[-1]
-    visitor.fill(code=format_hotp_value(hotp_value(visitor.page.inner_text("code"), counter)))
-    visitor.click("設定する")
+    turn_on_second_factor(visitor)
     visitor.look("recovery-codes")
     spare = visitor.page.locator("code").first.inner_text()
     visitor.click("ログアウト")

@@ -237,6 +237,7 @@ def test_an_upload_is_previewed_confirmed_and_kept(staff):
     assert b"".join(kept_blocks(ImportedFile.objects.latest("pk"))).decode() == mended
 
 
+@pytest.mark.both_databases
 def test_the_preview_tells_of_corrections_and_a_kept_file_has_no_card_number(staff):
     contract = register(**SHEET_PLAN)
     bill(contract, "2025-06-08")

@@ -18,6 +18,8 @@ from office.files.writing import csv_lines
 from tests.helpers.operations import amounts, cycle, day, held, jepx_file, load, read, register, window_days
 from tests.helpers.workbooks import workbook
 
+pytestmark = pytest.mark.both_databases
+
 POINT = "0300000000000000000001"
 HEADER = "supply_point,customer_number,name,terms,plan,reading_day,first_day,size"
 ROW = f"{POINT},C1,髙橋 一郎,renewable-trade-lv,lighting-b,8,2025-05-08,40"

@@ -99,6 +99,7 @@ def test_a_revision_wins_whichever_comes_first(contract, updates):
     assert items(contract, "correction") == ([] if updates[0] else [BILL - (1200 + 744 * 20 + 2961)])
 
 
+@pytest.mark.both_databases
 def test_one_update_with_two_contents_is_refused(contract):
     send(message())
     assert "already in, with other values" in str(send(message("0.5", "744")).problems[0])

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import shutil
 import subprocess
 import sys
 
@@ -13,9 +14,13 @@ MANAGE = ROOT / "manage.py"
 
 class Installation:
     def __init__(self, folder):
-        self.folder = folder
+        self.folder, self.home = folder, folder / "home"
         self.environment = {name: value for name, value in os.environ.items() if name != "DATABASE_URL"}
-        self.environment["YAKKAN_HOME"] = str(folder / "home")
+        self.environment["YAKKAN_HOME"] = str(self.home)
+
+    def copy_home(self, other):
+        """With its SQLite database."""
+        shutil.copytree(other.home, self.home, dirs_exist_ok=True)
 
     def start(self, *arguments, output=subprocess.PIPE, errors=None, **environment):
         return subprocess.Popen(

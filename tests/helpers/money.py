@@ -9,6 +9,7 @@ from billing.readings import NewReading, record_reading
 from contracts.calendar import Month
 from contracts.grid import Area
 from contracts.models import Retailer
+from tests.helpers.built_once import built_once
 from tests.helpers.operations import cycles, day, fresh, index, on, spot
 from workflows.money.payments import NewPayment, record_payment
 
@@ -21,6 +22,7 @@ ACCOUNT = {
 }
 
 
+@built_once
 def neutral_indices(first="2024-10", months=12, area=Area.TOKYO):
     """Figures that let all terms be billed, and adjust nothing under renewable-trade-lv or furunavi-hv."""
     retailer = Retailer.objects.get(code="EX")

@@ -10,6 +10,7 @@ from contracts.models import PaymentMethod
 from contracts.refusals import Refusal
 from notices.models import Kind, Notice
 from office.auditing.verification import breaches
+from tests.helpers.built_once import built_once
 from tests.helpers.money import ACCOUNT, answered, balance, bill, neutral_indices, pay, stray
 from tests.helpers.operations import (
     NOW,
@@ -39,6 +40,7 @@ pytestmark = pytest.mark.usefixtures("sound_books")
 REVIEWER = Actor("reviewer", Channel.COMMAND)
 
 
+@built_once
 def behind(terms="furunavi-hv", **changes):
     """With a bill of 1 June 2025, due on 1 July; under renewable-trade-lv, of 8 June and due on 8 July."""
     neutral_indices(months=7, area=UNDER[terms].get("area", Area.TOKYO))
@@ -47,6 +49,7 @@ def behind(terms="furunavi-hv", **changes):
     return contract
 
 
+@built_once
 def warned(terms="furunavi-hv", **changes):
     """For 15 July."""
     contract = behind(terms, **changes)
@@ -130,6 +133,7 @@ def test_a_newer_debt_needs_a_warning_of_its_own():
         order_stop(contract=contract, **on("2025-08-20"))
 
 
+@pytest.mark.both_databases
 @pytest.mark.parametrize("concern", ["needing care", "Unmatched money"])
 def test_a_second_person_must_review(concern):
     contract, today = warned(), on("2025-07-15")
@@ -197,6 +201,7 @@ def test_danger_needs_no_warning_and_misuse_does():
     assert (fresh(contract).state, "漏電" in told(Kind.STOPPED)) == ("suspended", True)
 
 
+@pytest.mark.both_databases
 def test_a_warning_that_comes_back_after_the_stop_goes_to_staff():
     contract = warned()
     order_stop(contract=contract, **on("2025-07-15"))
@@ -214,6 +219,7 @@ def test_verify_names_a_stop_that_came_too_soon():
     contract.stops.update(stopped_on="2025-07-15")
 
 
+@pytest.mark.both_databases
 @pytest.mark.parametrize("cause", ["uncured_stop", "insolvency"])
 def test_a_cured_cause_ends_nothing(cause):
     contract = warned()

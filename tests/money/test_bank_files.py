@@ -12,6 +12,7 @@ from billing.zengin.names import bank_kana, fitted, name_key
 from contracts.models import PaymentMethod
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
+from tests.helpers.built_once import built_once
 from tests.helpers.money import ACCOUNT, answered, balance, bill, pay, stray, transfers
 from tests.helpers.operations import (
     NOW,
@@ -31,6 +32,7 @@ from workflows.money.refunds import cancel_refund, order_refunds, record_refunds
 pytestmark = pytest.mark.usefixtures("sound_books")
 
 
+@built_once
 def debtors(count=3):
     """Each owes 3,598 yen, due on 8 July 2025."""
     contracts = [
@@ -165,6 +167,7 @@ def test_a_debit_that_the_retailer_collects_late_bears_no_interest_unless_it_fai
     assert (balance(untried), balance(failed)) == (0, 23)
 
 
+@pytest.mark.both_databases
 def test_a_cancelled_request_frees_its_debts_and_banks_must_be_open(retailer):
     debtors(1)
     with pytest.raises(Refusal, match="next bank day is 2025-07-22"):
@@ -200,6 +203,7 @@ def test_transfers_match_by_code_or_by_name_and_amount_and_the_rest_wait():
     assert load("zengin", content.replace(b"\r\n", b"")).files[0].counts == {Change.UNCHANGED: 5}
 
 
+@pytest.mark.both_databases
 def test_equal_transfers_both_count_and_a_cancellation_takes_one_back():
     contract = named(1, "アオキ")
     load("zengin", transfers((1000, "ｱｵｷ", "1001"), (1000, "ｱｵｷ", "1001")))
@@ -211,6 +215,7 @@ def test_equal_transfers_both_count_and_a_cancellation_takes_one_back():
     assert "Record 1: The account" in str(load("zengin", transfers((1, "ｱ"), account="7654321")).problems[0])
 
 
+@pytest.mark.both_databases
 def test_a_refund_goes_out_once_as_type_21_and_may_come_back(retailer):
     (contract,) = debtors(1)
     pay(contract, "2025-06-10", 5000)
@@ -251,6 +256,7 @@ def test_a_list_of_payments_counts_equal_rows_and_not_the_same_file_twice():
     assert balance(contract) == 1598
 
 
+@pytest.mark.both_databases
 def test_a_providers_file_never_leaves_a_card_number():
     contract = named(1, "アオキ")
     header = "収納日,お客さま番号,収納金額,収納方法,取引番号,カード番号\n"
@@ -307,6 +313,7 @@ def test_a_customer_is_debited_once_a_day_and_a_debt_that_is_out_is_not_given_up
         request(retailer, "2026-07-08")
 
 
+@pytest.mark.both_databases
 def test_interest_runs_from_the_first_try(retailer):
     (contract,) = debtors(1)
     load("zengin", answered(request(retailer, "2025-09-01"), "1"))

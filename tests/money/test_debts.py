@@ -153,6 +153,7 @@ def test_a_reversed_payment_opens_the_debt_and_interest_is_not_charged_twice():
     assert sum(items(contract, "late_interest")) == 23
 
 
+@pytest.mark.both_databases
 def test_a_payment_that_was_someone_elses_moves_to_them():
     wrong, right = owing(6), owing(6, serial=2)
     pay(wrong, "2025-06-20")
@@ -162,6 +163,7 @@ def test_a_payment_that_was_someone_elses_moves_to_them():
     assert (balance(wrong), balance(right)) == (3598, 0)
 
 
+@pytest.mark.both_databases
 @pytest.mark.parametrize(("terms", "interest"), [("renewable-trade-lv", 0), ("kyuden-next-lv", 38)])
 def test_instalments_move_the_start_of_interest_only_where_the_terms_say(terms, interest):
     neutral_indices(months=1)
@@ -201,6 +203,7 @@ def test_erex_kinki_lv_tells_the_customer_before_it_assigns_a_debt():
         assign_debts(contract=owing(6, serial=2), **NOW)
 
 
+@pytest.mark.both_databases
 def test_insolvency_brings_due_dates_forward_until_it_is_cured():
     contract = owing(6)
     record_insolvency(customer=contract.customer, since=day("2025-06-10"), **on("2025-06-10"))
@@ -263,6 +266,7 @@ def test_a_revised_demand_reaches_the_contract_kw_of_later_months():
     assert items(contract, "correction") == [-30_000, -30_000]
 
 
+@pytest.mark.both_databases
 def test_a_dispute_under_iwami_hv_has_five_days_each_way():
     neutral_indices(area=Area.CHUGOKU)
     contract = reachable(**UNDER["iwami-hv"])
@@ -279,6 +283,7 @@ def test_a_dispute_under_iwami_hv_has_five_days_each_way():
     assert not contract.deadlines.filter(kind="dispute", is_open=True).exists()
 
 
+@pytest.mark.both_databases
 def test_what_was_paid_before_cooling_off_is_there_to_refund():
     sale = {"channel": Application.Channel.PHONE, "salesperson": "甲", "handed_over": False}
     application = apply(sale=sale, **SHEET_PLAN)
@@ -320,6 +325,7 @@ def test_the_reports():
     )
 
 
+@pytest.mark.both_databases
 def test_money_that_was_on_time_bears_no_interest_however_late_it_is_matched():
     contract = owing(6, 7)
     stray("2025-06-25", 3598)

@@ -11,6 +11,7 @@ from contracts.refusals import Refusal
 from notices.invoice import invoice_data
 from notices.models import Kind
 from office.links import url_of
+from tests.helpers.built_once import built_once
 from tests.helpers.money import ACCOUNT, balance, bill, items, neutral_indices, pay
 from tests.helpers.operations import NOW, SHEET_PLAN, UNDER, cycles, day, fresh, on, reachable, told
 from workflows.arrears.stops import warn_of_stop
@@ -23,6 +24,7 @@ from workflows.supply.endings import fix_last_day, record_switch_out, take_notic
 pytestmark = pytest.mark.usefixtures("sound_books")
 
 
+@built_once
 def works(terms="furunavi-hv", **changes):
     """600 kW at 1,000 yen and 20 yen a kWh, from 1 May 2025."""
     neutral_indices(area=UNDER[terms].get("area", Area.TOKYO))
@@ -181,6 +183,7 @@ def test_a_correction_after_the_final_bill_moves_the_fees():
     assert "− 10,860,000" in str(invoice_data(contract.invoices.latest("pk"))["lines"])
 
 
+@pytest.mark.both_databases
 def test_a_deposit_waits_for_the_final_bill_and_covers_the_interest_that_its_set_off_brings():
     contract = works(bank_account=ACCOUNT)
     deposit = secured(contract, 3_000_000)
@@ -194,6 +197,7 @@ def test_a_deposit_waits_for_the_final_bill_and_covers_the_interest_that_its_set
     assert (balance(contract), fresh(deposit).held) == (0, 3_000_000 - 2 * 623_980 - 1709 - 330)
 
 
+@pytest.mark.both_databases
 def test_a_deposit_whose_payment_was_reversed_is_not_refunded():
     contract = works(bank_account=ACCOUNT)
     deposit = demand_deposit(contract=contract, yen=200_000, expected_monthly=100_000, **NOW)

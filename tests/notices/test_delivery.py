@@ -34,6 +34,8 @@ from tests.helpers.operations import (
 from workflows.returned_notices import record_return
 from workflows.supply.endings import take_notice
 
+pytestmark = pytest.mark.both_databases
+
 
 @pytest.fixture
 def server(retailer, smtp, settings):

@@ -10,6 +10,7 @@ from contracts.models import Application
 from contracts.operations.setup import offer_example_plans
 from notices.models import Kind
 from portal.models import Receipt
+from tests.helpers.built_once import built_once
 from tests.helpers.money import ACCOUNT, bill, neutral_indices, pay
 from tests.helpers.operations import (
     IWAMI,
@@ -34,12 +35,18 @@ from workflows.succession import change_name
 pytestmark = pytest.mark.usefixtures("sound_books")
 
 
-@pytest.fixture
-def works(today_is):
+@built_once
+def billed_works():
     """600 kW under furunavi-hv at 1,000 yen and 20 yen a kWh, with May's bill of 31,000 kWh due on 1 July."""
     neutral_indices(months=7)
     contract = reachable(**UNDER["furunavi-hv"] | {"size": Decimal(600)})
     bill(contract, "2025-06-01", 31_000)
+    return contract
+
+
+@pytest.fixture
+def works(today_is):
+    contract = billed_works()
     today_is("2025-06-10")
     return contract
 
@@ -104,6 +111,7 @@ def test_a_page_left_open_past_the_last_day_does_nothing(works, today_is):
     assert (fresh(works).last_day, Receipt.objects.count()) == (None, 0)
 
 
+@pytest.mark.both_databases
 def test_leaving_gives_the_earliest_day_and_a_quote_first(works):
     client = customer(works)
     _url, early = propose(client, works, "leave", last_day="2025-06-11")
@@ -164,6 +172,7 @@ def test_a_new_contract_kw_goes_to_staff(works):
     assert (open_tasks(), works.versions.count()) == (["request"], 1)
 
 
+@pytest.mark.both_databases
 def test_contacts_and_the_bank_account_need_a_recent_password(home, time_machine):
     client = customer(home)
     act(client, home.customer, "contacts", address="東京都<b>新町</b>", phone="090 1234 5678")
@@ -187,6 +196,7 @@ def test_contacts_and_the_bank_account_need_a_recent_password(home, time_machine
         assert "reauthenticate" in client.get(url).url
 
 
+@pytest.mark.both_databases
 def test_cooling_off_and_withdrawing(today_is):
     today_is("2025-04-05")
     sold, asked = apply(sale={"channel": Application.Channel.DOOR, "salesperson": "営一"}), apply(serial=2)
@@ -275,6 +285,7 @@ def test_a_debt_that_was_given_up_is_not_called_settled(works):
     assert "Owed to a collector" in words(client.get("/my/invoices/"))
 
 
+@pytest.mark.both_databases
 @pytest.mark.parametrize("terms", ["kyuden-next-lv", "erex-kinki-lv"])
 def test_where_the_customer_names_the_day_they_can_here_and_can_stay_after_all(terms, today_is):
     today_is("2025-06-10")

@@ -16,6 +16,7 @@ from contracts.operations.setup import example_retailer, offer_example_plans
 from portal.api.root import api
 from portal.api.tokens import make_token, revoke_token
 from portal.models import ApiToken
+from tests.helpers.built_once import built_once
 from tests.helpers.money import balance, bill, neutral_indices, pay
 from tests.helpers.operations import NOW, accept, cycles, reachable
 from tests.helpers.routes import routes
@@ -57,13 +58,19 @@ class Caller:
         return self.client.post(f"/api/v1/{path}", body, "application/json", headers=headers)
 
 
-@pytest.fixture
-def contract(retailer, today_is):
+@built_once
+def partly_paid_contract():
     neutral_indices(months=5)
-    offer_example_plans(retailer)
+    offer_example_plans(Retailer.objects.get())
     contract = reachable()
     bill(contract, "2025-06-08")
     pay(contract, "2025-06-09", 1000)
+    return contract
+
+
+@pytest.fixture
+def contract(retailer, today_is):
+    contract = partly_paid_contract()
     today_is("2025-07-10")
     return contract
 
@@ -93,6 +100,7 @@ def test_every_endpoint_needs_a_standing_token_with_its_scope():
     assert revoked.secret not in str(list(ApiToken.objects.values()))
 
 
+@pytest.mark.both_databases
 def test_a_write_happens_once_for_its_key(contract):
     caller, owed = Caller(), balance(contract)
     body = {"customer_number": "C1", "paid_on": "2025-07-01", "yen": 500}
@@ -133,6 +141,7 @@ def test_an_application_is_checked_as_on_the_pages(retailer, today_is, change, f
     assert Caller().post("applications", APPLICATION | change).json()["field"] == field
 
 
+@pytest.mark.both_databases
 def test_the_accepted_applicants_reading_day_counts_for_a_new_point(contract):
     for reading_day in (3, 20):
         Caller().post("applications", APPLICATION | {"reading_day": reading_day})
@@ -151,6 +160,7 @@ def test_an_invoice_shows_its_correction_and_what_is_open(contract):
     assert (invoice["kwh"], invoice["corrected_amount"], invoice["open_yen"]) == (100, 2812, 1812)
 
 
+@pytest.mark.both_databases
 def test_a_reading_becomes_an_invoice_with_its_lines(contract):
     caller = Caller()
     body = {"supply_point": contract.supply_point.number, "read_on": "2025-07-08", "kwh": 120}
@@ -189,6 +199,7 @@ def test_an_agent_and_another_brand_see_only_their_own(contract):
     assert [row["id"] for row in agent.items("contracts")] == [own.pk]
 
 
+@pytest.mark.both_databases
 def test_the_feed_goes_on_from_where_it_was_left(contract):
     caller = Caller()
     mark = caller.get("events", limit=1000).json()["next"]
@@ -210,6 +221,8 @@ def _one_connection():
         signal.connect(close_old_connections)
 
 
+@pytest.mark.both_databases
+@pytest.mark.exhaustive
 @pytest.mark.usefixtures("_one_connection")
 def test_schemathesis_finds_no_server_error(contract):
     headers, statuses = {"Authorization": f"Bearer {Caller().secret}"}, set()

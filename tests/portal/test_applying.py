@@ -171,6 +171,7 @@ def test_codes_cannot_be_guessed_or_sent_without_end():
     assert "too many tries" in words(client.post("/apply/verify/", {"code": mailed_code()}))
 
 
+@pytest.mark.both_databases
 def test_first_access_needs_the_code_sent_to_the_contacts_on_record():
     contract, client = reachable(), visitor()
     answers = [
@@ -216,6 +217,7 @@ def test_guessing_a_password_is_cut_off():
     assert "too many tries" in words(visitor().post("/my/account/login/", typed))
 
 
+@pytest.mark.both_databases
 def test_the_document_keeps_the_stated_reading_day_and_staff_see_the_difference():
     reachable(77, schedule=Schedule(20))
     client = visitor()

@@ -1,5 +1,6 @@
 """Every route, as a visitor and as another customer. See also admin/test_roles and test_api."""
 
+import pytest
 from django.urls import reverse
 
 from portal.models import Receipt
@@ -60,6 +61,7 @@ def content(response):
     )
 
 
+@pytest.mark.both_databases
 def test_nobody_else_sees_or_does_anything(rehearsal, today_is):
     neutral_indices(months=5)
     application = apply(person={"name": "秘密 太郎"}, site={"address": "秘密町1"})

@@ -41,6 +41,7 @@ def test_a_higher_unit_is_told_two_months_ahead(retailer, reading_day, last, lat
     ] * 3
 
 
+@pytest.mark.both_databases
 def test_a_unit_can_always_be_lowered_but_the_admin_refuses_a_late_rise(retailer, staff, today_is):
     site(retailer)
     today_is("2026-05-01")

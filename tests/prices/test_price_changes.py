@@ -146,6 +146,7 @@ def test_parts_replace_their_alternatives_and_keep_the_rest():
     )
 
 
+@pytest.mark.both_databases
 def test_too_late_is_refused_at_each_step_with_the_earliest_start(rehearsal):
     contract = reachable()
     with pytest.raises(
@@ -271,6 +272,7 @@ def test_a_notice_that_comes_back_late_takes_the_prices_back(sheet):
     assert "returned_late" in open_tasks()
 
 
+@pytest.mark.both_databases
 def test_a_withdrawn_change_is_retracted(sheet):
     contract = reachable(**ON_SHEET)
     change = announce(for_sheet(sheet, "2025-07-15"))
@@ -393,6 +395,7 @@ def test_the_switch_that_follows_an_opt_out_stays_free(rehearsal):
     assert contract.endings.get(state="standing").ground == "opt_out"
 
 
+@pytest.mark.both_databases
 def test_a_contract_imported_after_the_announcement_gets_its_own_notice(retailer, rehearsal):
     reachable()
     for_plan(retailer, 50)
@@ -412,6 +415,7 @@ def test_a_cut_that_a_newcomer_signed_for_cannot_be_withdrawn(retailer, rehearsa
     assert fresh(change).state == "announced"
 
 
+@pytest.mark.both_databases
 def test_the_plan_stays_while_a_revision_is_pending(retailer, rehearsal):
     contract = reachable()
     revise(retailer, "renewable-trade-lv", "basic = 343.00", "basic = 500.00")

@@ -127,6 +127,7 @@ def test_the_end_waits_for_disconnection_and_keeps_its_ground():
         postpone_ending(contract=works, last_day=day("2025-07-05"), **on("2025-06-03"))
 
 
+@pytest.mark.both_databases
 def test_only_some_terms_let_the_retailer_decline():
     values = {"declines": True, **on("2025-06-01")}
     with pytest.raises(Refusal, match="do not let the retailer"):
@@ -241,6 +242,7 @@ def test_the_notice_for_a_change_of_size(start, lowers_since, earliest):
         assert check_size_notice(IWAMI_HV.size_change, Schedule(1), **request) is None
 
 
+@pytest.mark.both_databases
 def test_lowering_waits_a_year_from_the_last_increase():
     contract = reachable(**UNDER["iwami-hv"] | {"size": Decimal(600)})
     same = {
@@ -277,6 +279,7 @@ def test_500_kw_and_an_excess_each_raise_one_task(retailer):
     )
 
 
+@pytest.mark.both_databases
 def test_after_an_excess_the_kw_is_raised_from_the_next_month():
     contract = reachable(**UNDER["iwami-hv"] | {"size": Decimal(600)})
     index(FuelPrices, window="2024-12", crude=1, lng=1, coal=1)

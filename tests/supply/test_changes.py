@@ -125,6 +125,7 @@ def test_a_change_of_size_splits_the_bill_and_cannot_reach_billed_days():
         fix_last_day(contract=contract, last_day=day("2025-06-06"), **NOW)
 
 
+@pytest.mark.both_databases
 def test_relief_from_the_may_bill_until_it_is_revoked():
     contract = register(**SHEET_PLAN, wanted_day=day("2025-03-08"))
     grant_relief(contract=contract, rate=Decimal("0.8"), told_on=day("2025-03-10"), **NOW)
@@ -194,6 +195,7 @@ def test_a_billed_period_becomes_the_final_one_only_where_its_bill_stays_the_sam
     assert (run.ended, run.invoices, held(unchanged)) == (1, 0, None)
 
 
+@pytest.mark.both_databases
 def test_earlier_prices_can_be_recorded_after_later_ones():
     contract = register(**SHEET_PLAN | {"prices": None})
     for start, energy in (("2025-06-08", 30), ("2025-05-08", 20)):
@@ -208,6 +210,7 @@ def test_earlier_prices_can_be_recorded_after_later_ones():
     assert amounts(contract) == [3598, 4598]
 
 
+@pytest.mark.both_databases
 def test_a_mistyped_change_can_be_withdrawn():
     contract = register()
     change = {"contract": contract, "plan": "lighting-b", "size": Decimal(60), "price_sheet": None, **NOW}

@@ -23,7 +23,7 @@ from tests.helpers.operations import (
 from workflows.supply.applications import accept_application, reject_application
 from workflows.supply.endings import fix_last_day
 
-pytestmark = pytest.mark.usefixtures("retailer")
+pytestmark = [pytest.mark.both_databases, pytest.mark.usefixtures("retailer")]
 
 
 def state(contract):

@@ -189,6 +189,7 @@ def test_mending_a_last_day_reopens_the_term(retailer):
     assert terms_of(contract) == [("2026-05-07", "renewed"), ("2027-05-07", "running")]
 
 
+@pytest.mark.both_databases
 def test_a_term_agreed_in_the_contract(retailer):
     contract = register(**HIGH_VOLTAGE | {"terms": "iwami-hv", "area": Area.CHUGOKU})
     agree_term(last_day=day("2026-03-31"), **on("2025-05-01", contract))

@@ -107,6 +107,7 @@ def test_lodging_late_moves_a_switch_to_the_next_reading_day(rehearsal):
     assert "2025年6月8日です" in told(Kind.START)
 
 
+@pytest.mark.both_databases
 def test_an_agreed_day_that_cannot_be_kept_is_agreed_anew(rehearsal):
     contract = switch("2025-04-10", **SHEET_PLAN)
     lodging = {"lodged_on": day("2025-04-03"), **on("2025-04-03")}
@@ -144,6 +145,7 @@ def test_a_move_in_is_back_dated_by_the_system_for_31_days(rehearsal, began, by_
     assert (contract.first_day, contract.requests.get().by_hand) == (day(began), by_hand)
 
 
+@pytest.mark.both_databases
 def test_an_end_of_supply_is_lodged_and_cancelled_when_the_customer_stays(rehearsal):
     contract = reachable()
     take_notice(
@@ -157,6 +159,7 @@ def test_an_end_of_supply_is_lodged_and_cancelled_when_the_customer_stays(rehear
     assert not contract.deadlines.filter(kind="lodge", is_open=True).exists()
 
 
+@pytest.mark.both_databases
 def test_the_exported_list_comes_back_with_answers(rehearsal):
     contract, untouched, leaving = switch(), switch(serial=2), reachable(3)
     header, first, second = "".join(csv_lines(switches())).splitlines()

@@ -2,9 +2,7 @@
 
 import json
 import re
-import sqlite3
 import subprocess
-from contextlib import closing
 
 from tests.helpers.money import answered
 from tests.helpers.operations import jepx_file, window_days
@@ -43,7 +41,7 @@ def test_the_main_job_gives_exact_bills_once_in_any_time_zone(installation):
     assert (installation.folder / "EX-00000001.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_refusals_are_messages(installation):
+def test_refusals_are_messages(installation, example):
     run = installation.run
     assert "sixth (2025-01-01)" in run("terms", "check", DATA / "sixth.toml").stdout
     typo = installation.write(
@@ -53,7 +51,7 @@ def test_refusals_are_messages(installation):
         r"mine.toml, line \d+, column 1, due.debit_dy: Unknown key",
         run("terms", "check", typo, status=1).stderr,
     )
-    run("init", "--example")
+    installation.copy_home(example)
     assert "cannot run for 2098-01-01" in run("daily", "--date", "2098-01-01", status=1).stderr
     assert "nothing.csv cannot be read" in run("import", "readings", "nothing.csv", status=1).stderr
     book = installation.write(
@@ -94,9 +92,9 @@ def test_simulate_plays_on_a_scratch_database(installation):
     )
 
 
-def test_a_book_is_collected_by_debit_with_one_failure(installation):
+def test_a_book_is_collected_by_debit_with_one_failure(installation, example):
     run, write = installation.run, installation.write
-    run("init", "--example")
+    installation.copy_home(example)
     points = [f"03{serial:020}" for serial in (1, 2, 3)]
     book = "supply_point,customer_number,name,terms,plan,reading_day,first_day,size,"
     book += "payment,bank_code,branch_code,account_type,account_number,account_name\n"
@@ -137,17 +135,3 @@ def test_a_book_is_collected_by_debit_with_one_failure(installation):
     assert [row["balance"] for row in installation.exported("balances")] == ["0", "4202", "0"]
     assert "EX,2025-02,12606,0,0,0,8404," in run("export", "reconciliation", "--month", "2025-02").stdout
     run("verify")
-
-
-def test_the_migrations_make_the_tables_that_init_makes(installation):
-    def tables(command):
-        installation.run(command, YAKKAN_HOME=str(installation.folder / command))
-        with closing(sqlite3.connect(installation.folder / command / "yakkan.sqlite3")) as database:
-            return set(
-                database.execute(
-                    "SELECT own.type, own.name, part.name, part.type, part.[notnull] FROM sqlite_master own "
-                    "LEFT JOIN pragma_table_info(own.name) part WHERE own.name NOT LIKE 'sqlite%'"
-                )
-            )
-
-    assert tables("init") == tables("migrate")

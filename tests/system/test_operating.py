@@ -7,9 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from config.logs import JsonFormatter
 from tests.helpers.operations import cycle, cycles, register
-from tests.helpers.paths import DATA
-
-RELEASES = sorted(DATA.glob("release-*.tar.gz"))
+from tests.helpers.paths import RELEASES
 
 
 @pytest.mark.parametrize("backup", RELEASES, ids=lambda path: path.name)
@@ -35,8 +33,8 @@ def test_a_backup_of_sqlite_goes_only_into_an_empty_installation_and_only_whole(
     assert len(keys) == 1
 
 
-def test_production_says_each_setting_with_which_it_will_not_start(installation):
-    installation.run("init")
+def test_production_says_each_setting_with_which_it_will_not_start(installation, example):
+    installation.copy_home(example)
     unsafe = {"YAKKAN_URL": "http://denki.example", "YAKKAN_SECRET_KEY": "secret"}
     said = installation.run("serve", "--port", 0, status=1, **unsafe).stderr
     assert [line.split()[1] for line in said.splitlines()[1:]] == [
@@ -47,9 +45,9 @@ def test_production_says_each_setting_with_which_it_will_not_start(installation)
     assert "set YAKKAN_URL" in installation.run("serve", "--host", "denki.invalid", status=1).stderr
 
 
-def test_celery_refuses_a_bare_password_and_a_key_that_anyone_can_read(installation):
-    installation.run("init")
-    home = installation.folder / "home"
+def test_celery_refuses_a_bare_password_and_a_key_that_anyone_can_read(installation, example):
+    installation.copy_home(example)
+    home = installation.home
     home.chmod(0o755), (home / "secret-key").chmod(0o644)
     unsafe = {
         "YAKKAN_URL": "https://denki.example",
@@ -74,6 +72,7 @@ def test_health_notices_a_missed_cycle_and_a_dead_worker(rehearsal, client, sett
     )
 
 
+@pytest.mark.both_databases
 def test_metrics_need_their_token_in_production(rehearsal, client, settings):
     register()
     cycle("2025-06-09")
