@@ -1,11 +1,11 @@
 """Made-up books, as the files that a retailer would import."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from datetime import date, timedelta
 from pathlib import Path
 from random import Random
 
-from benchmarks.site import Site
+from benchmarks.site import Run, Site
 
 FIRST_DAY, READ_ON, NEXT_READ_ON = date(2025, 5, 8), date(2025, 6, 8), date(2025, 7, 8)
 _AREAS = ("北海道", "東北", "東京", "中部", "北陸", "関西", "中国", "四国", "九州")
@@ -70,20 +70,21 @@ def load_figures(site: Site) -> None:
     site.run("import", "fuel", write(site.folder / "fuel.csv", "window,crude,lng,coal", fuel))
 
 
-def load_households(
-    site: Site, count: int, read: Callable[[Path, range], Path] = readings, *, paperless: bool = False
-) -> None:
-    """Up to the eve of their first bills."""
-    load_figures(site)
-    site.run("import", "contracts", households(site.folder / "book.csv", range(count), paperless=paperless))
-    site.run("import", "readings", read(site.folder / "readings.csv", range(count)))
+def load_readings(site: Site, path: Path) -> None:
+    """And runs the cycle up to the eve of the first bills."""
+    site.run("import", "readings", path)
     site.run("daily", "--date", READ_ON - timedelta(1))
     site.settle()
 
 
+def bill(site: Site, count: int, day: date = READ_ON) -> Run:
+    run = site.run("daily", "--date", day)
+    assert f" {count} invoices" in run.output, run.output
+    return run
+
+
 def load_works(site: Site, count: int) -> None:
     """High voltage on time-of-use prices, with a month of half hours each."""
-    load_figures(site)
     site.run(
         "import", "procurement", write(site.folder / "cost.csv", "window,cost,low,high", ["2025-01,15,10,14"])
     )
@@ -100,13 +101,7 @@ def load_works(site: Site, count: int) -> None:
     header = "supply_point,date," + ",".join(map(str, range(1, 49)))
     site.run("import", "half-hours", write(site.folder / "half-hours.csv", header, rows))
     rows = (f"{point(n)},{READ_ON},,95" for n in range(count))
-    site.run(
-        "import",
-        "readings",
-        write(site.folder / "readings.csv", "supply_point,read_on,kwh,power_factor", rows),
-    )
-    site.run("daily", "--date", READ_ON - timedelta(1))
-    site.settle()
+    load_readings(site, write(site.folder / "readings.csv", "supply_point,read_on,kwh,power_factor", rows))
 
 
 def usage_message(path: Path, count: int) -> Path:

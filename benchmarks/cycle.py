@@ -2,123 +2,116 @@
 
 import csv
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from datetime import date, timedelta
+from datetime import timedelta
 
-from benchmarks import books
+from benchmarks import books, prepared
 from benchmarks.ratios import report
-from benchmarks.site import Run, Site, site
+from benchmarks.site import Site, site
+from benchmarks.sizes import Sizes
 from contracts.calendar import months_after, roll
 from contracts.clock import today_in_japan
 
-SMALL, LARGE = 10_000, 100_000
+# In a smaller book the command's start-up hides the work, which is all that a yardstick does.
+_LEAST_FOR_YARDSTICKS = 10_000
 _FLOOR_TARGETS = {"sqlite": 5, "postgresql": 3}
 
 
-def _bill(copy: Site, count: int, day: date = books.READ_ON) -> Run:
-    run = copy.run("daily", "--date", day)
-    assert f" {count} invoices" in run.output, run.output
-    return run
+def households(vendor: str, sizes: Sizes) -> Iterator[bool]:
+    most, runs, quiet, pages = sizes.households, {}, {}, {}
+    for count in sorted({1_000, most // 10, most}):
+        after, runs[count] = prepared.after_billing(vendor, count)
+        if count >= _LEAST_FOR_YARDSTICKS:
+            yield from _against_yardsticks(vendor, count)
+        if count in (1_000, most):
+            with site(vendor, after) as own:
+                quiet[count], pages[count] = _quiet_day(own), own.call("benchmarks.work:page_milliseconds")
+    small, large, name = runs[most // 10], runs[most], f"{vendor}: cycle at {most:,} / a tenth"
+    yield report(f"{name}, time", large.seconds, small.seconds, "s", most=12)
+    yield report(f"{name}, memory", large.megabytes, small.megabytes, "MB", most=1.5)
+    yield report(f"{vendor}: a quiet day, {most:,} / 1,000", quiet[most], quiet[1_000], "s", most=1.5)
+    for page, few in pages[1_000].items():
+        yield report(f"{vendor}: {page}, {most:,} / 1,000", pages[most][page], few, "ms", most=2)
 
 
-def households(vendor: str) -> Iterator[bool]:
-    measured = []
-    for count in (1_000, SMALL, LARGE):
-        with site(vendor) as before, ExitStack() as copies:
-            books.load_households(before, count)
-            after, name = copies.enter_context(site(vendor, before)), f"{vendor}, {count:,}"
-            run = _bill(after, count)
-            if count >= SMALL:
-                with site(vendor, before) as copy:
-                    floor = copy.call("benchmarks.yardsticks:floor", after.address)
-                with site(vendor, before) as copy:
-                    seconds, bills = copy.call("benchmarks.yardsticks:usual_way", after.address, 2)
-                yield report(f"{name}: cycle / floor", run.seconds, floor, "s", most=_FLOOR_TARGETS[vendor])
-                least = 10 if vendor == "postgresql" else None
-                yield report(
-                    f"{name}: usual way / cycle", seconds * count / bills, run.seconds, "s", least=least
-                )
-            after.settle()
-            quiet = min(
-                after.run("daily", "--date", books.READ_ON + timedelta(days)).seconds for days in (1, 2)
-            )
-            measured.append((run, quiet, after.call("benchmarks.work:page_milliseconds")))
-    (_run, least_quiet, few), (small, _quiet, _pages), (large, most_quiet, many) = measured
-    yield report(f"{vendor}: time at ten times the book", large.seconds, small.seconds, "s", most=12)
-    yield report(f"{vendor}: memory at ten times the book", large.megabytes, small.megabytes, "MB", most=1.5)
-    yield report(f"{vendor}: a quiet day, {LARGE:,} / 1,000", most_quiet, least_quiet, "s", most=1.5)
-    for page in few:
-        yield report(f"{vendor}: {page}, {LARGE:,} / 1,000", many[page], few[page], "ms", most=2)
+def _against_yardsticks(vendor: str, count: int) -> Iterator[bool]:
+    before, (after, run) = prepared.before_billing(vendor, count), prepared.after_billing(vendor, count)
+    with site(vendor, before) as copy:
+        floor = copy.call("benchmarks.yardsticks:floor", after.address)
+    with site(vendor, before) as copy:
+        seconds, bills = copy.call("benchmarks.yardsticks:usual_way", after.address, 1)
+    name, least = f"{vendor}, {count:,}", 10 if vendor == "postgresql" else None
+    yield report(f"{name}: cycle / floor", run.seconds, floor, "s", most=_FLOOR_TARGETS[vendor])
+    yield report(f"{name}: usual way / cycle", seconds * count / bills, run.seconds, "s", least=least)
+
+
+def _quiet_day(own: Site, months_on: int = 0) -> float:
+    """The better of the two days after a billing day."""
+    billed_on = months_after(books.READ_ON, months_on)
+    return min(own.run("daily", "--date", billed_on + timedelta(days)).seconds for days in (1, 2))
 
 
 def unlike(vendor: str) -> Iterator[bool]:
-    with site(vendor) as before:
-        books.load_households(before, SMALL, books.unlike_readings)
+    count = _LEAST_FOR_YARDSTICKS
+    with site(vendor, prepared.with_households(vendor, count)) as before:
+        books.load_readings(before, books.unlike_readings(before.folder / "readings.csv", range(count)))
         with site(vendor, before) as after:
-            run, floor = _bill(after, SMALL), before.call("benchmarks.yardsticks:floor", after.address)
-    yield report(f"{vendor}, {SMALL:,} bills all unlike: cycle / floor", run.seconds, floor, "s")
+            run, floor = books.bill(after, count), before.call("benchmarks.yardsticks:floor", after.address)
+    yield report(f"{vendor}, {count:,} bills all unlike: cycle / floor", run.seconds, floor, "s")
 
 
-def history(vendor: str) -> Iterator[bool]:
-    """Ten months, each billed and paid."""
-    cycles, quiet_days = [], []
-    with site(vendor) as own:
-        books.load_households(own, SMALL)
-        for day in (months_after(books.READ_ON, months) for months in range(10)):
-            own.run("import", "readings", books.readings(own.folder / "readings.csv", range(SMALL), day))
-            own.settle()
-            cycles.append(_bill(own, SMALL, day).seconds)
+def history(vendor: str, sizes: Sizes) -> Iterator[bool]:
+    """Month after month, each billed and paid."""
+    count, months, cycles, quiet_days = sizes.history_households, sizes.history_months, [], []
+    with site(vendor, prepared.before_billing(vendor, count)) as own:
+        for month in range(months):
+            day = months_after(books.READ_ON, month)
+            if month:
+                own.run("import", "readings", books.readings(own.folder / "readings.csv", range(count), day))
+                own.settle()
+            cycles.append(books.bill(own, count, day).seconds)
             owed = csv.DictReader(own.run("export", "balances").output.splitlines())
             rows = (f"{day},{row['customer_number']},{row['balance']}" for row in owed)
             own.run(
                 "import", "payments", books.write(own.folder / "paid.csv", "date,customer_number,yen", rows)
             )
             own.run("seal")
-            own.settle()
-            quiet_days.append(min(own.run("daily", "--date", day + timedelta(n)).seconds for n in (1, 2)))
-    yield report(f"{vendor}: the tenth month's cycle / the first", cycles[-1], cycles[0], "s")
+            if month in (0, months - 1):
+                own.settle()
+                quiet_days.append(_quiet_day(own, month))
+    name = f"{vendor}, {count:,}"
+    yield report(f"{name}: the cycle of month {months} / the first", cycles[-1], cycles[0], "s")
     yield report(
-        f"{vendor}: a quiet day after ten months / one", quiet_days[-1], quiet_days[0], "s", most=1.5
+        f"{name}: a quiet day after {months} months / one", quiet_days[-1], quiet_days[0], "s", most=1.5
     )
 
 
-def works(vendor: str) -> Iterator[bool]:
-    runs = []
-    for count in (SMALL // 10, SMALL):
-        with site(vendor) as own:
+def works(vendor: str, sizes: Sizes) -> Iterator[bool]:
+    most, runs = sizes.high_voltage_sites, []
+    for count in (most // 10, most):
+        with site(vendor, prepared.with_figures(vendor)) as own:
             books.load_works(own, count)
-            runs.append(_bill(own, count))
-    yield report(
-        f"{vendor}: high voltage, time at {SMALL:,} / a tenth", runs[1].seconds, runs[0].seconds, "s", most=12
-    )
-    yield report(f"{vendor}: high voltage, memory", runs[1].megabytes, runs[0].megabytes, "MB", most=1.5)
-
-
-def debit_file(vendor: str) -> Iterator[bool]:
-    runs = []
-    for count in (SMALL, LARGE):
-        with _billed_book(vendor, count) as own:
-            runs.append(own.run("export", "debits", "--date", roll(today_in_japan() + timedelta(3))))
-            assert runs[-1].output.count("\n") == count + 3
-    name = f"{vendor}: debit file at {LARGE:,} / a tenth"
+            runs.append(books.bill(own, count))
+    name = f"{vendor}: high voltage at {most:,} / a tenth"
     yield report(f"{name}, time", runs[1].seconds, runs[0].seconds, "s", most=12)
     yield report(f"{name}, memory", runs[1].megabytes, runs[0].megabytes, "MB", most=1.5)
 
 
-def price_change(vendor: str) -> Iterator[bool]:
-    runs = []
-    for count in (SMALL, LARGE):
-        with _billed_book(vendor, count) as own:
+def debit_file(vendor: str, sizes: Sizes) -> Iterator[bool]:
+    most, runs = sizes.households, []
+    for count in (most // 10, most):
+        with site(vendor, prepared.after_billing(vendor, count)[0]) as own:
+            runs.append(own.run("export", "debits", "--date", roll(today_in_japan() + timedelta(3))))
+            assert runs[-1].output.count("\n") == count + 3
+    name = f"{vendor}: debit file at {most:,} / a tenth"
+    yield report(f"{name}, time", runs[1].seconds, runs[0].seconds, "s", most=12)
+    yield report(f"{name}, memory", runs[1].megabytes, runs[0].megabytes, "MB", most=1.5)
+
+
+def price_change(vendor: str, sizes: Sizes) -> Iterator[bool]:
+    name, runs = f"{vendor}: price change at {sizes.households:,} / a tenth", []
+    for count in (sizes.households // 10, sizes.households):
+        with site(vendor, prepared.after_billing(vendor, count)[0]) as own:
             runs.append(own.call("benchmarks.work:change_prices", "2025-06-09", "2025-09-01"))
     measures = (("draft", "s", 12), ("announcement", "s", 12), ("memory", "MB", 1.5))
     for (what, unit, most), small, large in zip(measures, *runs, strict=True):
-        yield report(f"{vendor}: price change at {LARGE:,} / a tenth, {what}", large, small, unit, most=most)
-
-
-@contextmanager
-def _billed_book(vendor: str, count: int) -> Iterator[Site]:
-    with site(vendor) as own:
-        books.load_households(own, count)
-        _bill(own, count)
-        own.settle()
-        yield own
+        yield report(f"{name}, {what}", large, small, unit, most=most)

@@ -7,11 +7,10 @@ from collections.abc import Iterator
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import SMTP, Envelope, Session
 
-from benchmarks import books
+from benchmarks import books, prepared
 from benchmarks.ratios import report
 from benchmarks.site import Run, free_port, site
-
-COUNT = 2_000
+from benchmarks.sizes import Sizes
 
 
 class _Mailbox:
@@ -23,11 +22,12 @@ class _Mailbox:
         return "250 OK"
 
 
-def mail(vendor: str) -> Iterator[bool]:
-    few, _floor, _stored = _send(vendor, COUNT // 10)
-    many, floor, stored = _send(vendor, COUNT)
-    print(f"{vendor}: {COUNT / many.seconds:.1f} mails a second, {stored // COUNT:,} bytes kept for each")
-    yield report(f"{vendor}: {COUNT:,} mails / smtplib alone", many.seconds, floor, "s")
+def mail(vendor: str, sizes: Sizes) -> Iterator[bool]:
+    count = sizes.mails
+    few, _floor, _stored = _send(vendor, count // 10)
+    many, floor, stored = _send(vendor, count)
+    print(f"{vendor}: {count / many.seconds:.1f} mails a second, {stored // count:,} bytes kept for each")
+    yield report(f"{vendor}: {count:,} mails / smtplib alone", many.seconds, floor, "s")
     yield report(f"{vendor}: mail, time at ten times", many.seconds, few.seconds, "s", most=12)
     yield report(f"{vendor}: mail, memory at ten times", many.megabytes, few.megabytes, "MB", most=1.5)
 
@@ -36,8 +36,11 @@ def _send(vendor: str, count: int) -> tuple[Run, float, int]:
     """The cycle that only sends, the seconds to send the same bytes ready-made, and the database's growth."""
     mailbox, port = _Mailbox(), free_port()
     server = Controller(mailbox, hostname="127.0.0.1", port=port)
-    with site(vendor) as own:
-        books.load_households(own, count, paperless=True)
+    with site(vendor, prepared.with_figures(vendor)) as own:
+        own.run(
+            "import", "contracts", books.households(own.folder / "book.csv", range(count), paperless=True)
+        )
+        books.load_readings(own, books.readings(own.folder / "readings.csv", range(count)))
         own.environment["EMAIL_URL"] = f"smtp://127.0.0.1:{port}"
         own.run("daily", "--date", books.READ_ON)  # the server is not up yet, so the mail waits
         before = own.stored_bytes()
