@@ -6,6 +6,7 @@ from django.apps import apps
 from django.core.management import call_command
 from django.db import connection, migrations
 from django.db.migrations.executor import MigrationExecutor
+from django.db.migrations.operations.base import Operation
 from django.db.migrations.recorder import MigrationRecorder
 from django.db.migrations.state import ProjectState
 
@@ -15,7 +16,6 @@ _DESCRIBING = (
     migrations.AddConstraint,
     migrations.AddField,
     migrations.AddIndex,
-    migrations.AlterField,
     migrations.AlterModelOptions,
     migrations.CreateModel,
 )
@@ -51,7 +51,7 @@ def migrate() -> None:
 def _create_tables() -> None:
     """Makes in one pass the tables that our leading migrations describe, in a fifth of Django's time.
 
-    A migration that runs SQL or Python is left to Django, with all that depend on it.
+    A migration that does more, such as running SQL or Python, is left to Django, with all that depend on it.
     """
     executor = MigrationExecutor(connection)
     graph = executor.loader.graph
@@ -62,13 +62,19 @@ def _create_tables() -> None:
     for migration, _backwards in executor.migration_plan(graph.leaf_nodes(), clean_start=True):
         key = (migration.app_label, migration.name)
         is_ready = key not in applied and all(parent.key in applied for parent in graph.node_map[key].parents)
-        if is_ready and all(type(operation) in _DESCRIBING for operation in migration.operations):
+        if is_ready and all(map(_only_describes, migration.operations)):
             migration.mutate_state(state, preserve=False)
             applied.add(key)
-            described.append(key)
+            described.append(migration)
     with connection.schema_editor() as editor:
         for model in state.apps.get_models():
-            if model._meta.app_label in _OUR_APPS and not model._meta.proxy:
+            if model._meta.app_label in _OUR_APPS and model._meta.can_migrate(connection):
                 editor.create_model(model)
-        for key in described:
-            executor.recorder.record_applied(*key)
+        for migration in described:
+            executor.record_migration(migration)
+
+
+def _only_describes(operation: Operation) -> bool:
+    if type(operation) is migrations.AlterField:
+        return not operation.field.unique  # it names a unique constraint otherwise than a new table does
+    return type(operation) in _DESCRIBING

@@ -39,6 +39,7 @@ def results(act):
     return [each.result for each in findings(day("2025-01-01"), day("2025-12-31")) if each.act == act]
 
 
+@pytest.mark.both_databases
 def test_a_stop_for_a_debt_that_was_paid_is_resumed_and_its_days_are_not_charged(works):
     stop(works)
     lodge(works, "2025-07-10")
@@ -49,6 +50,13 @@ def test_a_stop_for_a_debt_that_was_paid_is_resumed_and_its_days_are_not_charged
     resume_supply(contract=works, **on("2025-07-12"))
     basic = bill(works, "2025-08-01", 1000).lines.get(kind="basic")
     assert basic.sen == 561_290_32  # 600,000 × 29 / 31 [第14条第4項]
+
+
+def test_staff_can_own_that_a_stop_was_their_mistake(works):
+    stop(works)
+    lodge(works, "2025-07-10")
+    resume_supply(contract=works, despite="The wrong site", baseless=True, **on("2025-07-11"))
+    assert bill(works, "2025-08-01", 1000).lines.get(kind="basic").sen == 580_645_16  # 600,000 × 30 / 31
 
 
 def test_the_days_of_a_stop_that_had_its_ground_are_charged(works):

@@ -37,6 +37,7 @@ def total(contract, kind):
     return sum(items(contract, kind))
 
 
+@pytest.mark.both_databases
 def test_a_switch_recorded_after_later_bills_reverses_them_and_puts_the_fee_on_its_own_invoice(works):
     deposit = demand_deposit(contract=works, yen=1000, expected_monthly=1000, **on("2025-05-01"))
     receive_deposit(deposit=deposit, yen=1000, received_on=day("2025-05-01"), **on("2025-05-01"))
@@ -89,6 +90,7 @@ def test_a_later_report_makes_a_final_bill_a_whole_one_again(home):
     assert (balance(home), home.invoices.bills().count(), fresh(home).state) == (2 * 3598, 2, "ended")
 
 
+@pytest.mark.both_databases
 def test_a_reversed_bill_is_owed_again_if_the_report_is_revised(home):
     bill(home, "2025-06-08")
     bill(home, "2025-07-08")
@@ -98,6 +100,7 @@ def test_a_reversed_bill_is_owed_again_if_the_report_is_revised(home):
     assert balance(home) == 2 * 3598
 
 
+@pytest.mark.both_databases
 def test_two_reports_go_to_staff_and_nothing_rests_on_them_until_one_is_withdrawn(works, staff, today_is):
     bill(works, "2025-06-01", 1000)
     report(works, "2025-06-30", "2025-06-20")

@@ -30,6 +30,7 @@ def revise(contract, kwh, today):
     correct_marked_bills(**on(today))
 
 
+@pytest.mark.both_databases
 def test_a_correction_downward_gives_back_interest_that_was_invoiced_and_paid(home):
     bill(home, "2025-06-08", 1000)  # 25,180 yen, of which 19,272 bear interest
     pay(home, "2025-08-07")
@@ -91,6 +92,7 @@ def test_a_debit_customers_transfer_bears_none_until_a_debit_has_failed(sound_bo
     assert interest(home) == 7  # 2,909 × 10% × 10 / 365
 
 
+@pytest.mark.both_databases
 def test_an_agreement_recorded_late_moves_the_money_that_came_meanwhile(home):
     bill(home, "2025-06-08")
     bill(home, "2025-07-08")
@@ -137,6 +139,7 @@ def test_a_reading_does_not_undo_a_revision_that_arrived_after_it(home):
     assert balance(home) == 3598
 
 
+@pytest.mark.both_databases
 def test_a_day_before_the_customer_was_known_is_refused_until_it_is_confirmed(home):
     for record in (lambda: pay(home, "2016-07-01", 3598, "2025-07-01"), lambda: stray("2016-07-01", 100)):
         with pytest.raises(Refusal, match="2016-07-01 is from before"):

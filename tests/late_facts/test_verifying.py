@@ -38,6 +38,7 @@ def inherit():
     return list_inheritances(**on("2025-07-15"))
 
 
+@pytest.mark.both_databases
 def test_verify_and_the_report_name_a_fee_and_interest_that_disagree(wronged):
     assert [each.partition(": ")[2] for each in breaches()] == [
         "“Early-termination fee” is booked as 0 yen, and the facts come to 6,196,129 yen.",
@@ -71,6 +72,7 @@ def test_verify_names_a_last_day_and_a_stop_that_disagree(works):
     follow_facts([works.pk], **on("2025-07-15"))
 
 
+@pytest.mark.both_databases
 def test_what_an_earlier_version_got_wrong_is_listed_and_billed_only_on_request(wronged, staff, today_is):
     assert (inherit(), list(breaches())) == (1, [])
     row = Inheritance.objects.get()

@@ -23,7 +23,7 @@ from notices.periods import delivery_days
 from workflows.arrears.warnings import check_debts_known, check_reviewed
 from workflows.consequences.requests import open_request
 from workflows.consequences.step import follow_facts_of
-from workflows.consequences.stops import cancel_unlodged_stop
+from workflows.consequences.stops import cancel_unlodged_stop, mark_baseless
 from workflows.consequences.warnings import follow_case, ground_stands, record_warning, void_warning
 
 
@@ -161,7 +161,9 @@ def check_cured(stop: Stop, today: date) -> None:
 
 
 @transaction.atomic
-def resume_supply(*, contract: Contract, despite: str = "", actor: Actor, today: date) -> None:
+def resume_supply(
+    *, contract: Contract, despite: str = "", baseless: bool = False, actor: Actor, today: date
+) -> None:
     """Resumes a stopped supply, and tells the customer.
 
     `despite` is the reason for resuming before all is paid, such as a warning that never arrived.
@@ -171,8 +173,12 @@ def resume_supply(*, contract: Contract, despite: str = "", actor: Actor, today:
     if latest and latest.state == Stop.State.CANCELLED:
         return  # supply never stopped
     stop = standing_stop(contract)
+    if baseless and not despite.strip():
+        raise Refusal(_("This is blank, and it is needed."), field="despite")
     if not despite.strip():
         check_cured(stop, today)
+    if baseless and not stop.baseless:
+        mark_baseless(stop, actor, today)
     if despite:
         stop.review_note = despite
         stop.save(update_fields=["review_note"])

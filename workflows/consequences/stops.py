@@ -39,15 +39,20 @@ def _follow_stop(stop: Stop, actor: Actor, today: date) -> bool:
     is_wrong = stop.baseless or stop_lacked_warning(stop) or stop_lacked_debts(stop, position_of(contract))
     proved = is_wrong and not stop.baseless and not is_inherited(stop)
     if proved:
-        stop.baseless = True
-        record_warning(stop, actor, today, code="baseless")
-        _rate_again_from(stop.stopped_on, contract)
+        mark_baseless(stop, actor, today)
     if stop.state == Stop.State.STOPPED and (is_wrong or not ground_stands(stop, today)):
         if cancel_unlodged_stop(contract, actor, today):
             return True
         if contract.state == Contract.State.SUSPENDED:
             raise_tasks([task_for(contract, StaffTask.Kind.RESUME, today, stop.article)])
     return proved
+
+
+def mark_baseless(stop: Stop, actor: Actor, today: date) -> None:
+    """Records that a stop was the retailer's fault. Some terms then leave its days out of the bill."""
+    stop.baseless = True
+    record_warning(stop, actor, today, code="baseless")
+    _rate_again_from(stop.stopped_on, stop.contract)
 
 
 def cancel_unlodged_stop(contract: Contract, actor: Actor, today: date) -> bool:

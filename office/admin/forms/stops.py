@@ -152,6 +152,7 @@ class Resume(ArrearsForm):
     despite = forms.CharField(
         label=_("reason for resuming before all is paid"), required=False, max_length=300
     )
+    baseless = flag_field(_("The stop was our mistake"))
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
