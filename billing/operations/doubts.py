@@ -44,13 +44,16 @@ class Doubts:
 
     def check_day(self, customer: Customer | None, retailer_id: int, day: date) -> None:
         """Refuses a day from before the customer, or the retailer's books, began."""
-        earliest = self._earliest.get(customer.pk) if customer else self._start_of_books(retailer_id)
-        if earliest and day < earliest:
+        if self.is_too_early(customer, retailer_id, day):
             raise Refusal(
                 _("%(day)s is from before this payer was known here. Mend the date, or confirm it.")
                 % {"day": day},
                 field="date",
             )
+
+    def is_too_early(self, customer: Customer | None, retailer_id: int, day: date) -> bool:
+        earliest = self._earliest.get(customer.pk) if customer else self._start_of_books(retailer_id)
+        return earliest is not None and day < earliest
 
     def is_far_too_much(self, customer: Customer, yen: int) -> bool:
         return yen > _TIMES_OWED * self._usual.get(customer.pk, yen)

@@ -153,3 +153,11 @@ def test_a_withdrawal_received_in_time_is_taken_after_the_last_day(home):
     bill(home, "2025-06-08")
     withdraw_ending(contract=home, received_on=day("2025-06-05"), **on("2025-06-10"))
     assert (fresh(home).state, bill(home, "2025-07-08").amount) == ("supplying", 3598)
+
+
+def test_the_same_report_twice_is_one_report(home):
+    report(home, "2025-06-07", "2025-05-25")
+    report(home, "2025-06-07", "2025-05-20", "2025-05-26")
+    assert home.endings.get(state="standing").received_on == day("2025-05-20")
+    withdraw_ending(contract=home, **on("2025-05-27"))
+    assert fresh(home).last_day is None

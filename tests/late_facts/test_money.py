@@ -5,11 +5,11 @@ import pytest
 from billing.models import Item, Payment
 from billing.readings import NewReading, record_reading
 from billing.reports import reconciliation
-from contracts.models import PaymentMethod
+from contracts.models import PaymentMethod, Retailer
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from tests.helpers.admin import page
-from tests.helpers.money import ACCOUNT, balance, bill, items, pay, stray
+from tests.helpers.money import ACCOUNT, balance, bill, items, pay, stray, transfers
 from tests.helpers.operations import SHEET_PLAN, cycles, day, load, on, open_tasks, reachable, read
 from workflows.money.charges import pass_through
 from workflows.money.corrections import correct_marked_bills
@@ -156,3 +156,11 @@ def test_a_sum_far_above_anything_owed_is_queried(home, staff):
     assert balance(home) == 3598
     load("payments", "date,customer_number,yen\n2025-07-01,C1,35980\n")
     assert (balance(home), "large_payment" in open_tasks()) == (3598 - 35_980, True)
+
+
+def test_a_banks_transfer_from_before_the_customer_was_known_waits_among_the_unmatched(sound_books):
+    reachable(customer_number="1001", **SHEET_PLAN)
+    account = Retailer.objects.get().account_number
+    file = transfers((3598, "ﾐﾎﾝ", "1001"), account=account, booked="070106")
+    assert not load("zengin", file).problems
+    assert Payment.objects.get().state == "unmatched"

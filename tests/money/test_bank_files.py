@@ -12,6 +12,7 @@ from billing.zengin.names import bank_kana, fitted, name_key
 from contracts.models import PaymentMethod
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
+from office.imports.run import import_files
 from tests.helpers.built_once import built_once
 from tests.helpers.money import ACCOUNT, answered, balance, bill, pay, stray, transfers
 from tests.helpers.operations import (
@@ -113,6 +114,15 @@ def test_a_request_of_several_chunks_collects_from_everyone(retailer, settings):
     settings.YAKKAN_CHUNK_SIZE = 2
     assert not load("zengin", answered(request(retailer), "1", "0", "0")).refused
     assert [balance(contract) for contract in contracts] == [3598, 0, 0]
+
+
+def test_a_result_before_its_bank_day_is_refused_and_taken_on_that_day(retailer):
+    (contract,) = debtors(1)
+    files = [("result.txt", answered(request(retailer), "0"))]
+    (problem,) = import_files(kind="zengin", files=files, **on("2025-07-07")).problems
+    assert ("debits on 2025-07-08" in problem.reason, balance(contract)) == (True, 3598)
+    assert not import_files(kind="zengin", files=files, **on("2025-07-08")).problems
+    assert balance(contract) == 0
 
 
 def test_a_result_that_was_saved_again_adds_nothing(retailer):

@@ -7,7 +7,7 @@ from billing.models import Inheritance
 from billing.position import Position
 from contracts.calendar import ONE_DAY
 from contracts.models import Ending, PartEnding, Stop, Termination
-from notices.models import Kind
+from notices.models import Kind, Notice
 from notices.periods import delivery_days
 from workflows.consequences.warnings import rule_of
 
@@ -36,7 +36,8 @@ def stop_lacked_debts(stop: Stop, position: Position) -> bool:
 
 
 def stop_lacked_warning(stop: Stop) -> bool:
-    if stop.stopped_on is None or not (stop.notice_days or stop.ground == Stop.Ground.ARREARS):
+    warnings = Notice.objects.filter(kind=Kind.STOP_WARNING, subject_id=stop.pk)
+    if stop.stopped_on is None or not (stop.notice_days or warnings.exists()):
         return False
     delivered = delivery_days(Kind.STOP_WARNING, [stop.pk]).get(stop.pk)
     return delivered is None or stop.day_if_delivered(delivered) > stop.stopped_on

@@ -1,12 +1,14 @@
 """A bank's notice of incoming transfers."""
 
 from collections import Counter
+from dataclasses import replace
 from datetime import date
 
 from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor
+from billing.operations.doubts import Doubts
 from billing.operations.matching import Matcher
 from billing.zengin.reading import Group, Record, transfer_yen
 from contracts.chunks import chunked
@@ -71,7 +73,7 @@ def record_transfers(
         )
         (cancelled if is_cancel else received).append((row, new))
     for chunk in chunked(received):
-        results = record_payments(payments=[new for _row, new in chunk], actor=actor, today=today)
+        results = record_payments(payments=_believed([new for _row, new in chunk]), actor=actor, today=today)
         for (row, _new), result in zip(chunk, results, strict=True):
             if isinstance(result, Refusal):
                 raise row.fault(str(result))
@@ -82,3 +84,14 @@ def record_transfers(
         except Refusal as refusal:
             raise row.fault(str(refusal)) from None
     return counts
+
+
+def _believed(payments: list[NewPayment]) -> list[NewPayment]:
+    """The bank's day is right, so money from before its customer was known waits among the unmatched."""
+    doubts = Doubts({new.customer.pk for new in payments if new.customer})
+    return [
+        replace(new, customer=None)
+        if doubts.is_too_early(new.customer, new.retailer_id, new.paid_on)
+        else new
+        for new in payments
+    ]

@@ -129,9 +129,13 @@ def record_switch_out(
     """
     contract = noticed(contract, date.min, today)
     check_not_future(received_on, today, "received_on")
-    for row in contract.endings.filter(state__in=Ending.LIVE, switches_out=True) if revises else ():
-        row.replace()
-        record_ending(row, "replaced", actor, today)
+    reports = list(contract.endings.filter(state__in=Ending.LIVE, switches_out=True))
+    for row in reports:
+        if row.last_day == last_day:  # the same report again, which counts from its first arrival
+            received_on = min(received_on, row.received_on)
+        if revises or (row.last_day == last_day and row.ground == Ending.Ground.SWITCH_OUT):
+            row.replace()
+            record_ending(row, "replaced", actor, today)
     report = Ending(
         ground=Ending.Ground.SWITCH_OUT,
         received_on=received_on,
