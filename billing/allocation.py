@@ -28,7 +28,7 @@ class Allocator:
     def allocate(self, credit: Item, debts: Iterable[Item]) -> None:
         for debt in debts:
             if yen := min(-credit.open_yen, debt.open_yen):
-                self._add(debt, credit, yen)
+                self.add(debt, credit, yen)
 
     def follow(self, position: Position) -> None:
         """Books the difference between the position's shares and its allocations."""
@@ -38,10 +38,10 @@ class Allocator:
         for (debt, _credit), yen in changes.items():
             by_debt[debt] += yen
         # The credit from correcting a paid bill stays on that bill's contract until a debt needs it.
-        if any(by_debt.values()) or not position.has_unused_correction:
+        if any(by_debt.values()) or position.given_up_too_much or not position.has_unused_correction:
             for (debt, credit), yen in sorted(changes.items(), key=lambda change: (change[1] > 0, change[0])):
                 if yen:
-                    self._add(position.items[debt], position.items[credit], yen)
+                    self.add(position.items[debt], position.items[credit], yen)
 
     def undo(self, item: Item) -> None:
         """Takes back an item's allocations. All that it settles, or that settles it, is open again."""
@@ -49,7 +49,7 @@ class Allocator:
         parts = list(own.values_list("debt", "credit").annotate(net=Sum("yen")).filter(net__gt=0))
         items = Item.objects.in_bulk({pk for part in parts for pk in part[:2]}) | {item.pk: item}
         for debt, credit, yen in parts:
-            self._add(items[debt], items[credit], -yen)
+            self.add(items[debt], items[credit], -yen)
 
     def write(self) -> None:
         made, self._made = self._made, []
@@ -71,7 +71,7 @@ class Allocator:
             )
         )
 
-    def _add(self, debt: Item, credit: Item, yen: int) -> None:
+    def add(self, debt: Item, credit: Item, yen: int) -> None:
         debt.open_yen -= yen
         credit.open_yen += yen
         paid_on = credit.arose_on if credit.kind in MONEY else None
@@ -96,9 +96,25 @@ def settle(
         for position in found:
             allocator.follow(position)
         allocator.write()
+        _take_back_given_up([each for position in found for each in position.given_up_too_much], actor, today)
         # Interest that is given back frees the money that paid it.
         items = book(late_differences(found), actor, today)
         contract_ids = {item.contract_id for item in items if item.yen < 0}
+
+
+def _take_back_given_up(excess: Sequence[tuple[Item, int]], actor: Actor, today: date) -> None:
+    """Else the customer could be refunded what the retailer only gave up."""
+    for credit, yen in excess:
+        part = new_item(
+            credit.contract_id,
+            Kind(credit.kind),
+            yen,
+            today,
+            article=credit.article,
+            working={"of": credit.pk},
+        )
+        post([part], actor, today)
+        set_against(credit, [part], actor, today)
 
 
 def set_against(credit: Item, debts: Iterable[Item], actor: Actor, today: date) -> None:

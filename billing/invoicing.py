@@ -13,6 +13,7 @@ from audit.trail import Actor, event
 from billing.differences import Difference, book, inherited_by
 from billing.drafts import Draft, Drafter, Outcome, accounts_to_rate
 from billing.issuing import Sheet, issue_invoices
+from billing.items import to_invoice
 from billing.leaving import (
     billed,
     fee_differences,
@@ -55,7 +56,7 @@ def bill_contracts(*, contract_ids: Sequence[int], actor: Actor, today: date) ->
 def invoice_extras(*, contract_ids: Sequence[int], actor: Actor, today: date) -> list[Invoice]:
     """Issues an invoice of their own for the extras that wait on these contracts."""
     lock_contracts(contract_ids)
-    waiting = Item.objects.filter(contract__in=contract_ids, waiting=True).values("contract")
+    waiting = to_invoice(Item.objects.filter(contract__in=contract_ids)).values("contract")
     contracts = (
         Contract.objects.filter(pk__in=waiting).select_related("customer__details").prefetch_related("terms")
     )

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 
-from django.db.models import Q
+from django.db.models import Q, Sum
 
 from audit.bulk import among, create, insert, insert_values, update
 from audit.trail import Actor, event
 from billing.items import TAXABLE, new_item, payable
 from billing.ledger import invoice_entries
-from billing.models import Deposit, Invoice, InvoiceLine, Item
+from billing.models import BillingAccount, Deposit, Invoice, InvoiceLine, Item
 from billing.numbering import number_invoices
 from billing.rating.lines import Kind, Line
 from billing.rating.tax import tax_inside
@@ -99,6 +99,7 @@ class _OpenItems:
                 self._waiting[item.contract_id].append(item)
             elif item.open_yen > 0:
                 self._carried[item.contract_id].append(item)
+        self._shared = _shared_credit(sheets)
         finals = [sheet.invoice.contract_id for sheet in sheets if sheet.is_final]
         self._ending = set(finals)
         self._deposits: Counter[int] = Counter()
@@ -119,8 +120,10 @@ class _OpenItems:
         invoice.total = invoice.amount + sum(item.yen for item in sheet.extras)
         invoice.carried = sum(item.open_yen for item in carried)
         owed = invoice.amount + invoice.carried + sum(max(item.open_yen, 0) for item in sheet.extras)
-        used = min(owed, self._credit[contract_id])
-        self._credit[contract_id] -= used
+        is_shared = invoice.customer_id in self._shared
+        credit, holder = (self._shared, invoice.customer_id) if is_shared else (self._credit, contract_id)
+        used = min(owed, credit[holder])
+        credit[holder] -= used
         invoice.to_pay = max(0, owed - used)
         # The deposit is about to be set off, oldest debts first, so the customer must not pay that part.
         covered = min(invoice.to_pay, max(self._deposits[contract_id], 0))
@@ -129,7 +132,7 @@ class _OpenItems:
         # The terms speak of the next bill, so a bill that collects an earlier one is never carried itself.
         if sheet.may_carry and not (carried or sheet.extras):
             invoice.due_on, invoice.to_pay = None, 0
-            self._credit[contract_id] += used
+            credit[holder] += used
         for item in (*carried, *sheet.extras):
             item.due_on = item.interest_after = invoice.due_on if item.yen > 0 else None
         self._dated += [item for item in carried if item.pk]
@@ -147,6 +150,26 @@ class _OpenItems:
                 item.invoice, item.waiting = sheet.invoice, False
         changed = [*self._dated, *(item for sheet in sheets for item in sheet.extras)]
         update(changed, ["invoice", "waiting", "due_on", "interest_after"])
+
+
+def _shared_credit(sheets: Sequence[Sheet]) -> dict[int, int]:
+    """By customer, the credit on any of their contracts that these invoices will use up.
+
+    It leaves out a customer with a site that is still to be billed today, whose invoice may count it too.
+    """
+    customers = among({sheet.invoice.customer_id for sheet in sheets})
+    credits = Item.objects.filter(open_yen__lt=0, contract__customer__in=customers)
+    if not (in_credit := set(credits.order_by().values_list("contract__customer", flat=True))):
+        return {}
+    elsewhere = BillingAccount.objects.filter(
+        contract__customer__in=among(in_credit), look_on__lte=sheets[0].invoice.issued_on, held_since=None
+    ).exclude(pk__in=among({sheet.invoice.contract_id for sheet in sheets}))
+    in_credit -= set(elsewhere.values_list("contract__customer", flat=True))
+    claims = Q(open_yen__lt=0) | Q(open_yen__gt=0, waiting=False, due_on__isnull=False)
+    items = Item.objects.filter(claims, contract__customer__in=among(in_credit)).order_by()
+    return {
+        pk: max(0, -int(yen)) for pk, yen in items.values_list("contract__customer").annotate(Sum("open_yen"))
+    }
 
 
 def extras_tax(amount: int, taxable: int, percent: int) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from django.db.models import BigIntegerField, Func, OuterRef, QuerySet, Subquery, Sum
+from django.db.models import BigIntegerField, Func, OuterRef, Q, QuerySet, Subquery, Sum
 from django.db.models.functions import Cast, Coalesce
 
 from audit.bulk import create, insert
@@ -103,6 +103,11 @@ def open_total(items: QuerySet[Item]) -> int:
 def payable(items: QuerySet[Item]) -> QuerySet[Item]:
     """The open debts that have been invoiced."""
     return items.filter(open_yen__gt=0, waiting=False)
+
+
+def to_invoice(items: QuerySet[Item]) -> QuerySet[Item]:
+    """What waits for the contract's next invoice: extras, and small bills that were carried."""
+    return items.filter(Q(waiting=True) | Q(kind=Kind.BILL, open_yen__gt=0, due_on=None))
 
 
 def overdue(items: QuerySet[Item], today: date) -> QuerySet[Item]:

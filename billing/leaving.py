@@ -20,10 +20,12 @@ from billing.rating.leaving import (
 )
 from billing.rating.lines import Bill
 from billing.rating.snapshot import facts_in, rate_again
+from billing.segments import quoted_prices
 from contracts.calendar import ONE_DAY, Period, year_from
 from contracts.models import Contract, ContractVersion, Ending, Repricing, TermsEdition
 from contracts.operations.endings import live_endings, outcome_of
 from contracts.operations.renewal import term_on
+from contracts.pricing import PriceBook, version_on
 from contracts.terms.prices import Prices
 
 
@@ -99,13 +101,17 @@ def leaving_items(
 
 def lacking_periods(contract: Contract) -> list[tuple[str, Period]]:
     """The earlier system's periods whose figures a fee lacks, each with the fee's article."""
-    past = PastSupply(contract)
-    if not (past.lacking(Period(contract.claimed_from, date.max)) and (bills := billed_so_far(contract))):
+    if not (gaps := PastSupply(contract).lacking(Period(contract.claimed_from, date.max))):
         return []
-    fees = list(_lowerings(contract, bills, Period(bills[0].period.start, bills[-1].period.end)))
-    exit_ = standing_exit(contract) if bills[-1].period.last_day == contract.last_day else None
-    if exit_ and (prices := _last_prices(contract, bills[-1].period.start)):
+    bills, exit_ = billed_so_far(contract), standing_exit(contract)
+    days = Period(bills[0].period.start, bills[-1].period.end) if bills else None
+    fees = list(_lowerings(contract, bills, days)) if days else []
+    if exit_ and _is_billed_to_its_end(contract, bills) and (prices := _last_prices(contract, bills)):
         fees += _leavings(contract, exit_, bills, prices)
+    elif (
+        exit_ and owes_exit_costs(exit_) and exit_.last_day < gaps[-1].end
+    ):  # the final bill itself is lacking
+        return [(contract.terms.rules.leaving.article, gap) for gap in gaps]
     return [(fee.article, gap) for fee in fees for gap in fee.lacking]
 
 
@@ -173,9 +179,12 @@ def fee_differences(
     due = _exit_costs(booked, exit_)
     if bills := [*billed_so_far(contract), *drafted]:
         due += lowering_items(contract, bills, Period(bills[0].period.start, bills[-1].period.end), today)
-        if exit_ and bills[-1].period.last_day == exit_.last_day:
-            prices = prices or _last_prices(contract, bills[-1].period.start)
-            due += leaving_items(contract, exit_, bills, prices, today) if prices else []
+    if (
+        exit_
+        and _is_billed_to_its_end(contract, bills)
+        and (prices := prices or _last_prices(contract, bills))
+    ):
+        due += leaving_items(contract, exit_, bills, prices, today)
     return list(differences(due, booked, inherited))
 
 
@@ -248,11 +257,20 @@ def _exit_costs(booked: Sequence[Item], exit_: Exit | None) -> list[Item]:
     ]
 
 
-def _last_prices(contract: Contract, first_day: date) -> Prices | None:
-    if (final := contract.invoices.filter(first_day=first_day).first()) is None:
-        return None
-    segment = facts_in(final.as_corrected.inputs).segments[-1]
-    return segment.prices or final.terms.rules.plans[segment.plan].prices
+def _is_billed_to_its_end(contract: Contract, bills: Sequence[Billed]) -> bool:
+    """Here, or by an earlier system whose last bill is recorded."""
+    return any(
+        bill.period.last_day == contract.last_day for bill in (bills or PastSupply(contract).bills)[-1:]
+    )
+
+
+def _last_prices(contract: Contract, bills: Sequence[Billed]) -> Prices | None:
+    if final := contract.invoices.filter(first_day=bills[-1].period.start).first() if bills else None:
+        segment = facts_in(final.as_corrected.inputs).segments[-1]
+        return segment.prices or final.terms.rules.plans[segment.plan].prices
+    day = contract.last_day or date.max
+    version = version_on(contract.all_versions, day)
+    return quoted_prices(contract.terms.rules, version.plan, PriceBook().dated(contract, version), day)
 
 
 def _uplift_fee(past: PastSupply, assessed: Assessed, article: str) -> Iterator[_Fee]:

@@ -12,12 +12,13 @@ from django.db.models import F, Min, OuterRef, Q, QuerySet, Sum
 from audit.bulk import among
 from audit.models import Event
 from billing.items import Kind, charge_key, sum_of
-from billing.models import Allocation, Debit, Item, Payment
+from billing.models import Allocation, Debit, Inheritance, Item, Payment
 from billing.rating.settling import Credit, Debt, DueDates, Shares, share_out
 from contracts.models import Contract, PaymentMethod
 
 MONEY = (Kind.PAYMENT, Kind.DEPOSIT, Kind.OPENING)
-_GIVEN_UP = (Kind.WRITE_OFF, Kind.ASSIGNED)
+GIVEN_UP = (Kind.WRITE_OFF, Kind.ASSIGNED)
+_SET_OFF = (Kind.DEPOSIT, *GIVEN_UP)
 _PAID_OUT = (Kind.REFUND, Kind.DEPOSIT)
 _COLLECTED_BY_US = (Payment.Method.DEBIT, Payment.Method.CARD)
 _RELATED = {
@@ -63,6 +64,7 @@ class Position:
         self.booked: Shares = Counter()
         self.asked_for: dict[int, list[int]] = defaultdict(list)
         self.joined_on: dict[int, date] = {}
+        self.undecided: set[int] = set()  # write-offs of an earlier version that wait for staff's decision
 
     @cached_property
     def own(self) -> list[Item]:
@@ -79,6 +81,24 @@ class Position:
     @property
     def has_unused_correction(self) -> bool:
         return any(self.items[pk].open_yen for pk, credit in self._credits.items() if credit.takes_back)
+
+    @cached_property
+    def given_up_too_much(self) -> list[tuple[Item, int]]:
+        """Write-offs and assignments, each with the part that proves to have been paid or never owed."""
+        left = {pk: -self.items[pk].yen for pk, credit in self._credits.items() if credit.goes_no_further}
+        for (_debt, pk), yen in self.shares.items() if left else ():
+            if pk in left:
+                left[pk] -= yen
+        return [(self.items[pk], yen) for pk, yen in left.items() if yen]
+
+    def had_money_since_reversed(self, day: date) -> bool:
+        """Whether a payment that stood at the end of that day went back afterwards."""
+        return any(
+            item.kind == Kind.PAYMENT
+            and item.cancels_id
+            and self.items[item.cancels_id].arose_on <= day < item.arose_on
+            for item in self.own
+        )
 
     def parts_of(self, debt: Item) -> list[Part]:
         return self._parts.get(debt.pk, [])
@@ -109,7 +129,8 @@ class Position:
                 (debt, credit): yen
                 for (debt, credit), yen in self.booked.items()
                 if not (debt in standing and credit in standing)
-                or self.items[credit].kind in _GIVEN_UP
+                or self.items[debt].kind in GIVEN_UP
+                or credit in self.undecided
                 or (self.items[debt].kind, self.items[credit].kind) == (Kind.REFUND, Kind.DEPOSIT)
             }
         )
@@ -142,6 +163,8 @@ class Position:
                     day=_day_of(item),
                     takes_back=[*charged[item.contract_id, key], *(bills[item.about_id] if corrects else ())],
                     asked_for=item.working.get("for") or self.asked_for[item.pk],
+                    is_set_off=item.kind in _SET_OFF,
+                    goes_no_further=item.kind in GIVEN_UP,
                 )
         return credits
 
@@ -186,13 +209,27 @@ def positions(contract_ids: Iterable[int]) -> list[Position]:
     contracts = defaultdict(list)
     for pk, customer in Contract.objects.filter(customer__in=customers).values_list("pk", "customer"):
         contracts[customer].append(pk)
-    found = [Position(own) for own in contracts.values()]
+    return _load([Position(own) for own in contracts.values()])
+
+
+def joint_position(contract_ids: Iterable[int]) -> Position:
+    """The position of some contracts as if one customer had always held them."""
+    (position,) = _load([Position(contract_ids)])
+    position.joined_on.clear()
+    return position
+
+
+def _load(found: list[Position]) -> list[Position]:
     of_contract = {pk: position for position in found for pk in position.contract_ids}
     listed = among(of_contract)
     for item in _items(Q(contract__in=listed)):
         of_contract[item.contract_id].items[item.pk] = item
     _add_allocations(of_contract)
     _add_debits(found)
+    if any(item.kind in GIVEN_UP for position in found for item in position.items.values()):
+        rows = Inheritance.objects.filter(contract__in=listed).exclude(state=Inheritance.State.BOOKED)
+        for row in rows:
+            of_contract[row.contract_id].undecided |= set(map(int, row.named("given_up")))
     changes = Event.objects.filter(contract_id__in=listed, code="contract.name_changed").order_by("pk")
     for holder, day in changes.values_list("contract_id", "business_date"):
         of_contract[holder or 0].joined_on[holder or 0] = day
@@ -236,8 +273,8 @@ def _add_allocations(of_contract: dict[int, Position]) -> None:
             if yen:
                 position.booked[debt, credit] = int(yen)
                 foreign += [(position, pk) for pk in (debt, credit) if pk not in position.items]
-            # A deposit is set off against debts that somebody chose, and those may still wait for an invoice.
-            if credit in position.items and position.items[credit].kind == Kind.DEPOSIT:
+            # These were set against debts that somebody chose, and those may still wait for an invoice.
+            if credit in position.items and position.items[credit].kind in _SET_OFF:
                 position.asked_for[credit].append(debt)
     if foreign:
         others = {item.pk: item for item in _items(Q(pk__in=among({pk for _position, pk in foreign})))}

@@ -14,8 +14,9 @@ from audit.trail import Actor, event, save_with_history
 from billing.accounts import mark_for_recheck
 from billing.corrections import correct_bills
 from billing.items import EXTRAS, Kind
-from billing.models import BillingAccount, Inheritance
+from billing.models import BillingAccount, Inheritance, Item
 from billing.operations.second_person import check_second_person
+from billing.position import GIVEN_UP, positions
 from contracts.chunks import chunked
 from contracts.grid import Voltage
 from contracts.models import Contract, Ending, GridRequest, Stop, Termination
@@ -85,7 +86,7 @@ def _list(contract_ids: list[int], actor: Actor, today: date) -> int:
             charges[each.contract_id][each.name] = each.due - each.recorded
         elif each.name:
             acts[each.contract_id].append(each.name)
-    for pk, name in (*_unwarned(ids), *_unlodged(ids), *_lost_endings(ids)):
+    for pk, name in (*_unwarned(ids), *_unlodged(ids), *_given_up_too_much(ids), *_lost_endings(ids)):
         acts[pk].append(name)
     rows = [
         Inheritance.objects.create(contract_id=pk, found_on=today, yen=0, charges=charges[pk], acts=acts[pk])
@@ -142,7 +143,7 @@ def _book(inheritance: Inheritance, actor: Actor, today: date) -> None:
 def _figures(contract_id: int) -> dict[str, Any]:
     contract = Contract.objects.get(pk=contract_id)
     sums = dict(contract.items.order_by().values_list("kind").annotate(Sum("yen")))
-    yen = {kind.value: int(sums.get(kind, 0)) for kind in (Kind.BILL, *EXTRAS)}
+    yen = {kind.value: int(sums.get(kind, 0)) for kind in (Kind.BILL, *EXTRAS, *GIVEN_UP)}
     return {"last_day": contract.last_day and str(contract.last_day), **yen}
 
 
@@ -167,6 +168,16 @@ def _unlodged(ids: Sequence[int]) -> Iterator[tuple[int, str]]:
     for request in requests.filter(answered_on=None):
         if stop := Stop.objects.filter(contract=request.contract_id, stopped_on=request.day).first():
             yield stop.contract_id, f"unlodged/{stop.pk}"
+
+
+def _given_up_too_much(ids: Sequence[int]) -> Iterator[tuple[int, str]]:
+    given_up = Item.objects.filter(contract__in=among(ids), kind__in=GIVEN_UP).values_list(
+        "contract", flat=True
+    )
+    for position in positions(given_up):
+        for credit, _yen in position.given_up_too_much:
+            if credit.contract_id in ids:
+                yield credit.contract_id, f"given_up/{credit.pk}"
 
 
 def _lost_endings(ids: Sequence[int]) -> Iterator[tuple[int, str]]:

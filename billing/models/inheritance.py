@@ -24,7 +24,7 @@ class Inheritance(FSMModelMixin, models.Model):
     decided_on = models.DateField(_("decided on"), null=True)
     yen = models.BigIntegerField(_("difference (yen)"))
     effects = models.JSONField(default=dict)  # what booking would change: each with its value and the new one
-    # What is left alone until then: yen by charge, and the names of stops and terminations.
+    # What is left alone until then: yen by charge, and records as “kind/id”.
     charges = models.JSONField(default=dict)
     acts = models.JSONField(default=list)
 
@@ -35,6 +35,10 @@ class Inheritance(FSMModelMixin, models.Model):
 
     def __str__(self) -> str:
         return str(self.contract)
+
+    def named(self, kind: str) -> list[str]:
+        """What its acts of one kind name."""
+        return [name.partition("/")[2] for name in self.acts if name.startswith(f"{kind}/")]
 
     @transition(state, State.OPEN, State.KEPT.value)
     def keep(self, today: date) -> None:

@@ -54,7 +54,7 @@ class Deposit(FSMModelMixin, models.Model):
     def fall_due(self) -> None:
         """Makes the rest due for refund, once the final bill has taken what it needed."""
 
-    @transition(state, State.REFUND_DUE, State.HELD.value)
+    @transition(state, [State.REFUND_DUE, State.CLOSED], State.HELD.value)
     def hold_again(self) -> None:
         """The last day has moved, so the contract is to be settled anew."""
 

@@ -1,4 +1,4 @@
-"""Payments whose day or sum is hard to believe."""
+"""Days and sums that are hard to believe."""
 
 from collections.abc import Collection
 from datetime import date, timedelta
@@ -10,13 +10,27 @@ from audit.bulk import among
 from billing.models import BillingAccount, Deposit, Item
 from contracts.grid import Voltage
 from contracts.models import Contract, Customer
-from contracts.refusals import Refusal
+from contracts.refusals import Refusal, check_not_future
 
 _BEFORE_THE_BOOKS = timedelta(days=366)  # by which money may be older than the first day that is billed here
 _BEFORE_SUPPLY = timedelta(days=62)  # an imported contract does not say when it was signed
 _TIMES_OWED = 5  # below the ten that a slip of one digit makes
 _FIRST_BILL = {Voltage.LOW.value: 20_000}  # stands in for a customer's largest debt until there is one
 _LARGE_FIRST_BILL = 5_000_000
+
+
+def check_believable(contract: Contract, day: date, today: date, field: str) -> None:
+    """Refuses a fact's day that has not come, or is from before the contract was known here."""
+    check_not_future(day, today, field)
+    days = Contract.objects.values_list("wanted_day", "application__applied_on", "account__billed_from")
+    if day < min(today, _known_since(*days.get(pk=contract.pk))):
+        raise Refusal(_("%(day)s is from before this contract was known here.") % {"day": day}, field=field)
+
+
+def _known_since(wanted: date, applied: date | None, billed_from: date | None) -> date:
+    if applied:
+        return min(applied, wanted)
+    return max(wanted - _BEFORE_SUPPLY, (billed_from or wanted) - _BEFORE_THE_BOOKS)
 
 
 class Doubts:
@@ -30,8 +44,7 @@ class Doubts:
         for customer, voltage, wanted, applied, billed_from in contracts.values_list(
             "customer", "voltage", "wanted_day", "application__applied_on", "account__billed_from"
         ):
-            day = min(applied, wanted) if applied else wanted - _BEFORE_SUPPLY
-            day = max(day, billed_from - _BEFORE_THE_BOOKS) if billed_from and not applied else day
+            day = _known_since(wanted, applied, billed_from)
             self._earliest[customer] = min(day, self._earliest.get(customer, day))
             usual = _FIRST_BILL.get(voltage, _LARGE_FIRST_BILL)
             self._usual[customer] = self._usual.get(customer, 0) + usual

@@ -43,6 +43,8 @@ class Credit:
     day: date
     takes_back: Sequence[int] = ()  # debts of which this much was never owed
     asked_for: Sequence[int] = ()  # debts that it was collected for
+    is_set_off: bool = False  # it took what the day's payments had left
+    goes_no_further: bool = False  # than the debts that it was asked for
 
 
 Shares = Counter[tuple[int, int]]  # yen, by the ids of debt and credit
@@ -57,9 +59,12 @@ def share_out(debts: Iterable[Debt], credits: Iterable[Credit], joined_on: Mappi
     purse, credits = _Settling(debts, joined_on), sorted(credits, key=lambda credit: credit.id)
     for credit in credits:
         purse.pay(credit, credit.takes_back)
-    for credit in sorted(credits, key=lambda each: (each.day, not each.asked_for, -each.yen)):
+    for credit in sorted(
+        credits, key=lambda each: (each.day, each.is_set_off, not each.asked_for, -each.yen)
+    ):
         purse.pay(credit, credit.asked_for)
-        purse.spend(credit)
+        if not credit.goes_no_further:
+            purse.spend(credit)
     return purse.shares
 
 

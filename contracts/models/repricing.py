@@ -170,7 +170,7 @@ class Repricing(FSMModelMixin, QuickModel):
     def object(self) -> None:
         self.settle_on = None
 
-    @transition(state, State.OPTED_OUT, State.PENDING.value)
+    @transition(state, [State.OPTED_OUT, State.LAPSED], State.PENDING.value)
     def stay(self) -> None:
         self.settle_on = self.change.start_date
 

@@ -39,7 +39,7 @@ class Outcome:
     @property
     def asks_to_end_supply(self) -> bool:
         """Whether the grid company must be asked to end supply. A site that is switching keeps its power."""
-        return self.last_day is not None and not self.is_switching
+        return bool(self.day_from and not self.day_from.is_baseless and not self.is_switching)
 
     @property
     def may_bear_fees(self) -> bool:
@@ -89,5 +89,11 @@ def _ground(standing: list[Fact], last_day: date) -> Fact:
     own = [fact for fact in sound if fact.side in (Side.LEAVING, Side.DECLINING)]
     causes = [
         fact for fact in sound if fact.side == Side.CAUSE and not any(overtakes(each, fact) for each in own)
+    ]
+    # Whoever looked for another retailer only once a baseless termination had cut them off owes nothing.
+    causes += [
+        fact
+        for fact in reached
+        if fact.is_baseless and all(each.received_on >= fact.last_day <= each.last_day for each in own)
     ]
     return [*free, *causes, *(fact for fact in own if fact.is_report), *own, *reached][0]

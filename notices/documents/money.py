@@ -252,6 +252,7 @@ def deposit_moved(facts: Particulars, how: str, yen: int, held: int, article: st
         "received": "お預かりした額",
         "set_off": "未払いの料金などに充てた額",
         "refunded": "お返しする額",
+        "restored": "最終日の変更により、充当を取り消してお預かりに戻した額",
     }
     rows = [[names[how], _yen(yen)], ["お預かりしている残額", _yen(held)]]
     return letter(

@@ -81,6 +81,7 @@ class StaffTask(models.Model):
             "billed_before",
             _("The earlier system billed beyond the last day: settle that by hand"),
         )
+        ASSIGNED_LESS = "assigned_less", _("Less was owed than was assigned: tell the collector")
         STUCK = "stuck", _("A bill cannot be corrected yet")
         LARGE_PAYMENT = "large_payment", _("A payment is far above anything owed: check it")
         MANDATE = "mandate", _("The bank refuses this mandate: get a new account from the customer")

@@ -20,6 +20,7 @@ _ACTS = {
     "stop": _("A stop had no ground, or no warning in time."),
     "termination": _("A termination had no ground, or no notice in time."),
     "unlodged": _("A stop that was never lodged counts as days without supply."),
+    "given_up": _("More was written off or assigned than was owed."),
     "ending": _("An earlier notice or report was lost when a later one was recorded."),
     "imported": _("The agreed last day that it was imported with was lost."),
 }

@@ -2,6 +2,7 @@
 
 import pytest
 
+from billing.models import Payment
 from contracts.grid import Area
 from contracts.refusals import Refusal
 from notices.models import Kind
@@ -11,8 +12,9 @@ from tests.helpers.operations import UNDER, cycles, day, fresh, on, open_tasks, 
 from workflows.arrears.stops import order_stop, resume_supply, warn_of_stop
 from workflows.arrears.terminations import end_for_cause
 from workflows.money.corrections import correct_marked_bills
+from workflows.money.payments import reverse_payment
 from workflows.returned_notices import record_return
-from workflows.supply.endings import take_notice, withdraw_ending
+from workflows.supply.endings import record_switch_out, take_notice, withdraw_ending
 from workflows.supply.switching import lodge_request
 
 MAY = 623_980  # due on 1 July
@@ -143,3 +145,50 @@ def test_an_ending_for_antisocial_ties_makes_open_bills_due_at_once_under_iwami_
     bill(works, "2025-06-01")
     end_for_cause(contract=works, ground="antisocial", **on("2025-06-10"))
     assert (works.items.get().due_on, balance(works) > 0) == (day("2025-06-10"), True)
+
+
+@pytest.mark.parametrize(("is_lodged", "state"), [(False, "cancelled"), (True, "to_cancel")])
+def test_a_stop_of_a_site_that_had_switched_is_called_off(works, is_lodged, state):
+    stop(works)
+    if is_lodged:
+        lodge(works, "2025-07-10")
+    days = {"received_on": day("2025-06-25"), "last_day": day("2025-06-30")}
+    record_switch_out(contract=works, **days, **on("2025-07-11"))
+    assert (works.requests.get().state, works.stops.get().state) == (state, "cancelled")
+
+
+@pytest.mark.parametrize(("never_came", "penalty"), [(True, 5_799_132), (False, 0)])
+def test_a_penalty_comes_back_if_the_payment_was_a_slip_but_not_if_it_went_back(works, never_came, penalty):
+    terminate(works)
+    cycles("2025-07-20", "2025-07-20")
+    bill(works, "2025-07-21", 600)
+    pay(works, "2025-07-15", MAY, "2025-07-22")
+    assert works.requests.get().state == "cancelled"
+    reverse_payment(payment=Payment.objects.get(), never_came=never_came, **on("2025-07-23"))
+    assert (sum(items(works, "early_termination")), "paid_late" in open_tasks()) == (penalty, not never_came)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_switch_that_a_baseless_termination_forced_bears_no_fee(works, order):
+    terminate(works)
+    cycles("2025-07-20", "2025-07-20")
+    bill(works, "2025-07-21", 600)
+    days = {"received_on": day("2025-07-21"), "last_day": day("2025-07-20")}
+    for record in [
+        lambda: record_switch_out(contract=works, **days, **on("2025-07-22")),
+        lambda: pay(works, "2025-07-15", MAY, "2025-07-22"),
+    ][::order]:
+        record()
+    assert (sum(items(works, "early_termination")), "paid_late" in open_tasks()) == (0, False)
+
+
+def test_a_resumption_counts_from_its_lodging(sound_books):
+    neutral_indices("2024-10", months=7, area=Area.CHUGOKU)
+    works = reachable(**UNDER["iwami-hv"] | {"size": 600})
+    stop(works)
+    lodge(works, "2025-07-10")
+    pay(works, "2025-07-14")
+    resume_supply(contract=works, **on("2025-07-17"))
+    request = works.requests.get(kind="resume")
+    lodge_request(request=request, lodged_on=day("2025-07-14"), **on("2025-07-17"))
+    assert bill(works, "2025-08-01", 1000).lines.get(kind="basic").sen == 522_580_64  # 600,000 × 27 / 31

@@ -32,7 +32,7 @@ WAIT = fact(Side.LEAVING, 1, 33, postpones=True)
         ([TERMINATED, NOTICE], "11-20", TERMINATED, "11-05", True),
         ([TERMINATED, REPORT], "11-30", TERMINATED, "11-05", False),
         ([BASELESS, REPORT], "11-30", REPORT, "11-10", False),
-        ([BASELESS, NOTICE], "11-20", BASELESS, "11-05", True),
+        ([BASELESS, NOTICE], "11-20", BASELESS, "11-05", False),
         ([NOTICE, WAIT], "12-03", NOTICE, "11-01", True),
         ([NOTICE, WAIT, REPORT], "11-30", REPORT, "11-01", False),
         ([REPORT, OTHER_REPORT, LATER_NOTICE], "12-15", LATER_NOTICE, "11-02", False),

@@ -2,12 +2,17 @@
 
 import pytest
 
-from billing.models import Item
+from billing.models import EarlierBill, Item
+from contracts.grid import Area
+from contracts.models import Retailer
 from contracts.refusals import Refusal
 from notices.models import Kind
+from office.links import operation_url
 from tests.helpers.admin import do, page
-from tests.helpers.money import balance, bill, items, pay
+from tests.helpers.money import balance, bill, items, neutral_indices, pay
 from tests.helpers.operations import (
+    HIGH_VOLTAGE,
+    KANSAI,
     announce,
     cycles,
     day,
@@ -17,10 +22,12 @@ from tests.helpers.operations import (
     open_tasks,
     reachable,
     read,
+    register,
     told,
 )
 from workflows.money.charges import pass_through
 from workflows.money.deposits import demand_deposit, receive_deposit
+from workflows.money.earlier_bills import record_earlier_bill
 from workflows.repricings import opt_out
 from workflows.supply.endings import decline_renewal, record_switch_out, take_notice, withdraw_ending
 
@@ -161,3 +168,72 @@ def test_the_same_report_twice_is_one_report(home):
     assert home.endings.get(state="standing").received_on == day("2025-05-20")
     withdraw_ending(contract=home, **on("2025-05-27"))
     assert fresh(home).last_day is None
+
+
+def test_a_revised_report_keeps_the_first_ones_day_of_notice(works):
+    bill(works, "2025-06-01", 1000)
+    report(works, "2025-07-31", "2025-06-20")
+    bill(works, "2025-07-01", 1500)
+    report(works, "2025-06-30", "2025-07-02", revises=True)
+    assert total(works, "early_termination") == FEE
+
+
+def test_an_ending_entered_in_error_is_withdrawn_after_its_day_and_the_deposit_is_held_again(works):
+    deposit = demand_deposit(contract=works, yen=900_000, expected_monthly=600_000, **on("2025-05-01"))
+    receive_deposit(deposit=deposit, yen=900_000, received_on=day("2025-05-01"), **on("2025-05-01"))
+    bill(works, "2025-06-01", 1000)
+    report(works, "2025-05-31", "2025-06-02")
+    cycles("2025-06-02", "2025-06-02")
+    assert fresh(deposit).held == 0
+    withdraw_ending(contract=works, in_error=True, **on("2025-06-03"))
+    assert (fresh(works).state, balance(works), fresh(deposit).held) == ("supplying", 623_980, 900_000)
+
+
+def test_a_notice_from_before_the_contract_is_refused(home):
+    with pytest.raises(Refusal, match="2015-06-05 is from before this contract"):
+        take_notice(contract=home, received_on=day("2015-06-05"), last_day=None, **on("2025-06-05"))
+
+
+def test_the_admin_asks_before_an_ending_reverses_whole_bills(home, staff, today_is):
+    bill(home, "2025-06-08")
+    bill(home, "2025-07-08")
+    today_is("2025-07-09")
+    form = {"received_on": "2025-06-01", "last_day": "2025-06-07"}
+    assert "tick this" in page(staff, operation_url(home, "switch-out"), form)
+    assert (fresh(home).last_day, balance(home)) == (None, 2 * 3598)
+    do(staff, home, "switch-out", corrects="on", **form)
+    assert balance(home) == 3598
+
+
+def test_a_price_change_that_lapsed_applies_once_the_withdrawal_is_recorded(works):
+    announce(for_contract(works, "2025-07-01", "2025-05-20"), "2025-05-20")
+    take_notice(contract=works, received_on=day("2025-05-25"), last_day=day("2025-06-30"), **on("2025-05-25"))
+    bill(works, "2025-06-01", 1000)
+    bill(works, "2025-07-01", 1000)
+    withdraw_ending(contract=works, received_on=day("2025-06-14"), **on("2025-07-04"))
+    assert bill(works, "2025-08-01", 1000).amount == 623_980 + 1000 * 5
+
+
+def test_a_carried_small_bill_falls_due_once_it_proves_to_be_the_last(sound_books):
+    neutral_indices("2025-01", months=1, area=Area.KANSAI)
+    Retailer.objects.update(carries_small_bills=True)
+    home = reachable(**KANSAI, plan="lighting-a", size=None)
+    assert bill(home, "2025-06-08", 10).due_on is None
+    report(home, "2025-06-07", "2025-06-01", "2025-06-10")
+    cycles("2025-06-10", "2025-06-10")
+    assert home.items.get().due_on == day("2025-07-10")
+
+
+def test_a_contract_that_ends_with_the_earlier_systems_last_bill_owes_its_fee(works):
+    old = register(
+        2,
+        entry={"billed_until": day("2025-04-30")},
+        **HIGH_VOLTAGE | {"size": 600, "wanted_day": day("2025-04-01")},
+    )
+    report(old, "2025-04-30", "2025-05-02")
+    assert "earlier_bills" in open_tasks()
+    figures = dict.fromkeys(EarlierBill.CHARGES, 0) | {"kwh": 3000, "contract_kw": 600}
+    last = EarlierBill(first_day=day("2025-04-01"), last_day=day("2025-04-30"), **figures)
+    record_earlier_bill(contract=old, bill=last, **on("2025-05-03"))
+    # 600,000 × 11 months + 100 kWh a day × 20 × 335 days
+    assert (total(old, "early_termination"), "earlier_bills" in open_tasks()) == (7_270_000, False)

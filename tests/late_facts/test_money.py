@@ -11,12 +11,13 @@ from contracts.refusals import Refusal
 from tests.helpers.admin import page
 from tests.helpers.money import ACCOUNT, balance, bill, items, pay, stray, transfers
 from tests.helpers.operations import SHEET_PLAN, cycles, day, load, on, open_tasks, reachable, read
-from workflows.money.charges import pass_through
+from workflows.money.charges import cancel_item, pass_through
 from workflows.money.corrections import correct_marked_bills
 from workflows.money.debits import record_failed_debit
-from workflows.money.debts import agree_due_dates, record_insolvency
-from workflows.money.payments import match_payment, reverse_payment
+from workflows.money.debts import agree_due_dates, record_insolvency, write_off
+from workflows.money.payments import NewPayment, match_payment, record_payment, reverse_payment
 from workflows.money.settlements import invoice_now
+from workflows.succession import change_name
 
 # The household's June bill is due on 8 July. Of its 3,598 yen, 2,909 bear interest.
 
@@ -164,3 +165,52 @@ def test_a_banks_transfer_from_before_the_customer_was_known_waits_among_the_unm
     file = transfers((3598, "ﾐﾎﾝ", "1001"), account=account, booked="070106")
     assert not load("zengin", file).problems
     assert Payment.objects.get().state == "unmatched"
+
+
+@pytest.mark.both_databases
+@pytest.mark.parametrize("sites", [1, 2])
+def test_a_predecessors_payment_recorded_after_the_name_change_settles_what_they_owed(home, sites):
+    payer, person = home.customer, home.customer.details.text()
+    own = [
+        home,
+        *(reachable(2, customer_number="C1", person=person, **SHEET_PLAN) for _site in range(1, sites)),
+    ]
+    for contract in own:
+        bill(contract, "2025-06-08")
+    change_name(contract=home, person={"name": "後継 次郎"}, **on("2025-07-05"))
+    payment = NewPayment(
+        customer=payer, retailer_id=payer.retailer_id, paid_on=day("2025-07-01"), yen=3598 * sites
+    )
+    record_payment(payment=payment, **on("2025-07-20"))
+    assert [balance(contract) for contract in own] == [0] * sites
+
+
+@pytest.mark.both_databases
+def test_what_was_written_off_and_never_owed_is_not_refunded(home):
+    bill(home, "2025-06-08", 1000)
+    write_off(contract=home, **on("2025-12-01"))
+    revise(home, 100, "2025-12-02")
+    assert (balance(home), sum(items(home, "write_off"))) == (0, -3598)
+    pay(home, "2025-07-01", 598, "2025-12-03")
+    assert (balance(home), sum(items(home, "write_off"))) == (0, -3000)
+    cancel_item(item=home.items.get(kind="write_off", yen__lt=0), **on("2025-12-04"))
+    assert balance(home) == 3000
+
+
+@pytest.mark.both_databases
+def test_an_invoice_does_not_ask_for_what_another_sites_credit_pays(home):
+    other = reachable(2, customer_number="C1", person=home.customer.details.text(), **SHEET_PLAN)
+    bill(home, "2025-06-08")
+    pay(home, "2025-06-08", 3598 + 1000)
+    assert (bill(other, "2025-06-08", today="2025-06-09").to_pay, balance(other)) == (2598, 2598)
+
+
+@pytest.mark.parametrize(
+    ("mended", "yen"), [({"since": day("2025-06-30")}, 3), ({"since": None, "in_error": True}, 0)]
+)
+def test_a_wrong_day_of_insolvency_can_be_mended(home, mended, yen):
+    bill(home, "2025-06-08")
+    record_insolvency(customer=home.customer, since=day("2025-06-20"), **on("2025-07-01"))
+    pay(home, "2025-07-05")
+    record_insolvency(customer=home.customer, **mended, **on("2025-07-06"))
+    assert interest(home) == yen  # 2,909 × 10% × 5 / 365

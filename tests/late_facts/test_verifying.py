@@ -73,7 +73,7 @@ def test_verify_names_a_last_day_and_a_stop_that_disagree(works):
 
 
 @pytest.mark.both_databases
-def test_what_an_earlier_version_got_wrong_is_listed_and_billed_only_on_request(wronged, staff, today_is):
+def test_what_an_earlier_version_got_wrong_is_listed_and_billed_only_on_request(today_is, wronged, staff):
     assert (inherit(), list(breaches())) == (1, [])
     row = Inheritance.objects.get()
     assert row.yen == FEE + 1709 + 330

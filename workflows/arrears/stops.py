@@ -12,7 +12,6 @@ from billing.grounds import chased, checked_ground
 from billing.items import open_total, overdue
 from billing.models import Item
 from contracts.models import Contract, GridRequest, Stop
-from contracts.operations.endings import live_endings, outcome_of
 from contracts.operations.locks import locked, locked_with_siblings
 from contracts.refusals import Refusal
 from contracts.terms.money import StopCause
@@ -23,7 +22,7 @@ from notices.periods import delivery_days
 from workflows.arrears.warnings import check_debts_known, check_reviewed
 from workflows.consequences.requests import open_request
 from workflows.consequences.step import follow_facts_of
-from workflows.consequences.stops import cancel_unlodged_stop, mark_baseless
+from workflows.consequences.stops import cancel_unlodged_stop, check_supplier_known, mark_baseless
 from workflows.consequences.warnings import follow_case, ground_stands, record_warning, void_warning
 
 
@@ -198,8 +197,7 @@ def resume_supply(
 def _locked_and_current(contract: Contract, actor: Actor, today: date) -> Contract:
     contract = locked_with_siblings(contract)
     check_debts_known(contract, actor, today)
-    if outcome_of(live_endings(contract)).disputed_days:
-        raise Refusal(_("Two reports of a switch disagree, so another retailer may supply this site."))
+    check_supplier_known(contract)
     return contract
 
 

@@ -41,6 +41,7 @@ def follow_corrections(contract_ids: Sequence[int], actor: Actor, today: date) -
     stuck = [
         task_for(row.contract, StaffTask.Kind.STUCK, today, "", row.recheck_from)
         for row in accounts.select_related("contract")
+        if row.recheck_lacks["code"] != "repricing"  # which the next cycle settles
         if row.recheck_lacks["details"].get("day", "") <= str(today)  # a later day's reading is not late
     ]
     keep_tasks(marked, (StaffTask.Kind.STUCK,), stuck, today)

@@ -6,11 +6,12 @@ from copy import copy
 from datetime import date
 
 from django.db import transaction
+from django.db.models import Q
 
 from audit.bulk import among
 from audit.trail import Actor, delete_with_history, save_with_history
 from billing.accounts import look_again, mark_for_recheck
-from billing.models import BillingAccount, Deposit, Settlement
+from billing.models import BillingAccount, Settlement
 from contracts.calendar import ONE_DAY
 from contracts.models import Contract, Ending, GridRequest, PriceChange, Repricing
 from contracts.operations.endings import live_endings, outcome_of
@@ -23,6 +24,7 @@ from notices.models import Kind, StaffTask
 from notices.outbox import drop_unsent, issue, particulars
 from notices.staff_tasks import keep_tasks, raise_tasks, task_for
 from workflows.consequences.requests import call_off_requests, open_request
+from workflows.consequences.settlements import hold_deposits_again
 
 _DECLINED = (Ending.Ground.DECLINED, Ending.Ground.RETAILER_DECLINED)
 
@@ -58,10 +60,12 @@ def follow_ending(contract: Contract, actor: Actor, today: date) -> None:
     before, rows = contract.last_day, live_endings(contract)
     outcome, changed = outcome_of(rows), follow_endings(contract, rows, actor, today)
     _follow_request(contract, rows, outcome, actor, today)
+    if outcome.is_switching or not any(row.baseless for row in rows):  # there is no supply to restore
+        contract.tasks.filter(kind=StaffTask.Kind.PAID_LATE, done_on=None).update(done_on=today)
     declined = any(row.ground in _DECLINED and row.last_day == contract.last_day for row in rows)
     follow_last_day(contract, declined=declined, actor=actor, today=today)
     if not any(row.ground == Ending.Ground.OPT_OUT for row in rows):
-        _stay(contract)
+        _stay(contract, before)
     if contract.last_day != before:
         _follow_billing(contract, before, actor, today)
     if changed:
@@ -86,15 +90,14 @@ def _follow_billing(contract: Contract, before: date | None, actor: Actor, today
     account = BillingAccount.objects.filter(pk=contract.pk)
     mark_for_recheck(account, min(day for day in (before, contract.last_day) if day))
     look_again([contract])
-    if contract.last_day and account.filter(billed_from__gt=contract.last_day + ONE_DAY).exists():
+    billed_from = account.values_list("billed_from", flat=True).first()
+    if billed_from and contract.last_day and billed_from > contract.last_day + ONE_DAY:
         article = contract.terms.rules.end.article
         raise_tasks([task_for(contract, StaffTask.Kind.BILLED_BEFORE, today, article, contract.last_day)])
     # A settlement belongs to one last day, so it starts anew.
     for settlement in Settlement.objects.filter(contract=contract):
         delete_with_history(settlement, actor, today)
-    for deposit in contract.deposits.filter(state=Deposit.State.REFUND_DUE):
-        deposit.hold_again()
-        save_with_history(deposit, actor, today)
+    hold_deposits_again(contract, actor, today)
     if contract.state == Contract.State.ENDED:
         save_with_history(Settlement(contract=contract), actor, today)
 
@@ -114,10 +117,11 @@ def _tell(
     issue([letter], actor, today)
 
 
-def _stay(contract: Contract) -> None:
-    """A customer who opted out and then stays has accepted the change after all."""
+def _stay(contract: Contract, before: date | None) -> None:
+    """A customer who stays after all meets the changes that they had opted out of, or left before."""
+    missed = Q(state=Repricing.State.LAPSED, change__start_date__gt=before or date.max)
     for row in contract.repricings.filter(
-        state=Repricing.State.OPTED_OUT,
+        Q(state=Repricing.State.OPTED_OUT) | missed,
         change__state__in=PriceChange.PUBLIC,
         change__start_date__lte=contract.last_day or date.max,
     ):

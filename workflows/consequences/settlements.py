@@ -1,13 +1,18 @@
-"""Whether an ended contract's settlement is still open."""
+"""What follows for an ended contract's settlement."""
 
 from collections.abc import Sequence
 from datetime import date
 
 from django.db.models import Exists, OuterRef, Q
 
-from audit.trail import Actor, add_history
-from billing.models import Deposit, Item, Refund, Settlement
+from audit.trail import Actor, add_history, save_with_history
+from billing.allocation import cancel
+from billing.ledger import account_total
+from billing.models import Account, Deposit, Item, Refund, Settlement
+from contracts.models import Contract
+from notices.documents import money
 from notices.models import StaffTask
+from notices.outbox import issue, particulars
 from notices.staff_tasks import raise_tasks, task_for
 
 
@@ -46,3 +51,20 @@ def follow_settlements(contract_ids: Sequence[int], actor: Actor, today: date) -
         StaffTask.objects.filter(contract__in=settled, kind=StaffTask.Kind.REFUND, done_on=None).update(
             done_on=today
         )
+
+
+def hold_deposits_again(contract: Contract, actor: Actor, today: date) -> None:
+    """Undoes what a settlement did with the deposits, because the last day that it rested on has moved."""
+    used = contract.items.filter(kind=Item.Kind.DEPOSIT, cancelled_by=None, working__has_key="settles")
+    for deposit in contract.deposits.filter(state__in=(Deposit.State.REFUND_DUE, Deposit.State.CLOSED)):
+        yen = sum(
+            cancel(item, actor, today).yen for item in used.all() if item.working["settles"] == deposit.pk
+        )
+        deposit.held += yen
+        if deposit.held:
+            deposit.hold_again()
+            save_with_history(deposit, actor, today)
+        if yen:
+            rule, held = contract.terms.rules.deposit, -account_total(contract, Account.DEPOSITS)
+            facts, article = particulars(contract, today), rule.article if rule else ""
+            issue([money.deposit_moved(facts, "restored", yen, held, article)], actor, today)

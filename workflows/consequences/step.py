@@ -15,7 +15,7 @@ from contracts.models import Arrears, Contract
 from contracts.operations.locks import lock_customers
 from notices.deadlines import refresh_deadlines
 from notices.models import StaffTask
-from notices.staff_tasks import keep_tasks, task_for
+from notices.staff_tasks import keep_tasks, raise_once, task_for
 from workflows.consequences.corrections import follow_corrections
 from workflows.consequences.endings import follow_all_endings
 from workflows.consequences.fees import follow_fees
@@ -51,6 +51,7 @@ def follow_facts(
     for case in Arrears.objects.filter(contract__in=among(ids), cleared_on=None).select_related("contract"):
         follow_case(case.contract, actor, today)
     _follow_refunds(ids, today)
+    _follow_assignments(ids, today)
     follow_settlements(ids, actor, today)
     refresh_deadlines(ids, today)
     return corrections
@@ -72,3 +73,12 @@ def _follow_refunds(contract_ids: Sequence[int], today: date) -> None:
     keep_tasks(
         contract_ids, (kind,), [task_for(row.contract, kind, today, "", row.yen) for row in uncovered], today
     )
+
+
+def _follow_assignments(contract_ids: Sequence[int], today: date) -> None:
+    taken_back = Item.objects.filter(
+        contract__in=among(contract_ids), kind=Item.Kind.ASSIGNED, yen__gt=0, cancels=None
+    )
+    for item in taken_back.select_related("contract"):
+        detail = f"{item.arose_on} ¥{item.yen:,}"
+        raise_once(task_for(item.contract, StaffTask.Kind.ASSIGNED_LESS, today, item.article, detail))

@@ -11,12 +11,14 @@ from billing.accounts import mark_for_recheck
 from billing.models import BillingAccount
 from billing.position import position_of
 from contracts.models import Contract, GridRequest, Stop
+from contracts.operations.endings import live_endings, outcome_of
 from contracts.refusals import Refusal, check_transition
 from notices.documents import money
 from notices.models import Kind, StaffTask
 from notices.outbox import drop_unsent, issue, particulars
 from notices.staff_tasks import raise_tasks, task_for
 from workflows.consequences.baseless import is_inherited, stop_lacked_debts, stop_lacked_warning
+from workflows.consequences.requests import call_off_requests
 from workflows.consequences.warnings import ground_stands, record_warning, void_warning
 
 _UNLODGED = (GridRequest.State.TO_LODGE, GridRequest.State.REFUSED)
@@ -36,6 +38,11 @@ def follow_stops(contract_ids: Sequence[int], actor: Actor, today: date) -> bool
 
 def _follow_stop(stop: Stop, actor: Actor, today: date) -> bool:
     contract = stop.contract
+    if _came_after_the_end(stop, contract, today):
+        if not cancel_unlodged_stop(contract, actor, today):
+            call_off_requests(contract, (GridRequest.Kind.STOP,), actor, today)
+            cancel_stop(contract, stop, actor, today)
+        return True
     is_wrong = stop.baseless or stop_lacked_warning(stop) or stop_lacked_debts(stop, position_of(contract))
     proved = is_wrong and not stop.baseless and not is_inherited(stop)
     if proved:
@@ -46,6 +53,14 @@ def _follow_stop(stop: Stop, actor: Actor, today: date) -> bool:
         if contract.state == Contract.State.SUSPENDED:
             raise_tasks([task_for(contract, StaffTask.Kind.RESUME, today, stop.article)])
     return proved
+
+
+def _came_after_the_end(stop: Stop, contract: Contract, today: date) -> bool:
+    """Whether it cuts, or would cut, a site that is no longer ours to supply."""
+    if stop.state != Stop.State.STOPPED or contract.last_day is None or contract.last_day >= today:
+        return False
+    unlodged = contract.requests.filter(kind=GridRequest.Kind.STOP, state__in=_UNLODGED)
+    return (stop.stopped_on or today) > contract.last_day or unlodged.exists()
 
 
 def mark_baseless(stop: Stop, actor: Actor, today: date) -> None:
@@ -82,12 +97,19 @@ def cancel_stop(contract: Contract, stop: Stop, actor: Actor, today: date) -> No
     _rate_again_from(stop.stopped_on, contract)
 
 
+def check_supplier_known(contract: Contract) -> None:
+    if outcome_of(live_endings(contract)).disputed_days:
+        raise Refusal(_("Two reports of a switch disagree, so another retailer may supply this site."))
+
+
 def check_can_lodge(request: GridRequest, lodged_on: date, today: date) -> None:
     """Refuses to lodge a request in the wrong state.
 
     A stop that was cancelled here can still be recorded as lodged before that, since supply was then cut.
     """
     stop = _stop_of(request)
+    if request.kind == GridRequest.Kind.STOP and lodged_on >= today:
+        check_supplier_known(request.contract)
     if not (stop and stop.state == Stop.State.CANCELLED and stop.resumed_on):
         check_transition(request.lodge)
     elif lodged_on > stop.resumed_on or lodged_on >= today:
@@ -103,11 +125,12 @@ def check_can_lodge(request: GridRequest, lodged_on: date, today: date) -> None:
 
 
 def follow_lodging(contract: Contract, request: GridRequest, actor: Actor, today: date) -> None:
-    """Supply stops, or resumes, no earlier than the day on which the grid company is asked."""
+    """Supply stops or resumes on the day on which the grid company is asked, but stops only once ordered."""
     stop = _stop_of(request)
     if stop is None or request.lodged_on is None:
         return
-    before, day = request.day, max(request.day, request.lodged_on)
+    is_stop, before = request.kind == GridRequest.Kind.STOP, request.day
+    day = max(before if is_stop else stop.stopped_on or before, request.lodged_on)
     if stop.state == Stop.State.CANCELLED:
         stop.restore()
         if contract.state == Contract.State.SUPPLYING:
@@ -116,12 +139,12 @@ def follow_lodging(contract: Contract, request: GridRequest, actor: Actor, today
     elif day == before:
         return
     request.day = day
-    if request.kind == GridRequest.Kind.STOP:
+    if is_stop:
         stop.stopped_on = min(day, stop.resumed_on or day)
     else:
         stop.resumed_on = day
     record_warning(stop, actor, today, code="lodged")
-    _rate_again_from(before, contract)
+    _rate_again_from(min(before, day), contract)
 
 
 def _stop_of(request: GridRequest) -> Stop | None:

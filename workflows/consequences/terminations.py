@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 
 from django.db import transaction
@@ -10,8 +11,9 @@ from audit.bulk import among
 from audit.trail import Actor
 from billing.position import position_of
 from contracts.models import PartEnding, Termination
-from contracts.operations.endings import drop_ending, record_ending
+from contracts.operations.endings import drop_ending, live_endings, record_ending
 from contracts.refusals import Refusal
+from contracts.terms.endings import conclude
 from notices.models import StaffTask
 from notices.staff_tasks import raise_once, raise_tasks, task_for
 from workflows.consequences.baseless import (
@@ -44,19 +46,24 @@ def follow_terminations(contract_ids: Sequence[int], actor: Actor, today: date) 
 
 def _follow_effective(notice: Termination, actor: Actor, today: date) -> bool:
     contract, ending = notice.contract, ending_of(notice)
-    if ending is None or ending.baseless or is_inherited(notice):
+    if ending is None or is_inherited(notice):
         return False
-    day = ending.last_day
-    if not (
-        termination_lacked_notice(notice, day)
-        or termination_lacked_ground(notice, day, position_of(contract))
-    ):
+    day, position = ending.last_day, position_of(contract)
+    is_wrong = termination_lacked_notice(notice, day) or termination_lacked_ground(notice, day, position)
+    if ending.baseless:
+        # Only a slip that is mended brings the penalty back, and not money that went back later.
+        if is_wrong or position.had_money_since_reversed(day):
+            return False
+    elif not is_wrong:
         return False
-    if not undo_termination(notice, actor, today):
-        ending.baseless = True
-        record_ending(ending, "baseless", actor, today)
-        if not ending.switches_out:
-            raise_tasks([task_for(contract, StaffTask.Kind.PAID_LATE, today, notice.article, day)])
+    elif undo_termination(notice, actor, today):
+        return True
+    ending.baseless = is_wrong
+    record_ending(ending, "baseless" if is_wrong else "founded", actor, today)
+    if is_wrong:
+        raise_tasks([task_for(contract, StaffTask.Kind.PAID_LATE, today, notice.article, day)])
+    with suppress(Refusal), transaction.atomic():
+        follow_ending(contract, actor, today)
     return True
 
 
@@ -69,12 +76,9 @@ def undo_termination(notice: Termination, actor: Actor, today: date) -> bool:
     # An earlier version kept a report in the same record as the ground.
     if ending is None or ending.switches_out:
         return False
-    if contract.last_day == ending.last_day < today:
-        others = contract.endings.filter(state__in=ending.LIVE, last_day=ending.last_day).exclude(
-            pk=ending.pk
-        )
-        if not others.exists():
-            return False
+    facts = [replace(row.fact, is_baseless=row == ending) for row in live_endings(contract)]
+    if ending.last_day < today and (ground := conclude(facts).ground) and ground.is_baseless:
+        return False
     with suppress(Refusal), transaction.atomic():
         drop_ending(ending, actor, today)
         follow_ending(contract, actor, today)

@@ -187,7 +187,7 @@ def issue_certificate(
 
 def check_cancellable(item: Item) -> None:
     check_stands(item)
-    if item.kind not in _CANCELLABLE or item.kind == Item.Kind.CORRECTION:
+    if item.kind not in _CANCELLABLE or item.kind == Item.Kind.CORRECTION or "of" in item.working:
         raise Refusal(
             _("A bill is mended by revising its reading, and a payment or a refund on its own page.")
         )
@@ -202,5 +202,7 @@ def cancel_item(*, item: Item, actor: Actor, today: date) -> None:
     item = contract.items.get(pk=item.pk)
     check_cancellable(item)
     check_second_person(contract, item.kind, item.yen, actor, today)
+    for part in contract.items.filter(kind=item.kind, working__of=item.pk, cancelled_by=None):
+        cancel(part, actor, today)
     cancel(item, actor, today)
     follow_facts_of(contract, actor, today)

@@ -15,13 +15,15 @@ from billing.models import (
     Debit,
     Item,
 )
+from billing.operations.doubts import check_believable
 from billing.operations.second_person import check_second_person
 from billing.position import unpaid_on
-from billing.rating.due import due_on_insolvency
+from billing.rating.due import due_date, due_on_insolvency
 from contracts.models import (
     Contract,
     Customer,
     Ending,
+    PaymentMethod,
     Termination,
 )
 from contracts.operations.locks import (
@@ -120,17 +122,23 @@ def _split_off_rest(debt: Item, kept: int) -> Item:
 
 
 @transaction.atomic
-def record_insolvency(*, customer: Customer, since: date | None, actor: Actor, today: date) -> None:
+def record_insolvency(
+    *, customer: Customer, since: date | None, in_error: bool = False, actor: Actor, today: date
+) -> None:
     """Records that a customer is insolvent, which under some terms brings due dates forward.
 
-    Without a day it is cured, and later bills have their usual dates. Dates that were moved stay.
+    Without a day it is cured, and later bills have their usual dates. Dates that were moved stay, unless
+    it was entered `in_error`. Another day mends the one recorded.
     """
     locked_ids = lock_customers([customer.pk])
     customer = Customer.objects.select_for_update(no_key=True).get(pk=customer.pk)
-    if since:
-        check_not_future(since, today, "since")
-    if bool(since) == bool(customer.insolvent_since):
+    if since and (first := customer.contract_set.order_by("wanted_day").first()):
+        check_believable(first, since, today, "since")
+    check_not_future(since or today, today, "since")
+    if since == customer.insolvent_since:
         raise Refusal(_("This is already recorded."))
+    if customer.insolvent_since and (since or in_error):
+        _restore_due_dates(customer, customer.insolvent_since)
     customer.insolvent_since = since
     save_with_history(customer, actor, today)
     event(
@@ -160,6 +168,30 @@ def record_insolvency(*, customer: Customer, since: date | None, actor: Actor, t
                 today,
             )
     follow_facts(locked_ids, actor, today)
+
+
+def _restore_due_dates(customer: Customer, since: date) -> None:
+    """Gives bills the dates that they would have had without an insolvency from that day."""
+    bills = Item.objects.filter(contract__customer=customer, kind=Item.Kind.BILL, rescheduled=False)
+    for debt in bills.exclude(due_on=None).select_related("invoice__terms"):
+        invoice = debt.invoice
+        if invoice is None or not invoice.terms.rules.due.insolvency:
+            continue
+        if debt.former_dates and debt.former_dates[-1][0] == str(since):
+            debt.due_on, debt.interest_after = (
+                day and date.fromisoformat(day) for day in debt.former_dates.pop()[1:]
+            )
+        elif invoice.issued_on >= since and debt.due_on == invoice.due_on:
+            debt.due_on = debt.interest_after = due_date(
+                invoice.terms.rules.due,
+                issued=invoice.issued_on,
+                read_on=debt.arose_on,
+                received=debt.arose_on,
+                is_final=False,
+                kwh_agreed=False,
+                by_debit=invoice.payment == PaymentMethod.DEBIT,
+            )
+        debt.save()
 
 
 @transaction.atomic

@@ -233,7 +233,7 @@ def refund_deposit(
 
 
 def _release(deposit: Deposit, yen: int, actor: Actor, today: date, as_of: date | None = None) -> Item:
-    working = {"as_of": str(as_of)} if as_of and as_of < today else {}
+    working = {"as_of": str(as_of), "settles": deposit.pk} if as_of else {}
     credit = new_item(
         deposit.contract_id, Item.Kind.DEPOSIT, -yen, today, article=_article(deposit), working=working
     )

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -14,13 +14,13 @@ from django.utils.translation import gettext as _
 from audit.bulk import insert
 from audit.trail import Actor, event
 from billing.allocation import cancel
-from billing.items import new_item, payable, post
+from billing.items import new_item, post
 from billing.ledger import entries
-from billing.models import Account, Item, KnownPayer, Payment
+from billing.models import Account, Allocation, Item, KnownPayer, Payment
 from billing.operations.doubts import Doubts
 from billing.operations.matching import split_payer
 from billing.zengin.names import name_key
-from contracts.models import Contract, Customer, Retailer
+from contracts.models import Customer, Retailer
 from contracts.operations.locks import lock_customers
 from contracts.operations.results import Change, Result, only, result_of
 from contracts.refusals import Refusal, check_not_future, check_transition
@@ -28,6 +28,7 @@ from contracts.scratch import Memory
 from notices.models import StaffTask
 from notices.staff_tasks import raise_tasks, task_for
 from workflows.consequences.step import follow_facts
+from workflows.money.payees import Payees
 
 MAX_YEN = 10**12 - 1
 _CARD = re.compile(r"(?<!\d)(?:\d{14,16}|\d{4}(?:[-－\s]\d{4}){3}|\d{4}[-－\s]\d{6}[-－\s]\d{4,5})(?!\d)")
@@ -88,7 +89,7 @@ def record_payment(*, payment: NewPayment, actor: Actor, today: date) -> Change:
 def record_payments(*, payments: Sequence[NewPayment], actor: Actor, today: date) -> list[Result]:
     """Records payments, and gives a result for each. One with no customer waits in suspense."""
     customers = {new.customer.pk for new in payments if new.customer}
-    locked_ids, homes = lock_customers(customers), _homes(customers)
+    payees = Payees(customers)
     stored = Payment.objects.filter(fingerprint__in=[new.fingerprint for new in payments if new.fingerprint])
     known, taken = set(stored.values_list("fingerprint", flat=True)), []
     doubts = Doubts(customers)
@@ -98,7 +99,7 @@ def record_payments(*, payments: Sequence[NewPayment], actor: Actor, today: date
             return Change.UNCHANGED
         check_yen(new.yen)
         check_not_future(new.paid_on, today, "date")
-        if new.customer and new.customer.pk not in homes:
+        if new.customer and payees.contract_for(new.customer.pk, new.paid_on) is None:
             raise Refusal(_("This customer has no contract."), field="customer_number")
         if not new.confirmed:
             doubts.check_day(new.customer, new.retailer_id, new.paid_on)
@@ -108,7 +109,13 @@ def record_payments(*, payments: Sequence[NewPayment], actor: Actor, today: date
     results = [result_of(take, new) for new in payments]
     rows = [_row(new) for new in taken]
     owned = [
-        (new, row, _credit(row, homes[new.customer.pk], new.collected_late, new.meant_for))
+        (
+            new,
+            row,
+            _credit(
+                row, payees.contract_for(new.customer.pk, new.paid_on) or 0, new.collected_late, new.meant_for
+            ),
+        )
         for new, row in zip(taken, rows, strict=True)
         if new.customer
     ]
@@ -121,6 +128,7 @@ def record_payments(*, payments: Sequence[NewPayment], actor: Actor, today: date
     for new, row, item in owned:
         assert new.customer is not None
         row.match(new.customer, item)
+        payees.reach_passed_debts(new.customer.pk, item, actor, today)
     Payment.objects.bulk_create(rows)
     _hold_in_suspense([row for row in rows if row.item is None], actor, today)
     raise_tasks(
@@ -132,7 +140,7 @@ def record_payments(*, payments: Sequence[NewPayment], actor: Actor, today: date
             and doubts.is_far_too_much(new.customer, new.yen)
         ]
     )
-    follow_facts(locked_ids, actor, today)
+    follow_facts(payees.locked_ids, actor, today)
     return results
 
 
@@ -147,10 +155,10 @@ def match_payment(
     *, payment: Payment, customer: Customer, remember: bool = True, actor: Actor, today: date
 ) -> None:
     """Gives a payment in suspense to a customer. With `remember`, the payer's name is kept for next time."""
-    locked_ids = lock_customers([customer.pk])
+    payees = Payees([customer.pk])
     payment = Payment.objects.select_for_update().get(pk=payment.pk)
     check_matchable(payment)
-    home = _homes({customer.pk}).get(customer.pk)
+    home = payees.contract_for(customer.pk, payment.paid_on)
     if home is None or customer.retailer not in payment.retailer.sharing_its_account():
         raise Refusal(
             _("This customer has no contract with the retailer that was paid."), field="customer_number"
@@ -161,7 +169,8 @@ def match_payment(
     payment.save()
     if remember and (name := split_payer(payment.payer)[1]):
         KnownPayer.objects.get_or_create(customer=customer, name=name)
-    follow_facts(locked_ids, actor, today)
+    payees.reach_passed_debts(customer.pk, item, actor, today)
+    follow_facts(payees.locked_ids, actor, today)
 
 
 @transaction.atomic
@@ -238,17 +247,6 @@ def record_cancellation(*, cancelled: NewPayment, actor: Actor, today: date) -> 
     return Change.ADDED
 
 
-def _homes(customer_ids: Collection[int]) -> dict[int, int]:
-    """The contract that takes each customer's money: that of the oldest debt, or else the latest live one."""
-    contracts = Contract.objects.filter(customer__in=customer_ids).order_by("pk")
-    gone = (Contract.State.CANCELLED, Contract.State.ENDED)
-    rows = sorted(contracts.values_list("customer", "pk", "state"), key=lambda row: row[2] not in gone)
-    debts = payable(Item.objects.filter(contract__customer__in=customer_ids)).order_by("-arose_on", "-pk")
-    return {customer: pk for customer, pk, _state in rows} | dict(
-        debts.values_list("contract__customer", "contract")
-    )
-
-
 def _row(new: NewPayment) -> Payment:
     return Payment(
         retailer_id=new.retailer_id,
@@ -296,7 +294,8 @@ def _locked(payment: Payment) -> tuple[Payment, list[int]]:
     owners = Payment.objects.filter(pk=payment.pk, item__isnull=False).values_list(
         "item__contract__customer", flat=True
     )
-    locked_ids = lock_customers(list(owners))
+    settled = Allocation.objects.filter(credit__payment=payment.pk)
+    locked_ids = lock_customers({*owners, *settled.values_list("debt__contract__customer", flat=True)})
     payment = Payment.objects.select_for_update().get(pk=payment.pk)
     if payment.item and payment.item.contract_id not in locked_ids:
         raise Refusal(_("Someone else has just changed this. Look at it again."))

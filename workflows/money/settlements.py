@@ -9,6 +9,7 @@ from django.db.models import F, OuterRef, Q, Subquery
 
 from audit.trail import Actor, add_history, create_with_history, save_with_history
 from billing.invoicing import invoice_extras
+from billing.items import to_invoice
 from billing.ledger import account_total
 from billing.models import Account, Deposit, Invoice, Item, Settlement
 from contracts.models import Arrears, Contract, Stop
@@ -60,7 +61,7 @@ def complete_settlements(finals: Mapping[int, Invoice | None], actor: Actor, tod
         else:
             contract, final = deposit.contract, finals[deposit.contract_id]
             # It counts from the final bill, though the ending that made it final was recorded later.
-            as_of = final.issued_on if final and final.last_day == contract.last_day else None
+            as_of = min(final.issued_on, today) if final and final.last_day == contract.last_day else today
             debts = contract.items.filter(open_yen__gt=0)
             taken[contract.pk] += set_off(deposit, debts, actor, today, as_of=as_of)
             if deposit.held:
@@ -100,7 +101,7 @@ def finish_without_bills(*, limit: int, actor: Actor, today: date) -> int:
         contract__account__recheck_from=None,
         contract__state__in=(Contract.State.ENDED, Contract.State.CANCELLED),
     )
-    extras = Item.objects.filter(all_billed, waiting=True).order_by().values_list("contract", flat=True)
+    extras = to_invoice(Item.objects.filter(all_billed)).order_by().values_list("contract", flat=True)
     awaiting = Settlement.objects.filter(all_billed, state=Settlement.State.AWAITING).values_list(
         "contract", flat=True
     )

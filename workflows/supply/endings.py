@@ -7,6 +7,7 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor
+from billing.operations.doubts import check_believable
 from contracts.calendar import ONE_DAY, Period
 from contracts.models import Contract, Ending
 from contracts.operations.endings import (
@@ -20,10 +21,9 @@ from contracts.operations.endings import (
 from contracts.operations.locks import locked_with_point, locked_with_siblings
 from contracts.operations.renewal import last_day_to_decline, open_terms, set_term, term_on
 from contracts.operations.supply import change_endings
-from contracts.refusals import Refusal, check_not_future
+from contracts.refusals import Refusal
 from contracts.terms import deadlines
 from contracts.terms.lifecycle import Term
-from notices.models import StaffTask
 from notices.periods import COOLING_OFF_ARTICLE
 from workflows.consequences.endings import follow_ending
 from workflows.consequences.step import follow_facts_of
@@ -127,13 +127,13 @@ def record_switch_out(
     That day holds against every other ending, however late it is recorded. If an earlier report names
     another day, both go to staff and neither counts, unless this one `revises` it.
     """
-    contract = noticed(contract, date.min, today)
-    check_not_future(received_on, today, "received_on")
+    contract = locked_with_point(contract)
+    check_can_be_left(contract, date.min)
+    check_believable(contract, received_on, today, "received_on")
     reports = list(contract.endings.filter(state__in=Ending.LIVE, switches_out=True))
     for row in reports:
-        if row.last_day == last_day:  # the same report again, which counts from its first arrival
-            received_on = min(received_on, row.received_on)
         if revises or (row.last_day == last_day and row.ground == Ending.Ground.SWITCH_OUT):
+            received_on = min(received_on, row.received_on)  # the day of notice stays the first report's
             row.replace()
             record_ending(row, "replaced", actor, today)
     report = Ending(
@@ -171,16 +171,19 @@ def withdraw_ending(
     contract: Contract,
     ending: Ending | None = None,
     received_on: date | None = None,
+    in_error: bool = False,
     actor: Actor,
     today: date,
 ) -> None:
     """Withdraws one ending, by default the one that gives the last day. The others stay.
 
-    It must have been received by the last day, and no other contract may hold the supply point after it.
+    That must have been asked by the last day, unless the ending was entered `in_error`. No other contract
+    may hold the supply point after it.
     """
     contract = locked_with_point(contract)
-    check_not_future(received_on or today, today, "received_on")
-    check_ending_ahead(contract, received_on or today)
+    if received_on:
+        check_believable(contract, received_on, today, "received_on")
+    check_ending_ahead(contract, date.min if in_error else received_on or today)
     rows = {row.pk: row for row in live_endings(contract)}
     if ending and ending.pk not in rows:
         raise Refusal(_("This ending no longer stands."), field="ending")
@@ -192,8 +195,6 @@ def withdraw_ending(
         raise Refusal(_("Two reports disagree. Choose the one to withdraw."), field="ending")
     else:
         move_last_day(contract, None, actor, today)
-    if not any(row.baseless for row in live_endings(contract)):
-        contract.tasks.filter(kind=StaffTask.Kind.PAID_LATE, done_on=None).update(done_on=today)
 
 
 def ending_that_may_wait(contract: Contract) -> tuple[Ending, str]:
@@ -241,7 +242,7 @@ def noticed(contract: Contract, received_on: date, today: date) -> Contract:
     """The locked contract, if a notice received on that day can end it."""
     contract = locked_with_point(contract)
     check_can_be_left(contract, min(received_on, today))
-    check_not_future(received_on, today, "received_on")
+    check_believable(contract, received_on, today, "received_on")
     return contract
 
 

@@ -1,12 +1,14 @@
 from datetime import date
-from typing import Any, ClassVar
+from typing import Any
 
 from django import forms
-from django.db.models import Q
+from django.db import transaction
+from django.db.models import Q, QuerySet
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from audit.trail import Actor
+from billing.models import Invoice
 from billing.operations.relief import grant_relief, revoke_relief, standing_reliefs
 from billing.segments import quoted_prices
 from contracts.calendar import ONE_DAY
@@ -44,8 +46,6 @@ class ContractForm(OperationForm):
 class ReachingBack(OperationForm):
     """Asks before a change reaches into billed days, so that a slip of the date bills nothing again."""
 
-    reaches_from: ClassVar[str] = "start_date"
-
     corrects = flag_field(_("Correct the bills that are already issued"))
 
     def __init__(self, *data: Any, subject: Any, actor: Actor, today: date) -> None:
@@ -54,10 +54,16 @@ class ReachingBack(OperationForm):
         if not subject.invoices.exists():
             del self.fields["corrects"]
 
+    def touched_bills(self) -> QuerySet[Invoice]:
+        """Asked once the change is made, and before it is kept."""
+        return Invoice.objects.bills().filter(contract=self.subject, last_day__gte=self._start_date)
+
+    @transaction.atomic
     def submit(self) -> Done | None:
-        day, is_meant = self.cleaned_data[self.reaches_from], self.cleaned_data.pop("corrects", False)
-        latest = self.subject.invoices.bills().filter(last_day__gte=day).last()
-        if latest and not is_meant:
+        is_meant = self.cleaned_data.pop("corrects", False)
+        self._start_date = self.cleaned_data.get("start_date", date.max)
+        done = super().submit()
+        if not is_meant and (latest := self.touched_bills().last()):
             raise Refusal(
                 gettext(
                     "Supply is billed until %(day)s. If the date is right, tick this to correct those bills."
@@ -65,7 +71,7 @@ class ReachingBack(OperationForm):
                 % {"day": latest.last_day},
                 field="corrects",
             )
-        return super().submit()
+        return done
 
 
 class ChangeSubscription(ReachingBack, ContractForm):

@@ -259,6 +259,7 @@ class RecordInsolvency(OperationForm):
     subject_name = "customer"
 
     since = day_field(_("insolvent since"), required=False, help_text=_("Blank if it is cured."))
+    in_error = flag_field(_("It was entered in error"))
 
     def perform(self) -> Done:
         return self.recorded(debts.record_insolvency)

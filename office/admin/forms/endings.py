@@ -3,9 +3,11 @@ from datetime import date
 from typing import Any
 
 from django import forms
+from django.db.models import QuerySet
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from billing.models import Invoice
 from contracts.models import Contract, Ending
 from contracts.operations.renewal import check_term_is_agreed
 from contracts.refusals import Refusal
@@ -29,7 +31,17 @@ class EndingForm(ContractForm):
         return Done(gettext("The last day of supply is %(day)s.") % {"day": self.call(operation, "contract")})
 
 
-class DeclineRenewal(EndingForm):
+class LateEndingForm(ReachingBack, EndingForm):
+    """For an ending that may be recorded after its days were billed."""
+
+    def touched_bills(self) -> QuerySet[Invoice]:
+        """Those that it would reverse. That the last bill becomes a final one is nothing unusual."""
+        last_day = Contract.objects.get(pk=self.subject.pk).last_day or date.max
+        bills = Invoice.objects.bills().filter(contract=self.subject, first_day__gt=last_day)
+        return bills.filter(first_day__lte=self.subject.last_day or date.max)
+
+
+class DeclineRenewal(LateEndingForm):
     title = _("Record that renewal is declined")
     explanation = _("The contract ends with its present term, and the customer is sent a confirmation.")
 
@@ -46,7 +58,7 @@ class DeclineRenewal(EndingForm):
         return self.ended(endings.decline_renewal)
 
 
-class TakeNotice(EndingForm):
+class TakeNotice(LateEndingForm):
     title = _("Record a notice to leave")
     explanation = _(
         "The last day follows from the terms. "
@@ -92,7 +104,7 @@ class GiveNotice(EndingForm):
         )
 
 
-class SwitchOut(EndingForm):
+class SwitchOut(LateEndingForm):
     title = _("Record a switch to another retailer")
     explanation = _(
         "The contract ends when the other retailer's supply begins. Bills beyond that day are corrected."
@@ -126,10 +138,11 @@ class WithdrawEnding(ContractForm):
 
     ending = forms.ModelChoiceField(Ending.objects.none(), label=_("ending"), required=False)
     received_on = day_field(_("received on"), required=False)
+    in_error = flag_field(_("It was entered in error"))
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
-        endings.check_ending_ahead(subject, today)
+        endings.check_ending_ahead(subject, date.min)
 
     def prepare(self) -> None:
         live, field = self.subject.endings.filter(state__in=Ending.LIVE), self.fields["ending"]
@@ -175,14 +188,13 @@ class AgreeTerm(EndingForm):
         return self.recorded(endings.agree_term)
 
 
-class FixLastDay(ReachingBack, EndingForm):
+class FixLastDay(LateEndingForm):
     title = _("Record an agreed end")
     explanation = _(
         "The last day is a day with supply. The final bill follows the reading of the day after it."
     )
 
     last_day = day_field(_("last day"))
-    reaches_from = "last_day"
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:

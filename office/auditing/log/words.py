@@ -50,6 +50,7 @@ _WHAT: dict[str, StrOrPromise] = {
     "finished": pgettext_lazy("event", "finished"),
     "first_day_agreed": pgettext_lazy("event", "new first day"),
     "flagged": pgettext_lazy("event", "need for care recorded"),
+    "founded": pgettext_lazy("event", "had its ground after all"),
     "granted": pgettext_lazy("event", "login granted"),
     "held": pgettext_lazy("event", "bill held"),
     "insolvent": pgettext_lazy("event", "insolvent"),
