@@ -71,4 +71,4 @@ def _create_tables() -> None:
             if model._meta.app_label in _OUR_APPS and model._meta.can_migrate(connection):
                 editor.create_model(model)
         for migration in described:
-            executor.record_migration(migration)
+            executor.record_migration(migration)  # type: ignore[call-arg, arg-type]  # the stubs are wrong
