@@ -5,6 +5,7 @@ from unittest.mock import patch
 import pytest
 
 from billing.models import BillingAccount, Inheritance
+from contracts.models import Retailer
 from office.auditing.compliance import findings
 from office.auditing.verification import breaches
 from tests.helpers.admin import do, page
@@ -73,7 +74,7 @@ def test_verify_names_a_last_day_and_a_stop_that_disagree(works):
 
 
 @pytest.mark.both_databases
-def test_what_an_earlier_version_got_wrong_is_listed_and_billed_only_on_request(today_is, wronged, staff):
+def test_what_an_earlier_version_got_wrong_is_listed_and_billed_only_on_request(today_is, wronged, as_role):
     assert (inherit(), list(breaches())) == (1, [])
     row = Inheritance.objects.get()
     assert row.yen == FEE + 1709 + 330
@@ -82,7 +83,8 @@ def test_what_an_earlier_version_got_wrong_is_listed_and_billed_only_on_request(
     pay(wronged, "2025-08-11", 623_980)  # a new fact still has its own consequences: 10 days again
     assert (items(wronged, "early_termination"), balance(wronged)) == ([], 1709 + 330)
     today_is("2025-08-12")
+    staff = as_role("manager")
     assert "0 yen → 6,196,129 yen" in page(staff, f"/admin/billing/inheritance/{row.pk}/do/book/")
-    wronged.customer.retailer.__class__.objects.update(approval_above=10**8)
+    Retailer.objects.update(approval_above=10**8)
     do(staff, row, "book")
     assert (fresh(row).state, balance(wronged)) == ("booked", FEE + 2 * (1709 + 330))
