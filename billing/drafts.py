@@ -151,6 +151,8 @@ class Drafter:
             segments=new.segments,
             usage=new.usage,
             earlier_demands=new.earlier_demands,
+            reduced_kw=new.reduced_kw,
+            periods_since_reduction=new.periods_since_reduction,
             suspended=new.suspended,
             wrongly_suspended=new.wrongly_suspended,
             relief_rate=new.relief_rate,
