@@ -170,7 +170,7 @@ def fee_differences(
     if contract.free_of_charge or not has_fees(contract):
         return []
     booked, exit_ = list(contract.items.filter(kind__in=FEES).order_by("pk")), standing_exit(contract)
-    due = _exit_costs(booked, exit_)
+    due = _exit_costs(booked) if owes_exit_costs(contract, exit_) else []
     if bills := [*billed_so_far(contract), *drafted]:
         due += lowering_items(contract, bills, Period(bills[0].period.start, bills[-1].period.end), today)
         if exit_ and bills[-1].period.last_day == exit_.last_day:
@@ -221,19 +221,21 @@ def standing_exit(contract: Contract) -> Exit | None:
     return None
 
 
-def owes_exit_costs(exit_: Exit | None) -> bool:
-    leaving = (Ending.Ground.CUSTOMER, Ending.Ground.SWITCH_OUT)
-    return exit_ is not None and exit_.ground in (*leaving, *Ending.FOR_BREACH)
+def owes_exit_costs(contract: Contract, exit_: Exit | None) -> bool:
+    """Whether the ending bears actual costs: one for a breach, or the customer's inside the first year."""
+    if exit_ and exit_.ground in (Ending.Ground.CUSTOMER, Ending.Ground.SWITCH_OUT):
+        return exit_.last_day in year_from(contract.claimed_from)
+    return exit_ is not None and exit_.ground in Ending.FOR_BREACH
 
 
-def _exit_costs(booked: Sequence[Item], exit_: Exit | None) -> list[Item]:
+def _exit_costs(booked: Sequence[Item]) -> list[Item]:
     """Staff enter the actual costs of leaving. They are owed for as long as the ending bears them."""
     entered = [
         item
         for item in booked
         if item.kind == Kind.EXIT_COSTS and not item.cancels_id and "before" not in item.working
     ]
-    if not (entered and owes_exit_costs(exit_)):
+    if not entered:
         return []
     first, yen = entered[0], sum(item.yen for item in entered)
     return [

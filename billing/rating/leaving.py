@@ -161,6 +161,10 @@ def _stack(
     for before, size in pairwise(sizes):
         if before.kw is not None and size.kw is not None:
             change = Fraction(size.kw - before.kw)
+        elif before.kw is not None and size.reduced_kw is None:
+            # From here the kW is measured, and its first bill shows how much was given up.
+            measured = _kw_on(size.since, sizes, bills)
+            change = min(Fraction(0), measured - Fraction(before.kw)) if measured else Fraction(0)
         elif rule.measured_changes_exempt:
             continue
         elif size.reduced_kw is not None:

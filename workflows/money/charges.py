@@ -98,7 +98,7 @@ def pass_through(
         raise Refusal(
             _("These terms add no handling fee to this."), field="handling_fee", article=rule.article
         )
-    if kind == Item.Kind.EXIT_COSTS and not owes_exit_costs(standing_exit(contract)):
+    if kind == Item.Kind.EXIT_COSTS and not owes_exit_costs(contract, standing_exit(contract)):
         raise Refusal(
             _("These costs are due only with the early-termination fee."), field="kind", article=rule.article
         )

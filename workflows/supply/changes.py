@@ -10,6 +10,7 @@ from django.utils.translation import gettext as _
 from audit.trail import Actor, delete_with_history, save_with_history
 from billing.accounts import reach_back
 from billing.models import Reading
+from contracts.calendar import ONE_DAY
 from contracts.grid import Voltage
 from contracts.models import Contract, ContractVersion, PriceSheet, Repricing
 from contracts.operations.locks import locked_with_siblings
@@ -95,7 +96,10 @@ def change_subscription(
             ),
             field="reduced_kw",
         )
-    if added_kw is not None and not (measured and day and 0 < added_kw < measured and reduced_kw is None):
+    # New equipment may also be what takes a measured contract to a negotiated kW.
+    before = version_on(list(contract.versions.all()), start_date - ONE_DAY)
+    limit = measured or (size if before.size is None and offered.size.measured_below else None)
+    if added_kw is not None and not (limit and day and 0 < added_kw < limit and reduced_kw is None):
         raise Refusal(
             _("Added equipment is recorded only for a measured contract in supply, within its range."),
             field="added_kw",
