@@ -50,11 +50,13 @@ class Term(Cited):
     first: Literal["year", "to_31_march", "agreed"]  # an agreed one is a year until another is recorded
     decline_months: Months
     retailer_may_decline: bool = False
+    on_paper: bool = False  # the retailer's notice that it declines
 
 
 class RetailerNotice(Cited):
     after_first_year: bool = False
     needs_consent: bool = False
+    on_paper: bool = False
 
 
 class LeavingRule(Cited):
@@ -104,6 +106,7 @@ class NewPrices(Cited):
     notice_days: Count = 14  # from delivery to the last day to opt out
     opt_out: Annotated[OptOutBefore | OptOutAnyTime, Field(discriminator="rule")] | None = None
     incumbent_article: Article | None = None  # energy prices may follow the incumbent's on notice alone
+    on_paper: bool = False  # the announcement
 
 
 class Revision(Cited):

@@ -69,6 +69,7 @@ class Resumption(Cited):
 class Deposit(Cited):
     months: Annotated[StrictInt, Field(ge=1, le=12)]  # of the expected bill
     at_signing: bool = False
+    other_debts: bool = False  # any late debt is a ground for it, and not only a bill
     refund_months: Months = 0
     refund_days: Count = 0
     hold_years: Annotated[StrictInt, Field(ge=1, le=10)] | None = None

@@ -154,6 +154,12 @@ def insolvency_due_dates(facts: Particulars, debts: Sequence[Item], article: str
     )
 
 
+def cured_due_dates(facts: Particulars, debts: Sequence[Item], article: str) -> Letter:
+    return due_dates(
+        facts, debts, "お支払期日を早める事由が解消されたため、お支払期日を上記のとおり改めます。", article
+    )
+
+
 def due_at_once(facts: Particulars, debts: Sequence[Item], article: str) -> Letter:
     return due_dates(
         facts, debts, "ご契約の解除に伴い、約款によりお支払期日が上記のとおりとなりました。", article

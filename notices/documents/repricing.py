@@ -1,5 +1,7 @@
 """The notices of a change of prices or terms."""
 
+from dataclasses import replace
+
 from django.utils import translation
 
 from billing.figures import number
@@ -23,7 +25,8 @@ def announcement(facts: Particulars, row: Repricing) -> Letter:
         "ご負担の目安": _estimate_blocks(row),
         "同意されない場合": [_answer_block(facts, row)],
     }
-    return letter(Kind.PRICE_CHANGE, facts, row.article, items, row.pk, full=True)
+    on_paper = facts.terms.new_prices.on_paper and (row.printed or row.change.basis != Basis.REVISION)
+    return replace(letter(Kind.PRICE_CHANGE, facts, row.article, items, row.pk, full=True), on_paper=on_paper)
 
 
 @translation.override("ja")

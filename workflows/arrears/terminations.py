@@ -39,6 +39,11 @@ from workflows.supply.endings import (
 )
 
 _FOR_DEBTS = (Ending.Ground.ARREARS, Ending.Ground.UNCURED_STOP)
+_CUSTOMERS_TOO = (
+    Ending.Ground.FORCE_MAJEURE,
+    Ending.Ground.RETAILER_BREACH,
+    Ending.Ground.RETAILER_INSOLVENCY,
+)
 
 
 @transaction.atomic
@@ -48,6 +53,7 @@ def end_for_cause(
     ground: str,
     last_day: date | None = None,
     demanded_on: date | None = None,
+    received_on: date | None = None,
     detail: str = "",
     actor: Actor,
     today: date,
@@ -55,9 +61,11 @@ def end_for_cause(
     """Ends a contract on a ground that its terms give the retailer, such as arrears.
 
     It ends it at once, or gives the notice that the cycle acts on when its days have run.
+    `received_on` is for a ground on which the customer ends it, and counts in place of today.
     """
     locked_point(contract.supply_point)
-    contract = noticed(locked_with_siblings(contract), today, today)
+    received_on = received_on or today
+    contract = noticed(locked_with_siblings(contract), received_on, today)
     terms, debts = contract.terms.rules, []
     if ground in _FOR_DEBTS:
         check_debts_known(contract, actor, today)
@@ -66,10 +74,16 @@ def end_for_cause(
         if rule.demand_days is not None:
             debts, demanded_on = demanded(contract, debts, rule)
     cause, day = deadlines.last_day_for_cause(
-        terms, ground, today=today, wanted=last_day, demanded=demanded_on
+        terms, ground, today=received_on, wanted=last_day, demanded=demanded_on
     )
+    if received_on < today and (ground not in _CUSTOMERS_TOO or cause.notice_days or cause.needs_delivery):
+        raise Refusal(
+            _("This ground needs the retailer's own notice, which cannot be back-dated."),
+            field="received_on",
+            article=cause.article,
+        )
     deadlines.check_cause_is_open(cause, contract.claimed_from, day)
-    excesses = (LineKind.EXCESS, LineKind.BACKUP_EXCESS)
+    excesses = (LineKind.EXCESS, LineKind.BACKUP_EXCESS, LineKind.STANDBY_EXCESS)
     if ground == Ending.Ground.EXCESS and not contract.invoices.filter(lines__kind__in=excesses).exists():
         raise Refusal(_("No excess has been billed."), field="ground", article=cause.article)
     if ground == Ending.Ground.UNCURED_STOP:
@@ -82,7 +96,7 @@ def end_for_cause(
     if cause.debts_fall_due:
         _make_debts_due(contract, cause, actor, today)
     if not (cause.notice_days or cause.needs_delivery):
-        ending = Ending(ground=ground, received_on=today, last_day=day, article=cause.article)
+        ending = Ending(ground=ground, received_on=received_on, last_day=day, article=cause.article)
         bring_forward(contract, ending, actor, today)
         return ending
     notice = Termination(ground=ground, named_day=day, notice_days=cause.notice_days, article=cause.article)
@@ -121,7 +135,7 @@ def give_ordinary_notice(
         notice = Termination(
             ground=Ending.Ground.RETAILER_DECLINED, named_day=term.last_day, article=rule.article
         )
-        notice.deliver_by = deadlines.decline_by(rule, term)
+        notice.deliver_by, on_paper = deadlines.decline_by(rule, term), rule.on_paper
         if notice.deliver_by < today:
             raise Refusal(_("This day is past."), article=rule.article)
     else:
@@ -134,13 +148,13 @@ def give_ordinary_notice(
             named_day=day,
             article=(rules.leaving.retailer or rules.leaving).article,
         )
-        notice.deliver_by = today
+        notice.deliver_by, on_paper = today, bool(rules.leaving.retailer and rules.leaving.retailer.on_paper)
         while notice.deliver_by < day and day == deadlines.earliest_last_day(
             rules, first_day=first_day, received=notice.deliver_by + ONE_DAY, not_before=day
         ):
             notice.deliver_by += ONE_DAY
     notice.notice_days = 0
-    return _give(contract, notice, "", [], actor, today, on_paper=False)
+    return _give(contract, notice, "", [], actor, today, on_paper=on_paper)
 
 
 def standing_termination(contract: Contract) -> Termination:

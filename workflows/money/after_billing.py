@@ -47,6 +47,6 @@ def _demand_tasks(draft: Draft, today: date) -> Iterator[StaffTask]:
     if segment.size is None and sizes.measured_below and (bill.contract_kw or 0) >= sizes.measured_below:
         detail = f"{bill.bill_month}: {bill.contract_kw} kW"
         yield task_for(draft.contract, StaffTask.Kind.NEGOTIATE_KW, today, sizes.article, detail)
-    if any(line.kind in (Kind.EXCESS, Kind.BACKUP_EXCESS) for line in bill.lines):
+    if any(line.kind in (Kind.EXCESS, Kind.BACKUP_EXCESS, Kind.STANDBY_EXCESS) for line in bill.lines):
         article = terms.size_change.raise_after_excess_article or terms.size_change.article
         yield task_for(draft.contract, StaffTask.Kind.EXCESS, today, article, detail)

@@ -17,11 +17,13 @@ from billing.models import (
 )
 from billing.operations.second_person import check_second_person
 from billing.position import unpaid_on
-from billing.rating.due import due_on_insolvency
+from billing.rating.due import due_date, due_on_insolvency
+from contracts.calendar import ONE_DAY
 from contracts.models import (
     Contract,
     Customer,
     Ending,
+    PaymentMethod,
     Termination,
 )
 from contracts.operations.locks import (
@@ -120,10 +122,13 @@ def _split_off_rest(debt: Item, kept: int) -> Item:
 
 
 @transaction.atomic
-def record_insolvency(*, customer: Customer, since: date | None, actor: Actor, today: date) -> None:
+def record_insolvency(
+    *, customer: Customer, since: date | None, cured_on: date | None = None, actor: Actor, today: date
+) -> None:
     """Records that a customer is insolvent, which under some terms brings due dates forward.
 
-    Without a day it is cured, and later bills have their usual dates. Dates that were moved stay.
+    Without `since` it is cured, by default today. Bills that arose from the day of the cure on have their
+    usual dates, and earlier ones keep those that they were given.
     """
     locked_ids = lock_customers([customer.pk])
     customer = Customer.objects.select_for_update(no_key=True).get(pk=customer.pk)
@@ -131,17 +136,26 @@ def record_insolvency(*, customer: Customer, since: date | None, actor: Actor, t
         check_not_future(since, today, "since")
     if bool(since) == bool(customer.insolvent_since):
         raise Refusal(_("This is already recorded."))
+    if since and cured_on:
+        raise Refusal(_("Record the insolvency first, and then its cure."), field="cured_on")
+    if customer.insolvent_since:
+        cured_on = cured_on or today
+        check_not_future(cured_on, today, "cured_on")
+        if cured_on < customer.insolvent_since:
+            eve = customer.insolvent_since - ONE_DAY
+            raise Refusal(_("This must be after %(day)s.") % {"day": eve}, field="cured_on")
     customer.insolvent_since = since
     save_with_history(customer, actor, today)
-    event(
-        "customer.insolvent" if since else "customer.solvent", customer, actor=actor, today=today, since=since
-    ).save()
+    code = "customer.insolvent" if since else "customer.solvent"
+    event(code, customer, actor=actor, today=today, since=since or cured_on).save()
     cured = Termination.objects.filter(
         contract__in=locked_ids, ground=Ending.Ground.INSOLVENCY, state=Termination.State.GIVEN
     )
     for notice in () if since else cured:
         void_warning(notice, actor, today)
     for contract in customer.contract_set.order_by("pk"):
+        if cured_on:
+            _restore_due_dates(contract, cured_on, actor, today)
         rule, moved = contract.terms.rules.due, []
         bills = contract.items.filter(kind=Item.Kind.BILL)
         for debt in unpaid_on(bills, since) if since and rule.insolvency else ():
@@ -160,6 +174,34 @@ def record_insolvency(*, customer: Customer, since: date | None, actor: Actor, t
                 today,
             )
     follow_facts(locked_ids, actor, today)
+
+
+def _restore_due_dates(contract: Contract, cured_on: date, actor: Actor, today: date) -> None:
+    """Gives the usual days to pay to what arose after an insolvency was cured, and tells the customer."""
+    rule, moved = contract.terms.rules.due, []
+    if rule.insolvency is None:
+        return
+    for invoice in contract.invoices.filter(issued_on__gte=cured_on).order_by("pk"):
+        debts = list(invoice.items.filter(yen__gt=0, cancels=None, cancelled_by=None))
+        arose = next((debt.arose_on for debt in debts if debt.kind == Item.Kind.BILL), invoice.issued_on)
+        usual = due_date(
+            rule,
+            issued=invoice.issued_on,
+            read_on=arose,
+            received=arose,
+            is_final=False,
+            kwh_agreed=False,
+            by_debit=invoice.reading_id is not None and invoice.payment == PaymentMethod.DEBIT,
+        )
+        for debt in debts if arose >= cured_on else ():
+            if debt.due_on and min(debt.due_on, debt.interest_after or usual) < usual:
+                start = debt.interest_after and max(usual, debt.interest_after)
+                debt.move_dates(max(usual, debt.due_on), start, on=invoice.issued_on)
+                debt.reminded = False
+                debt.save()
+                moved += [debt] if debt.open_yen else []
+    if moved:
+        issue([money.cured_due_dates(particulars(contract, today), moved, rule.article)], actor, today)
 
 
 @transaction.atomic

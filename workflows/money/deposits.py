@@ -1,6 +1,6 @@
 """Deposits: demanding, holding, setting off and refunding them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date
 
 from django.db import transaction
@@ -11,7 +11,7 @@ from audit.bulk import insert
 from audit.trail import Actor, event, save_with_history
 from billing.allocation import set_against, settle
 from billing.figures import yen as yen_text
-from billing.items import new_item, open_total, overdue, payable, post
+from billing.items import EXTRAS, new_item, open_total, overdue, payable, post
 from billing.ledger import account_total, entries
 from billing.models import Account, Deposit, Item, Refund, Settlement
 from billing.position import bears_interest, position_of
@@ -29,6 +29,14 @@ from workflows.money.payments import check_yen
 from workflows.money.refunds import pay_out
 
 _BILLS_AVERAGED = 12
+# Where a deposit may be used early, these need only be invoiced, and not overdue.
+_ASSESSED = (
+    Item.Kind.WORKS,
+    Item.Kind.GRID_SETTLEMENT,
+    Item.Kind.DAMAGE,
+    Item.Kind.THEFT,
+    Item.Kind.TEMPORARY_USE,
+)
 
 
 def deposit_rule(contract: Contract, today: date) -> rules.Deposit:
@@ -37,8 +45,9 @@ def deposit_rule(contract: Contract, today: date) -> rules.Deposit:
     terms = contract.terms.rules
     if terms.deposit is None:
         raise Refusal(_("These terms take no deposit."), article=terms.due.article)
-    bills = contract.items.filter(kind=Item.Kind.BILL)
-    was_late = overdue(bills, today).exists() or _was_paid_late(contract)
+    kinds = (Item.Kind.BILL, *(EXTRAS if terms.deposit.other_debts else [Item.Kind.CORRECTION]))
+    bills = contract.items.filter(kind__in=kinds)
+    was_late = overdue(bills, today).exists() or _was_paid_late(contract, kinds)
     if not (was_late or (terms.deposit.at_signing and _is_being_signed(contract))):
         first = payable(bills).exclude(due_on=None).order_by("due_on").first()
         when = (
@@ -53,13 +62,13 @@ def deposit_rule(contract: Contract, today: date) -> rules.Deposit:
     return terms.deposit
 
 
-def _was_paid_late(contract: Contract) -> bool:
+def _was_paid_late(contract: Contract, kinds: Collection[str]) -> bool:
     position = position_of(contract)
     return any(
         part.day > (position.dates_on(debt, part.day).due_on or date.max)
         and bears_interest(debt, part.credit)
         for debt in position.own
-        if debt.contract_id == contract.pk and debt.kind == Item.Kind.BILL
+        if debt.contract_id == contract.pk and debt.kind in kinds and debt.pk in position.debts
         for part in position.parts_of(debt)
     )
 
@@ -166,7 +175,7 @@ def debts_to_set_off(deposit: Deposit, today: date) -> QuerySet[Item]:
     elif (unfunded := _unfunded(contract)).exists():
         debts = unfunded
     elif rule and rule.early_set_off:
-        debts = overdue(contract.items.all(), today)
+        debts = overdue(contract.items.all(), today) | payable(contract.items.filter(kind__in=_ASSESSED))
     else:
         raise Refusal(
             _("These terms set a deposit off only at the end."), article=rule.article if rule else ""
@@ -196,11 +205,19 @@ def set_off(
     total = 0
     # Paying a late bill off brings its interest, which is owed too.
     while yen := min(deposit.held, open_total(debts)):
-        set_against(_release(deposit, yen, actor, today, as_of), debts.all(), actor, today)
+        credit = _release(deposit, yen, actor, today, as_of, _named(deposit.contract, debts, today))
+        set_against(credit, debts.all(), actor, today)
         settle([deposit.contract_id], actor, today)
         _record(deposit, "set_off", yen, actor, today)
         total += yen
     return total
+
+
+def _named(contract: Contract, debts: QuerySet[Item], today: date) -> list[int]:
+    """An early set-off names its debts if one is not yet due, or else the money would go to the next bill."""
+    if contract.state == Contract.State.ENDED or not debts.filter(due_on__gte=today).exists():
+        return []
+    return list(debts.order_by("due_on", "pk").values_list("pk", flat=True))
 
 
 def _unfunded(contract: Contract) -> QuerySet[Item]:
@@ -232,8 +249,16 @@ def refund_deposit(
     return refund
 
 
-def _release(deposit: Deposit, yen: int, actor: Actor, today: date, as_of: date | None = None) -> Item:
-    working = {"as_of": str(as_of)} if as_of and as_of < today else {}
+def _release(
+    deposit: Deposit,
+    yen: int,
+    actor: Actor,
+    today: date,
+    as_of: date | None = None,
+    named: Collection[int] = (),
+) -> Item:
+    working: dict[str, object] = {"as_of": str(as_of)} if as_of and as_of < today else {}
+    working |= {"for": list(named)} if named else {}
     credit = new_item(
         deposit.contract_id, Item.Kind.DEPOSIT, -yen, today, article=_article(deposit), working=working
     )

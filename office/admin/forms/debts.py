@@ -259,6 +259,7 @@ class RecordInsolvency(OperationForm):
     subject_name = "customer"
 
     since = day_field(_("insolvent since"), required=False, help_text=_("Blank if it is cured."))
+    cured_on = day_field(_("day of the cure"), required=False, help_text=_("For a cure before today."))
 
     def perform(self) -> Done:
         return self.recorded(debts.record_insolvency)

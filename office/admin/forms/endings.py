@@ -207,6 +207,9 @@ class EndForCause(EndingForm):
     demanded_on = day_field(
         _("day of the written demand"), required=False, help_text=_("Where the ground needs one.")
     )
+    received_on = day_field(
+        _("received on"), required=False, help_text=_("Where the customer ended the contract before today.")
+    )
     detail = prose_field(_("explanation for customers"), 1000, required=False)
 
     @classmethod
