@@ -38,7 +38,7 @@ def test_a_contract_offers_what_is_allowed_and_says_why_not_the_rest(staff):
     assert "confirmed for 2025-07-08" in do(staff, request, "confirm", confirmed_on="2025-06-02")
     assert {"notice", "decline", "cancel"} <= offered(staff, contract)[0]
     do(staff, contract, "cancel")
-    assert offered(staff, contract)[0] == {"note", "as-it-stood", "evidence"}
+    assert offered(staff, contract)[0] == {"note", "as-it-stood", "evidence", "cost"}
     do(staff, request, "cancelled")
     assert fresh(request).state == "cancelled"
 

@@ -23,7 +23,13 @@ def _cancelled(terms):
 
 @pytest.mark.parametrize(
     ("terms", "kind", "fee", "article"),
-    [("erex-kinki-lv", Item.Kind.WORKS, 1100, "第40条(2)"), ("iwami-hv", Item.Kind.DAMAGE, 0, "第20条(1)ロ")],
+    [
+        ("erex-kinki-lv", Item.Kind.WORKS, 1100, "第40条(2)"),
+        ("iwami-hv", Item.Kind.DAMAGE, 0, "第20条(1)ロ"),
+        ("iwami-hv", Item.Kind.WORKS, 0, "第19条(5)"),
+        ("renewable-trade-lv", Item.Kind.WORKS, 0, "第16条(5)"),
+        ("furunavi-hv", Item.Kind.WORKS, 0, "第32条"),
+    ],
 )
 def test_the_cost_is_invoiced_at_once_and_can_be_paid(terms, kind, fee, article, staff):
     contract = _cancelled(terms)
@@ -40,14 +46,22 @@ def test_the_cost_is_invoiced_at_once_and_can_be_paid(terms, kind, fee, article,
     assert balance(contract) == 0
 
 
-@pytest.mark.parametrize(
-    ("terms", "kind", "reason"),
-    [("erex-kinki-lv", Item.Kind.DAMAGE, "no such charge"), ("kyuden-next-lv", Item.Kind.WORKS, "cancelled")],
-)
-def test_nothing_else_can_be_charged(terms, kind, reason):
+def test_works_that_were_paid_in_advance_are_settled_after_a_cancellation():
+    """kyuden-next-lv 35(2)."""
+    contract = accept(apply(**UNDER["kyuden-next-lv"]))
+    pass_through(contract=contract, kind=Item.Kind.WORKS, yen=55_000, **on("2025-04-04"))
+    pay(contract, "2025-04-08")
+    cancel_contract(contract=contract, **on("2025-04-10"))
+    pass_through(contract=contract, kind=Item.Kind.WORKS, yen=-33_000, **on("2025-04-20"))
+    cycles("2025-04-21", "2025-04-21")
+    assert balance(contract) == -33_000  # the works came to 22,000
+
+
+@pytest.mark.parametrize("terms", ["erex-kinki-lv", "kyuden-next-lv"])
+def test_nothing_else_can_be_charged(terms):
     contract = _cancelled(terms)
-    with pytest.raises(Refusal, match=reason):
-        pass_through(contract=contract, kind=kind, yen=1000, **on("2025-04-20"))
+    with pytest.raises(Refusal, match="no such charge"):
+        pass_through(contract=contract, kind=Item.Kind.DAMAGE, yen=1000, **on("2025-04-20"))
     with pytest.raises(Refusal, match="cancelled"):
         charge_theft(contract=contract, yen=1000, **on("2025-04-20"))
 

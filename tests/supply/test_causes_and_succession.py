@@ -138,14 +138,16 @@ def test_only_some_terms_let_the_retailer_decline():
     assert fresh(contract).last_day == day("2026-03-31")
 
 
-@pytest.mark.parametrize(("bounces", "last_day"), [(False, day("2026-09-30")), (True, None)])
-def test_the_retailers_own_notice_holds_only_if_it_is_delivered(bounces, last_day):
-    contract = reachable(bounces=bounces, **UNDER["furunavi-hv"])
+@pytest.mark.parametrize(("lost", "last_day"), [(False, day("2026-09-30")), (True, None)])
+def test_the_retailers_own_notice_holds_only_if_it_is_delivered(lost, last_day):
+    contract = reachable(**UNDER["furunavi-hv"])
     cycle("2026-06-01")
     give_ordinary_notice(contract=contract, last_day=day("2026-09-30"), **on("2026-06-01"))
+    if not lost:
+        hand_over("2026-06-01")
     for each in ("2026-06-01", "2026-06-02", "2026-07-01"):
         cycles(each, each)
-    assert (fresh(contract).last_day, "not_ended" in open_tasks()) == (last_day, bounces)
+    assert (fresh(contract).last_day, "not_ended" in open_tasks()) == (last_day, lost)
 
 
 def test_an_abandoned_site_under_furunavi_hv_needs_its_notice_delivered():
