@@ -31,6 +31,7 @@ from contracts.calendar import ONE_DAY, Month, Period
 from contracts.grid import Voltage
 from contracts.loading import attach, gather, load_pricing, load_schedules
 from contracts.models import Contract, PaymentMethod, Retailer, Stop, SurchargeRelief, TermsEdition
+from contracts.models.own_conditions import OwnConditions, due_rule, with_own_hours
 from contracts.pricing import PriceBook, edition_on
 from contracts.schedule import Unscheduled
 from contracts.terms.schema import Terms
@@ -67,6 +68,7 @@ def accounts_to_rate(accounts: QuerySet[BillingAccount]) -> list[BillingAccount]
         reliefs=SurchargeRelief.objects.all(),
         stops=Stop.objects.all(),
         standby_uses=StandbyUse.objects.all(),
+        own_conditions=OwnConditions.objects.all(),
     )
     return rows
 
@@ -151,6 +153,8 @@ class Drafter:
             segments=new.segments,
             usage=new.usage,
             earlier_demands=new.earlier_demands,
+            reduced_kw=new.reduced_kw,
+            periods_since_reduction=new.periods_since_reduction,
             suspended=new.suspended,
             wrongly_suspended=new.wrongly_suspended,
             relief_rate=new.relief_rate,
@@ -196,7 +200,7 @@ class Drafter:
             check_plausible(used, self._used[contract.pk], may_be_idle=may_be_idle, read_on=reading.read_on)
         self._used[contract.pk].append(used)
         due_on = due_date(
-            terms.due,
+            due_rule(terms, contract, self._today),
             issued=self._today,
             read_on=reading.read_on,
             received=reading.received_on,
@@ -229,7 +233,7 @@ class Drafter:
         period: Period,
     ) -> Usage:
         area, site = contract.supply_point.area, self._site(contract, period)
-        local = self._off_days.applied(terms, area, period.start)
+        local = with_own_hours(self._off_days.applied(terms, area, period.start), contract, period.start)
         market = [each.days for each in segments if terms.plans[each.plan].imbalance_article]
         if not market:
             return usage_of(local, reading, segments, site)

@@ -65,7 +65,8 @@ def was_ground(position: Position, debt_ids: Sequence[int], rule: Overdue, day: 
         return True
     for debt in (each for pk in debt_ids for each in position.instalments_of(position.items[pk])):
         due_on = position.dates_on(debt, paid_by).due_on
-        if due_on and _first_day(debt.kind, due_on, rule) <= day and position.open_after(debt, paid_by) > 0:
+        unpaid = position.open_after(debt, paid_by) + position.restored_after(debt, paid_by)
+        if due_on and _first_day(debt.kind, due_on, rule) <= day and unpaid > 0:
             return True
     return False
 

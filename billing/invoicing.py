@@ -24,6 +24,7 @@ from billing.models import BillingAccount, Invoice, Item
 from billing.rating.due import due_date
 from contracts.calendar import Month, Period
 from contracts.models import Contract
+from contracts.models.own_conditions import due_rule
 from contracts.operations.locks import lock_contracts
 from contracts.pricing import version_on
 
@@ -64,7 +65,7 @@ def invoice_extras(*, contract_ids: Sequence[int], actor: Actor, today: date) ->
     for contract in contracts.order_by("pk"):
         terms, month = contract.terms.rules, Month.of(today)
         due_on = due_date(
-            terms.due,
+            due_rule(terms, contract, today),
             issued=today,
             read_on=today,
             received=today,

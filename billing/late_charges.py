@@ -102,7 +102,8 @@ def _charges(late: _PaidLate, invoices: dict[int, Invoice]) -> Iterator[Item]:
 
 def _surcharge_in(late: _PaidLate, invoice: Invoice) -> int:
     """The surcharge inside what was owed. Each sum that a bill has come to is one of its ratings."""
-    surcharges = {0: 0} | {row.amount: row.surcharge for row in (invoice, *invoice.reratings.all())}
+    surcharges = {0: 0, invoice.amount: invoice.surcharge}
+    surcharges |= {row.amount: row.surcharge for row in invoice.reratings.all()}
     below = late.debt.working["amount"][0] if late.debt.kind == Kind.CORRECTION else 0
     above = min(surcharges, key=lambda amount: abs(amount - below - late.owed))
     return max(0, surcharges[above] - surcharges[below])

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
-from django.db.models import Exists, F, OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from billing.differences import Difference, Inherited, differences, inherited_by
 from billing.items import FEES, Kind, new_item
-from billing.models import EarlierBill, Item
+from billing.models import BillingAccount, EarlierBill, Item
 from billing.past_supply import PastSupply
 from billing.rating.leaving import (
     Assessed,
@@ -109,7 +109,7 @@ def lacking_periods(contract: Contract) -> list[tuple[str, Period]]:
     if exit_ and _is_billed_to_its_end(contract, bills) and (prices := _last_prices(contract, bills)):
         fees += _leavings(contract, exit_, bills, prices)
     elif (
-        exit_ and owes_exit_costs(exit_) and exit_.last_day < gaps[-1].end
+        exit_ and owes_exit_costs(contract, exit_) and exit_.last_day < gaps[-1].end
     ):  # the final bill itself is lacking
         return [(contract.terms.rules.leaving.article, gap) for gap in gaps]
     return [(fee.article, gap) for fee in fees for gap in fee.lacking]
@@ -176,7 +176,7 @@ def fee_differences(
     if contract.free_of_charge or not has_fees(contract):
         return []
     booked, exit_ = list(contract.items.filter(kind__in=FEES).order_by("pk")), standing_exit(contract)
-    due = _exit_costs(booked, exit_)
+    due = _exit_costs(booked) if owes_exit_costs(contract, exit_) else []
     if bills := [*billed_so_far(contract), *drafted]:
         due += lowering_items(contract, bills, Period(bills[0].period.start, bills[-1].period.end), today)
     if (
@@ -189,26 +189,23 @@ def fee_differences(
 
 
 def may_owe_fees(contracts: QuerySet[Contract]) -> list[Contract]:
-    """Those of the contracts whose terms have fees, and that have ended, changed or been charged one."""
+    """Those of the contracts whose terms have fees, and that have ended, changed a kW or been charged one."""
     own = OuterRef("pk")
     changed = Q(start_date__isnull=False) | Q(price_sheet__versions__start_date__gt=OuterRef("first_day"))
-    rows = contracts.filter(
-        terms__in=[row.pk for row in TermsEdition.objects.all() if _charges_fees(row)]
-    ).annotate(
-        is_concerned=Q(last_day__lte=F("account__billed_until"))
-        | Exists(Item.objects.filter(contract=own, kind__in=FEES))
+    editions = [row.pk for row in TermsEdition.objects.all() if _charges_fees(row)]
+    rows = contracts.filter(terms__in=editions).annotate(
+        has_ended=Exists(BillingAccount.objects.filter(pk=own, billed_until__gte=OuterRef("last_day"))),
+        was_charged=Exists(Item.objects.filter(contract=own, kind__in=FEES)),
     )
     rows = rows.filter(
-        Q(is_concerned=True)
+        Q(has_ended=True)
+        | Q(was_charged=True)
         | Exists(ContractVersion.objects.filter(changed, contract=own))
         | Exists(Repricing.objects.filter(contract=own, state=Repricing.State.APPLIED))
         | Exists(EarlierBill.objects.filter(contract=own))
     )
-    return [
-        row
-        for row in rows.prefetch_related("terms").order_by("pk")
-        if row.is_concerned or _has_changed_kw(row)
-    ]
+    found = rows.prefetch_related("terms").order_by("pk")
+    return [row for row in found if row.has_ended or row.was_charged or _has_changed_kw(row)]
 
 
 def _has_changed_kw(contract: Contract) -> bool:
@@ -230,19 +227,21 @@ def standing_exit(contract: Contract) -> Exit | None:
     return None
 
 
-def owes_exit_costs(exit_: Exit | None) -> bool:
-    leaving = (Ending.Ground.CUSTOMER, Ending.Ground.SWITCH_OUT)
-    return exit_ is not None and exit_.ground in (*leaving, *Ending.FOR_BREACH)
+def owes_exit_costs(contract: Contract, exit_: Exit | None) -> bool:
+    """Whether the ending bears actual costs: one for a breach, or the customer's inside the first year."""
+    if exit_ and exit_.ground in (Ending.Ground.CUSTOMER, Ending.Ground.SWITCH_OUT):
+        return exit_.last_day in year_from(contract.claimed_from)
+    return exit_ is not None and exit_.ground in Ending.FOR_BREACH
 
 
-def _exit_costs(booked: Sequence[Item], exit_: Exit | None) -> list[Item]:
+def _exit_costs(booked: Sequence[Item]) -> list[Item]:
     """Staff enter the actual costs of leaving. They are owed for as long as the ending bears them."""
     entered = [
         item
         for item in booked
         if item.kind == Kind.EXIT_COSTS and not item.cancels_id and "before" not in item.working
     ]
-    if not (entered and owes_exit_costs(exit_)):
+    if not entered:
         return []
     first, yen = entered[0], sum(item.yen for item in entered)
     return [

@@ -91,6 +91,19 @@ class Position:
                 left[pk] -= yen
         return [(self.items[pk], yen) for pk, yen in left.items() if yen]
 
+    def restored_after(self, debt: Item, day: date) -> int:
+        """What a correction took off a bill after that day, and a further correction put back."""
+        taken = [part for part in self.parts_of(debt) if part.was_never_owed and part.credit.arose_on > day]
+        first = min((part.credit.pk for part in taken), default=None)
+        put_back = sum(
+            item.yen
+            for item in (self._standing if first else ())
+            if (item.kind, item.about_id) == (Kind.CORRECTION, debt.invoice_id)
+            and item.yen > 0
+            and item.pk > (first or 0)
+        )
+        return min(put_back, sum(part.yen for part in taken))
+
     def had_money_since_reversed(self, day: date) -> bool:
         """Whether a payment that stood at the end of that day went back afterwards."""
         return any(
@@ -246,7 +259,7 @@ def unpaid_on(debts: QuerySet[Item], day: date) -> list[Item]:
         debt=OuterRef("pk"), credit__kind__in=MONEY, credit__cancelled_by=None
     )
     rows = debts.filter(yen__gt=0, waiting=False, cancels=None, cancelled_by=None).select_related("invoice")
-    unpaid = []
+    unpaid: list[Item] = []
     for debt in rows.annotate(later=sum_of(settled.filter(credit__arose_on__gt=day), "yen")):
         debt.unpaid_then = debt.open_yen + debt.later
         unpaid += [debt] if debt.unpaid_then else []

@@ -37,6 +37,8 @@ def due_date(
         day = Month.of(read_on).day(rule.debit_day)
         while day < issued:
             day = Month.of(day).plus(1).day(rule.debit_day)
+    elif rule.next_month_day:
+        day = Month.of(arose).plus(1).day(rule.next_month_day)
     else:
         day = arose + timedelta(days=rule.days)
     if issued > read_on:

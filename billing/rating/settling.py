@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import islice
+from itertools import groupby, islice
 from typing import NamedTuple
 
 
@@ -96,7 +96,12 @@ class _Settling:
             (debt for debt in invoiced if self._reached_on(credit, debt) <= day),
             key=lambda debt: _order(debt, day),
         )
-        self.pay(credit, (debt.id for debt in own if debt.due_on(day) <= day))
+        for due_on, group in groupby(own, key=lambda debt: debt.due_on(day)):
+            if due_on <= day:
+                tied = list(group)
+                self.pay(
+                    credit, [*self._equal_to(self._left(credit), tied, day), *(debt.id for debt in tied)]
+                )
         self.pay(credit, self._equal_to(self._left(credit), own, day))
         self.pay(credit, (debt.id for debt in own if debt.is_opening and debt.due_on(day) == date.max))
         self.pay(credit, (debt.id for debt in own))

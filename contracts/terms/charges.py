@@ -120,6 +120,7 @@ class TimeBand(Hours):
     id: Slug
     name: Label
     season: Literal["summer", "other"] | None = None
+    own_hours: bool = False  # it takes the hours that a contract agrees
 
 
 class TimeOfUse(Cited):
@@ -130,6 +131,7 @@ class TimeOfUse(Cited):
     off_national_holidays: bool = False
     off_days: tuple[DayOfYear, ...] = ()
     incumbent_article: Article | None = None  # the list recorded for the site's area replaces `off_days`
+    own_article: Article | None = None  # a contract may agree its own daytime hours
 
     @field_validator("bands")
     @classmethod
@@ -209,6 +211,8 @@ class Insolvency(Cited):
 class Due(Cited):
     days: Count
     after: Literal["issue", "reading"]
+    next_month_day: Annotated[StrictInt, Field(ge=1, le=31)] | None = None  # in place of `days`
+    own_article: Article | None = None  # a contract may agree its own due date
     least_days: Count = 7  # from the issue, however late the reading came
     debit_day: Annotated[StrictInt, Field(ge=1, le=31)] | None = None
     rolled: bool = True

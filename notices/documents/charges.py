@@ -6,6 +6,7 @@ from billing.figures import number
 from billing.off_days import OffDayLists
 from billing.wording import price_rows
 from contracts.grid import Voltage
+from contracts.models.own_conditions import with_own_hours
 from contracts.terms import adjustments, charges
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Terms
@@ -112,6 +113,7 @@ def _method(facts: Particulars, prices: Prices | None) -> Iterator[str]:
         yield f"夏季は{first}から{last}までです。"
     if prices and prices.is_time_of_use and terms.time_of_use:
         local = OffDayLists().applied(terms, facts.agreement.supply_point.area, facts.day)
+        local = with_own_hours(local, facts.contract, facts.day) if facts.contract else local
         yield _time_bands(local.time_of_use or terms.time_of_use)
 
 

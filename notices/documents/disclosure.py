@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from billing.figures import number
 from contracts.grid import Area, Voltage
 from contracts.models import Agent, Application, PaymentMethod, Retailer
+from contracts.models.own_conditions import due_rule
 from contracts.rounding import plain
 from contracts.terms import charges
 from contracts.terms.disclosure import Passage
@@ -61,7 +62,7 @@ def required_items(facts: Particulars) -> Items:
         "計量と料金の算定": [
             block("計量と料金の算定", said.metering.text, _period_text(terms), article=said.metering.article)
         ],
-        "お支払いの方法": [block("お支払いの方法と期日", _payment_text(facts), article=terms.due.article)],
+        "お支払いの方法": [block("お支払いの方法と期日", payment_text(facts), article=terms.due.article)],
         "託送供給等約款上の責任": [_passage("託送供給等約款にもとづくお客さまの責任", said.duties)],
         "契約期間": [conditions.term_block(facts)],
         "契約の更新": [conditions.renewal_block(terms)],
@@ -224,11 +225,17 @@ def _period_text(terms: Terms) -> str:
             return f"{text}開始、終了、契約の変更のときは、基本料金を日割りします。"
 
 
-def _payment_text(facts: Particulars) -> str:
-    rule, by_debit = facts.terms.due, facts.agreement.payment == PaymentMethod.DEBIT
+def payment_text(facts: Particulars) -> str:
+    rule = due_rule(facts.terms, facts.contract, facts.day) if facts.contract else facts.terms.due
+    by_debit, start = (
+        facts.agreement.payment == PaymentMethod.DEBIT,
+        "請求書の発行日" if rule.after == "issue" else "検針日",
+    )
     if by_debit and rule.debit_day:
         day = f"検針日の月の{rule.debit_day}日"
+    elif rule.next_month_day:
+        day = f"{start}の翌月{'末' if rule.next_month_day == 31 else rule.next_month_day}日"
     else:
-        day = f"{'請求書の発行日' if rule.after == 'issue' else '検針日'}の{rule.days}日後"
+        day = f"{start}の{rule.days}日後"
     rolled = "（金融機関の休業日のときは翌営業日）" if rule.rolled else ""
     return f"毎月、{'口座振替' if by_debit else '銀行振込'}でお支払いいただきます。期日は{day}{rolled}です。"

@@ -20,6 +20,7 @@ from notices.documents.disclosure import (
     basics_block,
     cooling_off_items,
     how_to_answer,
+    payment_text,
     required_items,
     size_text,
     start_block,
@@ -169,6 +170,13 @@ def subscription_changed(facts: Particulars, article: str) -> Letter:
         ["契約容量・契約電力", size_text(facts)],
     ]
     return changed(facts, article, block("変更後の内容", rows=rows, article=article), *charge_blocks(facts))
+
+
+def conditions_agreed(facts: Particulars, article: str) -> Letter:
+    content = block(
+        "変更後の内容", payment_text(facts), rows=[["変更日", day_text(facts.day)]], article=article
+    )
+    return changed(facts, article, content, *charge_blocks(facts))
 
 
 def changed(facts: Particulars, article: str, *blocks: Block) -> Letter:

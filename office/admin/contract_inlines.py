@@ -13,6 +13,7 @@ from contracts.models import (
     ContractVersion,
     Ending,
     GridRequest,
+    OwnConditions,
     PartEnding,
     Repricing,
     Stop,
@@ -53,6 +54,11 @@ class ReliefInline(ReadOnlyInline):
 class TermInline(ReadOnlyInline):
     model = ContractTerm
     fields = ["first_day", "last_day", "decline_by", "state"]
+
+
+class OwnConditionsInline(ReadOnlyInline):
+    model = OwnConditions
+    fields = ["start_date", "due_days", "due_day", "from_hour", "to_hour"]
 
 
 class EndingInline(ReadOnlyInline):
@@ -117,6 +123,7 @@ INLINES: list[Any] = [
     TermInline,
     RepricingInline,
     TerminationInline,
+    OwnConditionsInline,
     EndingInline,
     PartEndingInline,
     EarlierBillInline,

@@ -29,6 +29,7 @@ GROUPS: dict[StrOrPromise, dict[str, type[OperationForm]]] = {
         "subscription": contracts.ChangeSubscription,
         "withdraw": contracts.WithdrawChange,
         "raise": contracts.RaiseToDemand,
+        "conditions": contracts.AgreeConditions,
         "site-power": contracts.RecordSitePower,
         "payment": contracts.ChangePayment,
         "name": contracts.ChangeName,

@@ -192,3 +192,14 @@ def test_a_resumption_counts_from_its_lodging(sound_books):
     request = works.requests.get(kind="resume")
     lodge_request(request=request, lodged_on=day("2025-07-14"), **on("2025-07-17"))
     assert bill(works, "2025-08-01", 1000).lines.get(kind="basic").sen == 522_580_64  # 600,000 × 27 / 31
+
+
+def test_a_penalty_comes_back_if_the_correction_was_a_slip(works):
+    terminate(works)
+    pay(works, "2025-07-06", 611_990)
+    cycles("2025-07-20", "2025-07-20")
+    bill(works, "2025-07-21", 600)
+    for kwh, penalty in ((500, 0), (1000, 5_799_132)):
+        read(works, "2025-06-01", kwh)
+        correct_marked_bills(**on("2025-07-25"))
+        assert sum(items(works, "early_termination")) == penalty

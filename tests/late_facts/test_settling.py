@@ -43,6 +43,11 @@ def test_what_was_asked_then_what_is_due_then_an_equal_sum_then_the_opening_bala
     assert {pk: part for (pk, _credit), part in shares.items()} == settled
 
 
+def test_of_two_sites_bills_that_fell_due_together_the_sum_tells_which_is_paid():
+    debts = [debt(1, 100, 1, 10), debt(2, 70, 1, 10, contract=2)]
+    assert share_out(debts, [Credit(id=9, contract_id=1, yen=70, day=june(10))], {}) == {(2, 9): 70}
+
+
 def test_money_meets_the_due_dates_that_held_on_its_day():
     former = [(june(12), DueDates(june(5), june(5)))]
     debts = [debt(1, 100, 1, 30, former_dates=former), debt(2, 100, 2, 8)]

@@ -33,6 +33,7 @@ from workflows.supply.changes import (
     withdraw_change,
 )
 from workflows.supply.cut_over import check_not_taken_over, correct_takeover, is_taken_over
+from workflows.supply.own_conditions import agree_conditions, own_articles
 
 
 class ContractForm(OperationForm):
@@ -138,6 +139,31 @@ class RecordSitePower(ContractForm):
 
     def perform(self) -> Done:
         return self.recorded(record_site_power)
+
+
+class AgreeConditions(ContractForm):
+    title = _("Record conditions of its own")
+    explanation = _(
+        "The due date holds for invoices issued from that day, and the hours for periods that begin from it. "
+        "A blank one follows the terms."
+    )
+
+    start_date = day_field(_("start date"))
+    due_days = CellField(cells.whole("日"), _("days to pay"), required=False)
+    due_day = CellField(cells.whole("日"), _("or due on this day of the next month"), required=False)
+    from_hour = CellField(cells.whole("時"), _("daytime from (hour)"), required=False)
+    to_hour = CellField(cells.whole("時"), _("daytime until (hour)"), required=False)
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        own_articles(subject)
+
+    def prepare(self) -> None:
+        latest = self.subject.own_conditions.values("due_days", "due_day", "from_hour", "to_hour").last()
+        self.initial = latest or {}
+
+    def perform(self) -> Done:
+        return self.recorded(agree_conditions)
 
 
 class RaiseToDemand(ContractForm):

@@ -260,6 +260,7 @@ class RecordInsolvency(OperationForm):
 
     since = day_field(_("insolvent since"), required=False, help_text=_("Blank if it is cured."))
     in_error = flag_field(_("It was entered in error"))
+    cured_on = day_field(_("day of the cure"), required=False, help_text=_("For a cure before today."))
 
     def perform(self) -> Done:
         return self.recorded(debts.record_insolvency)

@@ -30,6 +30,7 @@ _WHAT: dict[str, StrOrPromise] = {
     "baseless": _("proved baseless"),
     "cancelled": pgettext_lazy("event", "taken back"),
     "change_withdrawn": pgettext_lazy("event", "change of plan withdrawn"),
+    "conditions_agreed": pgettext_lazy("event", "own conditions agreed"),
     "confirmed": pgettext_lazy("event", "confirmed"),
     "consents_changed": pgettext_lazy("event", "consents changed"),
     "data_downloaded": pgettext_lazy("event", "personal data disclosed"),
