@@ -7,7 +7,10 @@ from allauth.mfa.totp.internal.auth import format_hotp_value, hotp_value, yield_
 from contracts.clock import today_in_japan
 from tests.helpers.browser import DESKTOP, PHONE
 
-pytestmark = [pytest.mark.xdist_group("demo"), pytest.mark.parametrize("width", [PHONE, DESKTOP])]
+pytestmark = [
+    pytest.mark.xdist_group("demo"),
+    pytest.mark.parametrize("width", [PHONE, pytest.param(DESKTOP, marks=pytest.mark.exhaustive)]),
+]
 
 
 def signed_in(visitor):

@@ -4,6 +4,7 @@ from fractions import Fraction
 from itertools import pairwise
 from math import floor, trunc
 
+import pytest
 from django.db import transaction
 from django.db.models import Sum
 from hypothesis import given, settings
@@ -145,6 +146,7 @@ stories = st.tuples(
 )
 
 
+@pytest.mark.exhaustive
 @settings(max_examples=15)
 @given(st.lists(stories, min_size=1, max_size=4), st.lists(st.integers(0, 240), max_size=4))
 def test_the_ledger_balances_and_invoices_tile_whenever_the_cycle_runs(retailer, book, run_days):
