@@ -8,7 +8,7 @@ from audit.trail import Actor
 from billing.items import payable
 from billing.models import Item, Payment
 from contracts.calendar import ONE_DAY, Month, roll
-from contracts.models import Contract, Ending, PaymentMethod, Retailer
+from contracts.models import Contract, Ending, GridRequest, PaymentMethod, Retailer
 from contracts.operations.orders import Order
 from contracts.operations.results import only
 from office.demo.customers import PROFILES, Profile
@@ -21,6 +21,7 @@ from workflows.money.payments import NewPayment, record_payment, record_payments
 from workflows.money.refunds import record_refund_paid
 from workflows.supply.endings import take_notice
 from workflows.supply.existing_contracts import BookEntry, register_contracts
+from workflows.supply.switching import lodge_request
 
 _HOUSEHOLD, _KYUSHU, _WORKS = PROFILES[0], PROFILES[1], PROFILES[8]
 _DEBTORS = {
@@ -142,6 +143,8 @@ class Money:
     def _chase(self, day: date) -> None:
         cast, actor = self._cast, self._actor
         order_stop(contract=cast["stopped"], actor=actor, today=day)
+        request = cast["stopped"].requests.get(state=GridRequest.State.TO_LODGE)
+        lodge_request(request=request, lodged_on=day, actor=actor, today=day)
         demand_payment(contract=cast["demanded"], actor=actor, today=day)
         flag_customer(customer=cast["warned"].customer, vulnerable=True, actor=actor, today=day)
         warn_of_stop(contract=cast["warned"], actor=actor, today=day)

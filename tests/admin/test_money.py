@@ -16,7 +16,7 @@ from contracts.models import PaymentMethod, Retailer
 from office.links import url_of
 from tests.helpers.admin import do, page
 from tests.helpers.built_once import built_once
-from tests.helpers.money import ACCOUNT, balance, bill, neutral_indices, stray
+from tests.helpers.money import ACCOUNT, balance, bill, lodge, neutral_indices, stray
 from tests.helpers.operations import (
     UNDER,
     fresh,
@@ -76,6 +76,7 @@ def test_from_the_demand_to_the_stop_and_back(staff, clock):
     assert "second person" in do(staff, contract, "stop")
     do(staff, contract, "review", note="確認")
     order_stop(contract=contract, **on("2025-07-15"))
+    lodge(contract, "2025-07-15")
     assert "102,398 yen must be paid" in do(staff, contract, "resume")
     do(staff, contract, "due-dates", plan="2025/7/31 50,000\r\n2025/8/29")
     do(staff, contract, "resume")

@@ -72,6 +72,10 @@ def test_from_arrears_to_a_stop_and_back_and_then_the_auditor(visit):
     send(collections, why="連絡がつかないため")
     collections.photograph("staff-contract")
     contract = collections.page.url
+    collections.page.locator("a[href*='/gridrequest/']").last.click()
+    collections.click("申込み済みを登録する")
+    send(collections)
+    collections.page.goto(contract)
     owed = collections.page.locator(".queues strong").nth(1).inner_text()
     assert collections.page.locator(".queues strong").first.inner_text() == "供給停止中"
     collections.click("入金を入力")

@@ -11,7 +11,7 @@ from contracts.operations.setup import offer_example_plans
 from notices.models import Kind
 from portal.models import Receipt
 from tests.helpers.built_once import built_once
-from tests.helpers.money import ACCOUNT, bill, neutral_indices, pay
+from tests.helpers.money import ACCOUNT, bill, lodge, neutral_indices, pay
 from tests.helpers.operations import (
     IWAMI,
     UNDER,
@@ -272,6 +272,7 @@ def test_a_stopped_customer_is_told_all_that_resuming_needs(works, today_is):
     warn_of_stop(contract=works, **on("2025-07-10"))
     cycles("2025-07-10", "2025-07-10")
     order_stop(contract=works, **on("2025-07-15"))
+    lodge(works, "2025-07-15")
     today_is("2025-08-05")
     client = customer(works)
     assert "Pay 1,643,380 yen and we resume it." in words(client.get("/my/"))

@@ -43,7 +43,8 @@ def test_rolling_past_bank_holidays(given, rolled):
             "2025-07-02",
         ),  # a replay: it cannot arrive after its bill
         (IWAMI_HV, "2025-06-09", {}, "2025-07-09"),
-        (IWAMI_HV, "2025-06-27", {"by_debit": True}, "2025-06-27"),
+        (IWAMI_HV, "2025-06-20", {"by_debit": True}, "2025-06-27"),
+        (IWAMI_HV, "2025-06-27", {"by_debit": True}, "2025-07-04"),  # no sooner than 7 days after its issue
         (IWAMI_HV, "2025-06-28", {"by_debit": True}, "2025-07-28"),  # 27 July is a Sunday
     ],
 )

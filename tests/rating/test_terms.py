@@ -59,7 +59,8 @@ def test_a_sixth_retailers_terms_bill_from_a_data_file_alone(retailer):
         ("11", "-110.00"),
         ("9", "796.00"),
     ]
-    assert (invoice.amount, invoice.due_on) == (6848, day("2025-06-30"))  # 28 June is a Saturday
+    # 20 days from the reading are over when it is issued, so it is due 7 days after its issue.
+    assert (invoice.amount, invoice.due_on) == (6848, day("2025-07-09"))
     invoice = works.invoices.get()
     # 40 kW × 1,400 × 0.95 × 30/28. 21 weekdays × 60 kWh in the evening, and 13,140 kWh else.
     assert [str(line.amount) for line in invoice.lines.all()] == [
