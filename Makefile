@@ -9,7 +9,7 @@ demo: $(INSTALLED)
 	$(BIN)/yakkan demo $(ARGS)
 
 test: $(INSTALLED)
-	env -u YAKKAN_TEST_POSTGRES $(PYTEST) -m "not services and not exhaustive" $(ARGS)
+	env -u YAKKAN_TEST_POSTGRES $(PYTEST) -m "not services and not exhaustive and not end_to_end" $(ARGS)
 
 # Needs YAKKAN_TEST_POSTGRES and redis-server; see docs/development.md.
 test-services: $(INSTALLED)

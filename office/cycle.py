@@ -43,6 +43,8 @@ from workflows.upgrading import list_inheritances
 
 logger = logging.getLogger(__name__)
 
+_LARGE_BILLS_WORTH_COLLECTING = 10
+
 
 def request_cycle(*, day: date, actor: Actor, today: date) -> CycleRun:
     """Records a run of the daily cycle for a day that is not in the future."""
@@ -104,16 +106,16 @@ def bill_chunk(chunk_id: int, *, worker: str, wait: bool = False) -> None:
 
     Does nothing if the chunk is done, or (without `wait`) is in another process's hands.
     """
-    if _bill_chunk(chunk_id, worker, wait):
+    if _bill_chunk(chunk_id, worker, wait) >= _LARGE_BILLS_WORTH_COLLECTING:
         gc.collect()  # the collector counts objects and not bytes, so it would let these large bills pile up
 
 
 @transaction.atomic
-def _bill_chunk(chunk_id: int, worker: str, wait: bool) -> bool:
-    """Whether any of its bills was on measured demand."""
+def _bill_chunk(chunk_id: int, worker: str, wait: bool) -> int:
+    """Bills the chunk, and returns how many of its bills were on measured demand."""
     chunk = CycleChunk.objects.select_for_update(skip_locked=not wait).filter(pk=chunk_id, done_by="").first()
     if chunk is None:
-        return False
+        return 0
     day = chunk.run.business_date
     due = BillingAccount.objects.filter(pk__gte=chunk.first_id, pk__lte=chunk.last_id, look_on__lte=day)
     billed = bill_contracts(
@@ -123,7 +125,7 @@ def _bill_chunk(chunk_id: int, worker: str, wait: bool) -> bool:
     chunk.invoices, chunk.yen = len(billed.issued), sum(invoice.total for invoice, _draft in billed.issued)
     chunk.held, chunk.done_by = billed.held, worker[:100]
     chunk.save()
-    return any(invoice.max_kw is not None for invoice, _draft in billed.issued)
+    return sum(invoice.max_kw is not None for invoice, _draft in billed.issued)
 
 
 def summary(run: CycleRun) -> str:

@@ -39,7 +39,7 @@ from tests.helpers.portal import visitor
 from tests.helpers.routes import routes
 from workflows.money.refunds import refund_credit
 
-pytestmark = [pytest.mark.django_db, pytest.mark.xdist_group("demo")]
+pytestmark = [pytest.mark.django_db, pytest.mark.end_to_end, pytest.mark.xdist_group("demo")]
 
 LOOKING = "contract/as-it-stood contract/quote invoice/add"
 EVERYONES = f"{LOOKING} contract/note stafftask/done notice/* printbatch/*"

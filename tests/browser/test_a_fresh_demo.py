@@ -6,7 +6,7 @@ from urllib.request import urlopen
 
 import pytest
 
-pytestmark = pytest.mark.xdist_group("demo")
+pytestmark = [pytest.mark.end_to_end, pytest.mark.xdist_group("demo")]
 
 
 def test_the_demo_serves_its_own_database_with_static_files(demo):

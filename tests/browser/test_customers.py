@@ -8,8 +8,9 @@ from contracts.clock import today_in_japan
 from tests.helpers.browser import DESKTOP, PHONE
 
 pytestmark = [
+    pytest.mark.end_to_end,
     pytest.mark.xdist_group("demo"),
-    pytest.mark.parametrize("width", [PHONE, pytest.param(DESKTOP, marks=pytest.mark.exhaustive)]),
+    pytest.mark.parametrize("width", [PHONE, DESKTOP]),
 ]
 
 

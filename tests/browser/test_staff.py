@@ -5,7 +5,7 @@ import pytest
 from contracts.clock import today_in_japan
 from tests.helpers.browser import DESKTOP
 
-pytestmark = pytest.mark.xdist_group("demo")
+pytestmark = [pytest.mark.end_to_end, pytest.mark.xdist_group("demo")]
 
 
 def at_work(visit, role):

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from tests.helpers.paths import DATA
 
 FEE = 6_196_129  # 600 kW × 1,000 × 10 months + 1,000 kWh / 31 days × 20 × 304 days
@@ -28,6 +30,7 @@ for row in rows:
 """
 
 
+@pytest.mark.end_to_end
 def test_an_upgrade_bills_nothing_and_lists_what_was_wrong_for_staff_to_book(installation):
     def balances():
         return {row["customer_number"]: int(row["balance"]) for row in installation.exported("balances")}

@@ -11,7 +11,7 @@ from tests.helpers.installation import Installation
 from tests.helpers.paths import RELEASES, ROOT
 from tests.helpers.services import Site
 
-pytestmark = pytest.mark.xdist_group("migrations")
+pytestmark = [pytest.mark.end_to_end, pytest.mark.xdist_group("migrations")]
 MIGRATE = ("shell", "--no-imports", "--command", "from office.system.schema import migrate; migrate()")
 MIGRATION = """
 from django.db import migrations, models
@@ -78,7 +78,6 @@ def next_release(tmp_path, settings):
     return {"PYTHONPATH": str(tmp_path), "DJANGO_SETTINGS_MODULE": "later_settings"}
 
 
-@pytest.mark.exhaustive
 def test_the_migrations_make_the_tables_that_init_makes(new_installation, shipped):
     by_django = new_installation()
     by_django.run("migrate", "--skip-checks")

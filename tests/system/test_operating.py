@@ -10,6 +10,7 @@ from tests.helpers.operations import cycle, cycles, register
 from tests.helpers.paths import RELEASES
 
 
+@pytest.mark.end_to_end
 @pytest.mark.parametrize("backup", RELEASES, ids=lambda path: path.name)
 def test_a_database_of_each_release_opens_verifies_and_goes_on(installation, backup):
     assert "in order (6 invoices)" in installation.run("restore", backup).stdout
@@ -21,6 +22,7 @@ def test_a_database_of_each_release_opens_verifies_and_goes_on(installation, bac
     installation.run("verify", "--recompute")
 
 
+@pytest.mark.end_to_end
 def test_a_backup_of_sqlite_goes_only_into_an_empty_installation_and_only_whole(installation):
     run, other = installation.run, {"YAKKAN_HOME": str(installation.folder / "other")}
     run("restore", RELEASES[0])
