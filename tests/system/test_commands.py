@@ -4,9 +4,13 @@ import json
 import re
 import subprocess
 
+import pytest
+
 from tests.helpers.money import answered
 from tests.helpers.operations import jepx_file, window_days
 from tests.helpers.paths import DATA, EXAMPLES
+
+pytestmark = pytest.mark.end_to_end
 
 
 def test_the_main_job_gives_exact_bills_once_in_any_time_zone(installation):
