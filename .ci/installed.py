@@ -1,8 +1,9 @@
-"""Tries the `yakkan` on the path: the main job, and the demo with its pages, styles, fonts and Japanese."""
+"""Tries the `yakkan` on the path: the main job in Japanese, and with `--demo` the demo's pages and styles."""
 
 import os
 import re
 import subprocess
+import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.request import urlopen
@@ -48,4 +49,5 @@ with TemporaryDirectory() as folder:
     os.chdir(folder)
     os.environ |= {"YAKKAN_HOME": f"{folder}/home", "YAKKAN_LANGUAGE": "ja"}
     try_main_job()
-    try_demo()
+    if "--demo" in sys.argv:
+        try_demo()

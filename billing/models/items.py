@@ -89,6 +89,12 @@ class Item(QuickModel):
         source = self.about or self.invoice
         return f"{self.get_kind_display()} {source.number if source else self.arose_on}"
 
+    def was_due_by(self, day: date) -> bool:
+        """Whether it was due by a day, by the due date that held on that day."""
+        former = (row[1] for row in self.former_dates if str(day) < row[0])
+        due_on = next(former, self.due_on and str(self.due_on))
+        return due_on is not None and due_on <= str(day)
+
     def move_dates(self, due_on: date | None, interest_after: date | None, *, on: date) -> None:
         """Changes the dates from a day on. Money that was paid before that day still meets the old ones."""
         earlier = [row for row in self.former_dates if row[0] <= str(on)]

@@ -21,7 +21,7 @@ from django.urls import resolve
 from django.utils import timezone
 
 from audit.models import Event
-from billing.models import Dispute, ImbalanceMonth, Invoice, StandbyUse
+from billing.models import Dispute, ImbalanceMonth, Inheritance, Invoice, StandbyUse
 from contracts.models import Contract, Customer, GridRequest, Retailer, TermsEdition
 from notices.models import Curtailment, Deadline, Delivery
 from notices.post import make_print_batch
@@ -52,14 +52,14 @@ MAY = {
         contract/object contract/relief contract/revoke-relief contract/standby contract/term
         contract/cancel contract/cool-off contract/decline contract/notice contract/move contract/switch-out
         contract/end contract/postpone contract/withdraw-ending contract/own-notice
-        contract/site-power customer/advertising*
+        contract/site-power contract/conditions customer/advertising*
     """,
     "billing": f"""
         {EVERYONES} cyclerun/* importedfile/* reading/* heldbill/* standbyuse/* supplypoint/* pricesheet/*
         invoice/dispute dispute/* curtailment/* *unit/add fuelprices/add procurementcost/add
         termsedition/revision pricechange/add pricechange/announce pricechange/withdraw
         contract/price-change contract/standby contract/cost contract/theft contract/certificate
-        contract/*earlier-bill offdays/add
+        contract/*earlier-bill offdays/add inheritance/*
     """,
     "collections": f"""
         {EVERYONES} payment/* bankorder/* refund/* deposit/* item/* importedfile/* gridrequest/*
@@ -68,7 +68,7 @@ MAY = {
         contract/theft contract/certificate contract/write-off contract/assignment-notice contract/assign
         contract/demand contract/warn contract/review contract/stop contract/withdraw-warning
         contract/stop-at-once contract/resume contract/cause contract/void-termination
-        contract/share contract/end-part contract/withdraw-part customer/advertising*
+        contract/share contract/end-part contract/withdraw-part customer/advertising* inheritance/*
     """,
     "manager": "*",
     "auditor": f"{LOOKING} contract/evidence seal/verify",
@@ -130,6 +130,7 @@ def today(request, django_db_setup, django_db_blocker, tmp_path_factory):
         Job.objects.create(subject_ids=[invoice.contract_id], language="en", **stored)
         Dispute.objects.create(contract=invoice.contract, invoice=invoice, received_on=today, complaint="?")
         StandbyUse.objects.create(contract=invoice.contract, starts_at=now, ends_at=now)
+        Inheritance.objects.create(contract=invoice.contract, found_on=today, yen=1)
         ImbalanceMonth.objects.create(area="tokyo", month="2026-01")
         Curtailment.objects.create(area="tokyo", starts_at=now)
         pay(invoice.contract, str(today), 10**6)

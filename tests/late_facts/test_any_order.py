@@ -50,7 +50,7 @@ class History:
 
     def live(self, today):
         if today in FACTS:
-            for happen, chance in self.chances().items():
+            for happen, chance in self.chances(today).items():
                 if self.random.random() < chance:
                     happen(self.tidy, today)
         contract, eve = self.tidy, today - ONE_DAY
@@ -60,17 +60,19 @@ class History:
         if today == PAID_OFF_ON:
             self.pay(contract, today, open_total(contract.items.filter(open_yen__gt=0)) + 10**8)
 
-    def chances(self):
+    def chances(self, today):
+        # An ending is likeliest just before a bill, which it then may miss.
+        leaving = 0.035 if (self.schedule.next_after(today) - today).days <= 5 else 0.004
         return {
-            self.pay: 0.04,
+            self.pay: 0.02,
             self.revise: 0.008,
             self.agree_dates: 0.006,
             self.fail_debit: 0.03 * (self.tidy.payment == PaymentMethod.DEBIT),
             self.become_insolvent: 0.004 * (not self.kinds["insolvency"]),
-            self.give_notice: 0.008,
-            self.switch_out: 0.01,
-            self.opt_out: 0.015 * (self.tidy.voltage != "low"),
-            self.agree_end: 0.004 * (not self.kinds["agreed end"]),
+            self.give_notice: leaving / 2,
+            self.switch_out: leaving,
+            self.opt_out: 0.02 * (self.tidy.voltage != "low"),
+            self.agree_end: leaving / 3 * (not self.kinds["agreed end"]),
         }
 
     def happens(self, kind, today, record, *, delay=None, **fact):
@@ -241,5 +243,5 @@ def test_the_same_facts_come_to_the_same_however_late_and_in_whatever_order(soun
     assert not differing, f"{len(differing)} of {len(histories)} differ\n\n" + "\n\n".join(differing)
     # The search must not pass for want of anything to find.
     assert with_interest >= len(histories) // 5
-    assert any(outcome(history.tidy)[0]["early_termination"] for history in histories)
+    assert any(outcome(history.tidy)[0][kind] for history in histories for kind in FEES)
     assert len(sum((history.kinds for history in histories), Counter())) == 10

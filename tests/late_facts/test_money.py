@@ -1,16 +1,19 @@
 """Interest on what was truly owed, and payments that are hard to believe."""
 
+from contextlib import suppress
+
 import pytest
 
 from billing.models import Item, Payment
 from billing.readings import NewReading, record_reading
 from billing.reports import reconciliation
+from contracts.grid import Area
 from contracts.models import PaymentMethod, Retailer
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from tests.helpers.admin import page
-from tests.helpers.money import ACCOUNT, balance, bill, items, pay, stray, transfers
-from tests.helpers.operations import SHEET_PLAN, cycles, day, load, on, open_tasks, reachable, read
+from tests.helpers.money import ACCOUNT, balance, bill, items, neutral_indices, pay, stray, transfers
+from tests.helpers.operations import SHEET_PLAN, UNDER, cycles, day, load, on, open_tasks, reachable, read
 from workflows.money.charges import cancel_item, pass_through
 from workflows.money.corrections import correct_marked_bills
 from workflows.money.debits import record_failed_debit
@@ -91,6 +94,27 @@ def test_a_debit_customers_transfer_bears_none_until_a_debit_has_failed(sound_bo
     assert interest(home) == 0
     record_failed_debit(contract=home, failed_on=day("2025-07-28"), **on("2025-08-08"))
     assert interest(home) == 7  # 2,909 × 10% × 10 / 365
+
+
+@pytest.mark.parametrize("failures", [("2025-07-18", "2025-07-28"), ("2025-07-28", "2025-07-18")])
+def test_interest_runs_from_the_first_failed_debit_whichever_is_recorded_first(sound_books, failures):
+    home = reachable(**SHEET_PLAN, payment=PaymentMethod.DEBIT, bank_account=ACCOUNT)
+    bill(home, "2025-06-08")
+    for failed_on in failures:
+        record_failed_debit(contract=home, failed_on=day(failed_on), **on("2025-07-30"))
+    pay(home, "2025-08-07")
+    assert interest(home) == 15  # 2,909 × 10% × 20 / 365
+
+
+@pytest.mark.parametrize("failures", [("2025-06-27", "2025-07-03"), ("2025-07-03", "2025-06-27")])
+def test_the_first_failed_debit_moves_the_due_date_whichever_is_recorded_first(sound_books, failures):
+    neutral_indices(area=Area.CHUGOKU)
+    works = reachable(**UNDER["iwami-hv"], payment=PaymentMethod.DEBIT, bank_account=ACCOUNT)
+    bill(works, "2025-06-01")
+    record_failed_debit(contract=works, failed_on=day(failures[0]), **on("2025-07-05"))
+    with suppress(Refusal):  # in the true order, nothing is due on the second day
+        record_failed_debit(contract=works, failed_on=day(failures[1]), **on("2025-07-05"))
+    assert works.items.get(kind="bill").due_on == day("2025-07-14")  # 15 days after 27 June is a Saturday
 
 
 @pytest.mark.both_databases

@@ -193,11 +193,12 @@ def failable(
     contract: Contract, today: date, *, failed_on: date | None = None, by_card: bool = False
 ) -> list[Item]:
     """The debts that a collection without a file was for. It is refused if there is none."""
-    debts = contract.items.filter(due_on__lte=failed_on or today, invoice__isnull=False)
+    day, debts = failed_on or today, contract.items.filter(due_on__isnull=False, invoice__isnull=False)
     if not by_card:
         debts = debts.filter(invoice__payment=PaymentMethod.DEBIT)
     debts = debts.exclude(debits__order__state=BankOrder.State.OUT)
-    if not (found := unpaid_on(debts, failed_on) if failed_on else list(payable(debts))):
+    unpaid = unpaid_on(debts, failed_on) if failed_on else payable(debts)
+    if not (found := [debt for debt in unpaid if debt.was_due_by(day)]):
         raise Refusal(_("No debit of this contract is due and without a file."))
     return found
 
@@ -213,7 +214,8 @@ def note_failures(
     by_contract: dict[int, list[Item]] = defaultdict(list)
     for debt in debts:
         days = contracts[debt.contract_id].terms.rules.due.failed_debit_days
-        if debt.due_on and not debt.failed_debits:
+        is_first = not debt.failed_debits or _undo_later_failure(debt, tried_on)
+        if debt.due_on and is_first:
             # Until the first try, any delay was the retailer's.
             due_on, start = debt.due_on, max(debt.interest_after or debt.due_on, tried_on)
             if days and not (debt.rescheduled or by_card):
@@ -244,6 +246,19 @@ def note_failures(
         actor,
         today,
     )
+
+
+def _undo_later_failure(debt: Item, tried_on: date) -> bool:
+    """Takes back the dates that a later failure set as the first one, and says whether it did."""
+    if not debt.former_dates:
+        return False
+    changed_on, due_on, interest_after = debt.former_dates[-1]
+    # Only a first failure replaces dates from which no interest ran.
+    if interest_after or not due_on or not date.min < tried_on < date.fromisoformat(changed_on):
+        return False
+    debt.former_dates.pop()
+    debt.due_on, debt.interest_after = date.fromisoformat(due_on), None
+    return True
 
 
 def _apply(order: BankOrder, debits: list[Debit], actor: Actor, today: date) -> None:
