@@ -92,7 +92,7 @@ class Item(QuickModel):
     def was_due_by(self, day: date) -> bool:
         """Whether it was due by a day, by the due date that held on that day."""
         former = (row[1] for row in self.former_dates if str(day) < row[0])
-        due_on = next(former, self.due_on and str(self.due_on))
+        due_on = next(former, str(self.due_on) if self.due_on else None)
         return due_on is not None and due_on <= str(day)
 
     def move_dates(self, due_on: date | None, interest_after: date | None, *, on: date) -> None:

@@ -102,9 +102,10 @@ def test_a_payment_against_a_stop_order(committed, monkeypatch, locks):
         lambda: pay(contract, "2025-07-15"), lambda: order_stop(contract=contract, **on("2025-07-15"))
     )
     assert contract.items.get(kind="bill").open_yen == 0
-    assert (refusal, fresh(contract).state) == (
-        ("No warning stands.", "supplying") if locks else (None, "suspended")
-    )
+    # Without the locks a stop is ordered for a paid debt, and only then cancelled.
+    ordered = contract.requests.filter(kind="stop").count()
+    assert (refusal, ordered) == (("No warning stands.", 0) if locks else (None, 1))
+    assert fresh(contract).state == "supplying"
 
 
 @pytest.mark.parametrize("locks", [True, False])
