@@ -154,6 +154,8 @@ class Refund(FSMModelMixin, models.Model):
         PAID = "paid", _("Paid")
         CANCELLED = "cancelled", _("Cancelled")
 
+    UNPAID = (State.DUE, State.ORDERED)
+
     state = StateField(_("state"), choices=State.choices, default=State.DUE.value, protected=True)
     contract = models.ForeignKey(Contract, models.PROTECT, verbose_name=_("contract"), related_name="refunds")
     customer = models.ForeignKey(Customer, models.PROTECT, related_name="refunds")  # who held it then

@@ -49,7 +49,7 @@ def erasable_from(customer: Customer) -> date:
         contracts.filter(account__look_on__isnull=False).exists()
         or Item.objects.filter(contract__in=contracts).exclude(open_yen=0).exists()
         or Deposit.objects.filter(contract__in=contracts, held__gt=0).exists()
-        or customer.refunds.filter(state__in=(Refund.State.DUE, Refund.State.ORDERED)).exists()
+        or customer.refunds.filter(state__in=Refund.UNPAID).exists()
     ):
         raise Refusal(_("Money is still open between the customer and us."))
     dealings: list[tuple[QuerySet[Any], str]] = [

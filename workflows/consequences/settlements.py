@@ -27,9 +27,7 @@ def follow_settlements(contract_ids: Sequence[int], actor: Actor, today: date) -
         in_credit=Exists(Item.objects.filter(contract=own, open_yen__lt=0)),
         has_items=Exists(Item.objects.filter(~Q(open_yen=0) | Q(waiting=True), contract=own)),
         holds=Exists(Deposit.objects.filter(contract=own, held__gt=0)),
-        refunds=Exists(
-            Refund.objects.filter(contract=own, state__in=(Refund.State.DUE, Refund.State.ORDERED))
-        ),
+        refunds=Exists(Refund.objects.filter(contract=own, state__in=Refund.UNPAID)),
     )
     moved, tasks, settled = [], [], []
     for row in rows.select_related("contract"):

@@ -66,7 +66,7 @@ def follow_facts_of(contract: Contract, actor: Actor, today: date) -> None:
 def _follow_refunds(contract_ids: Sequence[int], today: date) -> None:
     uncovered = Refund.objects.filter(
         contract__in=among(contract_ids),
-        state__in=(Refund.State.DUE, Refund.State.ORDERED),
+        state__in=Refund.UNPAID,
         item__open_yen__gt=0,
     )
     kind = StaffTask.Kind.REFUND_UNCOVERED

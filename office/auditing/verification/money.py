@@ -72,7 +72,7 @@ def _items() -> Iterator[str]:
 
 
 def _subledgers() -> Iterator[str]:
-    unpaid = Refund.objects.filter(state__in=(Refund.State.DUE, Refund.State.ORDERED))
+    unpaid = Refund.objects.filter(state__in=Refund.UNPAID)
     books: list[tuple[Account, QuerySet[Any], Combinable]] = [
         (Account.RECEIVABLE, Item.objects.all(), F("open_yen")),
         (Account.DEPOSITS, Deposit.objects.all(), -F("held")),
