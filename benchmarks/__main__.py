@@ -18,6 +18,7 @@ PARTS: dict[str, Callable[[Sizes], Iterator[bool]]] = {
     "unlike": lambda _sizes: cycle.unlike(VENDORS[-1]),
     "history": lambda sizes: cycle.history(VENDORS[-1], sizes),
     "high-voltage": lambda sizes: cycle.works(VENDORS[-1], sizes),
+    "time-of-use": lambda sizes: cycle.time_of_use(VENDORS[-1], sizes),
     "debits": lambda sizes: cycle.debit_file(VENDORS[-1], sizes),
     "price-change": lambda sizes: cycle.price_change(VENDORS[-1], sizes),
     "mail": lambda sizes: mail(VENDORS[-1], sizes),

@@ -95,13 +95,33 @@ def load_works(site: Site, count: int) -> None:
         f"{point(n)},{n + 1},工場 {n},furunavi-hv,custom,8,{FIRST_DAY},1700,26,23,22,16" for n in range(count)
     )
     site.run("import", "contracts", write(site.folder / "book.csv", header, rows))
+    _load_half_hours(site, count, per_kwh=10)
+    rows = (f"{point(n)},{READ_ON},,95" for n in range(count))
+    load_readings(site, write(site.folder / "readings.csv", "supply_point,read_on,kwh,power_factor", rows))
+
+
+def load_metered_homes(site: Site, count: int, plan: str, size: int) -> None:
+    """Households on a plan of the starter terms, with a month of half hours each."""
+    site.run(
+        "import", "series", write(site.folder / "fuel.csv", "series,bill_month,unit", ["fuel,2025-06,-1.85"])
+    )
+    header = "supply_point,customer_number,name,terms,plan,reading_day,first_day,size"
+    rows = (f"{point(n)},{n + 1},見本 {n},starter-lv,{plan},8,{FIRST_DAY},{size}" for n in range(count))
+    site.run("import", "contracts", write(site.folder / "book.csv", header, rows))
+    _load_half_hours(site, count, per_kwh=2000)
+    rows = (f"{point(n)},{READ_ON}," for n in range(count))
+    load_readings(site, write(site.folder / "readings.csv", "supply_point,read_on,kwh", rows))
+
+
+def _load_half_hours(site: Site, count: int, per_kwh: int) -> None:
+    """The same for each size of book. A half hour has 200 to 900 units, of which `per_kwh` are a kWh."""
     random, days = Random(1), [FIRST_DAY + timedelta(offset) for offset in range((READ_ON - FIRST_DAY).days)]
-    shapes = [",".join(str(random.randrange(200, 900) / 10) for _slot in range(48)) for _shape in range(97)]
+    shapes = [
+        ",".join(f"{random.randrange(200, 900) / per_kwh:.2f}" for _slot in range(48)) for _shape in range(97)
+    ]
     rows = (f"{point(n)},{day},{random.choice(shapes)}" for n in range(count) for day in days)
     header = "supply_point,date," + ",".join(map(str, range(1, 49)))
     site.run("import", "half-hours", write(site.folder / "half-hours.csv", header, rows))
-    rows = (f"{point(n)},{READ_ON},,95" for n in range(count))
-    load_readings(site, write(site.folder / "readings.csv", "supply_point,read_on,kwh,power_factor", rows))
 
 
 def usage_message(path: Path, count: int) -> Path:

@@ -96,6 +96,16 @@ def works(vendor: str, sizes: Sizes) -> Iterator[bool]:
     yield report(f"{name}, memory", runs[1].megabytes, runs[0].megabytes, "MB", most=1.5)
 
 
+def time_of_use(vendor: str, sizes: Sizes) -> Iterator[bool]:
+    """A plan with seasons, off days and five bands against a tiered one, on the same half hours."""
+    count, seconds = 3 * sizes.high_voltage_sites, []
+    for plan, size in (("four-season", 10), ("ampere", 40)):
+        with site(vendor) as own:
+            books.load_metered_homes(own, count, plan, size)
+            seconds.append(books.bill(own, count).seconds - _quiet_day(own))
+    yield report(f"{vendor}, {count:,} households: time of use / tiers", seconds[0], seconds[1], "s", most=2)
+
+
 def debit_file(vendor: str, sizes: Sizes) -> Iterator[bool]:
     most, runs = sizes.households, []
     for count in (most // 10, most):

@@ -50,7 +50,7 @@ def compare(change: PriceChange, rows: Sequence[Repricing]) -> dict[int, list[Co
         row, (old, new) = by_contract[invoice.contract_id], prices[invoice.contract_id]
         new_terms = change.terms if change.basis == Basis.REVISION else row.old_terms
         billed = invoice.as_corrected
-        if not billed.period:
+        if not billed.period or (old and old.calendar) != (new and new.calendar):
             continue
         try:
             before = rate_at(row.old_terms.rules, billed.inputs, row.plan, old, indices)

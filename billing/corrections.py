@@ -9,9 +9,10 @@ from audit.bulk import among, update
 from audit.trail import Actor
 from billing.differences import inherited_by
 from billing.drafts import Drafter, accounts_to_rate
-from billing.items import EXTRAS, Kind, new_item, post
+from billing.items import EXTRAS, Kind, new_item, other_side, post
 from billing.ledger import bill_postings
 from billing.models import BillingAccount, Invoice, Item, Reading, Rerating
+from billing.purchases import purchase_correction, purchases_in
 from billing.rating.facts import Missing
 from billing.rating.snapshot import inputs_of
 from billing.reversals import reverse_invoice
@@ -85,6 +86,10 @@ def _book(changes: Sequence[tuple[Invoice | Rerating, Rerating]], actor: Actor, 
             sides.append(_difference(old, new))
         if item.yen:
             items.append(item)
+        if bought := purchase_correction(old, new, today):
+            posted.append(bought)
+            sides.append({other_side(bought): -bought.yen})
+            items.append(bought)
     post(posted, actor, today, sides)
     return sorted(items, key=lambda item: item.contract_id)
 
@@ -102,7 +107,10 @@ def _rerated(
         name: getattr(bill, name)
         for name in ("kwh", "max_kw", "contract_kw", "amount", "surcharge", "subsidy_sen", "tax")
     }
-    if old.period == facts.period and all(getattr(old, name) == value for name, value in values.items()):
+    is_same = old.period == facts.period and all(
+        getattr(old, name) == value for name, value in values.items()
+    )
+    if is_same and purchases_in(invoice.terms.rules, old) == bill.purchases:
         return None
     return old, Rerating(invoice=invoice, rated_on=today, inputs=inputs_of(facts, bill), **values)
 

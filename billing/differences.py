@@ -35,7 +35,11 @@ class Difference:
             if self.booked:
                 self.due.arose_on = today
             return self.due
-        tags = {name: like.working[name] for name in ("on", "last") if name in like.working}
+        tags = {
+            name: like.working[name]
+            for name in ("on", "last", "component", "id", "title")
+            if name in like.working
+        }
         working = like.working if self.due else tags | {"not_due": True}
         return new_item(
             like.contract_id,

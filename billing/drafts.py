@@ -34,9 +34,11 @@ from contracts.models import Contract, PaymentMethod, Retailer, Stop, SurchargeR
 from contracts.models.own_conditions import OwnConditions, due_rule, with_own_hours
 from contracts.pricing import PriceBook, edition_on
 from contracts.schedule import Unscheduled
+from contracts.terms.conditions import Condition
 from contracts.terms.schema import Terms
 
 logger = logging.getLogger(__name__)
+_MEAN_MONTH_DAYS = 365.25 / 12
 
 
 class Draft(NamedTuple):
@@ -146,8 +148,10 @@ class Drafter:
         end = old.cycle.end if contract.last_day is None else min(old.cycle.end, contract.last_day + ONE_DAY)
         period = Period(old.period.start, end)
         new = self._facts(terms, contract, old.cycle, period, self._reading_of(contract, period))
+        by_payment = any(each.payment for each in _conditions(terms, new.segments))
         facts = replace(
             old,
+            payment=invoice.payment if by_payment else old.payment,
             period=period,
             is_final=new.is_final,
             segments=new.segments,
@@ -158,6 +162,8 @@ class Drafter:
             suspended=new.suspended,
             wrongly_suspended=new.wrongly_suspended,
             relief_rate=new.relief_rate,
+            first_day=new.first_day,
+            bill_number=new.bill_number,
             rules=old.rules if as_then else new.rules,
         )
         lookup = self._told.limiting(self._indices_of(invoice.retailer_id), terms, contract, old.period)
@@ -260,6 +266,7 @@ class Drafter:
             own.plan,
             own.size,
             own.price_sheet_id,
+            tuple(own.options.items()),
             period,
         )
         if (found := self._segments.get(key)) is None:
@@ -300,7 +307,35 @@ class Drafter:
                 contract, cycle, bill_month(cycle, voltage, contract.supply_point.reading_day)
             ),
             rules=CURRENT_RULES,
+            **_asked_by_conditions(terms, contract, segments, cycle),
         )
+
+
+def _asked_by_conditions(
+    terms: Terms, contract: Contract, segments: Sequence[Segment], cycle: Period
+) -> dict[str, Any]:
+    """Facts that are given only where they count, since they would make like bills differ."""
+    if not (conditions := _conditions(terms, segments)):
+        return {}
+    asked: dict[str, Any] = {"payment": contract.payment} if any(each.payment for each in conditions) else {}
+    if any(each.counts_time for each in conditions):
+        asked |= {"first_day": contract.claimed_from, "bill_number": _bill_number(contract, cycle)}
+    return asked
+
+
+def _conditions(terms: Terms, segments: Sequence[Segment]) -> list[Condition]:
+    priced = (segment.prices or terms.plans[segment.plan].prices for segment in segments)
+    return [each for prices in priced if prices for each in prices.conditions]
+
+
+def _bill_number(contract: Contract, cycle: Period) -> int:
+    """Which of the contract's bills closes this cycle, counting those of an earlier system."""
+    point, first_day = contract.supply_point, contract.claimed_from
+    try:
+        first = point.schedule.cycle_of(first_day)
+    except Unscheduled:  # it began before the dates that are recorded
+        first = Period(first_day, first_day)
+    return 1 + round((cycle.end - first.end).days / _MEAN_MONTH_DAYS)
 
 
 def _days_stopped(stops: Sequence[Stop], period: Period) -> tuple[Period, ...]:

@@ -5,8 +5,10 @@ from typing import Any
 
 from django.utils.translation import gettext as _
 
-from billing.figures import number
 from billing.items import TAXABLE, Kind
+from contracts.figures import number, yen
+from contracts.terms.components.base import KINDS
+from contracts.terms.values import Label
 
 _DECIMALS = ("base", "percent", "basic", "price", "factor")
 
@@ -14,11 +16,18 @@ _DECIMALS = ("base", "percent", "basic", "price", "factor")
 def describe_extra(working: dict[str, Any]) -> tuple[str, str, list[str]]:
     """The label, the formula and the notes that an invoice shows for an extra."""
     kind = Kind(working["kind"])
-    label = _("%(label)s (cancelled)") % {"label": kind.label} if working.get("cancels") else str(kind.label)
+    named = next((each["title"] for each in (working, *working.get("lines", ())) if "title" in each), None)
+    title = str(Label(**named) if named else kind.label)
+    label = _("%(label)s (cancelled)") % {"label": title} if working.get("cancels") else title
     notes = [*_reference(working.get("about")), *([] if working.get("cancels") else _notes(kind, working))]
-    if kind != Kind.CORRECTION:
+    if kind == Kind.SOLAR_PURCHASE:
+        notes.append(
+            _("This is our purchase from you, with tax included. It is no part of the charges above.")
+        )
+    elif kind != Kind.CORRECTION:
         notes.append(_("Tax is included.") if kind in TAXABLE else _("No consumption tax applies."))
-    before = f" − {number(working['before'])}" if working.get("before") else ""
+    was = working.get("before", 0)
+    before = f" {'−' if was > 0 else '+'} {number(abs(was))}" if was else ""
     return label, "" if working.get("cancels") else _formula(kind, working) + before, notes
 
 
@@ -32,14 +41,16 @@ def _reference(about: dict[str, Any] | None) -> Iterator[str]:
 def _formula(kind: Kind, working: dict[str, Any]) -> str:
     if working.get("not_due"):
         return "0"
+    if "component" in working:
+        return number(working["price"]) if working.get("before") else ""
     shown = {
         name: number(value) for name, value in working.items() if type(value) is int or name in _DECIMALS
     }
     match kind:
         case Kind.LATE_INTEREST:
             days = " + ".join(
-                f"{days}" if yen == working["amount"] else f"{days} × {number(yen)}/{shown['amount']}"
-                for yen, days in working["parts"]
+                f"{days}" if part == working["amount"] else f"{days} × {number(part)}/{shown['amount']}"
+                for part, days in working["parts"]
             )
             days = days or "0"
             values = shown | {
@@ -56,6 +67,9 @@ def _formula(kind: Kind, working: dict[str, Any]) -> str:
             return _("%(base)s yen × %(percent)s%%") % shown
         case Kind.CORRECTION:
             return f"{number(working['amount'][1])} − {number(working['amount'][0])}"
+        case Kind.SOLAR_PURCHASE:
+            products = (f"{number(each['quantity'])} kWh × {yen(each['price'])}" for each in working["lines"])
+            return f"−({' + '.join(products)})"
         case Kind.THEFT:
             return f"{shown['evaded']} × {shown['factor']}"
     return ""
@@ -65,7 +79,16 @@ def _notes(kind: Kind, working: dict[str, Any]) -> Iterator[str]:
     if "on" in working:
         yield _("For the late payment of: %(debt)s.") % {"debt": Kind(working["on"][0]).label}
     if working.get("not_due"):
-        yield _("By what is known now this is not due, so it is given back.")
+        yield (
+            _("By what is known now nothing was bought, so it is taken back.")
+            if kind == Kind.SOLAR_PURCHASE
+            else _("By what is known now this is not due, so it is given back.")
+        )
+        return
+    if component := next(
+        (each for each in (working, *working.get("lines", ())) if "component" in each), None
+    ):
+        yield from KINDS[component["component"]].notes(component)
         return
     if "earlier_days" in working:
         yield _("It includes %(earlier_days)d days that our earlier system billed.") % working

@@ -10,7 +10,7 @@ from contracts.calendar import Month
 from contracts.grid import Area
 
 # A person must look at the reading; and, of those, what confirming it can release.
-TO_REVIEW = ("suspect", "mismatch", "half_hours", "not_provided", "reading")
+TO_REVIEW = ("suspect", "mismatch", "half_hours", "not_provided", "reading", "export")
 CONFIRMABLE = ("suspect", "mismatch", "half_hours")
 
 _REASONS = {
@@ -39,6 +39,8 @@ _REASONS = {
     "procurement": _("The procurement cost for the window %(window)s is missing."),
     "capacity": _("The capacity unit for the %(month)s bill is missing."),
     "published": _("The price sheet's adjustment unit for the %(month)s bill is missing."),
+    "series": _("The value of the series “%(name)s” for %(month)s is missing."),
+    "export": _("The reading of %(day)s lacks the kWh sent to the grid. If there were none, give 0."),
     "spot": _("JEPX spot prices of %(area)s for the window %(window)s are missing, the first on %(day)s."),
     "error": _("Rating failed (%(error)s). The log has the details."),
 }

@@ -16,6 +16,7 @@ from billing.models import (
     CapacityUnit,
     Invoice,
     OffDays,
+    SeriesValue,
     SubsidyHorizon,
     SubsidyUnit,
     SurchargeUnit,
@@ -45,7 +46,7 @@ def record_index(*, entry: Index, actor: Actor, today: date, revise: bool = True
     known_before = type(entry).history.filter(**key, history_type="-").exists()
     if isinstance(entry, SubsidyUnit):
         _recheck_subsidy(_first_month(entry))
-    elif stored or known_before or isinstance(entry, CapacityUnit | OffDays):
+    elif stored or known_before or isinstance(entry, CapacityUnit | OffDays) or _is_for_one_area(entry):
         recheck_bills(_first_month(entry))
     return Change.REVISED if stored else Change.ADDED
 
@@ -58,8 +59,8 @@ def remove_index(*, entry: Index, actor: Actor, today: date) -> None:
     delete_with_history(entry, actor, today)
     if isinstance(entry, SubsidyUnit):
         _recheck_subsidy(_first_month(entry))
-    if isinstance(entry, OffDays):
-        recheck_bills(entry.first_month)
+    if isinstance(entry, OffDays) or _is_for_one_area(entry):
+        recheck_bills(_first_month(entry))
 
 
 def load_published(*, actor: Actor, today: date) -> int:
@@ -107,6 +108,11 @@ def _recheck(bills: QuerySet[Invoice]) -> None:
             mark_for_recheck(
                 BillingAccount.objects.filter(pk__in=bills.filter(last_day=day).values("contract")), day
             )
+
+
+def _is_for_one_area(entry: Index) -> bool:
+    """Whether it is a series' value that stands in for the one for all areas."""
+    return isinstance(entry, SeriesValue) and bool(entry.area)
 
 
 def _first_month(entry: Index) -> Month:

@@ -18,9 +18,11 @@ from billing.leaving import (
     billed,
     fee_differences,
     has_fees,
+    has_formula_fees,
     may_lower_in,
 )
 from billing.models import BillingAccount, Invoice, Item
+from billing.purchases import purchase_item
 from billing.rating.due import due_date
 from contracts.calendar import Month, Period
 from contracts.models import Contract
@@ -96,7 +98,7 @@ def _fees(outcome: Outcome, today: date) -> list[Difference]:
     if not (drafts and has_fees(contract)):
         return []
     days, final = Period(drafts[0].facts.period.start, drafts[-1].facts.period.end), drafts[-1].facts
-    if not (final.is_final or may_lower_in(contract, days)):
+    if not (final.is_final or (has_formula_fees(contract) and may_lower_in(contract, days))):
         return []
     segment = final.segments[-1]
     return fee_differences(
@@ -156,7 +158,12 @@ def _sheet(draft: Draft, today: date) -> Sheet:
         inputs=draft.inputs,
     )
     return Sheet(
-        invoice, bill.lines, draft.arose_on, may_carry=_is_carried(draft), is_final=draft.facts.is_final
+        invoice,
+        bill.lines,
+        draft.arose_on,
+        may_carry=_is_carried(draft),
+        is_final=draft.facts.is_final,
+        purchase=purchase_item(invoice, bill.purchases, today) if bill.purchases else None,
     )
 
 

@@ -10,14 +10,14 @@ from django.db.models import Q, Sum
 
 from audit.bulk import among, create, insert, insert_values, update
 from audit.trail import Actor, event
-from billing.items import TAXABLE, new_item, payable
+from billing.items import TAXABLE, new_item, payable, post
 from billing.ledger import invoice_entries
 from billing.models import BillingAccount, Deposit, Invoice, InvoiceLine, Item
 from billing.numbering import number_invoices
 from billing.rating.lines import Kind, Line
 from billing.rating.tax import tax_inside
 
-_FOR_LEAVING = (Item.Kind.EARLY_TERMINATION, Item.Kind.TEMPORARY_USE)
+_FOR_LEAVING = (Item.Kind.EARLY_TERMINATION, Item.Kind.LEAVING_FEE, Item.Kind.TEMPORARY_USE)
 
 
 @dataclass
@@ -28,6 +28,7 @@ class Sheet:
     may_carry: bool = False  # it may be collected with the next
     is_final: bool = False
     extras: list[Item] = field(default_factory=list)
+    purchase: Item | None = None  # unsaved: the credit for the period's exported power
 
 
 def issue_invoices(sheets: Sequence[Sheet], actor: Actor, today: date) -> list[Invoice]:
@@ -42,6 +43,7 @@ def issue_invoices(sheets: Sequence[Sheet], actor: Actor, today: date) -> list[I
     number_invoices(invoices)
     create(invoices)
     create(debts)
+    _post_purchases(sheets, debts, actor, today)
     open_items.save(sheets)
     insert_values(
         InvoiceLine,
@@ -66,6 +68,16 @@ def issue_invoices(sheets: Sequence[Sheet], actor: Actor, today: date) -> list[I
         for invoice in invoices
     )
     return invoices
+
+
+def _post_purchases(sheets: Sequence[Sheet], debts: Sequence[Item], actor: Actor, today: date) -> None:
+    """Each is set against its own period's bill before any other debt."""
+    if not (bought := [(sheet.invoice, sheet.purchase) for sheet in sheets if sheet.purchase]):
+        return
+    bills = {debt.invoice_id: debt.pk for debt in debts if debt.yen > 0}
+    for invoice, item in bought:
+        item.working |= {"for": [bills[invoice.pk]]} if invoice.pk in bills else {}
+    post([item for _invoice, item in bought], actor, today)
 
 
 def extra_line(item: Item) -> Line:
@@ -115,6 +127,7 @@ class _OpenItems:
         if contract_id in self._ending and not sheet.is_final:  # a settlement goes with the final bill
             self._waiting[contract_id] = [item for item in sheet.extras if item.kind in _FOR_LEAVING]
             sheet.extras = [item for item in sheet.extras if item.kind not in _FOR_LEAVING]
+        sheet.extras += [sheet.purchase] if sheet.purchase else []
         taxable = invoice.amount + sum(item.yen for item in sheet.extras if item.kind in TAXABLE)
         invoice.extras_tax = extras_tax(invoice.amount, taxable, invoice.tax_percent)
         invoice.total = invoice.amount + sum(item.yen for item in sheet.extras)
@@ -122,6 +135,7 @@ class _OpenItems:
         owed = invoice.amount + invoice.carried + sum(max(item.open_yen, 0) for item in sheet.extras)
         is_shared = invoice.customer_id in self._shared
         credit, holder = (self._shared, invoice.customer_id) if is_shared else (self._credit, contract_id)
+        credit[holder] -= sheet.purchase.yen if sheet.purchase else 0
         used = min(owed, credit[holder])
         credit[holder] -= used
         invoice.to_pay = max(0, owed - used)

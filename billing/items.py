@@ -17,6 +17,7 @@ Kind = Item.Kind
 # Prices hold their tax, so these are posted gross and the invoice takes the tax out.
 TAXABLE = (
     Kind.LATE_FEE,
+    Kind.LEAVING_FEE,
     Kind.TEMPORARY_USE,
     Kind.WORKS,
     Kind.GRID_SETTLEMENT,
@@ -26,12 +27,13 @@ TAXABLE = (
 )
 PENALTIES = (Kind.EARLY_TERMINATION, Kind.EXIT_COSTS, Kind.DAMAGE, Kind.THEFT)
 LATE_CHARGES = (Kind.LATE_INTEREST, Kind.LATE_FEE)
-FEES = (Kind.EARLY_TERMINATION, Kind.TEMPORARY_USE, Kind.EXIT_COSTS)
-EXTRAS = (Kind.CORRECTION, Kind.LATE_INTEREST, *TAXABLE, *PENALTIES)
+FEES = (Kind.EARLY_TERMINATION, Kind.LEAVING_FEE, Kind.TEMPORARY_USE, Kind.EXIT_COSTS)
+EXTRAS = (Kind.CORRECTION, Kind.LATE_INTEREST, Kind.SOLAR_PURCHASE, *TAXABLE, *PENALTIES)
 _OTHER_SIDE: dict[str, Account] = {
     **dict.fromkeys(TAXABLE, Account.OTHER),
     **dict.fromkeys(PENALTIES, Account.PENALTIES),
     Kind.LATE_INTEREST: Account.INTEREST,
+    Kind.SOLAR_PURCHASE: Account.PURCHASES,
     Kind.DEPOSIT: Account.DEPOSITS,
     Kind.REFUND: Account.REFUNDS,
     Kind.WRITE_OFF: Account.BAD_DEBT,
@@ -50,8 +52,10 @@ def charge_key(item: Item) -> str:
         return "/".join(map(str, (item.kind, item.about_id, *item.working.get("on", ()))))
     if item.kind == Kind.CORRECTION:
         return f"{item.kind}/{item.about_id}"
-    if item.kind == Kind.TEMPORARY_USE:
-        return f"{item.kind}/{item.working.get('last')}"
+    if item.kind in (Kind.TEMPORARY_USE, Kind.SOLAR_PURCHASE):
+        return f"{item.kind}/{item.working.get('last' if item.kind == Kind.TEMPORARY_USE else 'first')}"
+    if "component" in item.working:
+        return f"{item.kind}/{item.working['id']}"
     return item.kind if item.kind in EXTRAS else ""
 
 

@@ -22,10 +22,13 @@ from billing.rating.lines import Bill
 from billing.rating.snapshot import facts_in, rate_again
 from billing.segments import quoted_prices
 from contracts.calendar import ONE_DAY, Period, year_from
+from contracts.grid import Voltage
 from contracts.models import Contract, ContractVersion, Ending, Repricing, TermsEdition
 from contracts.operations.endings import live_endings, outcome_of
 from contracts.operations.renewal import term_on
 from contracts.pricing import PriceBook, version_on
+from contracts.terms.components.base import LeavingCharge
+from contracts.terms.options import held_on
 from contracts.terms.prices import Prices
 
 
@@ -61,9 +64,32 @@ def has_fees(contract: Contract) -> bool:
     return _charges_fees(contract.terms)
 
 
-def _charges_fees(edition: TermsEdition) -> bool:
+def has_formula_fees(contract: Contract) -> bool:
+    """Whether its terms have fees that are worked out from its bills, unlike a plan's flat one."""
+    return _has_formulas(contract.terms)
+
+
+def _has_formulas(edition: TermsEdition) -> bool:
     rules = edition.rules.settlement
     return bool(rules.early_termination or rules.temporary_use)
+
+
+def _charges_fees(edition: TermsEdition) -> bool:
+    return _has_formulas(edition) or edition.rules.has_leaving_fees
+
+
+def flat_fees(contract: Contract, last_day: date, prices: Prices | None = None) -> dict[str, LeavingCharge]:
+    """By component, the flat fees that a customer would owe for leaving with that last day."""
+    version = version_on(contract.all_versions, last_day)
+    if prices is None:
+        dated = PriceBook().dated(contract, version, pending=True)
+        prices = quoted_prices(contract.terms.rules, version.plan, dated, last_day)
+    options = held_on(version.options, last_day)
+    return {
+        key: charge
+        for key, part in (prices.components if prices else {}).items()
+        if (charge := part.on_leaving(last_day, contract.claimed_from, options))
+    }
 
 
 def may_lower_in(contract: Contract, days: Period) -> bool:
@@ -101,7 +127,9 @@ def leaving_items(
 
 def lacking_periods(contract: Contract) -> list[tuple[str, Period]]:
     """The earlier system's periods whose figures a fee lacks, each with the fee's article."""
-    if not (gaps := PastSupply(contract).lacking(Period(contract.claimed_from, date.max))):
+    if not has_formula_fees(contract) or not (
+        gaps := PastSupply(contract).lacking(Period(contract.claimed_from, date.max))
+    ):
         return []
     bills, exit_ = billed_so_far(contract), standing_exit(contract)
     days = Period(bills[0].period.start, bills[-1].period.end) if bills else None
@@ -140,6 +168,9 @@ def _leavings(contract: Contract, exit_: Exit, bills: Sequence[Billed], prices: 
     fee, uplift = terms.settlement.early_termination, terms.settlement.temporary_use
     by_customer, bills = exit_.ground in Ending.BY_CUSTOMER, [*past.bills, *bills]
     term = term_on(contract, exit_.last_day)
+    if by_customer:
+        yield from _flat(contract, exit_.last_day, prices)
+    fee = fee if fee and fee.covers(Voltage(contract.voltage)) else None
     article = fee and (
         fee.article
         if by_customer and exit_.last_day in year_from(contract.claimed_from)
@@ -159,6 +190,16 @@ def _leavings(contract: Contract, exit_: Exit, bills: Sequence[Billed], prices: 
             uplift, past.sizes, bills, end=end, site_since=_site_since(contract), services=past.services
         )
         yield from _uplift_fee(past, assessed, uplift.article)
+
+
+def _flat(contract: Contract, last_day: date, prices: Prices) -> Iterator[_Fee]:
+    plan = contract.terms.rules.plans[version_on(contract.all_versions, last_day).plan]
+    for key, charge in flat_fees(contract, last_day, prices).items():
+        part = prices.components[key]
+        working = charge.working | {"component": part.kind, "id": key, "price": charge.yen}
+        working |= {"title": part.name.model_dump()} if part.name else {}
+        kind = Kind.LEAVING_FEE if charge.is_taxed else Kind.EARLY_TERMINATION
+        yield _Fee(kind, Assessed(charge.yen, working), part.article or plan.basic_article, [])
 
 
 def fee_differences(
@@ -205,7 +246,11 @@ def may_owe_fees(contracts: QuerySet[Contract]) -> list[Contract]:
         | Exists(EarlierBill.objects.filter(contract=own))
     )
     found = rows.prefetch_related("terms").order_by("pk")
-    return [row for row in found if row.has_ended or row.was_charged or _has_changed_kw(row)]
+    return [
+        row
+        for row in found
+        if row.has_ended or row.was_charged or (has_formula_fees(row) and _has_changed_kw(row))
+    ]
 
 
 def _has_changed_kw(contract: Contract) -> bool:

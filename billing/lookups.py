@@ -10,7 +10,7 @@ from billing import models, slots
 from billing.models.indices import Index
 from billing.rating.facts import Missing
 from billing.rating.indices import IndexKey, Values, fiscal_year_of
-from contracts.calendar import SLOTS_PER_DAY, Month, Period
+from contracts.calendar import Month, Period
 
 WINDOW_MONTHS = 3
 
@@ -24,7 +24,7 @@ class StoredIndices:
 
     def __call__(self, key: IndexKey) -> Values:
         if key not in self._answers:
-            self._answers[key] = spot_window(key) if key.kind == "spot" else self._stored(key)
+            self._answers[key] = spot_window(key) if key.kind in ("spot", "spot_days") else self._stored(key)
         answer = self._answers[key]
         if isinstance(answer, Missing):
             raise answer.with_traceback(None)
@@ -33,7 +33,8 @@ class StoredIndices:
     def _stored(self, key: IndexKey) -> Values | Missing:
         if row := self._rows(key).first():
             return {name: getattr(row, name) for name in row.VALUES}
-        return {} if key.kind == "subsidy" else Missing(key.kind, month=key.month, scope=key.scope)
+        named = {"name": key.name} if key.name else {}
+        return {} if key.kind == "subsidy" else Missing(key.kind, month=key.month, scope=key.scope, **named)
 
     def _rows(self, key: IndexKey) -> QuerySet[Index]:
         match key.kind:
@@ -49,6 +50,9 @@ class StoredIndices:
                 return models.ProcurementCost.objects.filter(window=key.month, retailer=self._retailer_id)
             case "published":
                 return models.PublishedUnit.objects.filter(bill_month=key.month, sheet=int(key.scope))
+            case "series":
+                values = models.SeriesValue.objects.filter(retailer=self._retailer_id, bill_month=key.month)
+                return values.filter(name=key.name, area__in=(key.scope, "")).order_by("-area")
             case "capacity":
                 own = models.CapacityUnit.objects.filter(retailer=self._retailer_id)
                 return own.filter(first_bill_month__lte=key.month).order_by("-first_bill_month")
@@ -57,17 +61,21 @@ class StoredIndices:
 
 def spot_window(key: IndexKey) -> Values | Missing:
     """The total and the count of an area's prices in a window, or which day lacks one."""
-    months = [key.month.plus(offset) for offset in range(WINDOW_MONTHS)]
-    rows = {row.month: row for row in models.SpotMonth.objects.filter(area=key.scope, month__in=months)}
+    days = key.days or Period(key.month.day(1), key.month.plus(WINDOW_MONTHS).day(1))
+    wanted = key.slots or range(key.from_hour * 2, key.to_hour * 2)
+    rows = {
+        row.month: row for row in models.SpotMonth.objects.filter(area=key.scope, month__in=days.months())
+    }
     prices: list[int] = []
-    for month in months:
+    for month, own in zip(days.months(), days.by_month(), strict=True):
         values = rows[month].slot_values() if month in rows else slots.blank_month(month)
-        for position, value in enumerate(values):
-            day, slot = divmod(position, SLOTS_PER_DAY)
-            if key.from_hour * 2 <= slot < key.to_hour * 2:
-                if value == slots.BLANK:
-                    return Missing("spot", month=key.month, scope=key.scope, day=month.day(day + 1))
-                prices.append(value)
+        for day in own:
+            of_day = [values[slots.position(day) + slot] for slot in wanted]
+            if slots.BLANK in of_day:
+                if key.days:
+                    return Missing("spot_day", scope=key.scope, day=day)
+                return Missing("spot", month=key.month, scope=key.scope, day=day)
+            prices += of_day
     made_up = {"made_up": Decimal(1)} if any(row.made_up for row in rows.values()) else {}
     return {"total": Decimal(sum(prices)).scaleb(-2), "count": Decimal(len(prices)), **made_up}
 

@@ -20,13 +20,21 @@ from contracts.calendar import ONE_DAY
 from contracts.models import Contract, ReadingDate, SupplyPoint
 from contracts.operations.locks import lock_contracts
 from contracts.operations.results import Change, Result, only, result_of
+from contracts.pricing import version_on
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule, refusing_gaps
 from contracts.terms.prices import OTHER_SEASON, SUMMER
 
-_VALUES = ("kwh", "max_kw", "power_factor", "backup_max_kw", "backup_kwh")
+_VALUES = ("kwh", "max_kw", "power_factor", "backup_max_kw", "backup_kwh", "export_kwh")
 _FLAGS = ("agreed", "confirmed", "has_half_hours", "not_provided")
-_LIMITS = {"kwh": 10**9, "max_kw": 10**7, "power_factor": 100, "backup_max_kw": 10**7, "backup_kwh": 10**9}
+_LIMITS = {
+    "kwh": 10**9,
+    "max_kw": 10**7,
+    "power_factor": 100,
+    "backup_max_kw": 10**7,
+    "backup_kwh": 10**9,
+    "export_kwh": 10**9,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +47,7 @@ class NewReading:
     power_factor: Decimal | None = None
     backup_max_kw: Decimal | None = None
     backup_kwh: Decimal | None = None
+    export_kwh: Decimal | None = None
     agreed: bool | None = None  # none: as it stands, if the kWh is the same
     confirmed: bool = False
     has_half_hours: bool = False
@@ -141,12 +150,13 @@ class _Batch:
         _check_values(new, self._today)
         contract = self._contract_of(new)
         is_blank = new.kwh is None and not (new.band_kwh or new.not_provided or new.has_half_hours)
-        if is_blank and contract.supply_point_id not in self._with_half_hours:
+        key = (contract.supply_point_id, new.read_on)
+        stored = self._stored.get(key)
+        adds_export = stored and new.export_kwh is not None
+        if is_blank and not adds_export and contract.supply_point_id not in self._with_half_hours:
             raise Refusal(
                 _("The use is blank, and this point has no half-hour values to take it from."), field="kwh"
             )
-        key = (contract.supply_point_id, new.read_on)
-        stored = self._stored.get(key)
         row = Reading(
             supply_point_id=contract.supply_point_id,
             first_day=stored.first_day
@@ -262,8 +272,12 @@ def _all_bands(contract: Contract, new: NewReading) -> dict[str, str]:
     given = set(new.band_kwh)
     if not given:
         return {}
-    rule = contract.terms.rules.time_of_use
-    choices = [{SUMMER, OTHER_SEASON}, *([{band.id for band in rule.bands}] if rule else [])]
+    terms = contract.terms.rules
+    rule, choices = terms.time_of_use, [{SUMMER, OTHER_SEASON}]
+    choices += [{band.id for band in rule.bands}] if rule else []
+    if terms.calendars:
+        plan = terms.plans.get(version_on(contract.all_versions, new.read_on - ONE_DAY).plan)
+        choices = [set(plan.prices.bands)] if plan and plan.prices and plan.prices.calendar else choices
     bands = next((choice for choice in choices if given <= choice), None)
     if bands is None:
         raise Refusal(
@@ -282,10 +296,11 @@ def _all_bands(contract: Contract, new: NewReading) -> dict[str, str]:
 
 def _keep_omitted(stored: Reading, new: Reading, *, values: bool) -> None:
     """A file that lacks a column says nothing about it, so it erases nothing. A review holds for its kWh."""
-    for name in _VALUES if values else ():
+    for name in _VALUES if values else ("export_kwh",):  # which no message of use holds
         if getattr(new, name) is None and not (name == "kwh" and new.band_kwh):
             setattr(new, name, getattr(stored, name))
     if values and new.kwh == stored.kwh:
+        new.not_provided |= stored.not_provided and new.export_kwh != stored.export_kwh
         new.band_kwh = new.band_kwh or stored.band_kwh
         for name in ("agreed", "confirmed", "has_half_hours"):
             setattr(new, name, getattr(new, name) or getattr(stored, name))

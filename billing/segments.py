@@ -1,4 +1,4 @@
-"""Which plan, size and prices hold on each day of a period."""
+"""Which plan, size, prices and options hold on each day of a period."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -8,6 +8,7 @@ from billing.rating.tax import restated_own_prices, restated_prices
 from contracts.calendar import Month, Period
 from contracts.models import Contract, ContractVersion, Repricing
 from contracts.pricing import DatedPrices, PriceBook, version_on
+from contracts.terms.options import held_on, held_since
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Terms
 
@@ -18,7 +19,8 @@ def segments_of(terms: Terms, contract: Contract, book: PriceBook, period: Perio
             raise Missing("repricing", day=row.change.start_date)
     versions, splits_cycles = contract.all_versions, terms.new_prices.apply_from == "start_date"
     segments = []
-    for days in period.cut_at({version.start_date for version in versions if version.start_date}):
+    changes = [day for row in versions for day in (row.start_date, *map(held_since, row.options.values()))]
+    for days in period.cut_at(set(filter(None, changes))):
         version = version_on(versions, days.start)
         sheet, dated = version.price_sheet, book.dated(contract, version)
         publisher = str(sheet.pk) if sheet and sheet.publishes_adjustment else ""
@@ -26,7 +28,8 @@ def segments_of(terms: Terms, contract: Contract, book: PriceBook, period: Perio
         met_on = _first_use(versions, version, period)
         for part in days.cut_at({entry.start_date for entry in dated}) if splits_cycles else [days]:
             prices, tax_of = _own_prices(terms, dated, part.start if splits_cycles else met_on)
-            segments.append(Segment(part, version.plan, version.size, prices, publisher, tax_of))
+            options = held_on(version.options, part.start)
+            segments.append(Segment(part, version.plan, version.size, prices, publisher, tax_of, options))
     return tuple(segments)
 
 

@@ -108,6 +108,7 @@ def usage_of(terms: Terms, reading: Reading, segments: tuple[Segment, ...], site
         if dating and site.voltage != Voltage.LOW
         else (),
         profile=tuple(profile),
+        export_kwh=reading.export_kwh,
     )
 
 

@@ -1,8 +1,7 @@
 """An invoice line's recorded working, put into the reader's language."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
 from django.utils.text import capfirst
@@ -10,32 +9,19 @@ from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
 from billing.extras_wording import describe_extra
-from billing.figures import number, yen
 from billing.holds import window_text
 from billing.models import InvoiceLine
 from billing.rating.lines import SURCHARGE_KINDS, Kind, Line
+from contracts.figures import detailed, listing, number, paragraph, yen
 from contracts.grid import Area
-from contracts.terms.offers import size_unit
-from contracts.terms.prices import ALL_DAY, Prices
+from contracts.terms.components.base import KINDS, Component, per_unit
+from contracts.terms.lines import factors_text
+from contracts.terms.offers import listed_sizes, size_unit
+from contracts.terms.options import Held
+from contracts.terms.prices import Prices
 from contracts.terms.schema import Plan, Terms
 from contracts.terms.values import Label
 
-_NAMES = {
-    Kind.BASIC: gettext_lazy("Basic charge"),
-    Kind.BACKUP: gettext_lazy("Backup service"),
-    Kind.ENERGY: gettext_lazy("Energy charge"),
-    Kind.EXCESS: gettext_lazy("Excess demand charge"),
-    Kind.BACKUP_EXCESS: gettext_lazy("Backup excess charge"),
-    Kind.STANDBY: gettext_lazy("Standby basic charge"),
-    Kind.STANDBY_ENERGY: gettext_lazy("Standby energy charge"),
-    Kind.STANDBY_EXCESS: gettext_lazy("Standby excess charge"),
-    Kind.CAPACITY: gettext_lazy("Capacity charge"),
-    Kind.SUBSIDY: gettext_lazy("Government subsidy"),
-    Kind.DISCOUNT: gettext_lazy("Discount"),
-    Kind.PAPERLESS: gettext_lazy("Paperless discount"),
-    Kind.SURCHARGE: gettext_lazy("Renewable energy surcharge"),
-    Kind.RELIEF: gettext_lazy("Surcharge relief"),
-}
 _SEASONS = {"summer": gettext_lazy("summer"), "other": gettext_lazy("other seasons")}
 _PARTS = {
     **_SEASONS,
@@ -63,15 +49,21 @@ def explain(line: InvoiceLine | Line) -> Explained:
     kind, working = Kind(line.kind), line.working
     if kind == Kind.EXTRA:
         return Explained(*describe_extra(working), number(int(line.amount)), line.article, is_extra=True)
-    is_surcharge = kind in SURCHARGE_KINDS
+    is_surcharge, component = kind in SURCHARGE_KINDS, component_kind(line)
     return Explained(
         label=_label(kind, working),
-        formula=_formula(working),
-        notes=[*_notes(working), *_basis(working)],
+        formula=component.formula(working) or _formula(working),
+        notes=[*_notes(working), *component.notes(working), *_basis(working)],
         amount=number(int(line.amount) if is_surcharge else line.amount),
         article=line.article or _("Government measure"),
         is_surcharge=is_surcharge,
     )
+
+
+def component_kind(line: InvoiceLine | Line) -> type[Component]:
+    """The kind of component that made a line. For a line of the terms' own, one that adds no words."""
+    working = line.working["lines"][0] if line.working.get("lines") else line.working
+    return KINDS.get(working.get("component") or ("market" if "market" in working else ""), Component)
 
 
 def band_names(all_terms: Iterable[Terms]) -> dict[str, str]:
@@ -83,76 +75,90 @@ def band_names(all_terms: Iterable[Terms]) -> dict[str, str]:
 
 
 def price_rows(terms: Terms, plan: Plan, prices: Prices) -> list[list[str]]:
-    """Each price with what it is for."""
-    basic, energy, unit = _NAMES[Kind.BASIC], _NAMES[Kind.ENERGY], size_unit(plan, prices)
-    rows: list[tuple[object, str, Decimal]] = []
-    if prices.basic is not None:
-        per = _("for each %(unit)s") % {"unit": unit} if plan.basic_per == "size" else _("for each contract")
-        included = (
-            _(", with the first %(kwh)d kWh") % {"kwh": prices.included_kwh} if prices.included_kwh else ""
-        )
-        rows.append((basic, per + included, prices.basic))
-    rows += [(basic, f"{size} {unit}", price) for size, price in sorted(prices.basic_by_size.items())]
-    per_kwh, above = _("for each %(unit)s") % {"unit": "kWh"}, prices.included_kwh
-    for tier in prices.tiers:
-        span = f"{above}–{tier.up_to} kWh" if tier.up_to else _("above %(kwh)d kWh") % {"kwh": above}
-        rows.append((f"{energy} {span}", per_kwh, tier.price))
-        above = tier.up_to or above
-    names = band_names([terms])
-    for band in (ALL_DAY, *names):
-        if band in prices.energy:
-            rows.append((f"{energy} {names.get(band, '')}".strip(), per_kwh, prices.energy[band]))
-    per_kw, standby_energy = _("for each %(unit)s") % {"unit": "kW"}, _NAMES[Kind.STANDBY_ENERGY]
-    optional = [
-        (f"{_NAMES[Kind.BACKUP]} {prices.backup_kw} kW", per_kw, prices.backup),
-        (f"{_NAMES[Kind.STANDBY]} {prices.standby_kw} kW", per_kw, prices.standby),
+    """Each price with what it is for, and then the times of the plan's bands."""
+    setting, per_kw, per_kwh = terms.setting(plan, prices), per_unit("kW"), per_unit("kWh")
+    standby_energy = Kind.STANDBY_ENERGY.label
+    services = [
+        (f"{Kind.BACKUP.label} {prices.backup_kw} kW", per_kw, prices.backup),
+        (f"{Kind.STANDBY.label} {prices.standby_kw} kW", per_kw, prices.standby),
         (f"{standby_energy} {_PARTS['scheduled']}", per_kwh, prices.standby_scheduled),
         (f"{standby_energy} {_PARTS['unscheduled']}", per_kwh, prices.standby_unscheduled),
-        (_("Spot fee, without tax"), per_kwh, prices.spot_fee),
-        (f"{energy} {_PARTS['wheeling']}", per_kwh, prices.wheeling),
-        (f"{energy} {_PARTS['management']}", per_kwh, prices.management_fee),
-        (_NAMES[Kind.CAPACITY], per_kw, prices.capacity),
     ]
-    rows += [(label, detail, price) for label, detail, price in optional if price is not None]
-    rates = [
-        (_("loss rate (percent)"), prices.loss_percent),
-        (_("standby factor for a month without use"), prices.standby_idle),
-    ]
-    if prices.discount:
-        rows.append((_NAMES[Kind.DISCOUNT], _("for each contract"), prices.discount))
-    return [
-        [_("%(label)s (%(detail)s)") % {"label": label, "detail": detail}, yen(price)]
-        for label, detail, price in rows
-    ] + [[str(capfirst(label)), str(rate)] for label, rate in rates if rate is not None]
+    rows = [row for part in prices.parts.values() for row in part.rows(setting)]
+    rows += [[detailed(label, per), yen(price)] for label, per, price in services if price is not None]
+    if prices.standby_idle is not None:
+        rows.append([str(capfirst(_("standby factor for a month without use"))), str(prices.standby_idle)])
+    return rows + (prices.calendar.rows() if prices.calendar else [])
 
 
-def price_comparison(terms: Terms, plan: Plan, old: Prices, new: Prices) -> list[list[str]]:
-    before, after = ({row[0]: row[1] for row in price_rows(terms, plan, each)} for each in (old, new))
-    return [[label, before.get(label, "―"), after.get(label, "―")] for label in before | after]
+def price_sentences(
+    terms: Terms, plan: Plan, prices: Prices, which: Callable[[Component], bool] = lambda _part: True
+) -> list[str]:
+    """What the components of these prices say of themselves beyond their rows, a paragraph for each."""
+    setting = terms.setting(plan, prices)
+    paragraphs = (paragraph(part.sentences(setting)) for part in prices.parts.values() if which(part))
+    return list(dict.fromkeys(filter(None, paragraphs)))
+
+
+def options_text(terms: Terms, held: Held) -> str:
+    return listing(
+        terms.options[key].text(value) for key, value in sorted(held.items()) if key in terms.options
+    )
+
+
+def sizes_text(plan: Plan, prices: Prices) -> str:
+    """The sizes that a plan offers. Blank where a customer gives none."""
+    rule, unit = plan.size, size_unit(plan, prices)
+    if plan.basic_per == "contract" or rule.measured_below:
+        return ""
+    listed, least = " / ".join(map(str, listed_sizes(plan, prices))), rule.at_least or 1
+    if listed or rule.below:
+        return f"{listed or f'{least}–{(rule.below or 0) - 1}'} {unit}"
+    return _("from %(size)s") % {"size": f"{least} {unit}"}
+
+
+def audience_sentences(plan: Plan) -> list[str]:
+    """Whom a plan is for."""
+    sentences = [
+        (plan.customers == "households", _("It is for households.")),
+        (plan.customers == "businesses", _("It is for businesses.")),
+        (plan.motive_power, _("It is for motors, and not for lighting.")),
+        (
+            plan.areas,
+            _("It is offered in these areas: %(areas)s.")
+            % {"areas": listing(area.label for area in plan.areas)},
+        ),
+        (plan.requires, _("It requires: %(condition)s.") % {"condition": plan.requires}),
+        (plan.closed, _("It takes no new contracts.")),
+    ]
+    return [sentence for holds, sentence in sentences if holds]
+
+
+def price_comparison(
+    terms: Terms, plan: Plan, old: Prices, new: Prices, new_terms: Terms | None = None
+) -> list[list[str]]:
+    """Each price before and after a change. `new_terms` are those of a new edition."""
+    before, after = _keyed(price_rows(terms, plan, old)), _keyed(price_rows(new_terms or terms, plan, new))
+    return [[key[0], before.get(key, "―"), after.get(key, "―")] for key in before | after]
+
+
+def _keyed(rows: list[list[str]]) -> dict[tuple[str, int], str]:
+    """Rows by their label, and by which of the rows with that label each is."""
+    labels = [label for label, _value in rows]
+    return {(label, labels[:at].count(label)): value for at, (label, value) in enumerate(rows)}
 
 
 def _label(kind: Kind, working: Working) -> str:
-    name = str(Label(**working["name"])) if "name" in working else ""
-    if kind not in (Kind.ENERGY, Kind.STANDBY_ENERGY):
-        label, detail = name or str(_NAMES[kind]), working.get("size", "")
-    else:
-        label, detail = str(_NAMES[kind]), name or _PARTS.get(working.get("band", ""), "")
-    if "tier" in working:
-        detail = _("tier %(tier)d") % working
-    return _("%(label)s (%(detail)s)") % {"label": label, "detail": detail} if detail else label
+    name, title = (str(Label(**working[key])) if key in working else "" for key in ("name", "title"))
+    tier = _("tier %(tier)d") % working if "tier" in working else ""
+    if kind in (Kind.ENERGY, Kind.STANDBY_ENERGY):
+        return detailed(title or kind.label, name or _PARTS.get(working.get("band", "")), tier)
+    return detailed(title or name or kind.label, working.get("size"))
 
 
 def _formula(working: Working) -> str:
-    if market := working.get("market"):
-        cost = f"{yen(market['spot_yen'])} + {number(market['kwh'])} kWh × {yen(market['fee'])}"
-        return f"({cost}) / (1 − {market['loss']}%) × {100 + market['percent']}%"
-    steps = [f"{number(working['quantity'])} {working['unit']}"] if "quantity" in working else []
-    # PostgreSQL does not keep the order of a JSON object's keys.
-    factors = sorted(working.get("factors", {}).items(), reverse=True)
-    steps += [yen(working["price"]), *(factor for _name, factor in factors)]
-    if "days" in working:
-        steps.append(_("%(days)d/%(divisor)d days") % working)
-    return " × ".join(steps)
+    quantity = f"{number(working['quantity'])} {working['unit']} × " if "quantity" in working else ""
+    return f"{quantity}{yen(working['price'])}{factors_text(working)}"
 
 
 def _notes(working: Working) -> Iterator[str]:
@@ -197,13 +203,6 @@ def _notes(working: Working) -> Iterator[str]:
         yield _("A power factor of %(percent)d%% gives the multiplier %(factor)s.") % values
     if "no_use" in working.get("factors", {}):
         yield _("No electricity was used, so the charge is reduced.")
-    if imbalance := working.get("imbalance"):
-        yield (
-            _("%(slots)d half hours had no area price, and take the imbalance price (%(article)s).")
-            % imbalance
-        )
-    if "market" in working:
-        yield _("Each half hour's kWh at its JEPX area price and the spot fee, with losses and tax.")
     if "runs_on" in working:
         yield _("The use that ran on from the month before counts as that month's.")
     elif "idle" in working.get("factors", {}):
@@ -216,6 +215,8 @@ def _notes(working: Working) -> Iterator[str]:
         yield _("%(suspended_days)d days of suspension are not charged.") % working
     if "capped_from" in working:
         yield _("The discount of %(capped_from)s yen is limited to the other charges.") % working
+    if "least_kwh" in working:
+        yield _("The renewable surcharge is on at least %(kwh)d kWh.") % {"kwh": working["least_kwh"]}
     if "fiscal_year" in working:
         yield _("The unit of fiscal %(fiscal_year)d; fractions of a yen are dropped.") % working
 

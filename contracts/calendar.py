@@ -43,7 +43,10 @@ class Month:
     @classmethod
     def __get_pydantic_core_schema__(cls, *_context: Any) -> core_schema.CoreSchema:
         as_text = core_schema.plain_serializer_function_ser_schema(str)
-        return core_schema.no_info_plain_validator_function(cls.parse, serialization=as_text)
+        written = core_schema.str_schema(pattern=r"^\d{4}-\d\d?$")
+        return core_schema.no_info_plain_validator_function(
+            cls.parse, serialization=as_text, json_schema_input_schema=written
+        )
 
     def plus(self, months: int) -> "Month":
         year, index = divmod(self.year * 12 + self.number - 1 + months, 12)
@@ -105,10 +108,15 @@ def months_after(day: date, months: int) -> date:
     return Month.of(day).plus(months).day(day.day)
 
 
+def months_from(day: date, months: int) -> Period:
+    """The months that run to the day before the same day number, or to the end of a month that has none."""
+    anniversary = months_after(day, months)
+    return Period(day, anniversary if anniversary.day == day.day else anniversary + ONE_DAY)
+
+
 def year_from(day: date) -> Period:
     """The year that runs to the day before the anniversary; from 29 February, to 28 February."""
-    anniversary = months_after(day, 12)
-    return Period(day, anniversary if anniversary.day == day.day else anniversary + ONE_DAY)
+    return months_from(day, 12)
 
 
 @cache

@@ -6,12 +6,12 @@ from typing import Any
 from django.conf import settings
 from django.utils import translation
 
-from billing.figures import number
 from billing.items import TAXABLE
 from billing.models import Invoice, Item
 from billing.rating.lines import Kind
 from billing.rating.snapshot import facts_in
 from billing.wording import explain
+from contracts.figures import number
 from contracts.rounding import plain
 from contracts.terms.offers import legal_end_date, size_unit
 from notices.documents.blocks import addressee, day_text
@@ -59,6 +59,7 @@ def total_rows(invoice: Invoice) -> list[list[str]]:
     ]
     taxable = invoice.amount + sum(yen for kind, yen in extras if kind in TAXABLE)
     corrections = sum(yen for kind, yen in extras if kind == Item.Kind.CORRECTION)
+    bought = sum(yen for kind, yen in extras if kind == Item.Kind.SOLAR_PURCHASE)
     percent, carried = invoice.tax_percent, invoice.carried
     rows = [
         (f"{percent}%対象 合計（税込）", taxable),
@@ -66,7 +67,8 @@ def total_rows(invoice: Invoice) -> list[list[str]]:
     ]
     others = [
         ("過去のご請求の訂正（税込）", corrections),
-        ("消費税の対象外", invoice.total - taxable - corrections),
+        ("余剰電力の買取（税込・相殺）", bought),
+        ("消費税の対象外", invoice.total - taxable - corrections - bought),
         ("前回からの繰越", carried),
         ("これまでのご入金・充当など", invoice.to_pay - invoice.total - carried if invoice.due_on else 0),
     ]

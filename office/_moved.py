@@ -9,6 +9,7 @@ from types import ModuleType
 
 # A released module, and where its names live now. A package takes its modules with it.
 MOVED: dict[str, tuple[str, ...]] = {
+    "billing.figures": ("contracts.figures",),
     "office.admin.forms.base": ("office.forms.operation", "office.forms.fields"),
     "office.admin.links": ("office.links",),
     "office.admin.stored": ("office.stored_forms", "office.tasks"),

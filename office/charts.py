@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from billing.figures import number
+from contracts.figures import number
 from contracts.rounding import plain
 
 Value = Decimal | int | None

@@ -8,9 +8,9 @@ from django.db.models import F
 from django.utils.translation import gettext as _
 
 from billing.drafts import Drafter, accounts_to_rate
-from billing.figures import number
 from billing.models import BillingAccount, Invoice
 from contracts.chunks import chunked
+from contracts.figures import number
 
 _COUNTED = ("bills", "held", "kwh", "yen", "compared", "before")
 

@@ -24,6 +24,7 @@ _FIGURES = (
     "procurementcost",
     "capacityunit",
     "publishedunit",
+    "seriesvalue",
     "offdays",
 )
 _COLLECTIONS = """

@@ -5,25 +5,28 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import partial
+from typing import Any
 
-from django.utils.translation import gettext as _
-
-from billing.lookups import StoredIndices
+from billing.lookups import SpotPrices, StoredIndices
 from billing.rating.bill import rate
-from billing.rating.facts import Facts, Metered, Missing, Segment, Usage
+from billing.rating.facts import CURRENT_RULES, Facts, Missing, Segment
 from billing.rating.lines import Bill
+from billing.rating.trials import size_near, typical_usage
 from billing.segments import quoted_prices
-from billing.wording import price_rows
+from billing.wording import audience_sentences, price_rows, price_sentences, sizes_text
 from contracts.calendar import Month, Period
 from contracts.grid import Area, Voltage
 from contracts.models import Offering, Retailer, TermsEdition
 from contracts.operations.terms import edition_for
 from contracts.pricing import PriceBook
-from contracts.terms.offers import size_unit
-from contracts.terms.prices import ALL_DAY, Prices
+from contracts.terms.offers import options_of, size_unit
+from contracts.terms.options import Option
+from contracts.terms.prices import Prices
 from contracts.terms.schema import Plan, Terms
 
 _MONTHS_TRIED = 6
+# An estimate is for a contract whose introductory discounts are over.
+_ESTABLISHED: dict[str, Any] = {"first_day": date(1950, 1, 1), "bill_number": 1000}
 
 
 @dataclass(frozen=True)
@@ -51,22 +54,37 @@ class OnOffer:
         return price_rows(self.terms, self.plan, self.prices)
 
     @property
+    def sentences(self) -> list[str]:
+        return price_sentences(self.terms, self.plan, self.prices)
+
+    @property
+    def audience(self) -> list[str]:
+        return audience_sentences(self.plan)
+
+    @property
+    def options(self) -> dict[str, Option]:
+        """Those that a customer may choose."""
+        return {
+            key: each
+            for key, each in options_of(self.terms, self.prices).items()
+            if each.chosen_by == "customer"
+        }
+
+    @property
+    def areas(self) -> tuple[Area, ...]:
+        return self.plan.areas or self.terms.areas
+
+    @property
     def sizes(self) -> str:
-        rule = self.plan.size
-        if self.plan.basic_per == "contract":
-            return ""
-        listed = " / ".join(map(str, sorted(self.prices.basic_by_size)))
-        least = rule.at_least or 1
-        if listed or rule.below:
-            return f"{listed or f'{least}–{(rule.below or 0) - 1}'} {self.unit}"
-        return _("from %(size)s") % {"size": f"{least} {self.unit}"}
+        return sizes_text(self.plan, self.prices)
+
+    @property
+    def takes_a_size(self) -> bool:
+        return self.plan.size.counts and not self.plan.size.measured_below
 
     def size_near(self, amperes: int) -> Decimal | None:
         """The plan's size that is nearest to so many amperes. 10 A is about 1 kVA."""
-        if self.plan.basic_per == "contract":
-            return None
-        wanted = amperes if self.unit == "A" else max(amperes // 10, self.plan.size.at_least or 1)
-        return Decimal(min(self.prices.basic_by_size or [wanted], key=lambda size: abs(size - wanted)))
+        return size_near(self.plan, self.prices, amperes)
 
 
 @dataclass(frozen=True)
@@ -80,7 +98,7 @@ def plans_on_offer(retailer: Retailer | None, today: date) -> list[OnOffer]:
     editions, book, found = list(TermsEdition.objects.all()), PriceBook(), []
     for row in Offering.objects.filter(retailer=retailer or None).select_related("price_sheet"):
         edition = edition_for(editions, row.terms, today)
-        if plan := edition.rules.plans.get(row.plan):
+        if (plan := edition.rules.plans.get(row.plan)) and not plan.closed:
             dated = book.listed(
                 row.retailer_id, partial(edition_for, editions, row.terms), row.plan, row.price_sheet
             )
@@ -99,14 +117,28 @@ def estimate(offer: OnOffer, *, area: Area, kwh: int, amperes: int, today: date)
         str(sheet.pk) if sheet and sheet.publishes_adjustment else "",
         StoredIndices(offer.offering.retailer_id),
     )
-    for terms in (offer.terms, offer.terms.model_copy(update={"adjustments": ()})):
-        for back in range(_MONTHS_TRIED if terms.adjustments else 4 * _MONTHS_TRIED):
+    fixed = {
+        key: part
+        for key, part in offer.prices.components.items()
+        if part.PRICES_ENERGY or not part.follows_a_market
+    }
+    bare = (
+        offer.terms.model_copy(update={"adjustments": ()}),
+        offer.prices.model_copy(update={"components": fixed}),
+    )
+    spot = SpotPrices()
+    for terms, prices in ((offer.terms, offer.prices), bare):
+        for back in range(_MONTHS_TRIED if terms is offer.terms else 4 * _MONTHS_TRIED):
             end = Month.of(today).plus(-back).day(15)
             days = Period(end - timedelta(days=30), end)
-            segment = Segment(days, offer.offering.plan, size, offer.prices, publisher)
-            facts = Facts(
-                area, Voltage.LOW, days, days, (segment,), Usage((Metered(days, {ALL_DAY: Decimal(kwh)}),))
-            )
             with suppress(Missing):
-                return Estimate(rate(terms, facts, indices), size, terms is offer.terms)
+                usage = typical_usage(
+                    terms, prices, days, kwh, spot.of(area.value, days)[0] if prices.is_market else None
+                )
+                segment = Segment(days, offer.offering.plan, size, prices, publisher)
+                facts = Facts(
+                    area, Voltage.LOW, days, days, (segment,), usage, rules=CURRENT_RULES, **_ESTABLISHED
+                )
+                is_whole = terms is offer.terms or (not offer.terms.adjustments and prices == offer.prices)
+                return Estimate(rate(terms, facts, indices), size, is_whole)
     return None

@@ -14,8 +14,8 @@ from billing.models.readings import SlotMonth
 from contracts.calendar import YEARS
 from contracts.fields import ExactField, MonthField
 from contracts.grid import Area
-from contracts.models import PriceSheet, Retailer
-from contracts.terms.values import check_day_of_year
+from contracts.models import PriceSheet, Retailer, TermsEdition
+from contracts.terms.values import Label, check_day_of_year
 
 _UNIT = [MinValueValidator(0), MaxValueValidator(1000)]
 _SIGNED_UNIT = [MinValueValidator(-1000), MaxValueValidator(1000)]
@@ -151,6 +151,41 @@ class PublishedUnit(Index):
         verbose_name = _("price sheet's adjustment unit")
         verbose_name_plural = _("price sheets' adjustment units")
         constraints = [models.UniqueConstraint(fields=["bill_month", "sheet"], name="one_published_unit")]
+
+
+class SeriesValue(Index):
+    """A bill month's figure of a series that terms name. One for an area goes before one for all."""
+
+    KEY = ("bill_month", "name", "area", "retailer")
+
+    bill_month = MonthField(_("bill month"))
+    name = models.CharField(_("series"), max_length=40)
+    area = models.CharField(
+        _("area"), max_length=10, choices=Area, blank=True, help_text=_("Blank for all areas.")
+    )
+    retailer = models.ForeignKey(Retailer, models.PROTECT, verbose_name=_("retailer"))
+    unit = ExactField(_("value"), validators=[MinValueValidator(-(10**7)), MaxValueValidator(10**7)])
+
+    class Meta:
+        verbose_name = _("value of a series")
+        verbose_name_plural = _("values of series")
+        constraints = [
+            models.UniqueConstraint(
+                fields=["bill_month", "name", "area", "retailer"], name="one_series_value"
+            )
+        ]
+
+    def clean(self) -> None:
+        if self.name and self.name not in (known := series_names()):
+            message = _("No installed terms have the series “%(name)s”. They have: %(known)s.")
+            raise ValidationError({"name": message % {"name": self.name, "known": ", ".join(known) or "―"}})
+
+
+def series_names() -> dict[str, Label]:
+    """The series that installed terms name, by id."""
+    return {
+        key: each.name for edition in TermsEdition.objects.all() for key, each in edition.rules.series.items()
+    }
 
 
 class OffDays(Index):

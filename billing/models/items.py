@@ -22,6 +22,7 @@ class Item(QuickModel):
         LATE_INTEREST = "late_interest", _("Late interest")
         LATE_FEE = "late_fee", _("Late fee")
         EARLY_TERMINATION = "early_termination", _("Early-termination fee")
+        LEAVING_FEE = "leaving_fee", _("Leaving fee")  # a plan's flat one, with tax inside
         TEMPORARY_USE = "temporary_use", _("Temporary-use uplift")
         EXIT_COSTS = "exit_costs", _("Actual costs of leaving early")
         WORKS = "works", _("Works charged by the grid company")
@@ -31,6 +32,7 @@ class Item(QuickModel):
         THEFT = "theft", _("Penalty for theft")
         CERTIFICATE = "certificate", _("Payment certificate")
         COMPENSATION = "compensation", _("Compensation for a curtailment")
+        SOLAR_PURCHASE = "solar_purchase", _("Solar power bought")
         PAYMENT = "payment", _("Payment")
         DEPOSIT = "deposit", _("Deposit")
         REFUND = "refund", _("Refund")

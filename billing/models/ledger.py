@@ -22,6 +22,7 @@ class Account(models.TextChoices):
     OTHER = "other", _("Other charges")
     BAD_DEBT = "bad_debt", _("Bad debts")
     COLLECTOR = "collector", _("Due from collectors")
+    PURCHASES = "purchases", _("Power bought from customers")
 
 
 class LedgerEntry(AppendOnly):

@@ -25,6 +25,7 @@ class Reading(QuickModel):
     power_factor = ExactField(_("power factor (percent)"), null=True, blank=True)
     backup_max_kw = ExactField(_("backup line's maximum demand (kW)"), null=True, blank=True)
     backup_kwh = ExactField(_("of which on the backup line (kWh)"), null=True, blank=True)
+    export_kwh = ExactField(_("sent to the grid (kWh)"), null=True, blank=True)
     agreed = models.BooleanField(_("agreed after a meter failure"), default=False)
     confirmed = models.BooleanField(_("confirmed after a review"), default=False)
     # The grid company's message came with half hours, so a gap in them is a gap in the use.

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
+from billing.rating.consumption import Consumption
 from billing.rating.context import Context, Tariff
-from billing.rating.energy import Consumption
 from billing.rating.indices import IndexKey
 from billing.rating.lines import Kind, Line, cite, priced, shown, span
+from billing.rating.parts import component_lines
 from billing.rating.tax import restated
 from contracts.calendar import Month, Period
 from contracts.rounding import SEN, half_up
@@ -48,15 +49,16 @@ def adjustment_lines(context: Context, consumptions: list[Consumption]) -> Itera
             for days, kwh in consumption.by_month() if by_use else [(tariff.days, consumption.kwh)]:
                 unit = _unit(context, rule, tariff, Month.of(days.start) if by_use else context.bill_month)
                 yield from _lines(context, rule, tariff, unit, days, kwh)
+    yield from component_lines(context, (Kind.ADJUSTMENT,), consumptions)
 
 
 def _lines(
     context: Context, rule: Adjustment, tariff: Tariff, unit: Unit, days: Period, kwh: int
 ) -> Iterator[Line]:
     notes: dict[str, Any] = {"name": rule.name.model_dump(), "span": span(days, context.period)}
-    article, per = cite(rule.article, unit.restated_under), context.tier_divisor
-    block = unit.for_included_kwh
-    included = tariff.prices.included_kwh * days.days if block else 0
+    article, limits = cite(rule.article, unit.restated_under), context.limits(tariff.prices, days)
+    block, per = unit.for_included_kwh, limits.divisor
+    included = limits.scaled(tariff.prices.covered_kwh) if block else 0
     if block and included:
         yield priced(
             Kind.ADJUSTMENT,

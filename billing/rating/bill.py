@@ -11,13 +11,15 @@ from billing.rating.dating import kwh_in
 from billing.rating.demand import contract_size, max_demand
 from billing.rating.energy import Consumption, consumptions, energy_lines, shares
 from billing.rating.facts import Facts
-from billing.rating.fixed_charges import basic_lines, capacity_lines, excess_lines, monthly_parts
+from billing.rating.fixed_charges import basic_lines, capacity_lines, excess_lines
 from billing.rating.indices import IndexKey, Lookup, RecordingLookup, fiscal_year_of
 from billing.rating.lines import Bill, Kind, Line, priced
+from billing.rating.parts import component_lines
 from billing.rating.standby import standby_kwh, standby_lines
 from billing.rating.tax import tax_inside
 from contracts.grid import Voltage
-from contracts.rounding import plain
+from contracts.rounding import half_up, plain
+from contracts.terms.lines import CLOSING
 from contracts.terms.schema import Terms
 
 
@@ -38,9 +40,10 @@ def rate(terms: Terms, facts: Facts, lookup: Lookup) -> Bill:
         *adjustment_lines(context, adjusted),
         *excess_lines(context),
         *capacity_lines(context),
-        *_subsidy_lines(context, kwh),
     ]
-    lines += _discount_lines(context, _total(lines))
+    lines += component_lines(context, CLOSING, used, lines)
+    lines += _subsidy_lines(context, kwh)
+    lines += _paperless_lines(context, _total(lines))
     surcharge_lines = list(_surcharge_lines(context, kwh))
     surcharge = int(_total(surcharge_lines))
     amount = floor(_total(lines)) + surcharge
@@ -57,6 +60,7 @@ def rate(terms: Terms, facts: Facts, lookup: Lookup) -> Bill:
         max_kw=max_demand(context) if by_demand else None,
         contract_kw=int(contract_size(context, tariff) or 0) if by_demand else None,
         indices=recording.used,
+        purchases=tuple(component_lines(context, (Kind.PURCHASE,), used)),
     )
 
 
@@ -90,27 +94,29 @@ def _subsidy_lines(context: Context, kwh: int) -> Iterator[Line]:
             )
 
 
-def _discount_lines(context: Context, others: Decimal) -> list[Line]:
-    tariff, lines = context.tariffs[-1], []
-    splits = context.terms.new_prices.apply_from == "start_date"
-    for part, share in monthly_parts(context, "discount") if splits else [(tariff, {})]:
-        if part.prices.discount:
-            lines.append(priced(Kind.DISCOUNT, part.plan.basic_article, price=-part.prices.discount, **share))
-    rule, room = tariff.under(context.terms.paperless), others + _total(lines)
+def _paperless_lines(context: Context, room: Decimal) -> Iterator[Line]:
+    rule = context.tariffs[-1].under(context.terms.paperless)
     if rule and context.facts.paperless and room > 0:
         capped_from = str(rule.yen) if room < rule.yen else None
-        lines.append(
-            priced(Kind.PAPERLESS, rule.article, price=-min(rule.yen, room), capped_from=capped_from)
-        )
-    return lines
+        yield priced(Kind.PAPERLESS, rule.article, price=-min(rule.yen, room), capped_from=capped_from)
+
+
+def _least_surcharged_kwh(context: Context) -> int:
+    least = 0
+    for tariff in (each.tariff for each in context.used):
+        if kwh := sum(part.least_surcharged_kwh for part in tariff.prices.components.values()):
+            limits = context.limits(tariff.prices, tariff.days)
+            least += int(half_up(limits.scaled(kwh), over=limits.divisor))
+    return least
 
 
 def _surcharge_lines(context: Context, kwh: int) -> Iterator[Line]:
     rule, relief_rate = context.terms.surcharge, context.facts.relief_rate
     unit = context.lookup(IndexKey("surcharge", context.bill_month))["unit"]
-    yen = floor(kwh * unit)
-    year = fiscal_year_of(context.bill_month)
-    working = {"quantity": str(kwh), "unit": "kWh", "price": str(unit), "fiscal_year": year}
+    year, counted = fiscal_year_of(context.bill_month), max(kwh, _least_surcharged_kwh(context))
+    yen = floor(counted * unit)
+    working = {"quantity": str(counted), "unit": "kWh", "price": str(unit), "fiscal_year": year}
+    working |= {"least_kwh": counted} if counted > kwh else {}
     yield Line(Kind.SURCHARGE, Decimal(yen), rule.article, working)
     if relief_rate and yen:
         working = {"price": str(-yen), "factors": {"relief": plain(relief_rate)}}

@@ -6,6 +6,7 @@ from fractions import Fraction
 from billing.rating.context import Context
 from billing.rating.facts import Metered
 from contracts.calendar import Period
+from contracts.terms.charges import terms_calendar
 from contracts.terms.prices import ALL_DAY, OTHER_SEASON, SUMMER
 from contracts.terms.schema import Terms
 
@@ -29,19 +30,20 @@ def measured_weights(context: Context, band: str, spans: Sequence[Period]) -> li
     return weights if any(weights) else None
 
 
-def band_days(terms: Terms, band: str, spans: Sequence[Period]) -> list[int]:
+def days_of_band(context: Context, band: str, spans: Sequence[Period]) -> list[int]:
     """The days by which these spans share a band's total.
 
     They are the days of the band's season, and none for a span in which the band has no hours at all.
     A total that fits no span is shared by all their days.
     """
-    rule = terms.time_of_use
-    timed = next((each for each in rule.bands[:-1] if each.id == band), None) if rule else None
-    season = timed.season if timed else band if band in (SUMMER, OTHER_SEASON) else None
-    counts = []
-    for span in spans:
-        days = [day for day in span if season is None or terms.summer.season_of(day) == season]
-        counts.append(0 if rule and timed and all(map(rule.is_off, days)) else len(days))
+    terms = context.terms
+    calendars = [
+        *(tariff.prices.calendar for tariff in context.tariffs),
+        terms_calendar(terms.summer, None),
+        terms.time_of_use and terms_calendar(terms.summer, terms.time_of_use),
+    ]
+    calendar = next((each for each in calendars if each and band in each.bands), None)
+    counts = [calendar.days_for(band, span) for span in spans] if calendar else []
     return counts if any(counts) else [span.days for span in spans]
 
 
@@ -50,7 +52,7 @@ def spread(context: Context, totals: Mapping[str, int], spans: Sequence[Period])
     kwh = [Fraction(0)] * len(spans)
     for band, total in totals.items():
         measured = measured_weights(context, band, spans)
-        weights = measured or [Fraction(days) for days in band_days(context.terms, band, spans)]
+        weights = measured or [Fraction(days) for days in days_of_band(context, band, spans)]
         kwh = [own + total * weight / sum(weights) for own, weight in zip(kwh, weights, strict=True)]
     return tuple(kwh)
 

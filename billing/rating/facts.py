@@ -1,6 +1,6 @@
 """What goes into rating one period. An invoice keeps these as its inputs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
 
@@ -10,8 +10,9 @@ from contracts.schedule import Schedule
 from contracts.terms.prices import Prices
 
 # Stored inputs name the rules that rated them, so that they always come to the same amounts.
-# docs/rating.md says how the two differ.
-FIRST_RULES, CURRENT_RULES = 1, 2
+# docs/rating.md says how they differ.
+FIRST_RULES, CURRENT_RULES = 1, 3
+AMPERES_CONVERTED = 3  # from these rules on, a charge per kW counts 10 A as 1 kW
 
 
 class Missing(Exception):
@@ -33,6 +34,7 @@ class Segment:
     prices: Prices | None = None  # None where the terms' own apply
     adjustment_sheet: str = ""  # the price sheet whose published units apply, if any
     tax_of: Month | None = None  # the bill month whose tax rate the prices hold, if they follow a later one
+    options: dict[str, str] = field(default_factory=dict)  # as `contracts.terms.options.Held`
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +44,7 @@ class Metered:
     days: Period
     kwh: dict[str, Decimal]
     spot_yen: Decimal | None = None  # the sum over half hours of kWh × the area price
+    by_spot: dict[int, Decimal] = field(default_factory=dict)  # kWh by area price, where each is priced alone
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,6 +81,7 @@ class Usage:
     peaks: tuple[Peak, ...] = ()  # one for each segment
     profile: tuple[Metered, ...] = ()  # how the reading's own totals, which stand, lie over the period
     imbalance_slots: int = 0  # half hours priced at the imbalance price, for want of an area price
+    export_kwh: Decimal | None = None  # sent to the grid
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,6 +103,10 @@ class Facts:
     paperless: bool = False
     relief_rate: Decimal | None = None
     rules: int = FIRST_RULES
+    # These are given only where a component's condition asks for them.
+    payment: str = "transfer"
+    first_day: date | None = None  # the contract's
+    bill_number: int = 1
 
     @property
     def usual_cycle(self) -> Period:

@@ -7,24 +7,25 @@ from itertools import groupby
 from typing import Any
 
 from billing.rating.context import Context, Tariff
-from billing.rating.demand import contract_size, max_demand, measured_kw, power_factor
+from billing.rating.demand import contract_size, max_demand, power_factor
+from billing.rating.energy import consumptions
 from billing.rating.facts import Missing
 from billing.rating.indices import IndexKey
-from billing.rating.lines import Kind, Line, cite, priced, shown, span
+from billing.rating.lines import Kind, Line, cite, priced, span
+from billing.rating.parts import component_lines
 from contracts.calendar import ONE_DAY, Period
 from contracts.grid import Voltage
 from contracts.rounding import half_up, plain
-from contracts.terms.offers import size_unit
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Terms
+from contracts.terms.supply import size_in
 
 # Prices, with what a line at them says of its share of a charge: keyword arguments of `priced`.
 Part = tuple[Tariff, dict[str, Any]]
 
 
 def basic_lines(context: Context) -> Iterator[Line]:
-    for tariff in runs(context.tariffs, "basic", "basic_by_size", "included_kwh", by_size=True):
-        yield _basic_line(context, tariff)
+    yield from component_lines(context, (Kind.BASIC,))
     if rule := context.terms.backup:
         for tariff in runs(context.tariffs, "backup", "backup_kw", by_size=False):
             if tariff.prices.backup is not None:
@@ -53,20 +54,23 @@ def excess_lines(context: Context) -> Iterator[Line]:
     # The peak may have come at any time, so it is held against the period's largest contract kW.
     tariff = max(reversed(context.tariffs), key=lambda other: contract_size(context, other) or 0)
     rule = tariff.under(context.terms.excess)
-    if rule and tariff.size is not None and (demand := max_demand(context)) > tariff.size:
+    unit = "kW" if context.converts_amperes else tariff.size_unit
+    limit = None if tariff.size is None else size_in(unit, tariff.size, tariff.size_unit)
+    if rule and limit is not None and (demand := max_demand(context)) > limit:
         percent, factors, article = power_factor(context, tariff)
-        parts = [(tariff, {})] if context.first_rules else _excess_parts(context, tariff.size)
+        parts = [(tariff, {})] if context.first_rules else _excess_parts(context, limit)
         for part, share in parts:
             yield priced(
                 Kind.EXCESS,
                 cite(rule.article, article),
-                quantity=demand - tariff.size,
+                quantity=demand - limit,
                 unit="kW",
-                price=_unit_price(part),
+                price=_unit_price(part)
+                * size_in(part.size_unit, Decimal(1), "kW" if context.converts_amperes else part.size_unit),
                 factors=factors | {"excess": rule.factor},
                 power_factor=percent,
                 demand=demand,
-                limit=plain(tariff.size),
+                limit=plain(limit),
                 **share,
             )
     yield from _backup_excess(context, tariff)
@@ -90,33 +94,19 @@ def peak_parts(context: Context, tariffs: list[Tariff], price: str, possible: Se
     ]
 
 
-def monthly_parts(context: Context, price: str) -> list[Part]:
-    """Shares a charge that is due in full on each bill between the values of its price, by days."""
-    if context.first_rules or len(context.tariffs) == 1:
-        return [(context.tariffs[-1], {})]
-    whole = context.period
-    return [
-        (run, {"days": run.days.days, "divisor": whole.days, "span": span(run.days, whole)})
-        for run in runs(context.tariffs, price, by_size=False)
-    ]
-
-
 def capacity_lines(context: Context) -> Iterator[Line]:
+    yield from component_lines(context, (Kind.CAPACITY,), consumptions(context))
     tariff = context.tariffs[-1]
-    for part, share in monthly_parts(context, "capacity"):
-        if price := part.prices.capacity:
-            kw = contract_size(context, tariff) or 0
-            yield priced(
-                Kind.CAPACITY, part.plan.energy_article, quantity=kw, unit="kW", price=price, **share
-            )
     rule = tariff.under(context.terms.capacity)
     if rule and context.bill_month >= rule.from_bill_month:
-        size = contract_size(context, tariff)
+        size, unit = contract_size(context, tariff), tariff.size_unit
+        if size is not None and unit == "A" and context.converts_amperes:
+            size, unit = size_in("kW", size, unit), "kW"
         yield priced(
             Kind.CAPACITY,
             rule.article,
             quantity=1 if size is None else size,
-            unit="" if size is None else size_unit(tariff.plan, tariff.prices),
+            unit="" if size is None else unit,
             price=context.lookup(IndexKey("capacity", context.bill_month))["unit"],
             name=rule.name.model_dump(),
         )
@@ -146,61 +136,20 @@ def runs(tariffs: list[Tariff], *prices: str, by_size: bool) -> Iterator[Tariff]
 
 
 def charged_days(context: Context, tariff: Tariff) -> int:
-    free = context.facts.suspended if context.terms.proration.suspended_days == "free" else ()
-    free = free or context.facts.wrongly_suspended
-    return tariff.days.days - sum(tariff.days.days_shared(stop) for stop in free)
+    return context.charged_days(tariff.days)
 
 
 def _unit_price(tariff: Tariff) -> Decimal:
-    if tariff.prices.basic is None:
+    if (price := tariff.prices.basic_per_size(tariff.size_unit)) is None:
         raise Missing("prices", day=tariff.days.start)
-    return tariff.prices.basic
-
-
-def _basic_line(context: Context, tariff: Tariff) -> Line:
-    plan, prices, days = tariff.plan, tariff.prices, charged_days(context, tariff)
-    size, unit = contract_size(context, tariff), size_unit(plan, prices)
-    per_unit = plan.basic_per == "size" and not prices.basic_by_size
-    listed = {Decimal(listed_size): price for listed_size, price in prices.basic_by_size.items()}
-    percent, factors, factor_article = power_factor(context, tariff)
-    if context.no_use and (rule := tariff.under(context.terms.no_use)):
-        factors, factor_article = {"no_use": rule.factor}, rule.article
-    measured = measured_kw(context) if tariff.is_measured else None
-    included = prices.included_kwh * tariff.days.days
-    return priced(
-        Kind.BASIC,
-        cite(
-            plan.basic_article,
-            measured.article if measured else None,
-            factor_article,
-            correction.article
-            if (correction := context.terms.voltage_correction) and prices.other_voltage
-            else None,
-            context.proration_article(days, context.divisor),
-            tariff.restated_under,
-        ),
-        quantity=size if per_unit and size is not None else 1,
-        unit=unit if per_unit else "",
-        price=listed[size] if size in listed else _unit_price(tariff),
-        factors=factors,
-        days=days,
-        divisor=context.divisor,
-        size=f"{plain(size)} {unit}" if listed and size else None,
-        included_kwh=shown(included, context.tier_divisor) if included else None,
-        power_factor=percent,
-        measured=measured.working if measured else None,
-        corrected_by=plain(loss) if (loss := context.facts.usage.corrected_by) else None,
-        standby_kw=plain(standby.max_kw) if (standby := context.facts.usage.standby) and measured else None,
-        suspended_days=tariff.days.days - days or None,
-        span=span(tariff.days, context.period),
-    )
+    return price
 
 
 def _excess_parts(context: Context, limit: Decimal) -> list[Part]:
     """Half hours date an excess only if they show one themselves."""
     peak = max(context.facts.usage.peaks, key=lambda each: each.kw, default=None)
     possible = [Period(peak.day, peak.day + ONE_DAY)] if peak and peak.kw > limit else []
-    return peak_parts(context, context.tariffs, "basic", possible)
+    return peak_parts(context, context.tariffs, "unit_basic", possible)
 
 
 def _backup_excess(context: Context, tariff: Tariff) -> Iterator[Line]:
@@ -223,7 +172,7 @@ def _backup_excess(context: Context, tariff: Tariff) -> Iterator[Line]:
         for each, peak in zip(context.tariffs, usage.peaks, strict=False)
         if peak.metered_kw >= half_up(usage.backup_max_kw or 0)
     ]
-    for part, share in peak_parts(context, tariffs, "basic" if regular else "backup", possible):
+    for part, share in peak_parts(context, tariffs, "unit_basic" if regular else "backup", possible):
         yield priced(
             Kind.BACKUP_EXCESS,
             cite(rule.article, article),

@@ -1,9 +1,11 @@
 """Summing half-hour values into the bands that a contract's prices tell apart."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from operator import mul
+from typing import TypeVar
 
 from billing.rating.facts import Metered
 from contracts.calendar import SLOTS_PER_DAY, Period
@@ -11,6 +13,8 @@ from contracts.terms.prices import ALL_DAY, Prices
 from contracts.terms.schema import Terms
 
 WattHours = Mapping[date, Sequence[int | Decimal]]
+_Key = TypeVar("_Key")
+_WHOLE_DAY = [(ALL_DAY, 0, SLOTS_PER_DAY)]
 
 
 def metered_parts(
@@ -24,18 +28,25 @@ def metered_parts(
 
     `spot` has the area prices in 0.01 yen, and is needed for market-linked prices alone.
     """
-    parts = []
+    calendar, parts = terms.calendar_of(prices), []
+    by_price = spot and any(part.prices_each_half_hour for part in prices.parts.values())
     for month in days.by_month():
         totals: dict[str, int | Decimal] = dict.fromkeys(sorted(prices.bands), 0)
+        at_price: dict[int, int | Decimal] = defaultdict(int)
         for day in month:
-            for band, value in zip(_bands_of(day, terms, prices), watt_hours[day], strict=True):
-                totals[band] += value
+            values = watt_hours[day]
+            for band, start, end in calendar.ranges_on(day) if calendar else _WHOLE_DAY:
+                totals[band] += sum(values[start:end])
+            for price, value in zip(spot[day], values, strict=True) if spot and by_price else ():
+                at_price[price] += value
         costs = (sum(map(mul, watt_hours[day], spot[day])) for day in month) if spot else ()
         spot_yen = Decimal(sum(costs)) / 100_000 if spot else None
-        parts.append(
-            Metered(month, {band: exact(Decimal(total) / 1000) for band, total in totals.items()}, spot_yen)
-        )
+        parts.append(Metered(month, _in_kwh(totals), spot_yen, _in_kwh(at_price)))
     return parts
+
+
+def _in_kwh(watt_hours: Mapping[_Key, int | Decimal]) -> dict[_Key, Decimal]:
+    return {key: exact(Decimal(total) / 1000) for key, total in watt_hours.items()}
 
 
 def exact(kwh: Decimal) -> Decimal:
@@ -45,15 +56,3 @@ def exact(kwh: Decimal) -> Decimal:
 
 def largest_demand(watt_hours: WattHours) -> Decimal:
     return Decimal(2 * max(max(slots) for slots in watt_hours.values())) / 1000
-
-
-def _bands_of(day: date, terms: Terms, prices: Prices) -> list[str]:
-    season, rule = terms.summer.season_of(day), terms.time_of_use
-    if not (prices.is_time_of_use and rule):
-        return [season if prices.is_seasonal else ALL_DAY] * SLOTS_PER_DAY
-    slots = [rule.bands[-1].id] * SLOTS_PER_DAY
-    if not rule.is_off(day):
-        for band in reversed(rule.bands):
-            if band.season in (None, season):
-                slots[band.from_hour * 2 : band.to_hour * 2] = [band.id] * (band.to_hour - band.from_hour) * 2
-    return slots

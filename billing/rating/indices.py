@@ -4,7 +4,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import NamedTuple
 
-from contracts.calendar import Month
+from contracts.calendar import Month, Period
 
 Values = dict[str, Decimal]
 
@@ -17,10 +17,16 @@ class IndexKey(NamedTuple):
     scope: str = ""
     from_hour: int = 0
     to_hour: int = 24
+    name: str = ""  # of a series
+    # Of a window of spot prices that is not three calendar months:
+    days: Period | None = None
+    slots: tuple[int, ...] = ()
 
     def __str__(self) -> str:
-        hours = f"{self.from_hour}-{self.to_hour}" if self.kind == "spot" else ""
-        return " ".join(filter(None, [self.kind, str(self.month), self.scope, hours]))
+        detail = f"{self.from_hour}-{self.to_hour}" if self.kind == "spot" else self.name
+        if self.days:
+            detail = f"{self.days.start}..{self.days.last_day} {self.slots[0]}..{self.slots[-1]}"
+        return " ".join(filter(None, [self.kind, str(self.month), self.scope, detail]))
 
 
 # Raises Missing for a figure that is not there.

@@ -10,6 +10,7 @@ from math import floor
 from typing import Any, NamedTuple
 
 from billing.rating.lines import Kind, Line
+from billing.rating.parts import days_of
 from contracts.calendar import ONE_DAY, Month, Period, year_from
 from contracts.rounding import SEN, half_up, plain
 from contracts.terms.money import TemporaryUse
@@ -80,8 +81,10 @@ def early_termination_fee(
     parts = [(part.days, Month.of(part.start).days) for part in left.by_month()]
     months, basic, price = (
         sum(Fraction(*part) for part in parts),
-        prices.basic or Decimal(0),
-        _mean_price(read) if prices.is_market else _summer_price(terms, prices),
+        prices.unit_basic or Decimal(0),
+        _mean_price(read)
+        if prices.is_market or prices.calendar or not (prices.tiers or prices.energy)
+        else _summer_price(terms, prices),
     )
     yen = floor(kw * Fraction(basic) * months + Fraction(kwh, days) * Fraction(price) * left.days)
     working = {
@@ -245,19 +248,16 @@ def _counted(rule: TemporaryUse, bill: Billed) -> Iterator[tuple[Line, Period]]:
         Kind.ENERGY,
         Kind.STANDBY,
         Kind.STANDBY_ENERGY,
+        Kind.MINIMUM,
         *([Kind.ADJUSTMENT] if rule.with_adjustments else []),
     }
     for line in bill.lines:
         if line.kind in kinds:
-            first, last = map(
-                date.fromisoformat,
-                line.working.get("span") or (str(bill.period.start), str(bill.period.last_day)),
-            )
-            yield line, Period(first, last + ONE_DAY)
+            yield line, days_of(line, bill.period)
 
 
 def _mean_price(bills: Sequence[Billed]) -> Decimal:
-    """A market-linked plan has no summer price, so what was paid for a kWh stands in for it."""
+    """What was paid for a kWh, which stands in where the prices name no one price for summer."""
     yen = sum((line.amount for bill in bills for line in bill.lines if line.kind == Kind.ENERGY), Decimal(0))
     return half_up(yen, SEN, over=sum(bill.kwh for bill in bills) or 1)
 

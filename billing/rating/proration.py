@@ -10,6 +10,8 @@ def month_divisor(rule: Proration, facts: Facts) -> int:
         case ByFixedDays():
             return rule.days
         case ByCycle():
+            if rule.tolerance_days is None:
+                return cycle.days
             month_days = Month.of(facts.usual_cycle.start).days
             return month_days if abs(cycle.days - month_days) > rule.tolerance_days else cycle.days
         case ByCalendarMonth():

@@ -1,11 +1,15 @@
 """Consumption tax, which prices include."""
 
+from collections.abc import Iterator
 from decimal import Decimal
 
 from contracts.calendar import Month
 from contracts.rounding import SEN, half_up
 from contracts.terms.charges import Tax
+from contracts.terms.components.base import with_figures
+from contracts.terms.lines import KEEP_PRINTED_PRICES
 from contracts.terms.prices import Prices
+from contracts.terms.values import Location
 
 _UNIT_PRICES = (
     "basic",
@@ -57,5 +61,17 @@ def _moved(prices: Prices, old_percent: int, new_percent: int) -> Prices:
             "basic_by_size": {size: moved(price) for size, price in prices.basic_by_size.items()},
             "energy": {band: moved(price) for band, price in prices.energy.items()},
             "tiers": tuple(tier.model_copy(update={"price": moved(tier.price)}) for tier in prices.tiers),
+            "components": {
+                key: with_figures(part, {path: moved(price) for path, price in _with_tax(prices, key)})
+                for key, part in prices.components.items()
+            },
         }
     )
+
+
+def _with_tax(prices: Prices, key: str) -> Iterator[tuple[Location, Decimal]]:
+    """The figures of a component that follow the tax rate."""
+    if prices.components[key].line_kind not in KEEP_PRINTED_PRICES:
+        for (owner, *_path), figure in prices.figures().items():
+            if owner == key and figure.unit == "yen":
+                yield figure.path, figure.value

@@ -76,6 +76,7 @@ class Subscription(QuickModel):
     price_sheet = models.ForeignKey(
         PriceSheet, models.PROTECT, verbose_name=_("price sheet"), null=True, blank=True
     )
+    options = models.JSONField(_("options"), default=dict, blank=True)  # `contracts.terms.options.Held`
 
     class Meta:
         abstract = True
@@ -185,7 +186,7 @@ class Contract(FSMModelMixin, Agreement):
 
 
 class ContractVersion(Subscription):
-    """The plan, size and prices from a day on. The first version has no start date of its own."""
+    """The plan, size, prices and options from a day on. The first version has no start date of its own."""
 
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="versions")
     start_date = models.DateField(_("start date"), null=True, blank=True)

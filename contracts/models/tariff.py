@@ -6,7 +6,7 @@ from django.utils.translation import gettext_lazy as _
 from simple_history.models import HistoricalRecords
 
 from contracts.models.retailer import Retailer
-from contracts.terms.files import parse_terms
+from contracts.terms.files import Text, parse_terms
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Terms
 
@@ -17,6 +17,8 @@ class TermsEdition(models.Model):
     slug = models.CharField(_("id"), max_length=40)
     edition = models.DateField(_("edition"))
     source = models.TextField(_("terms file"))
+    # The name and text of each file that it builds on, as they were then, the nearest first.
+    bases = models.JSONField(default=list, blank=True)
     digest = models.CharField(max_length=64)
 
     class Meta:
@@ -30,10 +32,15 @@ class TermsEdition(models.Model):
 
     @cached_property
     def rules(self) -> Terms:
-        return parse_terms(self.source, self.slug)
+        return parse_terms(self.source, self.slug, self.base_texts)
+
+    @property
+    def base_texts(self) -> tuple[Text, ...]:
+        return tuple(Text(*base) for base in self.bases)
 
     def current_digest(self) -> str:
-        return hashlib.sha256(self.source.encode()).hexdigest()
+        texts = (self.source, *(base.source for base in self.base_texts))
+        return hashlib.sha256("\0".join(texts).encode()).hexdigest()
 
 
 class PriceSheet(models.Model):

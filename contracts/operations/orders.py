@@ -1,7 +1,7 @@
 """An order for supply, from an application or an imported book, checked against the terms."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -17,7 +17,16 @@ from contracts.operations.prices import check_prices, prices_on
 from contracts.operations.terms import edition_for
 from contracts.refusals import Refusal, check_fields
 from contracts.schedule import MIN_CYCLE_DAYS, Schedule
-from contracts.terms.offers import check_joint_size, check_site, offered_size, plan_of, size_unit
+from contracts.terms.offers import (
+    check_joint_size,
+    check_open_to,
+    check_site,
+    offered_options,
+    offered_size,
+    plan_of,
+    size_unit,
+)
+from contracts.terms.options import Choice
 from contracts.terms.prices import Prices
 
 
@@ -47,6 +56,7 @@ class Order:
     site_since: date | None = None
     power_kw: Decimal | None = None  # of a low-voltage power contract at the same site
     size_exception: bool = False
+    options: Mapping[str, Choice] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,7 @@ class Offer:
     voltage: Voltage
     size: Decimal | None
     price_sheet: PriceSheet | None
+    options: dict[str, str] = field(default_factory=dict)
 
 
 class Catalogue:
@@ -75,19 +86,20 @@ class Catalogue:
         terms = edition_for(self._editions, order.terms, billed_from or order.wanted_day)
         plan, voltage = plan_of(terms.rules, order.plan), order.voltage or terms.rules.voltages[0]
         check_site(terms.rules, area_of(order.supply_point), voltage)
+        check_open_to(plan, area_of(order.supply_point), voltage, is_new=billed_from is None)
         sheet = self._sheet(order)
         if order.prices:
             check_prices(
                 terms.rules, order.plan, order.prices, publishes_adjustment=order.publishes_adjustment
             )
         prices = order.prices or sheet_prices(sheet, order.wanted_day) or plan.prices
-        if order.size_unit and order.size_unit != size_unit(plan, prices):
+        if order.size_unit and plan.size.counts and order.size_unit != size_unit(plan, prices):
             raise Refusal(
                 _("This plan needs a size in %(unit)s.") % {"unit": size_unit(plan, prices)}, field="size"
             )
         size = offered_size(plan, prices, voltage, order.size, excepted=order.size_exception)
         check_joint_size(plan, size, order.power_kw, excepted=order.size_exception)
-        return Offer(order, terms, voltage, size, sheet)
+        return Offer(order, terms, voltage, size, sheet, offered_options(terms.rules, prices, order.options))
 
     def _sheet(self, order: Order) -> PriceSheet | None:
         if not order.price_sheet:

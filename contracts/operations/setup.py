@@ -81,7 +81,9 @@ def offer_example_plans(retailer: Retailer) -> None:
     printed = [
         edition.rules
         for edition in TermsEdition.objects.all()
-        if Voltage.LOW in edition.rules.voltages and all(plan.prices for plan in edition.rules.plans.values())
+        if Voltage.LOW in edition.rules.voltages
+        and all(plan.prices for plan in edition.rules.plans.values())
+        and not edition.rules.starter
     ]
     if printed and not retailer.offering_set.exists():
         terms = max(printed, key=lambda each: len(each.areas))

@@ -2,14 +2,15 @@
 
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 from django.utils.translation import gettext as _
 from pydantic import Field, StrictInt, field_validator, model_validator
 
-from contracts.calendar import Month, is_national_holiday
+from contracts.calendar import Month
 from contracts.terms.adjustments import Hours
-from contracts.terms.prices import ALL_DAY, OTHER_SEASON, SUMMER
+from contracts.terms.calendars import ALL_DAY, HOLIDAYS, ORDINARY, OTHER_SEASON, SUMMER, Band, Calendar
 from contracts.terms.values import (
     Amount,
     Article,
@@ -18,15 +19,14 @@ from contracts.terms.values import (
     DayOfYear,
     Factor,
     Label,
+    Percent,
     PlanRule,
     Section,
     Slug,
     day_of_year,
 )
 
-Percent = Annotated[StrictInt, Field(ge=0, le=100)]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
 class TaxChange(Section):
@@ -75,6 +75,7 @@ class Tax(Cited):
 
 class ProrationRule(Cited):
     tier_limits: bool = False
+    round_widths: bool = False  # each tier's prorated width is rounded half up to a whole kWh
     suspended_days: Literal["charged", "free", "free_if_baseless"] = "charged"
 
 
@@ -89,7 +90,7 @@ class ByCycle(ProrationRule):
     """Days / the cycle's days, or / the calendar month's where the two differ by more than the tolerance."""
 
     rule: Literal["cycle"]
-    tolerance_days: Count
+    tolerance_days: Count | None = None  # none: always the cycle's
 
 
 class ByFixedDays(ProrationRule):
@@ -144,11 +145,34 @@ class TimeOfUse(Cited):
         return bands
 
     def is_off(self, day: date) -> bool:
-        return (
-            WEEKDAYS[day.weekday()] in self.off_weekdays
-            or day_of_year(day) in self.off_days
-            or (self.off_national_holidays and is_national_holiday(day))
+        return terms_calendar(Summer(), self).kind_of(day) != ORDINARY
+
+
+@lru_cache(maxsize=256)
+def terms_calendar(summer: Summer, rule: TimeOfUse | None) -> Calendar:
+    """The calendar of prices that name none: the terms' time bands, or without them the two seasons."""
+    seasons: dict[str, tuple[str, ...]] = {SUMMER: (f"{summer.first_day}..{summer.last_day}",)}
+    if rule is None:
+        bands = {SUMMER: Band(seasons=(SUMMER,)), OTHER_SEASON: Band(seasons=(OTHER_SEASON,))}
+        return Calendar(seasons=seasons, bands=bands)
+    *timed, last = rule.bands
+    bands = {
+        band.id: Band(
+            name=band.name,
+            hours=(f"{band.from_hour}-{band.to_hour}",),
+            seasons=(band.season,) if band.season else (),
+            days=(ORDINARY,),
         )
+        for band in timed
+    }
+    off = (*rule.off_weekdays, *rule.off_days, *[HOLIDAYS] * rule.off_national_holidays)
+    # Not validated, because these bands may overlap.
+    return Calendar.model_construct(
+        article=rule.article,
+        seasons=seasons,
+        days={"off": off},
+        bands=bands | {last.id: Band(name=last.name, rest=True)},
+    )
 
 
 class Demand(Cited):

@@ -1,5 +1,8 @@
 """What the documents before and after contract must say, where no rule of the file yields the words."""
 
+import re
+import unicodedata
+
 from pydantic import Field
 
 from contracts.terms.values import Article, Cited, Section
@@ -7,6 +10,13 @@ from contracts.terms.values import Article, Cited, Section
 
 class Passage(Cited):
     text: str = Field(min_length=1, max_length=1000)
+
+    def without(self, pattern: str) -> str:
+        """Its text, less the sentences that match. It leaves to the rules what they can say themselves."""
+        sentences = re.findall("[^。]+。?", self.text)
+        return "".join(
+            each for each in sentences if not re.search(pattern, unicodedata.normalize("NFKC", each))
+        )
 
 
 class Disclosure(Section):

@@ -2,28 +2,38 @@
 
 import re
 import tomllib
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
+from difflib import get_close_matches
 from functools import lru_cache
 from itertools import accumulate, chain
 from pathlib import Path
+from typing import NamedTuple
 
 from django.utils.translation import gettext as _
 from pydantic import ValidationError
 
 from contracts.refusals import Refusal
+from contracts.terms.building_on import OWN_KEYS, Document, Unbuildable, built_on
+from contracts.terms.positions import positions_in
 from contracts.terms.schema import Terms
-from contracts.terms.values import cause_of, key_path
+from contracts.terms.values import Fault, Location, cause_of, key_path
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 50
-Location = tuple[int | str, ...]
+_MAX_BASES = 10
 
 _TAGS = {("proration",): 1, ("leaving",): 1, ("adjustments",): 2, ("new_prices", "opt_out"): 2}
-_KEY = r"""[\w."' -]+?"""
-_HEADER = re.compile(rf"\s*(\[\[?)\s*({_KEY})\s*\]")
-_ASSIGNMENT = re.compile(rf"\s*({_KEY})\s*=")
+
+
+class Text(NamedTuple):
+    name: str
+    source: str
+    bases: tuple["Text", ...] = ()  # where they are already settled, as for an installed file
+
+
+# Finds what a file builds on: from the name that it gives, and the file itself. None if there is no such.
+Finder = Callable[[str, Text], Text | None]
 
 
 def shipped_files() -> list[Path]:
@@ -40,19 +50,59 @@ def decode(content: bytes, file_name: str) -> str:
     return re.sub(r"\r\n?", "\n", text)
 
 
+def shipped_base(name: str, _asking: Text | None = None) -> Text | None:
+    return next(
+        (Text(path.name, path.read_text("utf-8")) for path in shipped_files() if path.stem == name), None
+    )
+
+
+def bases_of(file: Text, find: Finder = shipped_base) -> tuple[Text, ...]:
+    """The files that one builds on, the nearest first."""
+    files = [file]
+    while (name := document_of(files[-1]).get("builds_on")) is not None:
+        base = find(name, files[-1]) if isinstance(name, str) else None
+        if base is None:
+            cause = _(
+                "“%(name)s” is neither the id of shipped or installed terms, nor a file beside this one."
+            )
+            raise refusal_of(files[-1:], [(("builds_on",), cause % {"name": name})])
+        if base.source in (each.source for each in files) or len(files) > _MAX_BASES:
+            raise refusal_of(
+                files[-1:], [(("builds_on",), _("These files build on each other in a circle."))]
+            )
+        files += [base._replace(bases=()), *base.bases]
+    return tuple(files[1:])
+
+
 @lru_cache(maxsize=64)
-def parse_terms(source: str, file_name: str = "") -> Terms:
-    _check_nesting(source, file_name)
+def parse_terms(source: str, file_name: str = "", bases: tuple[Text, ...] = ()) -> Terms:
+    """Reads a terms file. Without `bases`, it can build on a shipped one alone."""
+    files = (Text(file_name, source), *(bases or bases_of(Text(file_name, source))))
+    whole: Document = {}
+    for position in reversed(range(len(files))):
+        try:
+            whole = built_on(whole, document_of(files[position]))
+        except Unbuildable as error:
+            raise refusal_of(files[position:], [error.fault]) from None
     try:
-        terms = Terms.model_validate(tomllib.loads(source, parse_float=Decimal))
+        terms = Terms.model_validate(whole)
     except ValidationError as error:
-        raise _refusal(source, file_name, _schema_faults(error)) from None
-    except (ValueError, RecursionError) as error:
-        reason = _("%(file)s: This is not valid TOML: %(cause)s") % {"file": file_name, "cause": error}
-        raise Refusal(reason) from None
+        raise refusal_of(files, _schema_faults(error)) from None
     if faults := list(terms.faults()):
-        raise _refusal(source, file_name, faults)
+        raise refusal_of(files, faults)
     return terms
+
+
+@lru_cache(maxsize=16)
+def document_of(file: Text) -> Document:
+    """A file's own keys. The result is shared: do not change it."""
+    _check_nesting(file.source, file.name)
+    try:
+        return tomllib.loads(file.source, parse_float=Decimal)
+    except (ValueError, RecursionError) as error:
+        raise Refusal(
+            _("%(file)s: This is not valid TOML: %(cause)s") % {"file": file.name, "cause": error}
+        ) from None
 
 
 def _check_nesting(source: str, file_name: str) -> None:
@@ -66,49 +116,62 @@ def _check_nesting(source: str, file_name: str) -> None:
         )
 
 
-def _schema_faults(error: ValidationError) -> Iterator[tuple[Location, str]]:
-    for problem in error.errors():
+def _schema_faults(error: ValidationError) -> Iterator[Fault]:
+    """Each mistake once, without those that only follow from another."""
+    problems = error.errors()
+    missing = [problem["loc"] for problem in problems if problem["type"] == "missing"]
+    meant: dict[Location, Location] = {}
+    for problem in problems:
         where = problem["loc"]
+        siblings = [str(other[-1]) for other in missing if other[:-1] == where[:-1]]
+        if problem["type"] == "extra_forbidden" and (close := get_close_matches(str(where[-1]), siblings, 1)):
+            meant[where] = (*where[:-1], close[0])
+    for problem in problems:
+        where, cause = problem["loc"], cause_of(problem)
+        is_emptied = problem["type"] == "too_short" and any(
+            other is not problem and other["loc"][: len(where)] == where for other in problems
+        )
+        if is_emptied or where in meant.values():
+            continue
+        if where in meant:
+            cause = _("Unknown key. Did you mean “%(key)s”?") % {"key": meant[where][-1]}
         # Pydantic puts the chosen kind of rule into the path, but the file has no such key.
         tag = next((depth for key, depth in _TAGS.items() if where[: len(key)] == key), len(where))
-        yield (*where[:tag], *where[tag + 1 :]), cause_of(problem)
+        yield tuple(step for step in (*where[:tag], *where[tag + 1 :]) if step != "[key]"), cause
 
 
-def _refusal(source: str, file_name: str, faults: Iterable[tuple[Location, str]]) -> Refusal:
-    places = _places(source)
-    messages = []
+def refusal_of(files: Sequence[Text], faults: Iterable[Fault]) -> Refusal:
+    """Names each fault with its line, in the first of the files that comes nearest to its key."""
+    positions, messages, seen = [positions_in(file.source) for file in files], [], set()
     for where, cause in faults:
-        known = (places[where[:depth]] for depth in range(len(where), 0, -1) if where[:depth] in places)
-        line, column = next(known, (1, 1))
+        found = (
+            (file, own[where[:depth]], depth)
+            for depth in range(len(where), 0, -1)
+            for file, own in zip(files, positions, strict=True)
+            if where[:depth] in own and (file is files[0] or _is_inherited(where[:depth], where))
+        )
+        file, (line, column), depth = next(found, (files[0], (1, 1), 0))
+        # A plan that is like another has that one's faults too, without a line of its own.
+        if (
+            where[:1] == ("plans",)
+            and depth < len(where)
+            and (where[2:], cause) in seen
+            and _is_like(files, where)
+        ):
+            continue
+        seen.add((where[2:], cause))
         messages.append(
             _("%(file)s, line %(line)d, column %(column)d, %(key)s: %(cause)s")
-            % {"file": file_name, "line": line, "column": column, "key": key_path(where), "cause": cause}
+            % {"file": file.name, "line": line, "column": column, "key": key_path(where), "cause": cause}
         )
     return Refusal("\n".join(messages))
 
 
-def _places(source: str) -> dict[Location, tuple[int, int]]:
-    """Where each table and key begins; tomllib does not keep positions."""
-    places: dict[Location, tuple[int, int]] = {}
-    table: Location = ()
-    repeats: Counter[Location] = Counter()
-    for number, line in enumerate(source.split("\n"), start=1):
-        if header := _HEADER.match(line):
-            table = ()
-            for position, step in enumerate(steps := _steps(header[2]), start=1):
-                table = (*table, step)
-                if header[1] == "[[" and position == len(steps):
-                    repeats[table] += 1
-                places.setdefault(table, (number, header.start(2) + 1))
-                if repeats[table]:
-                    table = (*table, repeats[table] - 1)
-            places[table] = (number, header.start(2) + 1)
-        elif assignment := _ASSIGNMENT.match(line):
-            steps = _steps(assignment[1])
-            for depth in range(1, len(steps) + 1):
-                places.setdefault((*table, *steps[:depth]), (number, assignment.start(1) + 1))
-    return places
+def _is_inherited(found: Location, where: Location) -> bool:
+    """Whether a key of a base can be the one at fault. A file's own keys, and a lacking section, cannot."""
+    return len(found) > 1 or (found == where and where[0] not in OWN_KEYS)
 
 
-def _steps(dotted_key: str) -> list[str]:
-    return [step.strip("\"' ") for step in dotted_key.split(".")]
+def _is_like(files: Sequence[Text], where: Location) -> bool:
+    plans = document_of(files[0]).get("plans", {})
+    return isinstance(plan := plans.get(where[1]), dict) and "like" in plan

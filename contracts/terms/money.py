@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictInt
 
+from contracts.grid import Voltage
 from contracts.terms.lifecycle import Months, Overdue
 from contracts.terms.values import Article, Cited, Count, Factor, Section
 
@@ -78,6 +79,11 @@ class Deposit(Cited):
 
 class EarlyTermination(Cited):
     breach_article: Article | None = None  # it is also due when the retailer ends the contract for a breach
+    voltages: tuple[Voltage, ...] = ()  # none: all of the terms'
+
+    def covers(self, voltage: Voltage) -> bool:
+        """Never low voltage, since such a fee is void for consumers (消費者契約法 9条)."""
+        return voltage != Voltage.LOW and voltage in (self.voltages or [voltage])
 
 
 class TemporaryUse(Cited):

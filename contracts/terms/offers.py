@@ -1,5 +1,6 @@
 """What a set of terms offers: which plans, to whom, and in which sizes."""
 
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 
@@ -10,6 +11,7 @@ from contracts.grid import Area, Voltage
 from contracts.places import place_among, prefecture_of, remote_island_of
 from contracts.refusals import Refusal
 from contracts.rounding import half_up, plain
+from contracts.terms.options import Choice, Option
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Plan, Terms
 
@@ -39,6 +41,60 @@ def check_site(terms: Terms, area: Area, voltage: Voltage) -> None:
             field="voltage",
             article=terms.scope_article,
         )
+
+
+def check_open_to(plan: Plan, area: Area, voltage: Voltage, *, is_new: bool) -> None:
+    """Refuses a plan that is not sold at this site, or no longer to anyone who does not have it."""
+
+    def refusal(reason: str) -> Refusal:
+        values = {"plan": plan.name, "area": area.label, "voltage": voltage.label}
+        return Refusal(reason % values, field="plan", article=plan.size.article)
+
+    if area not in (plan.areas or [area]):
+        raise refusal(_("The plan “%(plan)s” is not offered in the %(area)s area."))
+    if voltage not in (plan.voltages or [voltage]):
+        raise refusal(_("The plan “%(plan)s” is not offered at this voltage: %(voltage)s."))
+    if plan.closed and is_new:
+        raise refusal(_("The plan “%(plan)s” takes no new contracts."))
+
+
+def check_meant_for(plan: Plan, *, is_business: bool) -> None:
+    if plan.customers == ("households" if is_business else "businesses"):
+        reason = (
+            _("The plan “%(plan)s” is for households.")
+            if is_business
+            else _("The plan “%(plan)s” is for businesses.")
+        )
+        raise Refusal(reason % {"plan": plan.name}, field="plan", article=plan.size.article)
+
+
+def check_sold_on_the_web(plan: Plan, *, is_business: bool) -> None:
+    """Also refuses a plan for motors to a household, since nobody has asked it what it wants one for."""
+    check_meant_for(plan, is_business=is_business)
+    if plan.motive_power and not is_business:
+        reason = _(
+            "The plan “%(plan)s” is for motors, not for a home's lighting. If you need it, contact us."
+        )
+        raise Refusal(reason % {"plan": plan.name}, field="plan", article=plan.size.article)
+
+
+def options_of(terms: Terms, prices: Prices | None) -> dict[str, Option]:
+    """The options that these prices offer, by id."""
+    return {key: terms.options[key] for key in (prices.option_ids if prices else ()) if key in terms.options}
+
+
+def offered_options(terms: Terms, prices: Prices | None, choices: Mapping[str, Choice]) -> dict[str, str]:
+    """The options as a contract holds them. One that is chosen as False is left out."""
+    offered = options_of(terms, prices)
+    chosen = {key: choice for key, choice in sorted(choices.items()) if choice is not False}
+    if unknown := [key for key in chosen if key not in offered]:
+        reason = (
+            _("This plan has no option “%(name)s”. It has: %(known)s.")
+            if offered
+            else _("This plan has no options, so it cannot have “%(name)s”.")
+        )
+        raise Refusal(reason % {"name": unknown[0], "known": ", ".join(offered)}, field="options")
+    return {key: offered[key].value_of(choice) for key, choice in chosen.items()}
 
 
 def check_place(terms: Terms, area: Area, address: str) -> None:
@@ -87,6 +143,12 @@ def size_unit(plan: Plan, prices: Prices | None) -> str:
     return (prices.size_unit if prices else None) or plan.size.unit
 
 
+def listed_sizes(plan: Plan, prices: Prices | None) -> tuple[int, ...]:
+    """The only sizes on offer, where the plan or its prices list them."""
+    priced, offered = prices.listed_sizes if prices else (), plan.size.offered
+    return tuple(size for size in priced if size in offered) if priced and offered else priced or offered
+
+
 def offered_size(
     plan: Plan, prices: Prices | None, voltage: Voltage, size: Decimal | None, *, excepted: bool = False
 ) -> Decimal | None:
@@ -97,6 +159,8 @@ def offered_size(
     def refusal(reason: str) -> Refusal:
         return Refusal(reason, field="size", article=sizes.article)
 
+    if not sizes.counts:
+        return None
     if size is None:
         if measured_below or plan.basic_per == "contract":
             return None
@@ -112,7 +176,7 @@ def offered_size(
             )
             % {"limit": measured_below}
         )
-    listed = prices.basic_by_size if prices else {}
+    listed = listed_sizes(plan, prices)
     if rounded <= 0 or not sizes.contains(rounded, excepted=excepted) or (listed and rounded not in listed):
         span = f"{sizes.at_least or 1}–{sizes.below - 1 if sizes.below else ''}"
         offered = ", ".join(map(str, listed)) or span

@@ -12,12 +12,11 @@ from pydantic import ValidationError
 
 from contracts.calendar import ONE_DAY, months_after
 from contracts.refusals import Refusal
+from contracts.terms.components.base import with_figures
 from contracts.terms.lifecycle import OptOutAnyTime, OptOutBefore
-from contracts.terms.prices import ALL_DAY, MARKET_PRICES, STANDBY_PRICES, Prices
+from contracts.terms.prices import ALL_DAY, ALTERNATIVES, STANDBY_PRICES, Prices
 from contracts.terms.schema import Terms
-from contracts.terms.values import describe
-
-_ALTERNATIVES = {"basic": "basic_by_size", "basic_by_size": "basic", "tiers": "energy", "energy": "tiers"}
+from contracts.terms.values import Location, describe
 
 
 class Basis(StrEnum):
@@ -89,9 +88,13 @@ def changed_prices(old: Prices, parts: dict[str, Any]) -> Prices:
     """The old prices with these parts changed.
 
     A part replaces its alternative. Prices for some of the bands or sizes leave the others as they are.
+    The part `components` gives, by id, the keys that change; in a list, the items by position from "0".
     """
-    values = {name: value for name, value in old.stored().items() if _ALTERNATIVES.get(name) not in parts}
+    values = {name: value for name, value in old.stored().items() if ALTERNATIVES.get(name) not in parts}
     for name, value in parts.items():
+        if name == "components":
+            values[name] = _changed_components(old, value)
+            continue
         if name == "energy" and not isinstance(value, dict):
             value = {ALL_DAY: value}
         if isinstance(value, dict):
@@ -105,25 +108,48 @@ def changed_prices(old: Prices, parts: dict[str, Any]) -> Prices:
         raise Refusal(" ".join(describe(error)), field="prices") from None
 
 
+def _changed_components(old: Prices, changes: Any) -> dict[str, Any]:
+    stored = dict(old.stored().get("components", []))
+    if unknown := [key for key in changes if key not in stored] if isinstance(changes, dict) else [changes]:
+        values = {"name": unknown[0], "known": ", ".join(stored) or "―"}
+        raise Refusal(_("“%(name)s” is not defined. There are: %(known)s.") % values, field="prices")
+    return {key: _changed(value, changes[key]) if key in changes else value for key, value in stored.items()}
+
+
+def _changed(old: Any, new: Any) -> Any:
+    if not isinstance(new, dict):
+        return new
+    new = {str(key): value for key, value in new.items()}
+    if isinstance(old, list) and new.keys() <= set(map(str, range(len(old)))):
+        return [_changed(item, new[str(at)]) if str(at) in new else item for at, item in enumerate(old)]
+    old = old if isinstance(old, dict) else {}
+    return old | {key: _changed(old.get(key), value) for key, value in new.items()}
+
+
+def changes_only_energy(old: Prices | None, parts: dict[str, Any]) -> bool:
+    """Whether these parts change nothing but the price of energy."""
+    components = parts.get("components", {})
+    return parts.keys() <= {"energy", "tiers", "components"} and all(
+        old and key in old.components and old.components[key].PRICES_ENERGY for key in components
+    )
+
+
 def lowers_any(old: Prices, new: Prices) -> bool:
     """Whether any customer could pay less. Prices of another shape cannot be compared, so they may."""
+    before, after = old.figures(), new.figures()
+    if before.keys() != after.keys() or _shape(old) != _shape(new):
+        return True
+    own = [(getattr(old, name) or 0, getattr(new, name) or 0) for name in ("backup", *STANDBY_PRICES)]
+    own += [
+        (-each.value, -after[at].value) if each.lowers else (each.value, after[at].value)
+        for at, each in before.items()
+    ]
+    return any(later < earlier for earlier, later in own)
 
-    def listed(prices: Prices) -> dict[object, Decimal]:
-        tiers = {("tier", tier.up_to): tier.price for tier in prices.tiers}
-        fixed = {
-            **{
-                name: getattr(prices, name) or Decimal(0)
-                for name in ("basic", "backup", *STANDBY_PRICES, *MARKET_PRICES)
-            },
-            "off": -prices.discount,
-        }
-        return dict[object, Decimal](
-            [*prices.basic_by_size.items(), *prices.energy.items(), *tiers.items(), *fixed.items()]
-        )
 
-    before, after = listed(old), listed(new)
-    return (
-        before.keys() != after.keys()
-        or new.included_kwh > old.included_kwh
-        or any(after[key] < before[key] for key in before)
-    )
+def _shape(prices: Prices) -> object:
+    """All that is no figure: limits, conditions and the calendar."""
+    blank: dict[str, dict[Location, Decimal]] = {key: {} for key in prices.parts}
+    for key, *path in prices.figures():
+        blank[str(key)][tuple(path)] = Decimal(1)
+    return prices.calendar, {key: with_figures(part, blank[key]) for key, part in prices.parts.items()}

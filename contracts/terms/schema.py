@@ -6,42 +6,26 @@ from decimal import Decimal
 from typing import Annotated, Literal, Self
 
 from django.utils.translation import gettext as _
-from pydantic import Field, StrictInt, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from contracts.grid import Area, Voltage
 from contracts.places import PREFECTURES
 from contracts.terms import charges, lifecycle, money
 from contracts.terms.adjustments import Adjustment, Fuel, Market, SpotBand
+from contracts.terms.calendars import ALL_DAY, Calendar
 from contracts.terms.disclosure import Disclosure
-from contracts.terms.prices import MARKET_PRICES, Prices
-from contracts.terms.values import Amount, Article, Cited, Label, PlanRule, Section, SizeUnit, Slug
+from contracts.terms.lines import Kind
+from contracts.terms.options import Option, Series
+from contracts.terms.plans import Plan, Sizes
+from contracts.terms.price_checks import faults_of_prices
+from contracts.terms.prices import Prices
+from contracts.terms.supply import Setting
+from contracts.terms.values import Article, Cited, Fault, Label, Location, PlanRule, Section, Slug, key_path
+from contracts.terms.worked_bills import WorkedBill
+
+__all__ = ["Places", "Plan", "Sizes", "Terms"]
 
 _CONSUMER_CAP = Decimal("14.6")  # 消費者契約法 9条; low-voltage terms reach consumers
-Size = Annotated[StrictInt, Field(gt=0)]
-
-
-class Sizes(Cited):
-    unit: SizeUnit
-    at_least: Size | None = None
-    below: Size | None = None
-    smallest_kw: Amount | None = None
-    measured_below: Size | None = None
-    below_in_principle: bool = False  # an exception may go beyond `below`
-    joint_below: Size | None = None  # in kW, with a power contract at the site; an exception may go beyond it
-
-    @model_validator(mode="after")
-    def _possible(self) -> Self:
-        if self.at_least and self.below and self.at_least >= self.below:
-            raise ValueError(_("at_least must be less than below."))
-        if self.measured_below and self.unit != "kW":
-            raise ValueError(_("Only a size in kW can be measured."))
-        if self.joint_below and self.unit == "A":
-            raise ValueError(_("A joint limit needs a size in kVA or kW."))
-        return self
-
-    def contains(self, size: Decimal, *, excepted: bool = False) -> bool:
-        is_open = self.below is None or (excepted and self.below_in_principle)
-        return size >= (self.at_least or 0) and (is_open or size < (self.below or 0))
 
 
 class Places(Cited):
@@ -59,25 +43,17 @@ class Places(Cited):
         return names
 
 
-class Plan(Section):
-    name: Label
-    basic_article: Article
-    energy_article: Article
-    basic_per: Literal["size", "contract"] = "size"
-    motive_power: bool = False  # it counts towards the joint limit of lighting at the same site
-    market_linked: bool = False
-    imbalance_article: Article | None = None  # the imbalance price stands in for an unpublished area price
-    size: Sizes
-    prices: Prices | None = None
-
-
 class Terms(Section):
     format: Literal[1]
     id: Slug
     edition: date
     issuer: str = Field(min_length=1, max_length=100)
     title: Label
+    starter: bool = (
+        False  # its issuer and its plans are samples, which a file that builds on it does not inherit
+    )
     scope_article: Article
+    plans_article: Article | None = None  # for the plans that give none
     areas: tuple[Area, ...] = Field(min_length=1)
     voltages: tuple[Voltage, ...] = Field(min_length=1)
     places: Places | None = None
@@ -121,50 +97,65 @@ class Terms(Section):
     capacity: charges.Capacity | None = None
     paperless: charges.Paperless | None = None
     adjustments: tuple[Adjustment, ...] = ()
+    calendars: dict[Slug, Calendar] = {}
+    options: dict[Slug, Option] = {}
+    series: dict[Slug, Series] = {}
+    worked_bills: tuple[WorkedBill, ...] = ()
+
+    @model_validator(mode="after")
+    def _complete_plans(self) -> Self:
+        for plan_id, plan in self.plans.items():
+            self.plans[plan_id] = plan.completed(self.plans_article, self.calendars.get(plan.calendar or ""))
+        return self
+
+    @property
+    def has_leaving_fees(self) -> bool:
+        return any(
+            part.line_kind == Kind.LEAVING
+            for plan in self.plans.values()
+            for part in plan.components.values()
+        )
+
+    def calendar_of(self, prices: Prices) -> Calendar | None:
+        """The calendar whose bands these prices tell apart, if they tell any."""
+        if prices.calendar or prices.bands == {ALL_DAY}:
+            return prices.calendar
+        if prices.is_time_of_use and not self.time_of_use:
+            return None
+        return charges.terms_calendar(self.summer, self.time_of_use if prices.is_time_of_use else None)
+
+    def setting(self, plan: Plan, prices: Prices) -> Setting:
+        """What the components of these prices need to check and to describe themselves."""
+        plan_id = next((key for key, each in self.plans.items() if each is plan), "")
+        rules = {Kind.ADJUSTMENT: self.adjustments, Kind.CAPACITY: filter(None, [self.capacity])}
+        return Setting(
+            size_unit=prices.size_unit or plan.size.unit,
+            has_size=plan.basic_per == "size",
+            is_measured=plan.size.measured_below is not None,
+            calendar=self.calendar_of(prices),
+            covered_kwh=prices.covered_kwh,
+            components=prices.parts,
+            terms_lines=tuple(
+                kind for kind, own in rules.items() if any(rule.covers(plan_id) for rule in own)
+            ),
+            options=self.options,
+            series=self.series,
+        )
 
     def price_faults(self, plan: Plan, prices: Prices) -> Iterator[str]:
         """Why these terms could not bill those prices."""
-        time_bands = [band.id for band in self.time_of_use.bands] if self.time_of_use else []
-        if prices.is_time_of_use and prices.bands != set(time_bands):
-            choices = " / ".join(filter(None, ["summer, other", ", ".join(time_bands)]))
-            yield _("energy must be one price, or a price for each of: %(bands)s.") % {"bands": choices}
-        if prices.backup_kw and not self.backup:
-            yield _("These terms have no backup service.")
-        if prices.is_market != plan.market_linked:
-            yield _("A market-linked plan, and no other, has these: %(names)s.") % {
-                "names": ", ".join(MARKET_PRICES)
-            }
-        if prices.standby_kw and not self.standby:
-            yield _("These terms have no standby supply.")
-        elif (
-            prices.standby_kw
-            and self.standby
-            and (prices.standby is None) == bool(self.standby.charges_article)
-        ):
-            yield _("Standby supply has prices if, and only if, the terms charge for it.")
-        correctable = self.backup and self.backup.other_voltage_article
-        if (prices.other_voltage and not self.voltage_correction) or (
-            prices.backup_other_voltage and not correctable
-        ):
-            yield _("These terms have no such correction for another voltage.")
-        if prices.basic_by_size and (plan.basic_per == "contract" or plan.size.measured_below):
-            yield _("This plan cannot have a table of basic charges by size.")
-        if plan.size.measured_below and prices.size_unit not in (None, "kW"):
-            yield _("Only a size in kW can be measured.")
+        for where, cause in faults_of_prices(self, plan, prices):
+            yield cause if len(where) == 1 else f"{key_path(where)}: {cause}"
 
-    def faults(self) -> Iterator[tuple[tuple[int | str, ...], str]]:
+    def faults(self) -> Iterator[Fault]:
         """Places where one section contradicts another, each with its cause."""
         yield from self._money_faults()
         if self.backup and self.backup.other_voltage_article and not self.voltage_correction:
             yield ("backup",), _("There is no value for “%(key)s”.") % {"key": "voltage_correction"}
         for plan_id, plan in self.plans.items():
-            if plan.size.measured_below and not self.demand:
-                yield ("plans", plan_id, "size"), _("A measured size needs the section [demand].")
-            if plan.imbalance_article and not plan.market_linked:
-                yield ("plans", plan_id, "imbalance_article"), _("Only a market-linked plan can have this.")
-            for fault in self.price_faults(plan, plan.prices) if plan.prices else ():
-                yield ("plans", plan_id, "prices"), fault
-        sections: list[tuple[tuple[int | str, ...], object]] = [((name,), value) for name, value in self]
+            for place, cause in self._plan_faults(plan):
+                yield ("plans", plan_id, *place), cause
+        sections: list[tuple[Location, object]] = [((name,), value) for name, value in self]
         sections += [(("adjustments", index), rule) for index, rule in enumerate(self.adjustments)]
         for where, rule in sections:
             for plan_id in rule.plans or () if isinstance(rule, PlanRule) else ():
@@ -173,7 +164,28 @@ class Terms(Section):
             for key, lacking in self._lacking(rule):
                 yield (*where, key), _("There is no value for “%(key)s”.") % {"key": lacking}
 
-    def _money_faults(self) -> Iterator[tuple[tuple[int | str, ...], str]]:
+    def _plan_faults(self, plan: Plan) -> Iterator[Fault]:
+        if not (plan.basic_article and plan.energy_article):
+            yield ("article",), _("This key is required.")
+        if plan.size.measured_below and not self.demand:
+            yield ("size",), _("A measured size needs the section [demand].")
+        if plan.imbalance_article and not plan.market_linked:
+            yield ("imbalance_article",), _("Only a market-linked plan can have this.")
+        for key in ("areas", "voltages"):
+            for value in set(getattr(plan, key)) - set(getattr(self, key)):
+                yield (key,), _("The terms do not supply “%(value)s”.") % {"value": value.value}
+        if plan.calendar and plan.calendar not in self.calendars:
+            values = {"name": plan.calendar, "known": ", ".join(self.calendars) or "―"}
+            yield ("calendar",), _("“%(name)s” is not defined. There are: %(known)s.") % values
+        elif plan.calendar and not plan.prices:
+            yield (
+                ("calendar",),
+                _("A plan with a calendar gives its prices here. A price sheet can change them."),
+            )
+        elif plan.prices:
+            yield from faults_of_prices(self, plan, plan.prices)
+
+    def _money_faults(self) -> Iterator[Fault]:
         late = self.late_payment
         if late and Voltage.LOW in self.voltages:
             if late.percent * 365 > _CONSUMER_CAP * late.year_days:

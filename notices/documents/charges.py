@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator
 
-from billing.figures import number
 from billing.off_days import OffDayLists
-from billing.wording import price_rows
+from billing.wording import options_text, price_rows, price_sentences
+from contracts.figures import number
 from contracts.grid import Voltage
 from contracts.models.own_conditions import with_own_hours
 from contracts.terms import adjustments, charges
+from contracts.terms.calendars import WEEKDAYS
+from contracts.terms.components.base import Component
+from contracts.terms.lines import Kind
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Terms
 from notices.documents.blocks import Block, block, day_text
 from notices.documents.particulars import Particulars
 
-_WEEKDAYS = dict(zip(charges.WEEKDAYS, "月火水木金土日", strict=True))
+_MARKET_LINKED = "電力量料金は卸電力市場の価格に連動し、価格が上がると高くなります。上限はありません。"
+_WEEKDAYS = dict(zip(WEEKDAYS, "月火水木金土日", strict=True))
 
 
 def charge_blocks(facts: Particulars) -> list[Block]:
@@ -50,26 +54,60 @@ def start_words(terms: Terms, *, revision: bool = False) -> str:
 def linkage_block(facts: Particulars) -> Block:
     rules = _adjustments(facts)
     lines = [f"【{rule.name.ja}】{_formula(rule, facts)}" for rule in rules]
-    if facts.plan.market_linked:
-        text = (
-            "電力量料金は卸電力市場の価格に連動し、価格が上がると高くなります。上限はありません。"
-            "30分ごとの使用量÷（1−損失率）×（日本卸電力取引所のエリアプライス＋スポット手数料単価）に消費税を加えた額の合計と、"
-            "使用量×（託送電力量料金単価＋需給管理料金単価）の合計です。"
-        )
-        return block(
-            "燃料価格・市場価格との連動", text, *lines, article=facts.plan.energy_article, style="key"
-        )
-    lead = (
-        "料金は燃料や卸電力市場の価格に応じて変わり、価格が上がると高くなります。"
-        "次の単価にご使用量を掛けた額を加減します。"
+    prices = facts.prices_on(facts.day)
+    linked = [part for part in prices.parts.values() if part.follows_a_market] if prices else []
+    own = (
+        price_sentences(facts.terms, facts.plan, prices, lambda part: part.follows_a_market) if prices else []
     )
+    if facts.plan.market_linked:
+        lead = None if own else _MARKET_LINKED
+    elif rules or own:
+        lead = "料金は燃料や卸電力市場の価格に応じて変わり、価格が上がると高くなります。"
+        lead += "次の単価にご使用量を掛けた額を加減します。" if rules else ""
+    else:
+        lead = "燃料や卸電力市場の価格に連動する調整はありません。"
+    articles = [part.article or facts.plan.energy_article for part in linked] + [
+        rule.article for rule in rules
+    ]
     return block(
         "燃料価格・市場価格との連動",
-        lead if rules else "燃料や卸電力市場の価格に連動する調整はありません。",
+        lead,
+        *own,
         *lines,
-        article="、".join(dict.fromkeys(rule.article for rule in rules)),
+        article="、".join(dict.fromkeys(articles)),
         style="key",
     )
+
+
+def time_limits_block(facts: Particulars) -> Block:
+    """The contract's discounts that run out, and its fees that begin later."""
+    terms, prices, rule = facts.terms, facts.prices_on(facts.day), facts.terms.paperless
+    limited = (
+        [part for part in prices.parts.values() if part.is_time_limited and _is_held(part, facts)]
+        if prices
+        else []
+    )
+    return block(
+        "期間を限った割引",
+        "次の割引などは、期限を過ぎると変わります。" if limited else "期間を限った割引はありません。",
+        f"紙の請求書を希望されない間は、毎月{number(rule.yen)}円を割り引きます。（{rule.article}）"
+        if rule and rule.covers(facts.subscription.plan)
+        else None,
+        rows=[row for part in limited if prices for row in part.rows(terms.setting(facts.plan, prices))],
+        style="key",
+    )
+
+
+def leaving_fee_sentences(facts: Particulars) -> list[str]:
+    if not (prices := facts.prices_on(facts.day)):
+        return []
+    return price_sentences(
+        facts.terms, facts.plan, prices, lambda part: part.line_kind == Kind.LEAVING and _is_held(part, facts)
+    )
+
+
+def _is_held(part: Component, facts: Particulars) -> bool:
+    return all(key in facts.subscription.options for key in part.needed_options)
 
 
 def _adjustments(facts: Particulars) -> list[adjustments.Adjustment]:
@@ -85,21 +123,42 @@ def _adjustments(facts: Particulars) -> list[adjustments.Adjustment]:
 def _method(facts: Particulars, prices: Prices | None) -> Iterator[str]:
     terms, plan_id = facts.terms, facts.subscription.plan
     capacity = terms.capacity if terms.capacity and terms.capacity.covers(plan_id) else None
-    parts = ["基本料金", "電力量料金", *(rule.name.ja for rule in _adjustments(facts))]
+    own = list(prices.parts.values()) if prices else []
+    has_discount = any(part.line_kind == Kind.DISCOUNT for part in own)
+    has_basic = not prices or any(part.line_kind == Kind.BASIC for part in own)
+    parts = [*["基本料金"] * has_basic, "電力量料金", *(rule.name.ja for rule in _adjustments(facts))]
+    parts += [
+        part.title
+        for part in own
+        if part.line_kind in (Kind.ADJUSTMENT, Kind.CAPACITY, Kind.FEE) and _is_held(part, facts)
+    ]
     parts += [capacity.name.ja] if capacity else []
-    parts += ["容量拠出金"] if prices and prices.capacity else []
     parts += ["自家発補給電力の料金"] if prices and prices.standby is not None else []
     yield (
         "1か月の料金は、"
-        f"{'、'.join(parts)}と再生可能エネルギー発電促進賦課金の合計です。"
+        f"{'、'.join(dict.fromkeys(parts))}と再生可能エネルギー発電促進賦課金の合計です。"
+        f"{'割引の条件に当てはまるときは、その額を差し引きます。' * has_discount}"
         "1円未満は切り捨てます。"
     )
+    if prices and prices.option_ids:
+        yield f"ご契約のオプション：{options_text(terms, facts.subscription.options) or 'なし'}"
+    if prices:
+        yield from price_sentences(
+            terms,
+            facts.plan,
+            prices,
+            lambda part: not part.follows_a_market and part.line_kind != Kind.LEAVING,
+        )
     if (factor := terms.power_factor) and factor.covers(plan_id):
         yield (
             f"基本料金は、力率が{factor.base_percent}%を1%上回るごとに1%割り引き、"
             "1%下回るごとに1%割り増します。"
         )
-    if (no_use := terms.no_use) and no_use.covers(plan_id):
+    if (
+        (no_use := terms.no_use)
+        and no_use.covers(plan_id)
+        and (not prices or any(part.follows_no_use for part in own))
+    ):
         yield f"まったく使用しない月の基本料金は{number(no_use.factor)}倍です。"
     if (excess := terms.excess) and excess.covers(plan_id) and facts.subscription.size:
         yield f"契約電力を超えた分には、基本料金の{number(excess.factor)}倍の契約超過金がかかります。"
@@ -108,10 +167,10 @@ def _method(facts: Particulars, prices: Prices | None) -> Iterator[str]:
     if prices and prices.other_voltage and (correction := terms.voltage_correction):
         loss = correction.percent if prices.metering_loss is None else prices.metering_loss
         yield f"計量電圧が供給電圧と異なるため、計量値を{number(loss)}%の損失率で修正します。"
-    if prices and (prices.is_seasonal or prices.is_time_of_use):
+    if prices and not prices.calendar and (prices.is_seasonal or prices.is_time_of_use):
         first, last = map(_day_of_year, (terms.summer.first_day, terms.summer.last_day))
         yield f"夏季は{first}から{last}までです。"
-    if prices and prices.is_time_of_use and terms.time_of_use:
+    if prices and not prices.calendar and prices.is_time_of_use and terms.time_of_use:
         local = OffDayLists().applied(terms, facts.agreement.supply_point.area, facts.day)
         local = with_own_hours(local, facts.contract, facts.day) if facts.contract else local
         yield _time_bands(local.time_of_use or terms.time_of_use)

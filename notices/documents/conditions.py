@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from contracts.models import Ending
+from contracts.models import Ending, Stop
 from contracts.terms.deadlines import first_term
-from contracts.terms.lifecycle import AnyDay, MonthEnd, MonthsNotice, OptOutAnyTime, OptOutBefore
+from contracts.terms.lifecycle import AnyDay, MonthEnd, MonthsNotice, OptOutAnyTime, OptOutBefore, Overdue
+from contracts.terms.lines import cite
 from contracts.terms.schema import Terms
 from notices.documents.blocks import Block, block, day_text
 from notices.documents.particulars import Particulars
@@ -95,11 +96,36 @@ def other_conditions_block(terms: Terms) -> Block:
 
 def retailer_changes_block(terms: Terms) -> Block:
     stops = terms.disclosure.stops
+    more = stops.without("[0-9一二三四五六七八九十]+日(前|以上|間)|[0-9]+か月を") if stops else ""
     return block(
         "当社からの変更・解除",
         *_retailer_changes(terms),
-        f"{stops.text}（{stops.article}）" if stops else None,
+        *_stops(terms),
+        f"{more}（{stops.article}）" if stops and more else None,
     )
+
+
+def _stops(terms: Terms) -> Iterator[str]:
+    """A sentence for arrears, and one for each length of warning that the other grounds have."""
+    if rule := terms.stops.get("arrears"):
+        when = f"{rule.warning_days}日前までに予告して"
+        yield f"{_unpaid(rule.overdue)}は、{when}供給を止めることがあります。（{rule.article}）"
+    others = {name: cause for name, cause in terms.stops.items() if name != "arrears"}
+    for days in dict.fromkeys(cause.warning_days for cause in others.values()):
+        own = {name: cause for name, cause in others.items() if cause.warning_days == days}
+        grounds, articles = (
+            "、".join(str(Stop.Ground(name).label) for name in own),
+            cite(*(each.article for each in own.values())),
+        )
+        when = f"{days}日前までに予告して" if days else "予告なく"
+        yield f"{grounds}の場合は、{when}供給を止めることがあります。（{articles}）"
+
+
+def _unpaid(rule: Overdue) -> str:
+    debts = (
+        "料金など" if rule.other_debts else "料金"
+    ) + "（ほかのご契約の分を含みます）" * rule.other_contracts
+    return f"{debts}が期日{f'から{rule.months}か月' if rule.months else ''}を過ぎても未払いの場合"
 
 
 def _retailer_changes(terms: Terms) -> Iterator[str]:
@@ -131,7 +157,6 @@ def _retailer_changes(terms: Terms) -> Iterator[str]:
                 if cause.needs_delivery
                 else "直ちに"
             )
-            yield (
-                f"{Ending.Ground(name).label}の場合は、"
-                f"{when}契約を解除することがあります。（{cause.article}）"
-            )
+            ground = _unpaid(cause.overdue) if name == "arrears" else f"{Ending.Ground(name).label}の場合"
+            demand = "書面で催促したうえ、" if cause.demand_days is not None else ""
+            yield (f"{ground}は、{demand}{when}契約を解除することがあります。（{cause.article}）")

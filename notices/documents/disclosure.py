@@ -1,8 +1,10 @@
 """The 26 items that the Electricity Business Act requires before contract, and the cooling-off notice."""
 
+import re
 from collections.abc import Iterator
 
-from billing.figures import number
+from billing.wording import audience_sentences, options_text
+from contracts.figures import number
 from contracts.grid import Area, Voltage
 from contracts.models import Agent, Application, PaymentMethod, Retailer
 from contracts.models.own_conditions import due_rule
@@ -13,7 +15,7 @@ from contracts.terms.offers import size_unit
 from contracts.terms.schema import Terms
 from notices.documents import conditions
 from notices.documents.blocks import Block, Items, block, day_text
-from notices.documents.charges import charge_blocks, linkage_block
+from notices.documents.charges import charge_blocks, leaving_fee_sentences, linkage_block, time_limits_block
 from notices.documents.particulars import Particulars
 from notices.periods import COOLING_OFF_ARTICLE
 
@@ -50,13 +52,11 @@ def required_items(facts: Particulars) -> Items:
         "供給開始日": [start_block(facts)],
         "料金": charge_blocks(facts),
         "燃料費・市場価格との連動": [linkage_block(facts)],
-        "割引の期間": [_discount_block(facts)],
+        "割引の期間": [time_limits_block(facts)],
         "解約の期限": [conditions.notice_period_block(terms)],
-        "解約に伴う費用": [
-            _passage("解約・変更に伴う違約金と費用", said.exit_costs).model_copy(update={"style": "key"})
-        ],
+        "解約に伴う費用": [_exit_costs_block(facts)],
         "工事費": [_passage("メーターと工事の費用", said.works)],
-        "その他の費用": [_passage("その他のご負担", said.other_costs)],
+        "その他の費用": [_other_costs_block(terms)],
         "契約容量": [block("契約容量・契約電力", size_text(facts), article=facts.plan.size.article)],
         "電圧・周波数": [block("供給電圧と周波数", _voltage_text(facts))],
         "計量と料金の算定": [
@@ -84,6 +84,11 @@ def required_items(facts: Particulars) -> Items:
             block(
                 "その他の重要事項",
                 f"このご契約には「{terms.title.ja}」（{day_text(terms.edition)}実施）が適用されます。条番号はこの約款のものです。",
+                *(
+                    f"「{facts.plan_name}」：{sentence}"
+                    for sentence in audience_sentences(facts.plan)
+                    if not facts.plan.closed
+                ),
                 f"災害や設備の故障などのときは、電気の使用を制限または中止することがあります。（{terms.curtailment.article}）",
                 *(f"{passage.text}（{passage.article}）" for passage in said.other),
             )
@@ -106,6 +111,7 @@ def basics_block(facts: Particulars) -> Block:
         ["供給地点特定番号", agreement.supply_point.number],
         ["ご使用場所", agreement.site.address],
         ["料金プラン", facts.plan_name],
+        ["オプション", options_text(facts.terms, facts.subscription.options)],
     ]
     if contract and (day := contract.concluded_on or contract.first_day):
         rows.append(["契約年月日" if contract.concluded_on else "供給開始日", day_text(day)])
@@ -191,17 +197,33 @@ def _passage(heading: str, passage: Passage) -> Block:
     return block(heading, passage.text, article=passage.article)
 
 
-def _discount_block(facts: Particulars) -> Block:
-    rule = facts.terms.paperless
-    paperless = rule if rule and rule.covers(facts.subscription.plan) else None
+def _exit_costs_block(facts: Particulars) -> Block:
+    passage, fees = facts.terms.disclosure.exit_costs, leaving_fee_sentences(facts)
+    text = passage.without("(解約金|違約金)は(ありません|かかりません)") if fees else passage.text
     return block(
-        "期間を限った割引",
-        "期間を限った割引はありません。",
-        f"紙の請求書を希望されない間は、毎月{number(paperless.yen)}円を割り引きます。（{paperless.article}）"
-        if paperless
-        else None,
+        "解約・変更に伴う違約金と費用",
+        *fees,
+        text.removeprefix("ただし、"),
+        article=passage.article,
         style="key",
     )
+
+
+def _other_costs_block(terms: Terms) -> Block:
+    """The rate of late interest is told from the rule, unless the passage gives that very rate."""
+    passage, rule = terms.disclosure.other_costs, terms.late_payment
+    rate = f"年{plain(rule.percent)}[%％]" if rule else "(?!)"
+    text = passage.without(f"(?!{rate})年[0-9.]+[%％]")
+    if rule is None or re.search(rate, text):
+        return block("その他のご負担", text, article=passage.article)
+    base = {
+        "whole": "",
+        "net": "税と再エネ賦課金を除いた額の",
+        "without_surcharge": "再エネ賦課金を除いた額の",
+    }[rule.base]
+    late = f"{rule.grace_days}日を超えて過ぎたとき" if rule.grace_days else "過ぎたとき"
+    interest = f"お支払いが期日を{late}の延滞利息は、{base}年{plain(rule.percent)}%です。（{rule.article}）"
+    return block("その他のご負担", text, interest, article=passage.article)
 
 
 def _voltage_text(facts: Particulars) -> str:
@@ -216,13 +238,13 @@ def _period_text(terms: Terms) -> str:
     match terms.proration:
         case charges.ByFixedDays(days=days):
             return f"{text}その日数が{days}日でないときは、{days}日を基準に日割りします。"
+        case charges.ByCycle(tolerance_days=None) | charges.ByCalendarMonth():
+            return f"{text}開始、終了、契約の変更のときは、基本料金を日割りします。"
         case charges.ByCycle(tolerance_days=days):
             return (
                 f"{text}開始、終了、契約の変更のときと、"
                 f"その日数が暦の月と{days}日を超えて違うときは、基本料金を日割りします。"
             )
-        case charges.ByCalendarMonth():
-            return f"{text}開始、終了、契約の変更のときは、基本料金を日割りします。"
 
 
 def payment_text(facts: Particulars) -> str:

@@ -2,9 +2,9 @@
 
 from django.utils import translation
 
-from billing.figures import number
 from billing.models import Invoice
 from billing.wording import explain
+from contracts.figures import number
 from notices.documents.blocks import Items, block, day_text
 from notices.invoice import payment_lines, total_rows
 

@@ -7,15 +7,15 @@ from decimal import Decimal
 
 from django.utils import timezone, translation
 
-from billing.figures import number
 from billing.models import CapacityUnit, Reversal
 from contracts.calendar import ONE_DAY, year_from
+from contracts.figures import number
 from contracts.grid import Voltage
 from contracts.models import Application, ContractTerm, Ending, Termination
 from contracts.terms.offers import legal_end_date
 from notices.documents import conditions
 from notices.documents.blocks import Block, Items, block, day_text
-from notices.documents.charges import charge_blocks
+from notices.documents.charges import charge_blocks, leaving_fee_sentences, time_limits_block
 from notices.documents.disclosure import (
     basics_block,
     cooling_off_items,
@@ -169,7 +169,11 @@ def subscription_changed(facts: Particulars, article: str) -> Letter:
         ["料金プラン", facts.plan_name],
         ["契約容量・契約電力", size_text(facts)],
     ]
-    return changed(facts, article, block("変更後の内容", rows=rows, article=article), *charge_blocks(facts))
+    blocks = [block("変更後の内容", rows=rows, article=article), *charge_blocks(facts)]
+    if (prices := facts.prices_on(facts.day)) and prices.components:
+        blocks += [time_limits_block(facts)] if time_limits_block(facts).rows else []
+        blocks += [block("解約金", *fees, style="key")] if (fees := leaving_fee_sentences(facts)) else []
+    return changed(facts, article, *blocks)
 
 
 def conditions_agreed(facts: Particulars, article: str) -> Letter:

@@ -6,10 +6,10 @@ from datetime import date
 
 from django.utils import translation
 
-from billing.figures import number
 from billing.issuing import extra_line
 from billing.models import Deposit, Dispute, Invoice, Item
 from billing.wording import explain
+from contracts.figures import number
 from contracts.models import Stop
 from contracts.models.retailer import AccountType
 from notices.documents.blocks import Block, block, day_text
@@ -208,9 +208,10 @@ def correction(facts: Particulars, items: Sequence[Item]) -> Letter:
             if item.yen > 0
             else "差額は、未払いの料金または次回のご請求から差し引きます。"
         )
+        subject = words.label if item.kind == Item.Kind.SOLAR_PURCHASE else "電気料金"
         blocks.append(
             block(
-                f"請求書 {item.about.number} の訂正（電気料金）",
+                f"請求書 {item.about.number} の訂正（{subject}）",
                 *words.notes,
                 settled,
                 rows=rows,

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from django.utils import translation
 
-from billing.figures import number
-from billing.wording import price_comparison
+from billing.wording import price_comparison, price_sentences
 from contracts.calendar import ONE_DAY
+from contracts.figures import number
 from contracts.models import PriceChange, Repricing
 from contracts.terms.repricing import Basis, Right
 from notices.documents.blocks import Block, block, day_text
@@ -77,11 +77,16 @@ def _price_blocks(row: Repricing) -> list[Block]:
     terms, old, new = row.old_terms.rules, row.old, row.new
     if not (old and new) or old == new:
         return [block("料金の単価", "単価に変更はありません。")]
+    new_terms = row.change.terms.rules if row.printed else terms
+    before, after = (
+        price_sentences(own, own.plans[row.plan], prices) for own, prices in ((terms, old), (new_terms, new))
+    )
     return [
         Block(
             heading=f"変更前後の料金（税込、{_start(row)}）",
             columns=["項目", "変更前", "変更後"],
-            rows=price_comparison(terms, terms.plans[row.plan], old, new),
+            rows=price_comparison(terms, terms.plans[row.plan], old, new, new_terms),
+            text=[each for each in after if each not in before],
             style="key",
         )
     ]

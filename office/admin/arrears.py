@@ -7,10 +7,10 @@ from django.db.models import OuterRef, Q
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
-from billing.figures import number
 from billing.items import overdue, sum_of
 from billing.models import Item
 from contracts.clock import today_in_japan
+from contracts.figures import number
 from contracts.models import Arrears, Stop
 from notices.models import Kind, Notice
 from office.admin.base import OfContractAdmin, WithHistory, open_filter

@@ -6,6 +6,7 @@ from django.contrib import admin
 from django.utils.translation import gettext_lazy as _
 
 from billing.models import Deposit, EarlierBill, Refund, Settlement, SharedDefault
+from billing.wording import options_text
 from contracts.models import (
     Application,
     Contract,
@@ -29,7 +30,8 @@ from office.admin.base import LinkedInline, ReadOnlyInline
 def plan_and_size_of(row: Application | ContractVersion, agreement: Application | Contract) -> str:
     plan = agreement.terms.rules.plans[row.plan]
     unit = size_unit(plan, sheet_prices(row.price_sheet, agreement.wanted_day) or plan.prices)
-    return f"{plan.name} {plain(row.size)} {unit}" if row.size else str(plan.name)
+    named = f"{plan.name} {plain(row.size)} {unit}" if row.size else str(plan.name)
+    return " / ".join(filter(None, [named, options_text(agreement.terms.rules, row.options)]))
 
 
 class VersionInline(ReadOnlyInline):

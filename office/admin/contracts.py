@@ -13,12 +13,12 @@ from django.utils.translation import gettext_lazy as _
 from audit.models import Event
 from audit.trail import CHANGED, DELETED
 from billing.accounts import next_reading
-from billing.figures import yen
 from billing.holds import reason_for
 from billing.items import open_total, overdue
 from billing.ledger import account_total
 from billing.models import Account, BillingAccount, Item
 from contracts.clock import today_in_japan
+from contracts.figures import yen
 from contracts.models import (
     Application,
     Arrears,

@@ -8,7 +8,6 @@ from django.http import HttpRequest
 from django.utils.formats import localize
 from django.utils.translation import gettext_lazy as _
 
-from billing.figures import number
 from billing.issuing import extra_line
 from billing.items import EXTRAS
 from billing.ledger import account_total
@@ -21,6 +20,7 @@ from billing.models import (
     Settlement,
 )
 from billing.wording import explain
+from contracts.figures import number
 from notices.documents.rendering import document_of
 from notices.models import Kind
 from office.admin.base import OfContractAdmin, ReadOnlyInline, WithHistory, open_filter

@@ -34,6 +34,7 @@ class IndexForm(forms.ModelForm[Index]):
     models.ProcurementCost,
     models.CapacityUnit,
     models.PublishedUnit,
+    models.SeriesValue,
     models.OffDays,
 )
 class IndexAdmin(WithHistory):

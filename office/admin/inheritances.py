@@ -9,8 +9,8 @@ from django.db.models import Q
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.figures import number, yen
 from billing.models import Inheritance, Item
+from contracts.figures import number, yen
 from contracts.refusals import Refusal, check_transition
 from office.admin.base import OfContractAdmin, open_filter
 from office.forms.operation import Done, OperationForm

@@ -10,12 +10,12 @@ from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html, format_html_join
 from django.utils.translation import gettext_lazy as _
 
-from billing.figures import number
 from billing.holds import CONFIRMABLE, TO_REVIEW, reason_for
 from billing.models import HeldBill, Invoice, Item, LedgerEntry
 from billing.recomputing import differences
 from billing.wording import explain
 from contracts.calendar import ONE_DAY
+from contracts.figures import number
 from notices.invoice import invoice_pdf
 from office import exports
 from office.admin.base import OfContractAdmin, ReadOnlyInline, RecordAdmin

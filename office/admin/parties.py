@@ -8,10 +8,10 @@ from django.db.models import OuterRef
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
-from billing.figures import number
 from billing.items import sum_of
 from billing.models import Account, LedgerEntry
 from contracts.clock import today_in_japan
+from contracts.figures import number
 from contracts.models import Agent, Contract, Customer, ReadingDate, Retailer, SupplyPoint
 from contracts.operations.setup import save_company
 from office.admin.base import ReadOnlyInline, RecordAdmin, Undeletable, WithHistory

@@ -8,8 +8,8 @@ from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
 from billing.comparison import compare
-from billing.figures import number
 from billing.wording import price_comparison
+from contracts.figures import number
 from contracts.models import PriceChange, Repricing
 from notices.models import Kind, Notice
 from office.admin.base import CONTRACT_SEARCH, RecordAdmin, WithHistory
@@ -23,7 +23,9 @@ def _comparison(row: Repricing | None) -> list[list[str]]:
     if not (row and row.old and row.new):
         return []
     terms = row.old_terms.rules
-    return price_comparison(terms, terms.plans[row.plan], row.old, row.new)
+    return price_comparison(
+        terms, terms.plans[row.plan], row.old, row.new, row.change.terms.rules if row.printed else None
+    )
 
 
 @admin.register(PriceChange)

@@ -10,9 +10,9 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
-from billing.figures import yen
 from billing.holds import CONFIRMABLE, TO_REVIEW, reason_for, what_correction_lacks
 from billing.models import HeldBill, Inheritance, Payment, Reading, Refund
+from contracts.figures import yen
 from contracts.models import Application, GridRequest, PriceChange
 from notices.models import Deadline, PrintBatch, StaffTask
 from office.models import Approval, ImportedFile

@@ -6,9 +6,9 @@ from django.contrib import admin
 from django.utils.translation import gettext_lazy as _
 
 from billing import slots
-from billing.figures import number
 from billing.models import HalfHourMonth, ImbalanceMonth, Reading, SpotMonth, StandbyUse
 from billing.models.readings import SlotMonth
+from contracts.figures import number
 from contracts.rounding import SEN, half_up
 from office.admin.base import OfContractAdmin, RecordAdmin, WithHistory
 from office.admin.forms.readings import EnterReading, RemoveStandby

@@ -1,14 +1,22 @@
 """Terms and price sheets."""
 
+from typing import Any
+
 from django.contrib import admin
+from django.http import HttpRequest
 from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
 from billing.wording import price_rows
+from contracts.clock import today_in_japan
 from contracts.models import PriceChange, PriceSheet, PriceVersion, TermsEdition
+from contracts.terms.new_files import faults_to_mend
+from contracts.terms.values import key_path
 from office.admin.base import LinkedInline, ReadOnlyInline, RecordAdmin, WithHistory
 from office.admin.forms.price_changes import DraftRevision, DraftSheetPrices
-from office.admin.forms.prices import AddPriceSheet, AddTerms, RecordSheetPrices
+from office.admin.forms.prices import AddPriceSheet, RecordSheetPrices
+from office.admin.forms.terms import AddTerms
+from office.plan_previews import previews_of
 
 
 class PriceVersionInline(ReadOnlyInline):
@@ -39,10 +47,15 @@ class PriceSheetAdmin(WithHistory, RecordAdmin):
 
 @admin.register(TermsEdition)
 class TermsEditionAdmin(RecordAdmin):
+    change_form_template = "admin/yakkan/terms.html"
     add_operation = AddTerms
     operations = {"revision": DraftRevision}
     list_display = ["slug", "edition", "title", "plans"]
     fields = ["slug", "edition", "title", "plans", "file"]
+
+    def page_context(self, request: HttpRequest, edition: TermsEdition) -> dict[str, Any]:
+        faults = [f"{key_path(where)}: {cause}" for where, cause in faults_to_mend(edition.rules)]
+        return {"previews": previews_of(edition.rules, today_in_japan()), "faults": faults}
 
     @admin.display(description=_("title"))
     def title(self, edition: TermsEdition) -> str:

@@ -77,6 +77,8 @@ def _files(contract: Contract, today: date) -> Iterator[tuple[str, bytes]]:
     editions = {contract.terms_id, *contract.invoices.values_list("terms", flat=True)}
     for edition in TermsEdition.objects.filter(pk__in=editions):
         yield f"terms/{edition.slug}-{edition.edition}.toml", edition.source.encode()
+        for position, base in enumerate(edition.base_texts, start=1):
+            yield f"terms/{edition.slug}-{edition.edition}-base-{position}.toml", base.source.encode()
     for invoice in contract.invoices.order_by("pk"):
         yield f"invoices/{invoice.number}.pdf", invoice_pdf(invoice)
     for notice in notices.exclude(kind__in=(Kind.INVOICE, Kind.ACCESS)).order_by("pk"):

@@ -8,10 +8,10 @@ from django.utils.translation import gettext as _
 
 from audit.models import Event
 from audit.trail import CHANGED, DELETED
-from billing.figures import yen
 from billing.models import Account, Item
 from billing.segments import quoted_prices
-from billing.wording import price_rows
+from billing.wording import options_text, price_rows
+from contracts.figures import yen
 from contracts.models import Contract, ContractVersion
 from contracts.pricing import PriceBook, version_on
 from contracts.rounding import plain
@@ -68,6 +68,7 @@ def contract_on(contract: Contract, day: date) -> list[tuple[str, object]]:
             _("plan and size"),
             f"{plan.name} {plain(version.size)} {size_unit(plan, prices)}" if version.size else plan.name,
         ),
+        *([(_("options"), options_text(terms, version.options))] if version.options else ()),
         *((label, price) for label, price in (price_rows(terms, plan, prices) if prices else ())),
         (_("payment method"), f"{then.get_payment_display()} {then.bank_account or ''}"),
         (_("paperless"), _("Yes") if then.paperless else _("No")),

@@ -15,7 +15,16 @@ from billing.readings import NewReading, record_readings
 from billing.series import record_half_hours
 from contracts.calendar import ONE_DAY, Month, Period, months_after
 from contracts.grid import Area
-from contracts.models import Agent, Application, Consent, Contract, GridRequest, Retailer, TermsEdition
+from contracts.models import (
+    Agent,
+    Application,
+    Consent,
+    Contract,
+    GridRequest,
+    Offering,
+    Retailer,
+    TermsEdition,
+)
 from contracts.operations.orders import Order
 from contracts.operations.prices import create_price_sheet
 from contracts.operations.results import Result, only
@@ -25,8 +34,8 @@ from notices.models import Deadline
 from notices.post import waiting_for_print
 from notices.receipts import record_receipt
 from office.cycle import complete_cycle, request_cycle
-from office.demo.customers import PROFILES, SHEET_CODE, SHEET_PRICES, Profile, make_order
-from office.demo.made_up_figures import fill_indices, make_half_hours, season
+from office.demo.customers import ALL_ELECTRIC, PROFILES, SHEET_CODE, SHEET_PRICES, SOLAR, Profile, make_order
+from office.demo.made_up_figures import fill_indices, make_half_hours, make_home_half_hours, season
 from office.demo.money import Money
 from office.imports.run import import_files
 from office.roles import install_roles
@@ -76,6 +85,8 @@ class _Demo:
         start = self._start
         install_terms(actor=ACTOR, today=start)
         offer_example_plans(self._retailer)
+        for profile in (ALL_ELECTRIC, SOLAR):
+            Offering.objects.create(retailer=self._retailer, terms=profile.terms, plan=profile.plan)
         load_published(actor=ACTOR, today=start)
         if problems := import_files(kind="jepx", files=jepx, actor=ACTOR, today=start).problems:
             raise Refusal(str(problems[0]))
@@ -102,13 +113,20 @@ class _Demo:
             )
             for serial in range(1, count + 1)
         ]
+        entries += [
+            BookEntry(order=self._order(serial, profile, self._first_day(serial)), electronic=True)
+            for serial, profile in enumerate((ALL_ELECTRIC, SOLAR), start=count + 9)
+        ]
         _all_taken(register_contracts(entries=entries, actor=ACTOR, today=self._start))
         self._money.register(self._order, first_serial=count + 11)
         for contract in Contract.objects.select_related("supply_point"):
             profile = self._profiles[contract.supply_point.number]
             if not profile.monthly_kwh:
-                series = make_half_hours(
-                    Period(contract.claimed_from, self._today), profile.peak_kw, self._random
+                days = Period(contract.claimed_from, self._today)
+                series = (
+                    make_half_hours(days, profile.peak_kw, self._random)
+                    if profile.peak_kw
+                    else make_home_half_hours(days, self._random)
                 )
                 record_half_hours(
                     supply_point=contract.supply_point, series=series, actor=ACTOR, today=self._start
@@ -193,6 +211,9 @@ class _Demo:
             kwh=Decimal(int(profile.monthly_kwh * load * period.days / 30)) if by_meter else None,
             max_kw=Decimal(int(profile.peak_kw * load)) if profile.peak_kw and by_meter else None,
             power_factor=Decimal(self._random.randint(92, 100)) if profile.peak_kw else None,
+            export_kwh=Decimal(int(profile.exported_kwh / load * period.days / 30))
+            if profile.exported_kwh
+            else None,
         )
 
     def _order(self, serial: int, profile: Profile, wanted_day: date) -> Order:

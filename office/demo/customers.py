@@ -60,6 +60,7 @@ class Profile:
     monthly_kwh: int
     options: dict[str, Any]
     peak_kw: int = 0
+    exported_kwh: int = 0
 
 
 # The first five cover the five terms, so that a small demo shows them all.
@@ -89,6 +90,12 @@ PROFILES = (
         1900,
     ),
 )
+
+
+ALL_ELECTRIC = Profile(
+    "starter-lv", "three-band", Area.TOKYO, 0, {"size": Decimal(10), "options": {"all-electric": True}}
+)
+SOLAR = Profile("starter-lv", "solar", Area.TOKYO, 240, {"size": Decimal(50)}, exported_kwh=310)
 
 
 def make_order(serial: int, profile: Profile, retailer: Retailer, wanted_day: date, random: Random) -> Order:

@@ -17,6 +17,7 @@ from contracts.grid import SPOT_AREAS, Area
 from contracts.models import PriceSheet, Retailer
 
 MADE_UP = "デモ用の架空の値 / made up for the demo"
+_FUEL_UNITS = tuple(map(Decimal, ("-1.85", "-2.40", "-0.95", "0.35")))
 
 
 def season(day: date) -> float:
@@ -39,6 +40,9 @@ def make_indices(months: list[Month], sheet: PriceSheet, agency: Retailer, rando
             window=month, retailer=sheet.retailer, cost=yen(900, 1600), low=10, high=14
         )
         yield models.PublishedUnit(bill_month=month, sheet=sheet, unit=yen(-150, 220))
+        yield models.SeriesValue(
+            bill_month=month, name="fuel", retailer=sheet.retailer, unit=_FUEL_UNITS[month.number % 4]
+        )
 
 
 def fill_indices(
@@ -77,4 +81,14 @@ def make_half_hours(days: Period, peak_kw: int, random: Random) -> dict[tuple[da
         )
         for day in days
         for slot in range(SLOTS_PER_DAY)
+    }
+
+
+def make_home_half_hours(days: Period, random: Random) -> dict[tuple[date, int], int]:
+    """Makes up the watt-hours of an all-electric home, which heats its water at night."""
+    usual = [1100 if 2 <= slot < 10 else 520 if 34 <= slot < 45 else 230 for slot in range(SLOTS_PER_DAY)]
+    return {
+        (day, slot): int(own * season(day) * random.uniform(0.7, 1))
+        for day in days
+        for slot, own in enumerate(usual)
     }

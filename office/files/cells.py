@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
@@ -146,6 +147,28 @@ def size(cell: str) -> tuple[Decimal, str]:
     """The size, and its unit if one is written."""
     unit = next((unit for unit in ("kVA", "kW", "A") if folded(cell).lower().endswith(unit.lower())), "")
     return number("kVA", "kW", "A")(cell), unit
+
+
+def options(cell: str) -> dict[str, bool | Decimal | date]:
+    """Reads a list such as "gas;heater=4;two-year=2024/4/1". A value is a number, a day, yes or no."""
+    found: dict[str, bool | Decimal | date] = {}
+    for part in re.split(r"[;、\n]|,(?!\d{3})", unicodedata.normalize("NFKC", cell)):
+        name, sign, value = (piece.strip() for piece in part.replace(":", "=").partition("="))
+        if slug(name) in found:
+            raise ValueError(_("“%(key)s” is given twice.") % {"key": name})
+        if (name or sign) and not (name and bool(sign) == bool(value)):
+            raise ValueError(_("“%(value)s” is no option. Write them like gas;heater=4.") % {"value": part})
+        if name:
+            found[slug(name)] = _option_value(value) if value else True
+    return found
+
+
+def _option_value(text: str) -> bool | Decimal | date:
+    for read in (day, number("kW", "kVA", "%"), yes_or_no):
+        with suppress(ValueError):
+            value: bool | Decimal | date = read(text)
+            return value
+    raise ValueError(_("“%(value)s” is neither a number nor a day.") % {"value": text})
 
 
 def rate(cell: str) -> Decimal:

@@ -135,10 +135,18 @@ class FileImporter(Importer, ABC):
         """Records a whole file. It raises Unreadable for any fault, so a file is never taken in part."""
 
 
-def band_headings() -> dict[str, list[str]]:
-    """The seasons, and the time bands of all installed terms, each with its Japanese names."""
+def band_headings(*, of_calendars: bool = False) -> dict[str, list[str]]:
+    """The seasons, and the time bands of all installed terms, each with its Japanese names.
+
+    With `of_calendars`, the bands of plans' own calendars too. A name that two bands share is the first's.
+    """
     bands = {"summer": ["夏季"], "other": ["その他季", "他季"]}
     for edition in TermsEdition.objects.all():
         for band in edition.rules.time_of_use.bands if edition.rules.time_of_use else ():
             bands.setdefault(band.id, []).append(band.name.ja.replace(" ", ""))
+        for calendar in edition.rules.calendars.values() if of_calendars else ():
+            for key, own in calendar.bands.items():
+                name = own.name.ja.replace(" ", "") if own.name else ""
+                is_free = name and not any(name in names for names in bands.values())
+                bands.setdefault(key, []).extend([name] if is_free else [])
     return bands

@@ -49,6 +49,7 @@ _COLUMNS = (
     Column("address", cells.text, "住所 需要場所 ご使用場所"),
     RETAILER,
     Column("price_sheet", cells.code, "料金表 単価表"),
+    Column("options", cells.options, "オプション 付帯契約 割引オプション"),
     Column("paperless", cells.yes_or_no, "ペーパーレス Web明細"),
     Column("electronic", cells.yes_or_no, "電子交付 電子交付の承諾 電磁的交付"),
     Column("payment", cells.choice(_PAYMENTS), "支払方法 お支払方法 支払い方法 お支払い方法"),
@@ -129,6 +130,15 @@ class ContractsImporter(TableImporter):
             for name in (plan_id, cells.slug(plan.name.ja))
         }
 
+    @cached_property
+    def _options(self) -> dict[tuple[str, str], str]:
+        """Each option's id, by terms and by its Japanese name."""
+        return {
+            (edition.slug, cells.slug(option.name.ja)): key
+            for edition in TermsEdition.objects.all()
+            for key, option in edition.rules.options.items()
+        }
+
     def _entry(self, row: Values) -> BookEntry:
         size, unit = row.get("size", (None, ""))
         plan_id, plan = self._plans.get((row["terms"], row["plan"]), (row["plan"], None))
@@ -155,6 +165,10 @@ class ContractsImporter(TableImporter):
             size=size,
             size_unit=unit,
             prices=prices,
+            options={
+                self._options.get((row["terms"], key), key): value
+                for key, value in row.get("options", {}).items()
+            },
             bank_account={name: row[name] for name in BANK_FIELDS if name in row},
             **_given(
                 row,

@@ -1,14 +1,15 @@
 """Published figures: one small table each, and JEPX's own file."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from decimal import Decimal
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import ClassVar
 
 from django.utils.translation import gettext as _
 
 from billing import models
-from billing.models.indices import Index
+from billing.models.indices import Index, series_names
 from billing.series import record_imbalance_prices, record_spot_prices, spot_sen
 from contracts.calendar import Month
 from contracts.grid import SPOT_AREAS, Area
@@ -171,6 +172,47 @@ class AdjustmentImporter(IndexImporter):
         return {name: value for name, value in row.items() if name != "retailer"} | {"sheet": sheet}
 
 
+class SeriesImporter(IndexImporter):
+    permission = "billing.add_seriesvalue"
+    model = models.SeriesValue
+    own_columns = (
+        Column("name", cells.text, "series 系列 系列名 単価の種類", required=True),
+        _BILL_MONTH,
+        Column("unit", _PRICE, "value 単価 値", required=True),
+        replace(_AREA, required=False),
+        RETAILER,
+    )
+
+    @cached_property
+    def _ids(self) -> dict[str, str]:
+        """Each series by its id and by its Japanese name."""
+        return {cells.slug(name): key for key, label in series_names().items() for name in (label.ja, key)}
+
+    def identity(self, row: Values) -> Hashable:
+        return super().identity(row | {"name": self._ids.get(cells.slug(row["name"]), row["name"])})
+
+    def fields(self, row: Values) -> Values:
+        return super().fields(row) | {"name": self._ids.get(cells.slug(row["name"]), row["name"])}
+
+
+def spot_columns() -> list[Column]:
+    return [
+        Column("date", cells.day, "受渡日 年月日", required=True),
+        Column("slot", cells.slot, "時刻コード", required=True),
+        *(
+            Column(
+                area.value,
+                _spot_price,
+                f"エリアプライス{_AREA_NAMES[area]}",
+                required=True,
+                may_be_blank=True,
+                is_before_tax=True,
+            )
+            for area in SPOT_AREAS
+        ),
+    ]
+
+
 class JepxImporter(TableImporter):
     """Both layouts: the area prices are found by their headings, and the rest is not needed."""
 
@@ -179,21 +221,7 @@ class JepxImporter(TableImporter):
     warns_of_unknown_columns = False
 
     def columns(self) -> Sequence[Column]:
-        return [
-            Column("date", cells.day, "受渡日 年月日", required=True),
-            Column("slot", cells.slot, "時刻コード", required=True),
-            *(
-                Column(
-                    area.value,
-                    _spot_price,
-                    f"エリアプライス{_AREA_NAMES[area]}",
-                    required=True,
-                    may_be_blank=True,
-                    is_before_tax=True,
-                )
-                for area in SPOT_AREAS
-            ),
-        ]
+        return spot_columns()
 
     def identity(self, row: Values) -> Hashable:
         return row["date"], row["slot"]

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from django.utils.translation import gettext as _
 
-from billing.figures import yen
+from contracts.figures import yen
 from contracts.operations.results import Change
 from contracts.rounding import plain
 

@@ -48,6 +48,7 @@ IMPORTERS: dict[str, type[Importer]] = {
     "procurement": indices.ProcurementImporter,
     "capacity": indices.CapacityImporter,
     "adjustment": indices.AdjustmentImporter,
+    "series": indices.SeriesImporter,
 }
 
 

@@ -46,12 +46,13 @@ class ReadingsImporter(TableImporter):
             Column("power_factor", cells.number("%"), "力率"),
             Column("backup_max_kw", _KW, "予備最大需要電力"),
             Column("backup_kwh", _KWH, "予備使用量"),
+            Column("export_kwh", _KWH, "逆潮流量 売電量 売電電力量 余剰電力量 受給電力量"),
             Column("confirmed", cells.yes_or_no, "確認済 確認済み"),
             Column("received_on", cells.day, "受領日"),
             Column("agreed", cells.yes_or_no, "協定 協議値"),
             *(
                 Column(f"kwh_{band}", _KWH, " ".join(f"使用量{name} {name}使用量" for name in names))
-                for band, names in band_headings().items()
+                for band, names in band_headings(of_calendars=True).items()
             ),
         ]
 

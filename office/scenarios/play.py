@@ -32,10 +32,13 @@ from contracts.schedule import Schedule
 from notices.models import Kind, Notice
 from notices.receipts import record_receipt
 from office.cycle import complete_cycle, request_cycle
+from office.scenarios.market import SpotMarket
 from office.scenarios.money import act_on_money
 from office.scenarios.schema import (
     AnnouncePrices,
     Apply,
+    ChangeOptions,
+    ChangePlan,
     Decide,
     EndForCause,
     Leave,
@@ -65,6 +68,7 @@ from workflows.supply.applications import (
 from workflows.supply.changes import change_subscription
 from workflows.supply.endings import decline_renewal, record_switch_out, take_notice, withdraw_ending
 from workflows.supply.existing_contracts import BookEntry, register_contracts
+from workflows.supply.options import change_options
 from workflows.supply.switching import confirm_switch
 
 ACTOR = Actor("scenario", Channel.SCENARIO)
@@ -114,7 +118,12 @@ class Player:
     def _do(self, step: Step, today: date) -> None:
         match step:
             case Apply():
-                sale = Sale(consents=_CONSENTS, channel=step.channel, salesperson="scenario")
+                sale = Sale(
+                    consents=_CONSENTS,
+                    channel=step.channel,
+                    salesperson="scenario",
+                    for_business=self.story.for_business,
+                )
                 take_application(
                     order=self._order(step.wanted), kind=step.kind, sale=sale, actor=ACTOR, today=today
                 )
@@ -192,7 +201,24 @@ class Player:
                     actor=ACTOR,
                     today=today,
                 )
-
+            case ChangePlan():
+                values = step.model_dump(include={"plan", "size"})
+                change_subscription(
+                    contract=self._the_contract(),
+                    start_date=step.start,
+                    price_sheet=None,
+                    actor=ACTOR,
+                    today=today,
+                    **values,
+                )
+            case ChangeOptions():
+                change_options(
+                    contract=self._the_contract(),
+                    start_date=step.start,
+                    options=step.options,
+                    actor=ACTOR,
+                    today=today,
+                )
             case UseStandby():
                 use = StandbyUse(contract=self._the_contract(), **step.model_dump(exclude={"date", "do"}))
                 use.starts_at, use.ends_at = map(timezone.make_aware, (step.starts_at, step.ends_at))
@@ -228,6 +254,7 @@ class Player:
             payment=story.payment,
             paperless=story.paperless,
             site_since=story.site_since,
+            options=story.options,
             demand_history=tuple(int(half_up(kw)) for kw in story.demand_history),
         )
 
@@ -265,6 +292,7 @@ def play(scenario: Scenario, path: Path) -> list[Player]:
     ]
     start = min([*days, scenario.until])
     retailer = set_up(scenario, path.parent, ACTOR, start)
+    market = SpotMarket(scenario, path.parent, ACTOR)
     half_hours = cache(lambda name: read_half_hours(path.parent / name))
     players = [
         Player(story, serial, retailer, half_hours)
@@ -281,6 +309,7 @@ def play(scenario: Scenario, path: Path) -> list[Player]:
         for step in player.story.events:
             steps[step.date].append((player, step))
     for day in Period(start, scenario.until + ONE_DAY):
+        market.publish(day, is_busy=bool(steps[day]))
         for player, step in steps[day]:
             player.act(step)
         while complete_cycle(request_cycle(day=day, actor=ACTOR, today=day)).held and _confirm_readings(day):

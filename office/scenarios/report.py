@@ -1,20 +1,21 @@
 """What became of each contract of a scenario."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
-from django.db.models import Sum
+from django.db.models import QuerySet, Sum
 from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 from tabulate import tabulate
 
-from billing.figures import yen
 from billing.holds import reason_for
 from billing.items import EXTRAS
 from billing.ledger import account_total
 from billing.models import Account, BillingAccount, Invoice, Item
 from billing.wording import explain
+from contracts.figures import yen
 from contracts.operations.renewal import term_on
 from notices.models import Kind, Notice
 from office.scenarios.play import Player
@@ -64,9 +65,7 @@ def _outcome(player: Player, until: date) -> dict[str, Any]:
         "bills": [_bill(invoice) for invoice in invoices],
         "held": reason_for(held) if held else None,
         "balance": account_total(contract, Account.RECEIVABLE) if contract else 0,
-        "extras": {
-            kind: int(yen) for kind, yen in extras.values_list("kind").annotate(sum=Sum("yen")) if yen
-        },
+        "extras": _by_kind(extras),
         "deposit_held": -account_total(contract, Account.DEPOSITS) if contract else 0,
         "deposit_refund_by": str(day) if contract and (day := refund_by(contract)) else None,
         "notices": [
@@ -77,6 +76,14 @@ def _outcome(player: Player, until: date) -> dict[str, Any]:
         ],
         "refused": player.refused,
     }
+
+
+def _by_kind(extras: QuerySet[Item]) -> dict[str, int]:
+    """A plan's leaving fee counts as early termination, with or without tax."""
+    totals: Counter[str] = Counter()
+    for kind, total in extras.values_list("kind").annotate(sum=Sum("yen")):
+        totals[Item.Kind.EARLY_TERMINATION.value if kind == Item.Kind.LEAVING_FEE else kind] += int(total)
+    return {kind: total for kind, total in totals.items() if total}
 
 
 def _bill(invoice: Invoice) -> dict[str, Any]:

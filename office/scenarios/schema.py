@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 import yaml
 from django.utils.translation import gettext as _
-from pydantic import Field, NaiveDatetime, ValidationError, model_validator
+from pydantic import Field, NaiveDatetime, StrictBool, StrictInt, ValidationError, model_validator
 
 from contracts.calendar import YEARS, Month
 from contracts.grid import Area, Voltage
@@ -24,6 +24,7 @@ _MAX_VALUES = 5_000_000
 
 Day = Annotated[date, Field(ge=date(YEARS[0], 1, 1), le=date(YEARS[-1], 12, 31))]
 Number = Annotated[Decimal, Field(decimal_places=4)]
+_Options = dict[str, StrictBool | StrictInt | Decimal | str]
 
 
 class Dated(Section):
@@ -58,6 +59,7 @@ class Read(Dated):
     power_factor: Number | None = None
     backup_max_kw: Number | None = None
     backup_kwh: Number | None = None
+    export_kwh: Number | None = None
     agreed: bool = False
 
 
@@ -75,6 +77,19 @@ class UseStandby(Dated):
 class Resize(Dated):
     do: Literal["resize"]
     size: Amount
+    start: Day
+
+
+class ChangePlan(Dated):
+    do: Literal["change_plan"]
+    plan: str
+    size: Amount | None = None
+    start: Day
+
+
+class ChangeOptions(Dated):
+    do: Literal["change_options"]
+    options: _Options = Field(min_length=1)
     start: Day
 
 
@@ -138,6 +153,8 @@ Step = Annotated[
     | Decide
     | Read
     | Resize
+    | ChangePlan
+    | ChangeOptions
     | Terminate
     | SwitchOut
     | AnnouncePrices
@@ -178,6 +195,8 @@ class Story(Section, coerce_numbers_to_str=True):
     events: tuple[Step, ...] = ()
     site_since: Day | None = None
     expected_monthly: int | None = None
+    options: _Options = {}
+    for_business: bool = False
 
     @model_validator(mode="after")
     def _last_day_needs_first(self) -> Self:
@@ -208,6 +227,7 @@ class Indices(Section):
     island: dict[Month, Signed] = {}
     procurement: dict[Month, Procurement] = {}
     capacity: dict[Month, Amount] = {}
+    series: dict[str, dict[Month, Signed]] = {}
     jepx: tuple[str, ...] = ()
 
 

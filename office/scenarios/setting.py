@@ -11,16 +11,16 @@ from audit.trail import Actor
 from billing import models
 from billing.indices import record_index
 from billing.models.indices import Index
+from billing.operations.terms_files import install_file
 from contracts.grid import Area
 from contracts.models import Retailer
 from contracts.operations.setup import example_retailer, install_terms
-from contracts.operations.terms import add_terms
 from contracts.refusals import Refusal
 from office.files.disk import read_file
 from office.files.limits import Unreadable
 from office.files.tables import read_table
+from office.files.terms import beside
 from office.imports.report import Problem
-from office.imports.run import import_files
 from office.imports.usage import half_hour_columns
 from office.scenarios.schema import Indices, Scenario
 
@@ -28,18 +28,18 @@ _PROBLEMS_SHOWN = 20
 
 
 def set_up(scenario: Scenario, folder: Path, actor: Actor, today: date) -> Retailer:
-    """Installs the terms, the retailer and the published figures that a scenario needs."""
+    """Installs the terms, the retailer and the published figures of a scenario, but for spot prices."""
     install_terms(actor=actor, today=today)
     for name in scenario.terms:
-        add_terms(content=read_file(folder / name), file_name=name, actor=actor, today=today)
+        install_file(
+            content=read_file(folder / name), file_name=name, find=beside(folder), actor=actor, today=today
+        )
     retailer = example_retailer(actor=actor, today=today)
     for entry in _entries(scenario.indices, retailer, {story.area for story in scenario.contracts}):
         try:
             record_index(entry=entry, actor=actor, today=today)
         except Refusal as refusal:
             raise Refusal(f"{entry._meta.verbose_name} {entry}: {refusal}") from None
-    files = [(name, read_file(folder / name)) for name in scenario.indices.jepx]
-    _refuse(import_files(kind="jepx", files=files, actor=actor, today=today).problems)
     return retailer
 
 
@@ -57,11 +57,11 @@ def read_half_hours(path: Path) -> dict[tuple[date, int], int]:
             problems += [Problem(str(path), record.row, column, why) for column, why in record.faults]
     except Unreadable as error:
         problems.append(Problem(str(path), error.row, error.column, error.reason))
-    _refuse(problems)
+    refuse_problems(problems)
     return series
 
 
-def _refuse(problems: list[Problem]) -> None:
+def refuse_problems(problems: list[Problem]) -> None:
     if problems:
         raise Refusal("\n".join(map(str, problems[:_PROBLEMS_SHOWN])))
 
@@ -77,5 +77,8 @@ def _entries(indices: Indices, retailer: Retailer, areas: set[Area]) -> Iterator
         yield from (models.IslandUnit(window=month, area=area, unit=unit) for area in areas)
     for month, cost in indices.procurement.items():
         yield models.ProcurementCost(window=month, retailer=retailer, **dict(cost))
+    for name, values in indices.series.items():
+        for month, unit in values.items():
+            yield models.SeriesValue(name=name, bill_month=month, retailer=retailer, unit=unit)
     for month, unit in indices.capacity.items():
         yield models.CapacityUnit(first_bill_month=month, retailer=retailer, unit=unit)

@@ -72,6 +72,7 @@ def apply(request: HttpRequest, key: Key, body: schemas.ApplicationIn) -> Status
                     "price_sheet",
                     "size",
                     "power_kw",
+                    "options",
                     "payment",
                     "paperless",
                 }
@@ -108,12 +109,18 @@ def get_contract(request: HttpRequest, id: Id) -> Contract:
 def _check(body: schemas.ApplicationIn, token: ApiToken) -> None:
     """What the pages ask of an applicant too."""
     today = today_in_japan()
-    on_offer = [
-        (each.offering.terms, each.offering.plan, each.sheet_code)
+    on_offer = {
+        (each.offering.terms, each.offering.plan, each.sheet_code): each
         for each in plans_on_offer(token.retailer, today)
-    ]
-    if (body.terms, body.plan, body.price_sheet) not in on_offer:
+    }
+    if not (offer := on_offer.get((body.terms, body.plan, body.price_sheet))):
         raise Refusal(_("This plan is not on offer."), field="plan")
+    if unknown := [
+        key for key, choice in body.options.items() if choice is not False and key not in offer.options
+    ]:
+        raise Refusal(
+            _("The option “%(name)s” is not on offer with this plan.") % {"name": unknown[0]}, field="options"
+        )
     check_wanted_day(body.kind, body.wanted_day, today)
     if body.payment == PaymentMethod.DEBIT and body.bank_account is None:
         raise Refusal(_("This is blank, and it is needed."), field="bank_account")

@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Annotated, Any
 
 from ninja import Field, Schema
-from pydantic import AfterValidator, ConfigDict
+from pydantic import AfterValidator, ConfigDict, StrictBool
 
 from billing.models import Invoice, Payment
 from billing.wording import explain
@@ -15,6 +15,7 @@ from contracts.models import Application, Consent, PaymentMethod
 from contracts.models.retailer import AccountType
 from office.files import cells
 from portal.forms import fields
+from portal.plans import OnOffer
 
 Text = Annotated[str, Field(max_length=100, pattern=r"^[^\x00-\x1f\x7f]*$")]
 Day = Annotated[date, Field(ge=date(YEARS[0], 1, 1), le=date(YEARS[-1], 12, 31))]
@@ -59,6 +60,9 @@ class ApplicationIn(Strict):
     price_sheet: Text = ""
     size: Number | None = None
     power_kw: Number | None = Field(None, description="Of a low-voltage power contract at the same site.")
+    options: dict[Text, StrictBool | Number] = Field(
+        {}, description="By id: true, or a number.", max_length=50
+    )
     payment: PaymentMethod = PaymentMethod.TRANSFER
     bank_account: BankAccountIn | None = None
     paperless: bool = False
@@ -81,6 +85,7 @@ class ApplicationOut(Agreed):
     kind: str
     plan: str
     size: Decimal | None
+    options: dict[str, str] = {}
     applied_on: date
     wanted_day: date
     decided_on: date | None
@@ -91,6 +96,9 @@ class Version(Schema):
     start_date: date | None
     plan: str
     size: Decimal | None
+    options: dict[str, str] = Field(
+        {}, description='By id: a number, the day since which it is held, or "true".'
+    )
 
 
 class ContractOut(Agreed):
@@ -101,6 +109,13 @@ class ContractOut(Agreed):
     versions: list[Version]
 
 
+class OptionOut(Schema):
+    id: str
+    name: str
+    unit: str | None = Field(description="If it takes a number.")
+    requires: str | None
+
+
 class PlanOut(Schema):
     name: str
     terms: str = Field(validation_alias="offering.terms")
@@ -108,6 +123,21 @@ class PlanOut(Schema):
     price_sheet: str = Field(validation_alias="sheet_code")
     sizes: str
     prices: list[list[str]] = Field(validation_alias="rows")
+    notes: list[str] = Field([], validation_alias="sentences")
+    audience: list[str] = Field([], description="Whom it is for.")
+    options: list[OptionOut] = []
+
+    @staticmethod
+    def resolve_options(offer: OnOffer) -> list[dict[str, Any]]:
+        return [
+            {
+                "id": key,
+                "name": str(each.name),
+                "unit": each.unit,
+                "requires": each.requires and str(each.requires),
+            }
+            for key, each in offer.options.items()
+        ]
 
 
 class ReadingIn(Strict):
@@ -116,6 +146,7 @@ class ReadingIn(Strict):
     kwh: Number | None = None
     max_kw: Number | None = None
     power_factor: Number | None = None
+    export_kwh: Number | None = None
 
 
 class ReadingOut(Schema):
@@ -126,6 +157,7 @@ class ReadingOut(Schema):
     kwh: Decimal | None
     max_kw: Decimal | None
     power_factor: Decimal | None
+    export_kwh: Decimal | None = None
 
 
 class InvoiceOut(Schema):

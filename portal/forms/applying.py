@@ -14,6 +14,8 @@ from contracts.schedule import Schedule
 from contracts.terms.offers import offered_size
 from office.files import cells
 from office.forms.fields import flag_field
+from office.forms.options import check_offered, chosen_options, only_for, option_fields_by_plan
+from portal.forms.declarations import check_declared, declaration_fields
 from portal.forms.fields import (
     Form,
     PaymentFields,
@@ -47,6 +49,12 @@ class PlanFields(Form):
             (key, f"{each.name} ({each.sizes})" if each.sizes else each.name)
             for key, each in self._offers.items()
         ]
+        names = list(self.fields)
+        added = option_fields_by_plan({key: each.options for key, each in self._offers.items()})
+        added |= declaration_fields({key: each.plan for key, each in self._offers.items()})
+        self.fields |= added
+        only_for(self.fields["size"], [key for key, each in self._offers.items() if each.takes_a_size])
+        self.order_fields([*names[: names.index("size") + 1], *added])
 
     @property
     def chosen(self) -> OnOffer:
@@ -56,6 +64,8 @@ class PlanFields(Form):
         if self.cleaned_data.get("plan") and "size" in self.cleaned_data:
             try:
                 offered_size(self.chosen.plan, self.chosen.prices, Voltage.LOW, self.cleaned_data["size"])
+                check_offered(chosen_options(self.cleaned_data), self.chosen.options)
+                check_declared(self.cleaned_data)
             except Refusal as refusal:
                 self.show_refusal(refusal)
 
@@ -135,6 +145,7 @@ def order_of(offer: OnOffer, data: dict[str, Any], person: dict[str, str], **mor
         plan=offer.offering.plan,
         price_sheet=offer.sheet_code,
         size=data["size"],
+        options=chosen_options(data),
         power_kw=data.get("power_kw"),
         wanted_day=data["wanted_day"],
         **more,

@@ -1,15 +1,17 @@
 """What a customer can change, and disputing a bill."""
 
+from contextlib import suppress
 from datetime import date
 from typing import Any
 
 from django import forms
 from django.core.exceptions import ValidationError
 from django.utils.formats import localize
+from django.utils.text import capfirst
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.wording import price_rows
+from billing.wording import options_text, price_rows, price_sentences
 from contracts.calendar import ONE_DAY
 from contracts.grid import Voltage
 from contracts.models import Consent, PaymentMethod
@@ -24,19 +26,46 @@ from contracts.operations.parties import change_customer_details
 from contracts.operations.payment import change_payment
 from contracts.operations.supply import check_live
 from contracts.refusals import Refusal
+from contracts.schedule import Unscheduled
+from contracts.terms.offers import size_unit
+from contracts.terms.options import Option
 from notices.models import StaffTask
 from notices.outbox import particulars
 from notices.staff_tasks import task_for
 from office.files import cells
 from office.forms.fields import day_field, flag_field, prose_field
+from office.forms.options import check_offered, chosen_options, held_as_initial, only_for, option_fields
 from portal.forms.actions import Action
+from portal.forms.declarations import check_declared, declaration_fields
 from portal.forms.fields import PaymentFields, Rows, choice, email_field, phone, typed
 from portal.plans import plans_on_offer
 from workflows.money.corrections import check_can_dispute, take_dispute
 from workflows.supply.changes import change_subscription
+from workflows.supply.choices import check_may_choose
+from workflows.supply.options import change_options, options_on_offer
 
 
-class ChangePlan(Action):
+class _FromADay(Action):
+    def clean_start_date(self) -> date:
+        day: date = self.cleaned_data["start_date"]
+        if not 0 < (day - self.today).days <= 366:
+            raise ValidationError(gettext("Please choose a day from tomorrow to a year ahead."))
+        return day
+
+    def prices_from(self, day: date) -> Rows:
+        """The contract's options and prices of that day, as they now stand."""
+        facts = particulars(self.subject, day)
+        if not (prices := facts.prices_on(day)):
+            return []
+        rows = [(label, price) for label, price in price_rows(facts.terms, facts.plan, prices)]
+        if prices.option_ids:
+            held = options_text(facts.terms, facts.subscription.options) or gettext("None")
+            rows.insert(0, (capfirst(gettext("options")), held))
+        sentences = price_sentences(facts.terms, facts.plan, prices)
+        return rows + ([(gettext("Please note"), "\n".join(sentences))] if sentences else [])
+
+
+class ChangePlan(_FromADay):
     title = _("Change the plan or size")
 
     plan = choice(_("plan"))
@@ -55,7 +84,16 @@ class ChangePlan(Action):
             for each in plans_on_offer(facts.retailer, self.today)
             if each.terms.id == facts.terms.id
             and (each.offering.plan, each.offering.price_sheet) != (own.plan, own.price_sheet)
+            and self._may_choose(each.offering.plan)
         ]
+        self._unit = size_unit(facts.plan, facts.prices_on(self.today))
+        self._others = {str(each.offering.pk): each for each in others}
+        self.fields |= declaration_fields({key: each.plan for key, each in self._others.items()})
+        sized = [key for key, each in self._others.items() if each.takes_a_size]
+        has_size = facts.plan.size.counts and (
+            own.size or not facts.plan.size.measured_below or self.subject.voltage != Voltage.LOW
+        )
+        only_for(self.fields["size"], sized + ["own"] * bool(has_size))
         self._plans = {"own": (own.plan, own.price_sheet)} | {
             str(each.offering.pk): (each.offering.plan, each.offering.price_sheet) for each in others
         }
@@ -66,11 +104,12 @@ class ChangePlan(Action):
         ]
         self.initial = {"plan": "own", "size": own.size}
 
-    def clean_start_date(self) -> date:
-        day: date = self.cleaned_data["start_date"]
-        if not 0 < (day - self.today).days <= 366:
-            raise ValidationError(gettext("Please choose a day from tomorrow to a year ahead."))
-        return day
+    def _may_choose(self, plan: str) -> bool:
+        try:
+            check_may_choose(self.subject, plan, date.max)
+        except Refusal:
+            return False
+        return True
 
     def perform(self) -> Rows:
         contract, (key, size, day) = (
@@ -80,6 +119,13 @@ class ChangePlan(Action):
         plan, sheet = self._plans[key]
         if (size is not None and size <= 0) or (key == "own" and size in (None, self.initial["size"])):
             raise Refusal(gettext("Please choose another plan, or give a new size."), field="size")
+        check_declared(self.cleaned_data)
+        if other := self._others.get(key):
+            size = size if other.takes_a_size else None
+            if size and size == self.initial["size"] and (other.unit == "A") != (self._unit == "A"):
+                raise Refusal(
+                    gettext("This plan needs a size in %(unit)s.") % {"unit": other.unit}, field="size"
+                )
         article = contract.terms.rules.size_change.article
         task_for(contract, StaffTask.Kind.REQUEST, self.today, article, f"{plan} {size or ''} {day}").save()
         if contract.voltage != Voltage.LOW:
@@ -100,11 +146,48 @@ class ChangePlan(Action):
             actor=self.actor,
             today=self.today,
         )
-        facts = particulars(contract, day)
-        prices = facts.prices_on(day)
-        return [
-            (label, price) for label, price in (price_rows(facts.terms, facts.plan, prices) if prices else ())
-        ]
+        return self.prices_from(day)
+
+
+class ChangeOptions(_FromADay):
+    title = _("Change my options")
+    explanation = _("A change inside a month of use counts for its share of the days.")
+
+    start_date = day_field(_("start date"))
+
+    @staticmethod
+    def offered(contract: Any, today: date) -> dict[str, Option]:
+        return {
+            key: each
+            for key, each in options_on_offer(contract, today).items()
+            if each.chosen_by == "customer"
+        }
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        check_live(subject)
+        if not cls.offered(subject, today):
+            raise Refusal(gettext("This plan has no options."))
+
+    def prepare(self) -> None:
+        self._offered = self.offered(self.subject, self.today)
+        self.fields = option_fields(self._offered) | self.fields
+        self.initial = held_as_initial(list(self.subject.versions.all())[-1].options, self._offered)
+        with suppress(Unscheduled):
+            self.initial["start_date"] = self.subject.supply_point.schedule.next_after(self.today)
+
+    def perform(self) -> Rows:
+        chosen, day = chosen_options(self.cleaned_data), self.cleaned_data["start_date"]
+        check_offered(chosen, self._offered)
+        change_options(
+            contract=self.subject,
+            start_date=day,
+            options=chosen,
+            decided_by="customer",
+            actor=self.actor,
+            today=self.today,
+        )
+        return self.prices_from(day)
 
 
 class ChangePayment(PaymentFields, Action):

@@ -36,6 +36,8 @@ class Form(forms.Form):
         found = []
         for name, field_ in self.fields.items():
             value = self.cleaned_data.get(name)
+            if "data-only-for" in field_.widget.attrs and not value:
+                continue
             if isinstance(field_, forms.BooleanField):
                 value = gettext("Yes") if value else gettext("No")
             elif isinstance(field_, forms.ChoiceField):

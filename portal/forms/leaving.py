@@ -11,12 +11,12 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from billing.comparison import compare
-from billing.figures import yen
 from billing.issuing import extra_line
-from billing.leaving import Exit, has_fees, standing_exit
+from billing.leaving import Exit, flat_fees, has_formula_fees, standing_exit
 from billing.quotes import quote
-from billing.wording import explain, price_comparison
+from billing.wording import Explained, explain, price_comparison
 from contracts.calendar import ONE_DAY
+from contracts.figures import paragraph, yen
 from contracts.grid import Voltage
 from contracts.models import Application, Contract, Ending, PaymentMethod, Repricing
 from contracts.refusals import Refusal
@@ -53,16 +53,17 @@ def _ending_rows(contract: Contract, today: date) -> Rows:
         rows += [
             (gettext("Owed now"), yen(found.balance)),
             (gettext("Estimate for the days not yet billed"), yen(found.estimate)),
-            *(
-                (fee.label, f"{yen(item.yen)} = {fee.formula} [{fee.article}]")
-                for fee, item in zip(fees, found.fees, strict=True)
-            ),
+            *((fee.label, _fee_text(item.yen, fee)) for fee, item in zip(fees, found.fees, strict=True)),
             *([] if fees else [(gettext("Fees for leaving"), gettext("None"))]),
             *([(gettext("Deposits held"), yen(-found.deposit))] if found.deposit else []),
             (gettext("Estimated settlement"), yen(found.net)),
         ]
         return rows
-    if has_fees(contract) and ending.ground not in Ending.FREE:
+    if exit_ and exit_.ground in Ending.BY_CUSTOMER:
+        rows += [
+            (gettext("Leaving fee"), yen(fee.yen)) for fee in flat_fees(contract, exit_.last_day).values()
+        ]
+    if has_formula_fees(contract) and ending.ground not in Ending.FREE:
         rows.append(
             (
                 gettext("Fees for leaving"),
@@ -70,6 +71,11 @@ def _ending_rows(contract: Contract, today: date) -> Rows:
             )
         )
     return rows
+
+
+def _fee_text(amount: int, fee: Explained) -> str:
+    working = f"= {fee.formula}" if fee.formula else paragraph(fee.notes)
+    return f"{yen(amount)} {working} [{fee.article}]"
 
 
 class Leave(Action):
@@ -202,7 +208,13 @@ class OptOut(Action):
         bills = [each for each in compared if each.customer_id == self.subject.customer_id]
         self.shown = {
             "change": row,
-            "prices": price_comparison(terms, terms.plans[row.plan], row.old, row.new)
+            "prices": price_comparison(
+                terms,
+                terms.plans[row.plan],
+                row.old,
+                row.new,
+                row.change.terms.rules if row.printed else None,
+            )
             if row.old and row.new
             else [],
             "bills": bills,

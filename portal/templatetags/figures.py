@@ -1,8 +1,8 @@
 from django import template
 from django.utils.formats import date_format
 
-from billing.figures import number, yen
 from contracts.calendar import Month
+from contracts.figures import number, yen
 
 register = template.Library()
 register.filter("number", number)

@@ -33,6 +33,7 @@ from portal.visits import Visit, signed_in
 ACTIONS: dict[str, dict[str, type[Action]]] = {
     "contracts": {
         "plan": changes.ChangePlan,
+        "options": changes.ChangeOptions,
         "payment": changes.ChangePayment,
         "move": leaving.MoveHouse,
         "opt-out": leaving.OptOut,

@@ -17,7 +17,13 @@ from contracts.clock import today_in_japan
 from contracts.grid import Voltage, area_of
 from contracts.models import Application, PaymentMethod
 from contracts.refusals import Refusal
-from contracts.terms.offers import check_joint_size, check_place, check_site
+from contracts.terms.offers import (
+    check_joint_size,
+    check_open_to,
+    check_place,
+    check_site,
+    check_sold_on_the_web,
+)
 from notices.documents.blocks import Document
 from notices.documents.rendering import document_of
 from office.models import UsedToken
@@ -55,7 +61,7 @@ class _Draft:
         return form
 
     def keep(self, step: str) -> None:
-        self.typed[step] = {name: self.request.POST.get(name, "")[:300] for name in STEPS[step].base_fields}
+        self.typed[step] = {name: self.request.POST.get(name, "")[:300] for name in self.forms[step].fields}
         self.request.session["apply"] = self.typed
         self._read()
 
@@ -76,9 +82,12 @@ class _Draft:
         assert isinstance(plan, PlanStep)
         if step == "site":
             check_site(plan.chosen.terms, area_of(data["supply_point"]), Voltage.LOW)
+            check_open_to(plan.chosen.plan, area_of(data["supply_point"]), Voltage.LOW, is_new=True)
             check_place(plan.chosen.terms, area_of(data["supply_point"]), data["address"])
             check_joint_size(plan.chosen.plan, data["size"], data.get("power_kw"), excepted=False)
             check_wanted_day(data["kind"], data["wanted_day"], self.today)
+        if step == "you":
+            check_sold_on_the_web(plan.chosen.plan, is_business=data["for_business"])
         if step == "consent" and data["paperless"] and not data["consent_electronic"]:
             raise Refusal(_("You chose bills by e-mail, which needs this."), field="consent_electronic")
 

@@ -9,11 +9,11 @@ from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
-from billing.figures import number
 from billing.items import payable, with_open_yen
 from billing.models import Allocation, Deposit, Invoice, Item, Payment, Refund
 from billing.rating.lines import Kind as LineKind
-from billing.wording import explain
+from billing.wording import component_kind, explain
+from contracts.figures import number
 from notices.documents.blocks import Document, block, day_text
 from notices.documents.rendering import document_pdf
 from notices.invoice import invoice_pdf
@@ -39,6 +39,8 @@ _PLAIN_WORDS: dict[str, StrOrPromise] = {
         (LineKind.STANDBY, LineKind.STANDBY_ENERGY), _("For supply while your own generation is out.")
     ),
     LineKind.CAPACITY: _("Your share of keeping enough power stations available."),
+    LineKind.MINIMUM: _("It brings a month of little use up to your plan's minimum."),
+    LineKind.FEE: _("A fee in your contract."),
     LineKind.SUBSIDY: _("The government's support, taken off your bill."),
     LineKind.DISCOUNT: _("A discount in your contract."),
     LineKind.PAPERLESS: _("A discount for taking your bills without paper."),
@@ -116,12 +118,15 @@ def bill(visit: Visit, pk: int) -> HttpResponse:
     return visit.page(
         "bill",
         invoice=invoice,
-        lines=[(explain(line), _PLAIN_WORDS[line.kind]) for line in invoice.lines.all()],
+        lines=[
+            (explain(line), component_kind(line).PLAIN_WORDS or _PLAIN_WORDS[line.kind])
+            for line in invoice.lines.all()
+        ],
         tax=invoice.tax + invoice.extras_tax,
         rules=invoice.terms.rules,
         paid=_paid(invoice),
         open_items=payable(invoice.items.all()),
-        corrections=invoice.consequences.filter(kind=Item.Kind.CORRECTION),
+        corrections=invoice.consequences.filter(kind__in=(Item.Kind.CORRECTION, Item.Kind.SOLAR_PURCHASE)),
         disputes=invoice.disputes.all(),
         actions=offered("invoices", invoice, visit.today),
     )

@@ -11,7 +11,7 @@ from django.utils.translation import gettext as _
 
 from billing.items import open_total, payable
 from billing.models import Deposit
-from billing.wording import price_rows
+from billing.wording import options_text, price_rows, price_sentences
 from contracts.models import Application, Contract, Retailer
 from contracts.rounding import plain
 from contracts.terms.offers import size_unit
@@ -71,6 +71,8 @@ def site(visit: Visit, pk: int) -> HttpResponse:
         plan=(own.price_sheet.name if own.price_sheet else "") or facts.plan.name,
         size=own.size and f"{plain(own.size)} {size_unit(facts.plan, prices)}",
         prices=price_rows(facts.terms, facts.plan, prices) if prices else (),
+        sentences=price_sentences(facts.terms, facts.plan, prices) if prices else (),
+        options=options_text(facts.terms, own.options),
     )
 
 

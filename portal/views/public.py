@@ -48,12 +48,10 @@ def plans(request: HttpRequest) -> HttpResponse:
     )
     area = form.fields["area"]
     assert isinstance(area, forms.ChoiceField)
-    area.choices = [
-        (each.value, each.label) for each in Area if any(each in offer.terms.areas for offer in offers)
-    ]
+    area.choices = [(each.value, each.label) for each in Area if any(each in offer.areas for offer in offers)]
     cards: list[dict[str, Any]] = [{"offer": offer} for offer in offers]
     if form.is_valid():
-        cards = [card for card in cards if form.cleaned_data["area"] in card["offer"].terms.areas]
+        cards = [card for card in cards if form.cleaned_data["area"] in card["offer"].areas]
         for card in cards:
             card["estimate"] = found = estimate(card["offer"], today=today, **form.cleaned_data)
             card["lines"] = [explain(line) for line in found.bill.lines] if found else []

@@ -166,6 +166,9 @@ def test_every_message_has_its_japanese():
     wrong = [
         m.id
         for m in messages
-        if m.fuzzy or not m.string or set(placeholders.findall(m.id)) != set(placeholders.findall(m.string))
+        for english, japanese in [(m.id[0], m.string[0]) if m.pluralizable else (m.id, m.string)]
+        if m.fuzzy
+        or not japanese
+        or set(placeholders.findall(english)) != set(placeholders.findall(japanese))
     ]
     assert wrong == []

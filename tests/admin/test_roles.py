@@ -52,14 +52,14 @@ MAY = {
         contract/object contract/relief contract/revoke-relief contract/standby contract/term
         contract/cancel contract/cool-off contract/decline contract/notice contract/move contract/switch-out
         contract/end contract/postpone contract/withdraw-ending contract/own-notice
-        contract/site-power contract/conditions customer/advertising*
+        contract/options contract/site-power contract/conditions customer/advertising*
     """,
     "billing": f"""
         {EVERYONES} cyclerun/* importedfile/* reading/* heldbill/* standbyuse/* supplypoint/* pricesheet/*
         invoice/dispute dispute/* curtailment/* *unit/add fuelprices/add procurementcost/add
         termsedition/revision pricechange/add pricechange/announce pricechange/withdraw
         contract/price-change contract/standby contract/cost contract/theft contract/certificate
-        contract/*earlier-bill offdays/add inheritance/*
+        contract/*earlier-bill offdays/add seriesvalue/add inheritance/*
     """,
     "collections": f"""
         {EVERYONES} payment/* bankorder/* refund/* deposit/* item/* importedfile/* gridrequest/*

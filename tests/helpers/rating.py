@@ -15,6 +15,7 @@ KYUDEN_NEXT_LV = TERMS["kyuden-next-lv"]
 FURUNAVI_HV = TERMS["furunavi-hv"]
 EREX_KINKI_LV = TERMS["erex-kinki-lv"]
 IWAMI_HV = TERMS["iwami-hv"]
+STARTER_LV = TERMS["starter-lv"]
 
 # Figures at which no adjustment moves the bill.
 NEUTRAL = {
@@ -24,6 +25,7 @@ NEUTRAL = {
     "procurement": {"cost": 12, "low": 10, "high": 14},
     "island": {"unit": 0},
     "capacity": {"unit": 0},
+    "series": {"unit": 0},
 }
 NEUTRAL_COAL = {EREX_KINKI_LV.id: 40924, IWAMI_HV.id: 34873}  # × 0.6231 ≈ 25,500 and × 1.2015 ≈ 41,900
 

@@ -76,7 +76,7 @@ def test_a_sixth_retailers_terms_bill_from_a_data_file_alone(retailer):
 
 def test_no_code_names_a_retailers_terms():
     ids = [path.stem for path in shipped_files()]
-    assert len(ids) == 5
+    assert len(ids) == 6
     packages = ("audit", "billing", "config", "contracts", "notices", "office", "portal", "workflows")
     sources = [
         path for package in packages for path in (ROOT / package).rglob("*.py") if path.parent.name != "demo"
@@ -95,7 +95,7 @@ def test_no_code_names_a_retailers_terms():
         ("{ price = 28.00 }", "{ up_to = 300, price = 28 }", "The last tier must have no limit"),
         ("included_kwh = 10", "included_kwh = 100", "The tiers overlap"),
         ("lag_months = 3", "lag_month = 3", "line 57, column 1, adjustments[1].lag_month: Unknown key"),
-        ("days = 28,", "days = 28, weeks = 4,", "line 17, column 1, proration.weeks: Unknown key"),
+        ("days = 28,", "days = 28, weeks = 4,", "line 17, column 62, proration.weeks: Unknown key"),
         ('rounding = { article = "6" }', "", "rounding: This key is required"),
         ("price = 21.00", "price = -21.00", "greater than or equal to 0"),
         ("price = 21.00", "price = nan", "finite number"),

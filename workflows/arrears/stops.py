@@ -7,10 +7,10 @@ from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, save_with_history
-from billing.figures import yen as yen_text
 from billing.grounds import chased, checked_ground
 from billing.items import open_total, overdue
 from billing.models import Item
+from contracts.figures import yen as yen_text
 from contracts.models import Contract, GridRequest, Stop
 from contracts.operations.locks import locked, locked_with_siblings
 from contracts.refusals import Refusal

@@ -6,7 +6,7 @@ from datetime import date
 from audit.trail import Actor
 from billing.drafts import Draft
 from billing.invoicing import Billed
-from billing.leaving import has_fees, may_lower_in
+from billing.leaving import has_formula_fees, may_lower_in
 from billing.rating.lines import Kind
 from notices.deadlines import refresh_deadlines
 from notices.models import StaffTask
@@ -33,7 +33,7 @@ def _may_lack(draft: Draft) -> bool:
     """Whether the bill may bring a fee over periods that an earlier system billed."""
     contract = draft.contract
     return (
-        has_fees(contract)
+        has_formula_fees(contract)
         and contract.account.billed_from > contract.claimed_from
         and (draft.facts.is_final or may_lower_in(contract, draft.facts.period))
     )

@@ -10,12 +10,12 @@ from django.utils.translation import gettext as _
 from audit.bulk import insert
 from audit.trail import Actor, event, save_with_history
 from billing.allocation import set_against, settle
-from billing.figures import yen as yen_text
 from billing.items import EXTRAS, new_item, open_total, overdue, payable, post
 from billing.ledger import account_total, entries
 from billing.models import Account, Deposit, Item, Refund, Settlement
 from billing.position import bears_interest, position_of
 from contracts.calendar import ONE_DAY
+from contracts.figures import yen as yen_text
 from contracts.models import Contract
 from contracts.operations.locks import locked, locked_with_siblings
 from contracts.operations.supply import check_live

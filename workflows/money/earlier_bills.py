@@ -6,7 +6,7 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, delete_with_history, save_with_history
-from billing.leaving import has_fees
+from billing.leaving import has_formula_fees
 from billing.models import EarlierBill
 from billing.past_supply import PastSupply
 from contracts.calendar import Period
@@ -26,7 +26,7 @@ def earlier_days(contract: Contract) -> Period:
     days = Period(contract.claimed_from, PastSupply(contract).billed_from)
     if not days.days:
         raise Refusal(_("No earlier system billed this contract."))
-    if not has_fees(contract):
+    if not has_formula_fees(contract):
         raise Refusal(_("These terms have no fee that rests on earlier bills."))
     return days
 

@@ -53,11 +53,11 @@ def record_sheet_prices(
 
 
 def _add_prices(sheet: PriceSheet, prices: Prices, start_date: date, actor: Actor, today: date) -> None:
-    if prices.basic_by_size:
+    if prices.listed_sizes:
         sizes = set(
             ContractVersion.objects.filter(price_sheet=sheet).values_list("size", flat=True).distinct()
         )
-        if lacking := sorted(size for size in sizes if size is not None and size not in prices.basic_by_size):
+        if lacking := sorted(size for size in sizes if size is not None and size not in prices.listed_sizes):
             raise Refusal(
                 _("Contracts on this sheet have the size %(size)s, which these prices lack.")
                 % {"size": lacking[0]},
@@ -136,7 +136,12 @@ def set_own_prices(contract: Contract, prices: Prices, start_date: date, actor: 
         return
     if day > (current.start_date or contract.claimed_from):
         onward[0] = ContractVersion(
-            contract=contract, start_date=day, plan=current.plan, size=current.size, price_sheet=before
+            contract=contract,
+            start_date=day,
+            plan=current.plan,
+            size=current.size,
+            price_sheet=before,
+            options=current.options,
         )
     plan = contract.terms.rules.plans[current.plan]
     for version in onward:

@@ -22,7 +22,7 @@ from contracts.pricing import PriceBook, version_on
 from contracts.refusals import Refusal, check_transition
 from contracts.terms.offers import plan_of
 from contracts.terms.prices import Prices
-from contracts.terms.repricing import Basis, changed_prices, check_in_time, lowers_any
+from contracts.terms.repricing import Basis, changed_prices, changes_only_energy, check_in_time, lowers_any
 from notices.deadlines import refresh_deadlines
 from notices.documents import repricing
 from notices.documents.particulars import Particulars, for_documents
@@ -225,7 +225,7 @@ def _check_lasts(contract: Contract, start_date: date) -> None:
 def _priced(change: PriceChange, parts: dict[str, Any], follows_incumbent: bool) -> PriceChange:
     if not parts:
         raise Refusal(_("Give at least one price that changes."))
-    if follows_incumbent and not parts.keys() <= {"energy", "tiers"}:
+    if follows_incumbent and not changes_only_energy(change.terms.rules.plans[change.plan].prices, parts):
         raise Refusal(
             _("Only energy prices can follow the incumbent's."),
             field="follows_incumbent",

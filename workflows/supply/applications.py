@@ -18,7 +18,7 @@ from contracts.operations.orders import Catalogue, Order
 from contracts.operations.parties import Parties
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
-from contracts.terms.offers import check_place
+from contracts.terms.offers import check_meant_for, check_place, check_sold_on_the_web
 from contracts.terms.schema import Terms
 from notices.deadlines import refresh_deadlines
 from notices.documents import letters
@@ -65,6 +65,7 @@ def take_application(
         plan=order.plan,
         size=offer.size,
         price_sheet=parties.sheet_of(offer),
+        options=offer.options,
         kind=kind.value,
         applied_on=today,
         channel=sale.channel.value,
@@ -121,7 +122,11 @@ def accept_application(*, application: Application, despite: str = "", actor: Ac
         raise Refusal("\n".join(reasons), field="despite", article=rule.refusal_article)
     save_with_history(contract, actor, today)
     version = ContractVersion(
-        contract=contract, plan=application.plan, size=application.size, price_sheet=application.price_sheet
+        contract=contract,
+        plan=application.plan,
+        size=application.size,
+        price_sheet=application.price_sheet,
+        options=application.options,
     )
     save_with_history(version, actor, today)
     application.accept(contract=contract, today=today)
@@ -211,6 +216,9 @@ def _check_sale(application: Application, sale: Sale, terms: Terms) -> None:
             field="consent_antisocial",
             article=rule.antisocial_article or rule.refusal_article,
         )
+    plan = terms.plans[application.plan]
+    check = check_sold_on_the_web if sale.channel == Application.Channel.WEB else check_meant_for
+    check(plan, is_business=application.for_business)
     if application.paperless:
         check_paperless({*sale.consents, *standing_consents([customer.pk])[customer.pk]})
     if application.may_cool_off:

@@ -1,5 +1,6 @@
 """Agreed changes to a contract. One that is recorded after its days were billed corrects those bills."""
 
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 from itertools import pairwise
@@ -20,13 +21,15 @@ from contracts.pricing import version_on
 from contracts.refusals import Refusal, check_not_future
 from contracts.rounding import half_up
 from contracts.schedule import refusing_gaps
-from contracts.terms.offers import check_joint_size, offered_size, plan_of
+from contracts.terms.offers import check_joint_size, check_open_to, offered_size, plan_of
+from contracts.terms.options import Choice
 from contracts.terms.repricing import Basis
 from contracts.terms.resizing import check_size_notice
 from notices.documents import letters
 from notices.models import StaffTask
 from notices.outbox import issue, particulars
 from workflows.consequences.step import follow_facts_of
+from workflows.supply.choices import check_may_choose, check_no_fee_is_escaped, options_from
 
 
 @transaction.atomic
@@ -40,13 +43,15 @@ def change_subscription(
     reduced_kw: int | None = None,
     added_kw: int | None = None,
     asked_on: date | None = None,
+    options: Mapping[str, Choice] | None = None,
     actor: Actor,
     today: date,
 ) -> None:
-    """Changes a contract's plan, size and price sheet from a day on.
+    """Changes a contract's plan, size, price sheet and options from a day on.
 
     A change inside a cycle splits its bill. Give `asked_on` for a customer's request that must keep the
-    terms' notice, and none for an agreed change.
+    terms' notice, and none for an agreed change. Without `options`, the contract keeps those of its own
+    that the plan offers.
     """
     contract = locked_with_siblings(contract)
     if contract.state == Contract.State.CANCELLED:
@@ -76,8 +81,13 @@ def change_subscription(
     size = offered_size(offered, prices, Voltage(contract.voltage), size, excepted=contract.size_exception)
     if not contract.size_exception:
         check_joint_size(offered, size, contract.power_kw, excepted=False)
+    if plan != current.plan:
+        check_open_to(offered, contract.supply_point.area, Voltage(contract.voltage), is_new=bool(asked_on))
+    held = options_from(contract, start_date, prices, options)
     if asked_on:
         check_not_future(asked_on, today, "asked_on")
+        check_may_choose(contract, plan, start_date)
+        check_no_fee_is_escaped(contract, start_date, prices, held)
         lowers_since = _lowers_since(contract, start_date, size, reduced_kw)
         with refusing_gaps("start_date"):
             schedule = contract.supply_point.schedule
@@ -109,7 +119,7 @@ def change_subscription(
         contract=contract, start_date=day
     )
     version.plan, version.size, version.price_sheet, version.reduced_kw = plan, size, price_sheet, reduced_kw
-    version.added_kw = added_kw
+    version.added_kw, version.options = added_kw, held
     save_with_history(version, actor, today)
     contract_event(
         "contract.subscription_changed",
@@ -124,6 +134,7 @@ def change_subscription(
         price_sheet=version.price_sheet_id,
         reduced_kw=reduced_kw,
         asked_on=asked_on,
+        **({"options": held} if held or earlier.options else {}),
     ).save()
     reviewed = (StaffTask.Kind.EXCESS, StaffTask.Kind.NEGOTIATE_KW)
     contract.tasks.filter(kind__in=reviewed if size else (), done_on=None).update(done_on=today)

@@ -97,7 +97,9 @@ class _Book:
         if order.wanted_day < self._today:
             contract.start_supply()
         sheet = self._parties.sheet_of(offer, priced_on=entry.billed_from)
-        version = ContractVersion(contract=contract, plan=order.plan, size=offer.size, price_sheet=sheet)
+        version = ContractVersion(
+            contract=contract, plan=order.plan, size=offer.size, price_sheet=sheet, options=offer.options
+        )
         self._new.append((contract, version, entry))
         self._on_point[order.supply_point].append(contract)
         self._particulars[key] = given
@@ -228,6 +230,7 @@ def _given(entry: BookEntry, offer: Offer) -> dict[str, Any]:
         "voltage": offer.voltage.value,
         "price_sheet": order.price_sheet,
         "prices": order.prices,
+        "options": offer.options,
         "payment": order.payment.value if order.payment != PaymentMethod.TRANSFER else "",  # the default
         "paperless": order.paperless,
         "demand_history": list(order.demand_history),
@@ -253,6 +256,7 @@ def _stored(contract: Contract, opening: dict[tuple[int | None, str], int]) -> d
         "voltage": contract.voltage,
         "price_sheet": sheet.code if sheet else "",
         "prices": sheet.versions.all()[0].prices if sheet and not sheet.code else None,
+        "options": version.options,
         "payment": contract.payment,
         "paperless": contract.paperless,
         "demand_history": contract.demand_history,

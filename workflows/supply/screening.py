@@ -9,8 +9,8 @@ from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from audit.models import PersonalDetails
-from billing.figures import yen
 from billing.items import open_total, overdue
+from contracts.figures import yen
 from contracts.models import Application, Contract, Ending, Termination
 from contracts.places import prefecture_of
 from contracts.rounding import plain

@@ -7,14 +7,16 @@ from django.utils.translation import gettext_lazy as _
 
 from audit.models import PersonalDetails
 from contracts.grid import Voltage
-from contracts.models import Agent, Application, Consent, PaymentMethod, PriceSheet, Retailer
+from contracts.models import Agent, Application, Consent, PaymentMethod, PriceSheet, Retailer, TermsEdition
 from contracts.operations.orders import Order, check_sheet
 from contracts.schedule import Schedule
+from contracts.terms.offers import options_of
 from office.admin.forms.parties import PaymentForm, PersonForm, consent_fields, ticked_consents
 from office.admin.forms.prices import plan_choices
 from office.files import cells
 from office.forms.fields import CellField, day_field, flag_field
 from office.forms.operation import Done
+from office.forms.options import check_offered, chosen_options, option_fields_by_plan
 from workflows.succession import move_house
 from workflows.supply.applications import Sale, take_application
 from workflows.supply.endings import check_can_be_left
@@ -83,7 +85,18 @@ class SiteForm(PaymentForm):
     for_business = flag_field(_("for a business"), help_text=_("A business cannot cool off."))
 
     def prepare(self) -> None:
-        self.order_fields([name for name in self.fields if name not in PaymentForm.base_fields])
+        self._options = {
+            f"{edition.slug}/{plan_id}": options_of(edition.rules, plan.prices)
+            for edition in TermsEdition.objects.all()
+            for plan_id, plan in edition.rules.plans.items()
+        }
+        names, options = (
+            [name for name in self.fields if name not in PaymentForm.base_fields],
+            option_fields_by_plan(self._options),
+        )
+        self.fields |= options
+        after_size = names.index("size") + 1
+        self.order_fields([*names[:after_size], *options, *names[after_size:]])
         self.fields |= consent_fields(Consent.Kind)
         self.fields["handed_over"] = flag_field(
             _("The document before contract is handed over today"),
@@ -103,6 +116,7 @@ class SiteForm(PaymentForm):
         data = self.cleaned_data
         terms, plan = data["plan"].split("/")
         size, unit = data["size"] or (None, "")
+        check_offered(chosen_options(data), self._options[data["plan"]])
         if (sheet := data["price_sheet"]) and sheet.retailer != retailer:
             check_sheet(sheet, retailer.pk, terms, plan)
         return Order(
@@ -129,6 +143,7 @@ class SiteForm(PaymentForm):
             site_since=data["site_since"],
             power_kw=data["power_kw"],
             size_exception=data["size_exception"],
+            options=chosen_options(data),
         )
 
 

@@ -4,7 +4,7 @@ from typing import Any
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.figures import yen
+from contracts.figures import yen
 from contracts.refusals import check_transition
 from office import stored_forms
 from office.forms.operation import Done, OperationForm

@@ -311,7 +311,7 @@ class RecordContractPrices(ReachingBack, PricesForm):
             dated,
             max([self.today, *(entry.start_date for entry in dated)]),
         )
-        self.offer_bands([contract.terms.rules], current)
+        self.offer_prices(contract.terms.rules, version.plan, current)
         if current is None:
             self.initial["start_date"] = contract.claimed_from
             del self.fields["agreed"]

@@ -9,12 +9,12 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from billing import quotes
-from billing.figures import yen as yen_text
 from billing.issuing import extra_line
 from billing.items import open_total, payable
 from billing.leaving import Exit, standing_exit
 from billing.models import Item
 from billing.wording import explain
+from contracts.figures import yen as yen_text
 from contracts.models import Ending
 from contracts.refusals import Refusal, check_transition
 from contracts.terms.deadlines import earliest_last_day

@@ -37,6 +37,7 @@ KINDS = {
     "procurement": _("procurement costs"),
     "capacity": _("capacity units"),
     "adjustment": _("price sheets' adjustment units"),
+    "series": _("values of series"),
 }
 
 

@@ -6,13 +6,15 @@ from django.conf import settings
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from contracts.calendar import business_days_after
+from contracts.calendar import ONE_DAY, business_days_after
 from contracts.models import Contract, PriceSheet, Retailer, TermsEdition
 from contracts.operations.supply import check_live
+from contracts.pricing import PriceBook
 from contracts.refusals import Refusal, check_transition
 from contracts.terms.lifecycle import OptOutBefore
 from contracts.terms.repricing import Basis, Right, earliest_start
 from contracts.terms.schema import Terms
+from notices.outbox import particulars
 from office.admin.forms.contracts import ContractForm
 from office.admin.forms.prices import PricesForm, plan_choices
 from office.forms.fields import day_field, flag_field, prose_field
@@ -31,10 +33,10 @@ class DraftForm(PricesForm):
     follows_incumbent = flag_field(_("Energy prices follow the incumbent's"))
 
     def offer(self, all_terms: list[Terms]) -> None:
-        self.offer_bands(all_terms)
+        """Adds what a draft needs beside its prices' fields."""
         self.warnings = [gettext("Fill in only the prices that change.")]
         self.fields["reason"] = prose_field(_("explanation for customers"), 4000)
-        del self.fields["size_unit"]
+        self.fields.pop("size_unit", None)
         if not any(terms.new_prices.incumbent_article for terms in all_terms):
             del self.fields["follows_incumbent"]
         if len(all_terms) == 1:
@@ -69,6 +71,7 @@ class DraftPlanPrices(DraftForm):
     )
 
     def prepare(self) -> None:
+        self.offer_chosen_plan()
         self.offer([edition.rules for edition in TermsEdition.objects.all()])
 
     def perform(self) -> Done:
@@ -89,7 +92,10 @@ class DraftSheetPrices(DraftForm):
             raise Refusal(gettext("A contract's own prices are changed on the contract."))
 
     def prepare(self) -> None:
-        self.offer([self.subject.terms.rules])
+        sheet, terms = self.subject, self.subject.terms.rules
+        dated = PriceBook().listed(sheet.retailer_id, lambda _day: sheet.terms, sheet.plan, sheet)
+        self.offer_prices(terms, sheet.plan, dated[-1].prices, filled_in=False)
+        self.offer([terms])
 
     def perform(self) -> Done:
         sheet = self.subject
@@ -105,7 +111,14 @@ class DraftContractPrices(DraftForm):
         check_live(subject)
 
     def prepare(self) -> None:
-        self.offer([self.subject.terms.rules])
+        facts = particulars(self.subject, date.max - ONE_DAY)
+        self.offer_prices(
+            facts.terms,
+            facts.subscription.plan,
+            facts.dated[-1].prices if facts.dated else None,
+            filled_in=False,
+        )
+        self.offer([facts.terms])
 
     def perform(self) -> Done:
         return Done(

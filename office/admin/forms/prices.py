@@ -8,19 +8,25 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from pydantic import ValidationError
 
+from billing.segments import quoted_prices
 from billing.wording import band_names
-from contracts.models import Retailer, TermsEdition
+from contracts.models import PriceSheet, Retailer, TermsEdition
 from contracts.operations.prices import create_price_sheet
-from contracts.operations.terms import add_terms, edition_for
+from contracts.operations.terms import edition_for
+from contracts.pricing import PriceBook
 from contracts.refusals import Refusal
-from contracts.terms.files import MAX_BYTES
+from contracts.terms.components.base import Figure
 from contracts.terms.prices import Prices
+from contracts.terms.repricing import changed_prices
 from contracts.terms.schema import Terms
-from contracts.terms.values import cause_of
+from contracts.terms.values import Location, cause_of
+from office.admin.forms.terms import AddTerms
 from office.files import cells
 from office.forms.fields import CellField, day_field, flag_field, number_field
 from office.forms.operation import Done, OperationForm
 from workflows.prices.agreed_prices import check_needs_no_notice, record_sheet_prices
+
+__all__ = ["AddPriceSheet", "AddTerms", "PricesForm", "RecordSheetPrices", "plan_choices"]
 
 _PRICE = cells.number("円")
 
@@ -74,8 +80,13 @@ def _further_fields(terms: Terms) -> dict[str, forms.Field]:
     return fields
 
 
+def _figure_field(figure: Figure) -> forms.Field:
+    now = gettext("Now %(value)s.") % {"value": figure.text}
+    return number_field(figure.label, "%" if figure.unit == "%" else "円", help_text=now)
+
+
 class PricesForm(OperationForm):
-    explanation = _("Prices are in yen with tax. Give one kind of basic charge and one kind of energy price.")
+    explanation = _("Prices are in yen with tax, unless a label says otherwise.")
 
     start_date = day_field(_("start date"))
     basic = number_field(_("basic charge for each unit of size"), "円")
@@ -105,8 +116,72 @@ class PricesForm(OperationForm):
     )
     energy_all = number_field(_("or one energy price"), "円")
 
+    _figures: dict[str, Location] = {}  # by field: a component's id, and the figure's path in it
+    _base: Prices | None = None  # the prices whose figures those are
+
+    def offer_prices(
+        self, terms: Terms, plan: str, current: Prices | None, *, filled_in: bool = True
+    ) -> None:
+        """Adds the fields of one plan's prices: each figure of its components, or else the usual ones."""
+        own = terms.plans[plan]
+        base = current if current and current.components else own.prices
+        if not (base and base.components):
+            self.offer_bands([terms], current if filled_in else None)
+            return
+        shorthand = base.stored().keys() - {"components", "calendar"}
+        if shorthand:
+            self.offer_bands([terms], base if filled_in else None)
+        for name in () if shorthand else PricesForm.base_fields.keys() - {"start_date"}:
+            self.fields.pop(name, None)
+        self._base, self._figures, setting = base, {}, terms.setting(own, base)
+        self.warnings = [gettext("A blank price stays as it is.")]
+        for key, component in base.components.items():
+            for figure in component.figures(setting):
+                name = ".".join(map(str, ("figure", key, *figure.path)))
+                self.fields[name], self._figures[name] = _figure_field(figure), (key, *figure.path)
+
+    def offer_chosen_plan(self) -> None:
+        """For a form in which the plan is chosen. A plan of components shows its figures once it is sent."""
+        editions = list(TermsEdition.objects.all())
+        chosen = dict(pair for _title, plans in plan_choices()[1:] for pair in plans)
+        if (value := self.data.get("plan", "")) in chosen:
+            slug, plan = value.split("/")
+            edition = next(row for row in reversed(editions) if row.slug == slug)
+            if edition.rules.plans[plan].components:
+                self.offer_prices(edition.rules, plan, self._listed_now(edition, plan), filled_in=False)
+                self.fields["figures_of"] = forms.CharField(widget=forms.HiddenInput, required=False)
+                self._is_first_sight = self.data.get("figures_of") != value
+                self.data = {**dict(self.data.items()), "figures_of": value}
+                return
+        self.offer_bands(edition.rules for edition in editions)
+
+    def _listed_now(self, edition: TermsEdition, plan: str) -> Prices | None:
+        ids = {name: str(self.data.get(name, "")) for name in ("retailer", "price_sheet")}
+        retailer, sheet = (int(pk) if pk.isdecimal() and len(pk) < 19 else 0 for pk in ids.values())
+        dated = PriceBook().listed(
+            retailer,
+            lambda _day: edition,
+            plan,
+            PriceSheet.objects.filter(pk=sheet, plan=plan, terms__slug=edition.slug).first(),
+        )
+        return quoted_prices(
+            edition.rules, plan, dated, max([self.today, *(entry.start_date for entry in dated)])
+        )
+
+    def clean(self) -> None:
+        if getattr(self, "_is_first_sight", False):
+            self.add_error(
+                None,
+                gettext(
+                    "This plan has prices of its own shape. Fill them in below, and send the form again."
+                ),
+            )
+
     def offer_bands(self, all_terms: Iterable[Terms], current: Prices | None = None) -> None:
         """Adds a field for each band, and for whatever else some of these terms can price."""
+        self.fields["basic"].help_text = gettext(
+            "Give one kind of basic charge and one kind of energy price."
+        )
         all_terms = list(all_terms)
         for band, name in band_names(all_terms).items():
             self.fields[f"energy_{band}"] = number_field(
@@ -133,9 +208,17 @@ class PricesForm(OperationForm):
             name.removeprefix("energy_"): price for name, price in given.items() if name.startswith("energy_")
         }
         given |= {"energy": energy, "basic_by_size": dict(given.get("basic_by_size", ()))}
+        given["components"] = {}
+        for name, (*steps, last) in self._figures.items():
+            table = given["components"]
+            for step in steps if name in given else ():
+                table = table.setdefault(str(step), {})
+            table |= {str(last): given[name]} if name in given else {}
         return {name: given[name] for name in Prices.model_fields if given.get(name, {}) != {}}
 
     def prices(self) -> Prices:
+        if self._base:
+            return changed_prices(self._base, self.parts())
         try:
             return Prices(**self.parts())
         except ValidationError as error:
@@ -161,7 +244,7 @@ class AddPriceSheet(PricesForm):
     )
 
     def prepare(self) -> None:
-        self.offer_bands(edition.rules for edition in TermsEdition.objects.all())
+        self.offer_chosen_plan()
 
     def perform(self) -> Done:
         data = self.cleaned_data
@@ -189,7 +272,7 @@ class RecordSheetPrices(PricesForm):
         check_needs_no_notice(subject)
 
     def prepare(self) -> None:
-        self.offer_bands([self.subject.terms.rules], self.subject.versions.last().prices)
+        self.offer_prices(self.subject.terms.rules, self.subject.plan, self.subject.versions.last().prices)
 
     def perform(self) -> Done:
         record_sheet_prices(
@@ -200,18 +283,3 @@ class RecordSheetPrices(PricesForm):
             today=self.today,
         )
         return Done(gettext("The prices were recorded."))
-
-
-class AddTerms(OperationForm):
-    title = _("Install a terms file")
-    explanation = _("The file is checked and installed. Existing contracts keep their edition.")
-    permission = "contracts.add_termsedition"
-
-    file = forms.FileField(label=_("terms file"))
-
-    def perform(self) -> Done:
-        upload = self.cleaned_data["file"]
-        edition, _change = add_terms(
-            content=upload.read(MAX_BYTES + 1), file_name=upload.name, actor=self.actor, today=self.today
-        )
-        return Done(gettext("%(terms)s is installed.") % {"terms": edition}, edition)

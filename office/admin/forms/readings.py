@@ -12,7 +12,7 @@ from billing.operations.second_person import check_corrections
 from billing.readings import NewReading, confirm_reading, reading_to_confirm, record_reading
 from billing.standby import record_standby, remove_standby, standby_rule
 from billing.wording import band_names
-from contracts.models import Contract, TermsEdition
+from contracts.models import Contract, ContractVersion, TermsEdition
 from contracts.operations.results import Change
 from office.files import cells
 from office.forms.fields import CellField, day_field, flag_field, moment_field, number_field
@@ -36,13 +36,27 @@ class EnterReading(OperationForm):
     power_factor = number_field(_("power factor (percent)"), "%")
     backup_max_kw = number_field(_("backup line's maximum demand (kW)"), "kW")
     backup_kwh = number_field(_("of which on the backup line (kWh)"), "kWh")
+    export_kwh = number_field(
+        _("sent to the grid (kWh)"), "kWh", help_text=_("For a plan that buys solar power.")
+    )
     agreed = forms.BooleanField(label=_("agreed after a meter failure"), required=False)
     received_on = day_field(
         _("received on"), required=False, help_text=_("The day it arrived or was agreed, if not today.")
     )
 
     def prepare(self) -> None:
-        for band, name in band_names(edition.rules for edition in TermsEdition.objects.all()).items():
+        editions = {edition.pk: edition.rules for edition in TermsEdition.objects.all()}
+        names, with_calendars = (
+            band_names(editions.values()),
+            [pk for pk, terms in editions.items() if terms.calendars],
+        )
+        in_use = ContractVersion.objects.filter(contract__terms__in=with_calendars).order_by()
+        for pk, plan_id in in_use.values_list("contract__terms", "plan").distinct():
+            if (plan := editions[pk].plans.get(plan_id)) and (
+                calendar := editions[pk].calendars.get(plan.calendar or "")
+            ):
+                names |= {band: calendar.name_of(band) for band in calendar.bands if band not in names}
+        for band, name in names.items():
             self.fields[f"kwh_{band}"] = number_field(gettext("Band total: %(band)s") % {"band": name}, "kWh")
 
     @transaction.atomic

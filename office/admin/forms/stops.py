@@ -7,9 +7,9 @@ from django import forms
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.figures import yen as yen_text
 from billing.items import open_total
 from billing.models import Item
+from contracts.figures import yen as yen_text
 from contracts.models import Stop
 from contracts.refusals import Refusal
 from office.forms.fields import day_field, flag_field, offer, prose_field

@@ -14,8 +14,8 @@ from django_stubs_ext import StrOrPromise
 
 from audit.models import Event
 from audit.trail import CHANGED, DELETED
-from billing.figures import number
 from billing.models import Item
+from contracts.figures import number
 
 # By the last part of a code, where that is no state of the subject.
 _WHAT: dict[str, StrOrPromise] = {
@@ -60,6 +60,7 @@ _WHAT: dict[str, StrOrPromise] = {
     "lodged": pgettext_lazy("event", "lodged with the grid company"),
     "name_changed": pgettext_lazy("event", "new holder"),
     "noted": pgettext_lazy("event", "note"),
+    "options_changed": pgettext_lazy("event", "options changed"),
     "own_prices": pgettext_lazy("event", "own prices recorded"),
     "password_changed": pgettext_lazy("event", "password changed"),
     "payment_changed": pgettext_lazy("event", "way of paying changed"),
@@ -103,6 +104,7 @@ _KEYS: dict[str, StrOrPromise] = {
     "address": _("IP address"),
     "plan": _("plan"),
     "size": _("size"),
+    "options": _("options"),
     "ground": _("ground"),
     "cause": _("cause"),
     "start_date": _("start date"),

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from django.utils.translation import gettext as _
 
-from billing.figures import number
 from billing.models import Item
 from contracts.chunks import chunked
 from contracts.clock import today_in_japan
+from contracts.figures import number
 from contracts.models import Contract
 from notices.models import StaffTask
 from workflows.consequences.disagreements import Disagreement, disagreements
