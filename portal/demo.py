@@ -16,7 +16,7 @@ def add_demo_login() -> dict[str, str]:
     user.set_password(password)
     user.save()
     shown = (
-        Q(number__in=("10000001", "10000005")) | Q(vulnerable=True) | Q(contract__items__kind="late_interest")
+        Q(number__in=("10000001", "10000005")) | Q(vulnerable=True) | Q(contract__items__kind__in=("late_interest", "solar_purchase"))
     )
     Access.objects.bulk_create(
         Access(user=user, customer=customer) for customer in Customer.objects.filter(shown).distinct()

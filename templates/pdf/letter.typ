@@ -15,8 +15,10 @@
   }
   let rows = if b.rows.len() > 0 {
     let prices = b.rows.all(row => row.last().ends-with("円") or row.last() == "―")
+    let others = b.rows.first().len() - 1
+    let has-long-labels = b.rows.any(row => row.first().clusters().len() > 16)
     table(
-      columns: if prices { (1fr,) + (auto,) * (b.rows.first().len() - 1) } else { (auto, 1fr) },
+      columns: if prices { (1fr,) + (auto,) * others } else { (if has-long-labels { 2fr } else { auto },) + (1fr,) * others },
       align: (column, _) => if prices and column > 0 { right } else { left },
       stroke: (x: none, y: if b.style == "red" { 0.4pt + alarm } else { hair }),
       inset: (left: 1.5mm, right: 4mm, y: 1.4mm),
