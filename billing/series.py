@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
+from itertools import groupby
 
 from django.db import transaction
 from django.db.models import Max
@@ -56,7 +57,7 @@ def record_half_hours(*, supply_point: SupplyPoint, series: Series, actor: Actor
     contracts = lock_contracts(
         Contract.objects.filter(supply_point=supply_point).values_list("pk", flat=True)
     )
-    months = {Month.of(day) for day, _slot in series}
+    months = _months_of(series)
     rows = {
         row.month: row for row in HalfHourMonth.objects.filter(supply_point=supply_point, month__in=months)
     }
@@ -118,7 +119,7 @@ def record_spot_prices(
 
     A half hour that is not in `series` stays as it is, which may be missing.
     """
-    months = {Month.of(day) for day, _slot in series}
+    months = _months_of(series)
     rows = {
         row.month: row for row in SpotMonth.objects.select_for_update().filter(area=area, month__in=months)
     }
@@ -139,7 +140,7 @@ def record_spot_prices(
 @transaction.atomic
 def record_imbalance_prices(*, area: Area, series: Series, actor: Actor, today: date) -> Changes:
     """Records an area's half-hourly imbalance prices, in 0.01 yen."""
-    months = {Month.of(day) for day, _slot in series}
+    months = _months_of(series)
     stored = ImbalanceMonth.objects.select_for_update().filter(area=area, month__in=months)
     merge = _Merge(
         {month: ImbalanceMonth(area=area, month=month) for month in months}
@@ -152,6 +153,10 @@ def record_imbalance_prices(*, area: Area, series: Series, actor: Actor, today: 
     return changes
 
 
+def _months_of(series: Series) -> set[Month]:
+    return {Month.of(day) for day in {day for day, _slot in series}}
+
+
 class _Merge:
     def __init__(self, rows: Mapping[Month, SlotMonth]) -> None:
         self._rows, self._added = rows, dict.fromkeys(rows, 0)
@@ -159,11 +164,15 @@ class _Merge:
         self._replaced: dict[Month, dict[int, int]] = {month: {} for month in rows}
 
     def apply(self, series: Series) -> Changes:
-        months = {day: Month.of(day) for day in {day for day, _slot in series}}
-        return {
-            (day, slot): self._put(months[day], slots.position(day, slot), value)
-            for (day, slot), value in series.items()
-        }
+        changes: Changes = {}
+        for day, own in groupby(series.items(), key=lambda item: item[0][0]):
+            values = {slot: value for (_day, slot), value in own}
+            changes |= zip(
+                ((day, slot) for slot in values),
+                self._put(Month.of(day), slots.position(day), values),
+                strict=True,
+            )
+        return changes
 
     def put_day(self, month: Month, day: date, values: list[int], *, erase: bool) -> Change:
         start = slots.position(day)
@@ -173,11 +182,9 @@ class _Merge:
             self._values[month][start : start + len(values)] = values
             self._added[month] += len(values) - values.count(slots.BLANK)
             return Change.ADDED
-        found = {
-            self._put(month, start + slot, value)
-            for slot, value in enumerate(values)
-            if erase or value != slots.BLANK
-        }
+        found = self._put(
+            month, start, {slot: value for slot, value in enumerate(values) if erase or value != slots.BLANK}
+        )
         return next(
             (change for change in (Change.REVISED, Change.ADDED) if change in found), Change.UNCHANGED
         )
@@ -189,15 +196,20 @@ class _Merge:
                 row.packed = slots.pack(self._values[month])
                 yield row, self._added[month], self._replaced[month]
 
-    def _put(self, month: Month, position: int, value: int) -> Change:
-        stored, self._values[month][position] = self._values[month][position], value
-        if stored == value:
-            return Change.UNCHANGED
-        if stored == slots.BLANK:
-            self._added[month] += 1
-            return Change.ADDED
-        self._replaced[month][position] = stored
-        return Change.REVISED
+    def _put(self, month: Month, start: int, by_slot: Mapping[int, int]) -> list[Change]:
+        """Puts in values of the day that begins at `start`, and says what each changed."""
+        values, replaced, changes = self._values[month], self._replaced[month], []
+        for slot, value in by_slot.items():
+            stored, values[start + slot] = values[start + slot], value
+            if stored == value:
+                changes.append(Change.UNCHANGED)
+            elif stored == slots.BLANK:
+                changes.append(Change.ADDED)
+            else:
+                replaced[start + slot] = stored
+                changes.append(Change.REVISED)
+        self._added[month] += changes.count(Change.ADDED)
+        return changes
 
 
 def _save(
