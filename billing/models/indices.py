@@ -8,8 +8,8 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.utils.translation import gettext_lazy as _
-from simple_history.models import HistoricalRecords
 
+from audit.history import HistoricalRecords
 from billing.models.readings import SlotMonth
 from contracts.calendar import YEARS
 from contracts.fields import ExactField, MonthField

@@ -1,8 +1,8 @@
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
-from simple_history.models import HistoricalRecords
 
+from audit.history import HistoricalRecords
 from audit.quick import QuickModel
 from billing import slots
 from contracts.calendar import Month

@@ -3,8 +3,8 @@ from datetime import date
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 from django_fsm import FSMModelMixin, transition
-from simple_history.models import HistoricalRecords
 
+from audit.history import HistoricalRecords
 from billing.models.invoice import Invoice
 from contracts.fields import StateField
 from contracts.models import Contract

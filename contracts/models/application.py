@@ -4,8 +4,8 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 from django_fsm import FSMModelMixin, transition
-from simple_history.models import HistoricalRecords
 
+from audit.history import HistoricalRecords
 from audit.models import AppendOnly
 from contracts.fields import StateField
 from contracts.models.contract import Agreement, Contract, Subscription

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 from django_fsm import FSMModelMixin, transition
-from simple_history.models import HistoricalRecords
 
 from audit.guards import Guard
+from audit.history import HistoricalRecords
 from audit.models import PersonalDetails
 from audit.quick import QuickModel
 from contracts.fields import ExactField, MonthField, StateField

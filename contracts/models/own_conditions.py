@@ -3,8 +3,8 @@ from datetime import date
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
-from simple_history.models import HistoricalRecords
 
+from audit.history import HistoricalRecords
 from contracts.models.contract import Contract
 from contracts.terms.charges import Due
 from contracts.terms.schema import Terms

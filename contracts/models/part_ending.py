@@ -5,8 +5,8 @@ from datetime import date, timedelta
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 from django_fsm import FSMModelMixin, transition
-from simple_history.models import HistoricalRecords
 
+from audit.history import HistoricalRecords
 from contracts.fields import ExactField, StateField
 from contracts.models.contract import Contract
 from contracts.models.lifecycle import Ending

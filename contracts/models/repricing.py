@@ -5,8 +5,8 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 from django_fsm import FSMModelMixin, transition
-from simple_history.models import HistoricalRecords
 
+from audit.history import HistoricalRecords
 from audit.quick import QuickModel
 from contracts.fields import StateField
 from contracts.models.contract import Contract

@@ -3,8 +3,8 @@ from functools import cached_property
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
-from simple_history.models import HistoricalRecords
 
+from audit.history import HistoricalRecords
 from contracts.models.retailer import Retailer
 from contracts.terms.files import parse_terms
 from contracts.terms.prices import Prices
