@@ -12,6 +12,7 @@ from django.db.models.expressions import RawSQL
 from pydantic_core import to_json
 
 Column = tuple["Field[Any, Any]", list[Any]]
+_IDS: "Field[Any, Any]" = Field()  # which each `RawSQL` would make anew
 _AS_THEY_ARE = (
     "AutoField",
     "BooleanField",
@@ -28,7 +29,7 @@ def among(ids: Iterable[int]) -> RawSQL:
 
     Django and the driver take several microseconds for each value that is bound.
     """
-    return RawSQL(", ".join(f"{pk:d}" for pk in ids) or "NULL", ())
+    return RawSQL(", ".join(f"{pk:d}" for pk in ids) or "NULL", (), _IDS)
 
 
 def insert(rows: Iterable[Model]) -> None:

@@ -6,21 +6,23 @@ because a lower id may be committed after a higher one.
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.apps import apps
 from django.db import connection, transaction
-from django.db.models import F, Func, Max, Min, Q, QuerySet, TextField
+from django.db.models import F, Func, Q, QuerySet, TextField
 from django.utils import timezone
 
 from audit.models import AppendOnly, Seal
+from audit.prepared import fetch, over
 
 Ranges = list[list[int]]
 DIGEST_BYTES = 16
 # An id that was skipped can still be sealed for this long. A row that takes it later was slipped in.
 LONGEST_TRANSACTION = timedelta(days=1)
 _ROWS_A_SEAL, _RANGES_A_QUERY = 20_000, 200
+_IDS = range(-(2**63), 2**63)
 _SEALER_LOCK = 0x59414B4B
 
 
@@ -41,23 +43,59 @@ def sealed_models() -> dict[str, type[AppendOnly]]:
 
 
 def head() -> Seal | None:
-    return Seal.objects.order_by("number").last()
+    return next(iter(fetch(lambda: Seal.objects.order_by("-number")[:1])), None)
 
 
 def row_digests(
     model: type[AppendOnly], columns: Sequence[str], rows: QuerySet[Any]
 ) -> list[tuple[int, bytes]]:
-    beside = model.sealed_with()
-    text = _RowText(*(beside[name] if name in beside else F(name) for name in columns))
     with connection.cursor() as cursor:
-        cursor.execute(*rows.values_list("pk", text).query.sql_with_params())
-        return [(pk, hashlib.sha256(line.encode()).digest()[:DIGEST_BYTES]) for pk, line in cursor.fetchall()]
+        cursor.execute(*_texts(model, columns, rows).query.sql_with_params())
+        return _digests(cursor.fetchall())
+
+
+def digests_within(
+    model: type[AppendOnly], columns: Sequence[str], ranges: Ranges
+) -> list[tuple[int, bytes]]:
+    """The digests of the rows whose ids are in these ranges."""
+    if span := only_span(ranges):
+        return _digests(fetch(_texts_between, *span, model=model, columns=tuple(columns)))
+    return [each for rows in within(model, ranges) for each in row_digests(model, columns, rows)]
+
+
+def _texts(model: type[AppendOnly], columns: Sequence[str], rows: QuerySet[Any]) -> QuerySet[Any, Any]:
+    beside = model.sealed_with()
+    return rows.values_list(
+        "pk", _RowText(*(beside[name] if name in beside else F(name) for name in columns))
+    )
+
+
+def _texts_between(
+    first: int, last: int, *, model: type[AppendOnly], columns: Sequence[str]
+) -> QuerySet[Any, Any]:
+    return _texts(model, columns, between(model, first, last))
+
+
+def _digests(texts: list[tuple[int, str]]) -> list[tuple[int, bytes]]:
+    return [(pk, hashlib.sha256(line.encode()).digest()[:DIGEST_BYTES]) for pk, line in texts]
 
 
 def within(model: type[AppendOnly], ranges: Ranges) -> Iterator[QuerySet[Any]]:
     for start in range(0, len(ranges), _RANGES_A_QUERY):
         spans = (Q(pk__range=span) for span in ranges[start : start + _RANGES_A_QUERY])
         yield model._default_manager.filter(Q(*spans, _connector=Q.OR)).order_by("pk")
+
+
+def only_span(ranges: Ranges) -> tuple[int, int] | None:
+    """The one range that nearly every seal has, for a prepared query. A forged seal may hold anything."""
+    match ranges:
+        case [[int(first), int(last)]] if first in _IDS and last in _IDS:
+            return first, last
+    return None
+
+
+def between(model: type[AppendOnly], first: int, last: int) -> QuerySet[Any]:
+    return model._default_manager.filter(pk__range=(first, last)).order_by("pk")
 
 
 def gaps(covered: Ranges, after: int, until: int) -> Ranges:
@@ -71,10 +109,9 @@ def gaps(covered: Ranges, after: int, until: int) -> Ranges:
 
 def settled_ids() -> dict[str, int]:
     """By table, the id up to which no row can still be on its way. SQLite has only one writer at a time."""
-    seals, latest = Seal.objects.all(), head()
-    if latest and connection.vendor != "sqlite":
-        seals = seals.filter(made_at__lt=latest.made_at - LONGEST_TRANSACTION)
-    return {label: _last_id(seals, label) for label in sealed_models()}
+    latest = head()
+    before = latest.made_at - LONGEST_TRANSACTION if latest and connection.vendor != "sqlite" else None
+    return {label: _last_id(label, before) for label in sealed_models()}
 
 
 def seal_new_records(sealed: Callable[[Seal], None]) -> None:
@@ -85,13 +122,22 @@ def seal_new_records(sealed: Callable[[Seal], None]) -> None:
     if connection.vendor != "sqlite":
         _seal_late_commits(sealed)
     for label in _tables_with_news():
-        until = sealed_models()[label]._default_manager.aggregate(last=Max("pk"))["last"]
+        (until,) = fetch(lambda model: over(model.objects.all(), "max", "pk"), model=sealed_models()[label])
         while 0 < _seal_next(label, sealed) < until:
             pass
 
 
-def _last_id(seals: QuerySet[Seal], label: str) -> int:
-    return seals.filter(records=label).aggregate(last=Max("last_id"))["last"] or 0
+def _last_id(label: str, before: datetime | None = None) -> int:
+    (last,) = fetch(_last_sealed_before, label, before) if before else fetch(_last_sealed, label)
+    return last or 0
+
+
+def _last_sealed(label: str) -> QuerySet[Seal, Any]:
+    return over(Seal.objects.filter(records=label), "max", "last_id")
+
+
+def _last_sealed_before(label: str, moment: datetime) -> QuerySet[Seal, Any]:
+    return _last_sealed(label).filter(made_at__lt=moment)
 
 
 def _tables_with_news() -> list[str]:
@@ -113,12 +159,14 @@ def _seal_late_commits(sealed: Callable[[Seal], None]) -> None:
     _be_the_only_sealer()
     models = sealed_models()
     for label, settled in settled_ids().items():
-        recent = Seal.objects.filter(records=label, last_id__gt=settled).values_list("ranges", flat=True)
-        covered = [span for ranges in recent for span in ranges]
-        for rows in within(
-            models[label], gaps(covered, settled, max((span[1] for span in covered), default=0))
-        ):
-            _seal(models[label], rows, sealed)
+        covered = [span for ranges in fetch(_ranges_beyond, label, settled) for span in ranges]
+        skipped = gaps(covered, settled, max((span[1] for span in covered), default=0))
+        for start in range(0, len(skipped), _RANGES_A_QUERY):
+            _seal(models[label], skipped[start : start + _RANGES_A_QUERY], sealed)
+
+
+def _ranges_beyond(label: str, last_id: int) -> QuerySet[Seal, Any]:
+    return Seal.objects.filter(records=label, last_id__gt=last_id).values_list("ranges", flat=True)
 
 
 @transaction.atomic
@@ -126,17 +174,16 @@ def _seal_next(label: str, sealed: Callable[[Seal], None]) -> int:
     """Returns the last id that it sealed, if any."""
     _be_the_only_sealer()
     model = sealed_models()[label]
-    new = model._default_manager.filter(pk__gt=_last_id(Seal.objects.all(), label))
-    first = new.aggregate(first=Min("pk"))["first"]
-    # A range of ids, since a limit is planned badly while the statistics know nothing of the new rows.
-    return first is not None and _seal(
-        model, next(within(model, [[first, first + _ROWS_A_SEAL - 1]])), sealed
+    (first,) = fetch(
+        lambda last, model: over(model.objects.filter(pk__gt=last), "min", "pk"), _last_id(label), model=model
     )
+    # A range of ids, since a limit is planned badly while the statistics know nothing of the new rows.
+    return first is not None and _seal(model, [[first, first + _ROWS_A_SEAL - 1]], sealed)
 
 
-def _seal(model: type[AppendOnly], rows: QuerySet[Any], sealed: Callable[[Seal], None]) -> int:
+def _seal(model: type[AppendOnly], spans: Ranges, sealed: Callable[[Seal], None]) -> int:
     columns = [*(field.attname for field in model._meta.concrete_fields), *model.sealed_with()]
-    made_at, digests = timezone.now(), row_digests(model, columns, rows)
+    made_at, digests = timezone.now(), digests_within(model, columns, spans)
     if not digests:
         return 0
     ranges: Ranges = []
@@ -145,7 +192,8 @@ def _seal(model: type[AppendOnly], rows: QuerySet[Any], sealed: Callable[[Seal],
             ranges[-1][1] = pk
         else:
             ranges.append([pk, pk])
-    number, previous = Seal.objects.order_by("number").values_list("number", "digest").last() or (0, "")
+    latest = fetch(lambda: Seal.objects.order_by("-number").values_list("number", "digest")[:1])
+    number, previous = latest[0] if latest else (0, "")
     seal = Seal(
         number=number + 1,
         made_at=made_at,

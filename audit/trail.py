@@ -8,11 +8,13 @@ from functools import partial
 from typing import Any, TypeVar
 
 from django.contrib.auth.models import User
-from django.db.models import Model
+from django.db.models import Model, QuerySet
+from django.db.models.expressions import RawSQL
 from django.utils import timezone
 
-from audit.bulk import copy_rows, create, insert
+from audit.bulk import among, copy_rows, create, insert
 from audit.models import Channel, Event
+from audit.prepared import fetch
 
 Row = TypeVar("Row", bound=Model)
 CHANGED, DELETED = "record.changed", "record.deleted"
@@ -99,10 +101,16 @@ def _logged_fields(model: Any) -> list[str]:
     return [each.attname for each in model.history.model.tracked_fields if each.attname not in _NOT_LOGGED]
 
 
+def _versions(ids: RawSQL, *, model: Any) -> QuerySet[Any, Any]:
+    versions: QuerySet[Any] = model.history.filter(id__in=ids)
+    return versions.order_by("history_id").values("id", *_logged_fields(model))
+
+
 def _changes(model: Any, rows: Sequence[Model], actor: Actor, today: date) -> list[Event]:
     names = _logged_fields(model)
-    versions = model.history.filter(id__in=[row.pk for row in rows]).order_by("history_id")
-    latest = {version["id"]: version for version in versions.values("id", *names)}
+    latest = {
+        version["id"]: version for version in fetch(_versions, among(row.pk for row in rows), model=model)
+    }
     events = []
     for row in rows:
         before = latest.get(row.pk, {})

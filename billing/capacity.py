@@ -4,7 +4,11 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
 
+from django.db.models import QuerySet
+from django.db.models.expressions import RawSQL
+
 from audit.bulk import among
+from audit.prepared import fetch
 from billing.accounts import mark_for_recheck
 from billing.models import BillingAccount, CapacityNotice
 from billing.rating.indices import IndexKey, Lookup, Values
@@ -13,14 +17,18 @@ from contracts.models import Contract
 from contracts.terms.schema import Terms
 
 
+def _told_to(ids: RawSQL) -> QuerySet[CapacityNotice]:
+    rows = CapacityNotice.objects.filter(contract__in=ids).select_related("entry")
+    return rows.order_by("entry__first_bill_month", "pk")
+
+
 class ToldUnits:
     """The capacity units that some contracts were told, read once."""
 
     def __init__(self, contracts: Sequence[Contract]) -> None:
         self._told: dict[int, list[CapacityNotice]] = defaultdict(list)
         if ids := [contract.pk for contract in contracts if contract.terms.rules.capacity]:
-            rows = CapacityNotice.objects.filter(contract__in=among(ids)).select_related("entry")
-            for row in rows.order_by("entry__first_bill_month", "pk"):
+            for row in fetch(_told_to, among(ids)):
                 self._told[row.contract_id].append(row)
 
     def limiting(self, lookup: Lookup, terms: Terms, contract: Contract, period: Period) -> Lookup:

@@ -4,8 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
+
+from django.db.models import QuerySet
+from django.db.models.expressions import RawSQL
 
 from audit.bulk import among
+from audit.prepared import fetch
 from audit.trail import Actor
 from billing.items import Kind, charge_key, new_item, post
 from billing.models import Inheritance, Item
@@ -49,8 +54,12 @@ class Difference:
 
 
 def inherited_by(contract_ids: Iterable[int]) -> Inherited:
-    rows = Inheritance.objects.filter(contract__in=among(contract_ids))
-    return dict(rows.exclude(state=Inheritance.State.BOOKED).values_list("contract", "charges"))
+    return dict(fetch(_inherited_charges, among(contract_ids)))
+
+
+def _inherited_charges(ids: RawSQL) -> QuerySet[Inheritance, Any]:
+    rows = Inheritance.objects.filter(contract__in=ids)
+    return rows.exclude(state=Inheritance.State.BOOKED).values_list("contract", "charges")
 
 
 def differences(due: Iterable[Item], booked: Sequence[Item], inherited: Inherited) -> Iterator[Difference]:

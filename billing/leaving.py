@@ -3,10 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models.expressions import RawSQL
 
+from audit.bulk import among
+from audit.prepared import fetch
 from billing.differences import Difference, Inherited, differences, inherited_by
 from billing.items import FEES, Kind, new_item
 from billing.models import BillingAccount, EarlierBill, Item
@@ -22,6 +25,7 @@ from billing.rating.lines import Bill
 from billing.rating.snapshot import facts_in, rate_again
 from billing.segments import quoted_prices
 from contracts.calendar import ONE_DAY, Period, year_from
+from contracts.loading import attach
 from contracts.models import Contract, ContractVersion, Ending, Repricing, TermsEdition
 from contracts.operations.endings import live_endings, outcome_of
 from contracts.operations.renewal import term_on
@@ -188,12 +192,18 @@ def fee_differences(
     return list(differences(due, booked, inherited))
 
 
-def may_owe_fees(contracts: QuerySet[Contract]) -> list[Contract]:
+def may_owe_fees(contract_ids: Iterable[int]) -> list[Contract]:
     """Those of the contracts whose terms have fees, and that have ended, changed a kW or been charged one."""
+    editions = [row.pk for row in fetch(lambda: TermsEdition.objects.all()) if _charges_fees(row)]
+    found = fetch(_with_cause_for_fees, among(contract_ids), among(editions))
+    attach(found, "terms", TermsEdition)
+    return [row for row in found if row.has_ended or row.was_charged or _has_changed_kw(row)]
+
+
+def _with_cause_for_fees(ids: RawSQL, editions: RawSQL) -> QuerySet[Any]:
     own = OuterRef("pk")
     changed = Q(start_date__isnull=False) | Q(price_sheet__versions__start_date__gt=OuterRef("first_day"))
-    editions = [row.pk for row in TermsEdition.objects.all() if _charges_fees(row)]
-    rows = contracts.filter(terms__in=editions).annotate(
+    rows = Contract.objects.filter(pk__in=ids, terms__in=editions).annotate(
         has_ended=Exists(BillingAccount.objects.filter(pk=own, billed_until__gte=OuterRef("last_day"))),
         was_charged=Exists(Item.objects.filter(contract=own, kind__in=FEES)),
     )
@@ -204,8 +214,7 @@ def may_owe_fees(contracts: QuerySet[Contract]) -> list[Contract]:
         | Exists(Repricing.objects.filter(contract=own, state=Repricing.State.APPLIED))
         | Exists(EarlierBill.objects.filter(contract=own))
     )
-    found = rows.prefetch_related("terms").order_by("pk")
-    return [row for row in found if row.has_ended or row.was_charged or _has_changed_kw(row)]
+    return rows.order_by("pk")
 
 
 def _has_changed_kw(contract: Contract) -> bool:

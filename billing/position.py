@@ -5,12 +5,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from datetime import date
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.db.models import F, Min, OuterRef, Q, QuerySet, Sum
+from django.db.models.expressions import RawSQL
 
 from audit.bulk import among
 from audit.models import Event
+from audit.prepared import fetch
 from billing.items import Kind, charge_key, sum_of
 from billing.models import Allocation, Debit, Inheritance, Item, Payment
 from billing.rating.settling import Credit, Debt, DueDates, Shares, share_out
@@ -218,11 +220,15 @@ class Position:
 
 def positions(contract_ids: Iterable[int]) -> list[Position]:
     """Loads the position of each customer of these contracts, in a number of queries that does not grow."""
-    customers = Contract.objects.filter(pk__in=among(contract_ids)).values("customer")
     contracts = defaultdict(list)
-    for pk, customer in Contract.objects.filter(customer__in=customers).values_list("pk", "customer"):
+    for pk, customer in fetch(_with_siblings, among(contract_ids)):
         contracts[customer].append(pk)
     return _load([Position(own) for own in contracts.values()])
+
+
+def _with_siblings(ids: RawSQL) -> QuerySet[Contract, tuple[int, int]]:
+    customers = Contract.objects.filter(pk__in=ids).values("customer")
+    return Contract.objects.filter(customer__in=customers).values_list("pk", "customer")
 
 
 def joint_position(contract_ids: Iterable[int]) -> Position:
@@ -235,7 +241,7 @@ def joint_position(contract_ids: Iterable[int]) -> Position:
 def _load(found: list[Position]) -> list[Position]:
     of_contract = {pk: position for position in found for pk in position.contract_ids}
     listed = among(of_contract)
-    for item in _items(Q(contract__in=listed)):
+    for item in fetch(lambda ids: _items(Q(contract__in=ids)), listed):
         of_contract[item.contract_id].items[item.pk] = item
     _add_allocations(of_contract)
     _add_debits(found)
@@ -243,10 +249,14 @@ def _load(found: list[Position]) -> list[Position]:
         rows = Inheritance.objects.filter(contract__in=listed).exclude(state=Inheritance.State.BOOKED)
         for row in rows:
             of_contract[row.contract_id].undecided |= set(map(int, row.named("given_up")))
-    changes = Event.objects.filter(contract_id__in=listed, code="contract.name_changed").order_by("pk")
-    for holder, day in changes.values_list("contract_id", "business_date"):
+    for holder, day in fetch(_name_changes, listed):
         of_contract[holder or 0].joined_on[holder or 0] = day
     return found
+
+
+def _name_changes(ids: RawSQL) -> QuerySet[Event, tuple[int | None, date]]:
+    changes = Event.objects.filter(contract_id__in=ids, code="contract.name_changed").order_by("pk")
+    return changes.values_list("contract_id", "business_date")
 
 
 def position_of(contract: Contract) -> Position:
@@ -270,16 +280,18 @@ def _items(which: Q) -> QuerySet[Item]:
     return Item.objects.filter(which).order_by().annotate(**_RELATED)
 
 
-def _add_allocations(of_contract: dict[int, Position]) -> None:
-    listed = among(of_contract)
-    rows = {
-        row
-        for side in ("debt", "credit")
-        for row in Allocation.objects.filter(**{f"{side}__contract__in": listed})
+def _net_allocations(ids: RawSQL, *, side: str) -> QuerySet[Any, Any]:
+    return (
+        Allocation.objects.filter(**{f"{side}__contract__in": ids})
         .order_by()
         .values_list("debt", "credit", "debt__contract", "credit__contract")
         .annotate(first=Min("pk"), net=Sum("yen"))
-    }
+    )
+
+
+def _add_allocations(of_contract: dict[int, Position]) -> None:
+    listed = among(of_contract)
+    rows = {row for side in ("debt", "credit") for row in fetch(_net_allocations, listed, side=side)}
     foreign = []
     for debt, credit, *contracts, _first, yen in sorted(rows, key=lambda row: row[4]):
         for position in {of_contract[pk] for pk in contracts if pk in of_contract}:
@@ -306,8 +318,10 @@ def _add_debits(found: list[Position]) -> None:
         and number.isdecimal()
         and len(number) < 19
     }
+    if not collected:
+        return
     links = Debit.items.through.objects.filter(debit__in=among(collected)).order_by("item_id")
-    for debit, debt in links.values_list("debit_id", "item_id") if collected else ():
+    for debit, debt in links.values_list("debit_id", "item_id"):
         position, credit = collected[debit]
         position.asked_for[credit].append(debt)
 

@@ -3,11 +3,12 @@
 import zlib
 from collections.abc import Iterator
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, OuterRef, QuerySet
 
+from audit.prepared import fetch
 from audit.trail import Actor, event
 from billing.lookups import WINDOW_MONTHS, spot_window
 from billing.models import PostedAdjustment, SpotMonth
@@ -43,20 +44,29 @@ class Posting(NamedTuple):
 
     def posted(self) -> dict[str, PostedAdjustment]:
         """The row that stands for each area."""
-        rows = PostedAdjustment.objects.filter(
-            terms=self.edition, position=self.position, first_month=self.first_month
+        rows = fetch(
+            lambda terms, position, month: PostedAdjustment.objects.filter(
+                terms=terms, position=position, first_month=month
+            ),
+            self.edition.pk,
+            self.position,
+            str(self.first_month),
         )
         return {row.area: row for row in rows}
 
 
-def postings(today: date, *, back: int = 0, retailer_id: int | None = None) -> Iterator[Posting]:
-    """The next span, the present one and `back` earlier ones, for terms that are in use or on offer."""
+def _terms_in_use(*, retailer_id: int | None) -> QuerySet[TermsEdition]:
     contracts = Contract.objects.filter(terms=OuterRef("pk"))
     offerings = Offering.objects.filter(terms=OuterRef("slug"))
     if retailer_id:
         contracts = contracts.filter(customer__retailer=retailer_id)
         offerings = offerings.filter(retailer=retailer_id)
-    for edition in TermsEdition.objects.filter(Exists(contracts) | Exists(offerings)):
+    return TermsEdition.objects.filter(Exists(contracts) | Exists(offerings))
+
+
+def postings(today: date, *, back: int = 0, retailer_id: int | None = None) -> Iterator[Posting]:
+    """The next span, the present one and `back` earlier ones, for terms that are in use or on offer."""
+    for edition in fetch(_terms_in_use, retailer_id=retailer_id):
         for position, rule in enumerate(edition.rules.adjustments):
             if isinstance(rule, SpotBand) and rule.publish:
                 present = rule.first_month_of(rule.window_for(Month.of(today)))
@@ -90,11 +100,15 @@ def lacking_areas(today: date) -> Iterator[tuple[Posting, list[Area]]]:
                 yield posting, areas
 
 
+def _packed_prices(*, areas: tuple[Area, ...], months: tuple[Month, ...]) -> QuerySet[SpotMonth, Any]:
+    rows = SpotMonth.objects.filter(area__in=areas, month__in=months).order_by("month")
+    return rows.values_list("area", "packed")
+
+
 def _unposted(posting: Posting) -> dict[str, int]:
     """The checksum of each area's prices, where no unit was published from them."""
     checksums: dict[str, int] = {}
-    rows = SpotMonth.objects.filter(area__in=posting.rule.bands, month__in=posting.window).order_by("month")
-    for area, packed in rows.values_list("area", "packed"):
+    for area, packed in fetch(_packed_prices, areas=tuple(posting.rule.bands), months=tuple(posting.window)):
         checksums[area] = zlib.crc32(packed, checksums.get(area, 0))
     posted = {area: row.checksum for area, row in posting.posted().items()} if checksums else {}
     return {area: checksum for area, checksum in checksums.items() if posted.get(area) != checksum}

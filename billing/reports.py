@@ -1,14 +1,15 @@
 """The accounts department's figures: aged receivables and the monthly reconciliation."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from datetime import date
 from itertools import groupby
 from typing import Any
 
-from django.db.models import F, QuerySet, Sum
+from django.db.models import F, Model, QuerySet, Sum
 from django.db.models.functions import TruncMonth
 
+from audit.prepared import fetch
 from billing.items import EXTRAS
 from billing.models import Account, Invoice, Item, LedgerEntry, Rerating, Reversal
 from contracts.calendar import Month
@@ -64,12 +65,12 @@ def reconciliation() -> Iterator[tuple[str, Month, Counter[str]]]:
     """
     totals: _Totals = defaultdict(Counter)
     _add_bills(totals)
-    for code, month, kind, yen in _by_month(
-        Item.objects.filter(kind__in=_FLOW_OF), "arose_on", "kind", "yen"
-    ):
+    for code, month, kind, yen in _by_month(Item, "arose_on", "kind", "yen", kind__in=tuple(_FLOW_OF)):
         totals[code, month][_FLOW_OF[kind]] += FLOWS[_FLOW_OF[kind]] * yen
-    posted = LedgerEntry.objects.filter(account__in=(Account.RECEIVABLE, Account.TAX))
-    for code, month, account, yen in _by_month(posted, "posted_on", "account", "yen"):
+    accounts = (Account.RECEIVABLE, Account.TAX)
+    for code, month, account, yen in _by_month(
+        LedgerEntry, "posted_on", "account", "yen", account__in=accounts
+    ):
         totals[code, month][account] += -yen if account == Account.TAX else yen
     for code, keys in groupby(sorted(totals), key=lambda key: key[0]):
         months, balance = [month for _code, month in keys], 0
@@ -88,17 +89,19 @@ def _add_bills(totals: _Totals) -> None:
     """A correction's surcharge and subsidy count in the month in which it was made."""
     inside = ("surcharge", "subsidy_sen")
     for name in ("amount", *inside):
-        for code, month, _retailer, yen in _by_month(Invoice.objects.all(), "issued_on", "retailer", name):
+        for code, month, _retailer, yen in _by_month(Invoice, "issued_on", "retailer", name):
             totals[code, month]["billed" if name == "amount" else name] += yen
     before: dict[int, Invoice | Rerating] = {}
-    for new in Rerating.objects.select_related("invoice__retailer").defer("inputs", "invoice__inputs"):
+    for new in fetch(
+        lambda: Rerating.objects.select_related("invoice__retailer").defer("inputs", "invoice__inputs")
+    ):
         old, before[new.invoice_id] = before.get(new.invoice_id, new.invoice), new
         for name in inside:
             totals[new.invoice.retailer.code, Month.of(new.rated_on)][name] += getattr(new, name) - getattr(
                 old, name
             )
     rated_as_nothing = set(Rerating.objects.filter(inputs={}).values_list("invoice", flat=True))
-    for reversal in Reversal.objects.select_related("invoice__retailer"):
+    for reversal in fetch(lambda: Reversal.objects.select_related("invoice__retailer")):
         invoice = reversal.invoice
         row = totals[invoice.retailer.code, Month.of(reversal.reversed_on)]
         row["billed"] -= invoice.amount
@@ -106,7 +109,18 @@ def _add_bills(totals: _Totals) -> None:
             row[name] -= getattr(before.get(invoice.pk, invoice), name)
 
 
-def _by_month(rows: QuerySet[Any], day: str, key: str, summed: str) -> Iterator[tuple[str, Month, Any, int]]:
-    groups = rows.order_by().values(key, code=F(_RETAILER), first=TruncMonth(day)).annotate(sum=Sum(summed))
-    for group in groups:
+def _monthly_sums(
+    *, model: type[Model], day: str, key: str, summed: str, **conditions: Hashable
+) -> QuerySet[Any, Any]:
+    rows = model._default_manager.filter(**conditions).order_by()
+    groups: QuerySet[Any, Any] = rows.values(key, code=F(_RETAILER), first=TruncMonth(day)).annotate(
+        sum=Sum(summed)
+    )
+    return groups
+
+
+def _by_month(
+    model: type[Model], day: str, key: str, summed: str, **conditions: Hashable
+) -> Iterator[tuple[str, Month, Any, int]]:
+    for group in fetch(_monthly_sums, model=model, day=day, key=key, summed=summed, **conditions):
         yield group["code"], Month.of(group["first"]), group[key], int(group["sum"])

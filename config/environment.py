@@ -58,6 +58,7 @@ def database(home: Path) -> dict[str, Any]:
             # SQLite has no row locks, so each transaction takes the write lock as it begins.
             "transaction_mode": "IMMEDIATE",
             "timeout": 120,
+            "cached_statements": 512,  # a day's cycle has more than the usual 128
             "init_command": "PRAGMA journal_mode=WAL; PRAGMA cache_size=-32000",
         },
     }

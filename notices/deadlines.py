@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from datetime import date
 
-from audit.bulk import among, insert, update
+from audit.bulk import insert, update
 from contracts.calendar import ONE_DAY
+from contracts.loading import rows_of
 from notices.models import Deadline, StaffTask
 from notices.survey import survey
 
@@ -17,7 +18,7 @@ def refresh_deadlines(contract_ids: Iterable[int], today: date) -> None:
     ids = set(contract_ids)
     if not ids:
         return
-    stored = {_key(row): row for row in Deadline.objects.filter(contract__in=among(ids))}
+    stored = {_key(row): row for row in rows_of(Deadline, ids)}
     wanted = {
         _key(row): row
         for row in survey(ids, today)

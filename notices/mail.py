@@ -13,6 +13,7 @@ from django.db import transaction
 from django.db.models import F, Q, QuerySet
 from django.utils import timezone
 
+from audit.prepared import exists
 from audit.trail import Actor
 from contracts.clock import day_of, moment_on
 from contracts.models import Retailer
@@ -48,11 +49,13 @@ def send_mail(*, actor: Actor, today: date, hurry: bool = False) -> Sent:
 
     Tries each message once, oldest first. With `hurry`, also those that failed only a moment ago.
     """
+    if not exists(waiting_mail):
+        return Sent()
     sent, due = Sent(), waiting_mail()
     if not hurry:
         due = due.exclude(retry_at__gt=timezone.now())
-    if not due.exists():
-        return sent
+        if not due.exists():
+            return sent
     try:
         with open_transport() as transport:
             sender, after = _Sender(transport, actor, today), 0

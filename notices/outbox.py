@@ -58,7 +58,7 @@ def send_invoices(invoices: Sequence[Invoice], today: date) -> None:
     issued = [(invoice, invoice.contract) for invoice in invoices]
     paperless = [contract.customer for _invoice, contract in issued if contract.paperless]
     consents = standing_consents(customer.pk for customer in paperless)
-    attach(paperless, "details", PersonalDetails.objects.all())
+    attach(paperless, "details", PersonalDetails)
     notices = [
         Notice(
             kind=Kind.INVOICE,

@@ -7,6 +7,7 @@ from django.db import transaction
 from django.db.models import Case, QuerySet, When
 from django.utils.translation import gettext as _
 
+from audit.prepared import exists
 from audit.trail import Actor, event
 from contracts.calendar import business_days_after
 from contracts.clock import day_of, moment_on
@@ -74,7 +75,9 @@ def presume_delivered(*, limit: int, actor: Actor, today: date) -> int:
 
     Repeat until none is left.
     """
-    due = Delivery.objects.filter(state=Delivery.State.SENT, presumed_on__lte=today).select_related("notice")
+    if not exists(_long_in_the_post, today):
+        return 0
+    due = _long_in_the_post(today).select_related("notice")
     found = list(due[:limit])
     if found:
         lock_for([row.notice for row in found])
@@ -83,3 +86,7 @@ def presume_delivered(*, limit: int, actor: Actor, today: date) -> int:
             row.deliver(moment_on(row.presumed_on or today))
         record_outcomes(deliveries, actor, today)
     return len(found)
+
+
+def _long_in_the_post(today: date) -> QuerySet[Delivery]:
+    return Delivery.objects.filter(state=Delivery.State.SENT, presumed_on__lte=today)

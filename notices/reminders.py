@@ -3,9 +3,11 @@
 from datetime import date
 
 from django.db import transaction
+from django.db.models import QuerySet
 
 from audit.bulk import insert, update
 from audit.models import Event
+from audit.prepared import exists
 from audit.trail import Actor, event
 from contracts.grid import Voltage
 from contracts.models import Contract, Repricing
@@ -21,13 +23,19 @@ from notices.outbox import issue
 from notices.staff_tasks import raise_tasks, task_for
 
 
+def _due(today: date) -> QuerySet[Deadline]:
+    return Deadline.objects.filter(look_on__lte=today).order_by("look_on", "pk")
+
+
 @transaction.atomic
 def remind(*, limit: int, actor: Actor, today: date) -> int:
     """Gives the reminders that are due, and closes the deadlines that have passed.
 
     Repeat until none is left.
     """
-    due = Deadline.objects.filter(look_on__lte=today).order_by("look_on", "pk")
+    if not exists(_due, today):
+        return 0
+    due = _due(today)
     ids = lock_contracts(list(due.values_list("contract", flat=True)[:limit]))
     if not ids:
         return 0

@@ -6,8 +6,8 @@ from datetime import date
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from audit.bulk import among
 from audit.trail import Actor, event
+from contracts.loading import rows_of
 from contracts.models import Contract
 from contracts.refusals import Refusal
 from notices.models import StaffTask
@@ -50,7 +50,7 @@ def keep_tasks(
 ) -> None:
     """Makes these the contracts' open tasks of those kinds. One whose cause has gone closes by itself."""
     current = {(task.contract_id, task.kind, task.detail) for task in wanted}
-    standing = StaffTask.objects.filter(contract__in=among(contract_ids), kind__in=kinds, done_on=None)
+    standing = rows_of(StaffTask, contract_ids, kind__in=tuple(kinds), done_on=None)
     if gone := [row.pk for row in standing if (row.contract_id, row.kind, row.detail) not in current]:
         StaffTask.objects.filter(pk__in=gone).update(done_on=today)
     raise_tasks(wanted)

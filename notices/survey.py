@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from datetime import date, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from django.db.models import Q, prefetch_related_objects
+from django.db.models import Q, QuerySet, prefetch_related_objects
+from django.db.models.expressions import RawSQL
 
 from audit.bulk import among
+from audit.prepared import fetch
 from billing.models import Deposit, Dispute
 from contracts.calendar import ONE_DAY, Month
-from contracts.loading import attach, gather
+from contracts.loading import attach, make_known, rows_of
 from contracts.models import (
     Application,
     Contract,
@@ -38,20 +40,20 @@ class _Found(NamedTuple):
 
 
 def survey(ids: set[int], today: date) -> Iterator[Deadline]:
-    declinable = Q(state=ContractTerm.State.RUNNING) | Q(
-        state=ContractTerm.State.RENEWED, decline_by__gte=today
+    listed = among(ids)
+    contracts = fetch(
+        lambda ids: Contract.objects.filter(pk__in=ids).select_related("account", "application"), listed
     )
-    contracts = list(Contract.objects.filter(pk__in=among(ids)).select_related("account", "application"))
-    attach(contracts, "terms", TermsEdition.objects.all())
-    gather(
+    attach(contracts, "terms", TermsEdition)
+    make_known(
         contracts,
-        contract_terms=ContractTerm.objects.filter(declinable),
-        requests=GridRequest.objects.filter(state__in=GridRequest.OPEN),
-        repricings=Repricing.objects.filter(state=Repricing.State.PENDING),
-        terminations=Termination.objects.filter(state=Termination.State.GIVEN),
-        stops=Stop.objects.filter(state=Stop.State.WARNED),
-        deposits=Deposit.objects.filter(held__gt=0),
-        disputes=Dispute.objects.filter(state=Dispute.State.OPEN),
+        contract_terms=fetch(_declinable_terms, listed, today),
+        requests=rows_of(GridRequest, ids, state__in=GridRequest.OPEN),
+        repricings=rows_of(Repricing, ids, state=Repricing.State.PENDING),
+        terminations=rows_of(Termination, ids, state=Termination.State.GIVEN),
+        stops=rows_of(Stop, ids, state=Stop.State.WARNED),
+        deposits=rows_of(Deposit, ids, held__gt=0),
+        disputes=rows_of(Dispute, ids, state=Dispute.State.OPEN),
     )
     sold = [row for each in contracts if (row := getattr(each, "application", None)) and row.may_cool_off]
     prefetch_related_objects(sold, "notices")
@@ -68,27 +70,37 @@ def survey(ids: set[int], today: date) -> Iterator[Deadline]:
             )
 
 
+def _declinable_terms(ids: RawSQL, today: date) -> QuerySet[ContractTerm]:
+    declinable = Q(state=ContractTerm.State.RUNNING) | Q(
+        state=ContractTerm.State.RENEWED, decline_by__gte=today
+    )
+    return ContractTerm.objects.filter(declinable, contract__in=ids)
+
+
+def _awaited(ids: RawSQL) -> QuerySet[Notice]:
+    return Notice.objects.filter(
+        contract__in=ids, kind__in=(Kind.PRICE_CHANGE, Kind.TERMINATION, Kind.STOP_WARNING)
+    )
+
+
+def _delivery_days(ids: RawSQL) -> QuerySet[Notice, Any]:
+    return _awaited(ids).order_by("-delivered_on").values_list("kind", "subject_id", "delivered_on")
+
+
+def _presumed_days(ids: RawSQL) -> QuerySet[Delivery, Any]:
+    in_the_post = Delivery.objects.filter(state=Delivery.State.SENT, notice__in=_awaited(ids))
+    return in_the_post.values_list("notice__kind", "notice__subject_id", "presumed_on")
+
+
 class _Arrivals:
     """By a notice's kind and subject."""
 
     def __init__(self, ids: set[int]) -> None:
-        notices = Notice.objects.filter(
-            contract__in=among(ids), kind__in=(Kind.PRICE_CHANGE, Kind.TERMINATION, Kind.STOP_WARNING)
-        )
-        rows = list(notices.order_by("-delivered_on").values_list("kind", "subject_id", "delivered_on"))
+        rows = fetch(_delivery_days, among(ids))
         self.issued = {(kind, subject_id) for kind, subject_id, _day in rows}
         self.delivered = {(kind, subject_id): day for kind, subject_id, day in rows if day}
-        in_the_post = (
-            Delivery.objects.filter(state=Delivery.State.SENT, notice__in=notices)
-            if rows
-            else Delivery.objects.none()
-        )
-        self.expected = {
-            (kind, subject_id): day
-            for kind, subject_id, day in in_the_post.values_list(
-                "notice__kind", "notice__subject_id", "presumed_on"
-            )
-        }
+        in_the_post = fetch(_presumed_days, among(ids)) if rows else []
+        self.expected = {(kind, subject_id): day for kind, subject_id, day in in_the_post}
 
     def is_late(self, key: tuple[str, int], deliver_by: date) -> bool:
         return (

@@ -8,11 +8,12 @@ from functools import partial
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import F, Sum
+from django.db.models import F, QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from audit.models import Channel
+from audit.prepared import exists, fetch
 from audit.trail import Actor, event
 from billing.accounts import new_account
 from billing.invoicing import bill_contracts
@@ -77,13 +78,12 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
     _until_done(renew_due_terms, run)
     publish_adjustments(actor=actor, today=today)
     _plan(run)
-    pending = run.chunks.filter(done_by="").order_by("pk").values_list("pk", flat=True)
     if share:
-        share(list(pending.all()))
+        share(fetch(_pending, run.pk))
     else:
-        in_two_lanes(partial(bill_chunk, worker="cycle"), list(pending.all()))
+        in_two_lanes(partial(bill_chunk, worker="cycle"), fetch(_pending, run.pk))
     for wait in (False, True):
-        for chunk_id in pending.all():
+        for chunk_id in fetch(_pending, run.pk):
             bill_chunk(chunk_id, worker="cycle", wait=wait)
     settle_open_credits(actor=actor, today=today)
     _until_done(finish_without_bills, run)
@@ -117,10 +117,13 @@ def _bill_chunk(chunk_id: int, worker: str, wait: bool) -> int:
     if chunk is None:
         return 0
     day = chunk.run.business_date
-    due = BillingAccount.objects.filter(pk__gte=chunk.first_id, pk__lte=chunk.last_id, look_on__lte=day)
-    billed = bill_contracts(
-        contract_ids=list(due.values_list("pk", flat=True)), actor=_actor(chunk.run), today=day
+    due = fetch(
+        lambda day, first, last: _due(day).filter(pk__gte=first, pk__lte=last),
+        day,
+        chunk.first_id,
+        chunk.last_id,
     )
+    billed = bill_contracts(contract_ids=due, actor=_actor(chunk.run), today=day)
     follow_up(billed, _actor(chunk.run), day)
     chunk.invoices, chunk.yen = len(billed.issued), sum(invoice.total for invoice, _draft in billed.issued)
     chunk.held, chunk.done_by = billed.held, worker[:100]
@@ -182,17 +185,29 @@ def _end(run: CycleRun) -> None:
 def _plan(run: CycleRun) -> None:
     if not CycleRun.objects.filter(pk=run.pk, planned=False).update(planned=True):
         return
-    due = BillingAccount.objects.filter(look_on__lte=run.business_date).order_by("pk")
-    batches = chunked(due.values_list("pk", flat=True).iterator())
-    CycleChunk.objects.bulk_create([CycleChunk(run=run, first_id=ids[0], last_id=ids[-1]) for ids in batches])
+    if exists(_due, run.business_date):
+        batches = chunked(_due(run.business_date).order_by("pk").iterator())
+        CycleChunk.objects.bulk_create(
+            [CycleChunk(run=run, first_id=ids[0], last_id=ids[-1]) for ids in batches]
+        )
+
+
+def _due(day: date) -> QuerySet[BillingAccount, int]:
+    return BillingAccount.objects.filter(look_on__lte=day).values_list("pk", flat=True)
+
+
+def _pending(run_id: int) -> QuerySet[CycleChunk, int]:
+    return CycleChunk.objects.filter(run=run_id, done_by="").order_by("pk").values_list("pk", flat=True)
 
 
 @transaction.atomic
 def _finish(run: CycleRun, mailed: int) -> CycleRun:
     run = CycleRun.objects.select_for_update(no_key=True).get(pk=run.pk)
     if run.finished_at is None:
-        totals = run.chunks.aggregate(**{name: Sum(name, default=0) for name in ("invoices", "yen", "held")})
-        run.invoices, run.yen, run.held = totals["invoices"], int(totals["yen"]), totals["held"]
+        chunks = fetch(lambda run_id: CycleChunk.objects.filter(run=run_id), run.pk)
+        run.invoices, run.yen, run.held = (
+            sum(getattr(chunk, name) for chunk in chunks) for name in ("invoices", "yen", "held")
+        )
         run.mailed, run.finished_at = mailed, timezone.now()
         run.save()
         event(

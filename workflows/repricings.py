@@ -4,11 +4,12 @@ from collections.abc import Callable
 from datetime import date
 
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
 from audit.bulk import insert, update
 from audit.models import Event
+from audit.prepared import exists
 from audit.trail import Actor, add_history, event, save_with_history
 from billing.accounts import mark_for_recheck
 from billing.models import BillingAccount
@@ -152,10 +153,16 @@ def take_back(row: Repricing, actor: Actor, today: date) -> None:
     _event(row, actor, today).save()
 
 
+def _due_repricings(today: date) -> QuerySet[Repricing]:
+    return Repricing.objects.filter(settle_on__lte=today).order_by("settle_on", "pk")
+
+
 @transaction.atomic
 def settle_due_repricings(*, limit: int, actor: Actor, today: date) -> int:
     """Applies each change whose notice was delivered in time. Repeat until none is left."""
-    due = Repricing.objects.filter(settle_on__lte=today).order_by("settle_on", "pk")
+    if not exists(_due_repricings, today):
+        return 0
+    due = _due_repricings(today)
     ids = lock_contracts(list(due.values_list("contract", flat=True)[:limit]))
     if not ids:
         return 0
@@ -216,11 +223,16 @@ def settle_due_repricings(*, limit: int, actor: Actor, today: date) -> int:
     return len(ids)
 
 
+def _due_changes(today: date) -> QuerySet[PriceChange]:
+    return PriceChange.objects.filter(state=PriceChange.State.ANNOUNCED, start_date__lte=today)
+
+
 @transaction.atomic
 def start_due_changes(*, actor: Actor, today: date) -> None:
     """Marks the announced changes whose first day has come as in effect."""
-    due = PriceChange.objects.filter(state=PriceChange.State.ANNOUNCED, start_date__lte=today)
-    for change in due.select_for_update(no_key=True).order_by("pk"):
+    if not exists(_due_changes, today):
+        return
+    for change in _due_changes(today).select_for_update(no_key=True).order_by("pk"):
         change.take_effect()
         record_change(change, actor, today)
 

@@ -6,10 +6,11 @@ from datetime import date
 from typing import Any
 
 from django.db import transaction
-from django.db.models import F, Q, Sum
+from django.db.models import F, Q, QuerySet, Sum
 
 from audit.bulk import among
 from audit.models import Event
+from audit.prepared import fetch
 from audit.trail import Actor, event, save_with_history
 from billing.accounts import mark_for_recheck
 from billing.corrections import correct_bills
@@ -36,8 +37,12 @@ Effects = dict[str, list[Any]]  # the last day, or a kind of item: as it is, and
 
 def list_inheritances(*, actor: Actor, today: date) -> int:
     """Holds each contract that an earlier version kept against its facts, once. Returns how many differ."""
+    return sum(_list(ids, actor, today) for ids in chunked(fetch(_inherited_ids)))
+
+
+def _inherited_ids() -> QuerySet[BillingAccount, int]:
     inherited = BillingAccount.objects.filter(is_inherited=True).order_by("contract__customer", "pk")
-    return sum(_list(ids, actor, today) for ids in chunked(list(inherited.values_list("pk", flat=True))))
+    return inherited.values_list("pk", flat=True)
 
 
 def effects_of(inheritance: Inheritance, actor: Actor, today: date) -> Effects:

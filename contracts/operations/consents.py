@@ -7,6 +7,8 @@ from datetime import date
 from django.db import transaction
 from django.utils.translation import gettext as _
 
+from audit.bulk import among
+from audit.prepared import fetch
 from audit.trail import Actor, event, save_with_history
 from contracts.models import Consent, Customer
 from contracts.refusals import Refusal
@@ -17,7 +19,10 @@ AD_REFUSALS = (Consent.Kind.NO_AD_MAIL, Consent.Kind.NO_AD_POST, Consent.Kind.NO
 
 def standing_consents(customer_ids: Iterable[int]) -> dict[int, set[str]]:
     standing: dict[int, set[str]] = defaultdict(set)
-    rows = Consent.objects.filter(customer__in=set(customer_ids)).values_list("customer", "kind", "given")
+    rows = fetch(
+        lambda ids: Consent.objects.filter(customer__in=ids).values_list("customer", "kind", "given"),
+        among(set(customer_ids)),
+    )
     for customer_id, kind, given in rows:
         (standing[customer_id].add if given else standing[customer_id].discard)(kind)
     return standing

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from audit.bulk import among
+from audit.prepared import fetch
 from contracts.models import Contract, SupplyPoint
 
 
@@ -33,7 +34,9 @@ def locked_with_point(contract: Contract) -> Contract:
 
 def lock_customers(ids: Iterable[int]) -> list[int]:
     """Locks every contract of these customers, because money for one may settle another's debts."""
-    return lock_contracts(list(Contract.objects.filter(customer__in=list(ids)).values_list("pk", flat=True)))
+    return lock_contracts(
+        fetch(lambda ids: Contract.objects.filter(customer__in=ids).values_list("pk", flat=True), among(ids))
+    )
 
 
 def locked_with_siblings(contract: Contract) -> Contract:

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from audit.bulk import insert
+from audit.prepared import exists
 from audit.trail import Actor, add_history, create_with_history, delete_with_history, save_with_history
 from contracts.calendar import ONE_DAY, Period, year_from
 from contracts.models import Contract, ContractTerm
@@ -67,13 +69,19 @@ def open_terms(contracts: Sequence[tuple[Contract, date]], actor: Actor) -> None
     create_with_history(ContractTerm, terms, actor)
 
 
+def _due_terms(today: date) -> QuerySet[ContractTerm]:
+    return ContractTerm.objects.filter(settle_on__lte=today)
+
+
 @transaction.atomic
 def settle_due_terms(*, limit: int, actor: Actor, today: date) -> list[ContractTerm]:
     """Renews the terms that have run out, and closes those whose contract has. Repeat until none is left.
 
     Returns the terms that it settled.
     """
-    due = ContractTerm.objects.filter(settle_on__lte=today)
+    if not exists(_due_terms, today):
+        return []
+    due = _due_terms(today)
     ids = lock_contracts(list(due.order_by("contract").values_list("contract", flat=True)[:limit]))
     terms = list(due.filter(contract__in=ids).select_related("contract").prefetch_related("contract__terms"))
     following, events = [], []

@@ -9,6 +9,7 @@ from django.utils.translation import gettext as _
 
 from audit.bulk import insert
 from audit.models import Event
+from audit.prepared import exists
 from audit.trail import Actor, add_history, event, save_with_history
 from contracts.models import Contract, Ending, Stop
 from contracts.operations.claims import check_claim
@@ -91,8 +92,7 @@ def follow_endings(contract: Contract, endings: Sequence[Ending], actor: Actor, 
 @transaction.atomic
 def start_due_contracts(*, limit: int, actor: Actor, today: date) -> list[Contract]:
     """Starts supply under accepted contracts whose first day has come, and returns them."""
-    due = Contract.objects.filter(state=Contract.State.ACCEPTED, first_day__lte=today)
-    contracts = _move(due, Contract.start_supply, limit, actor, today)
+    contracts = _move(_due_to_start, Contract.start_supply, limit, actor, today)
     insert(
         contract_event(
             "contract.started", row, actor, today, row.terms.rules.start.article, first_day=row.first_day
@@ -108,8 +108,7 @@ def end_due_contracts(*, limit: int, actor: Actor, today: date) -> list[Contract
 
     The last day is a day with supply, so a contract ends on the day after it.
     """
-    due = Contract.objects.filter(state__in=Contract.BEGUN, last_day__lt=today)
-    contracts = _move(due, Contract.end_supply, limit, actor, today)
+    contracts = _move(_due_to_end, Contract.end_supply, limit, actor, today)
     insert(
         contract_event(
             "contract.ended", row, actor, today, row.terms.rules.end.article, last_day=row.last_day
@@ -126,11 +125,27 @@ def contract_event(
     return event(code, contract, actor=actor, today=today, contract_id=contract.pk, article=article, **data)
 
 
+def _due_to_start(today: date) -> QuerySet[Contract]:
+    return Contract.objects.filter(state=Contract.State.ACCEPTED, first_day__lte=today)
+
+
+def _due_to_end(today: date) -> QuerySet[Contract]:
+    return Contract.objects.filter(state__in=Contract.BEGUN, last_day__lt=today)
+
+
 def _move(
-    due: QuerySet[Contract], transition: Callable[[Contract], None], limit: int, actor: Actor, today: date
+    due: Callable[[date], QuerySet[Contract]],
+    transition: Callable[[Contract], None],
+    limit: int,
+    actor: Actor,
+    today: date,
 ) -> list[Contract]:
     """Makes the transition on each row, so that its guards hold, and writes all of them at once."""
-    contracts = list(due.select_for_update(no_key=True).prefetch_related("terms").order_by("pk")[:limit])
+    if not exists(due, today):
+        return []
+    contracts = list(
+        due(today).select_for_update(no_key=True).prefetch_related("terms").order_by("pk")[:limit]
+    )
     for contract in contracts:
         transition(contract)
     if contracts:

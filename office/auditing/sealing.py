@@ -9,8 +9,9 @@ from django.db.models.functions import TruncMonth
 from django.utils.translation import gettext as _
 
 from audit.models import Seal
+from audit.prepared import fetch, over
 from audit.seals import head, seal_new_records, within
-from billing.items import EXTRAS, open_total, overdue
+from billing.items import EXTRAS, overdue
 from billing.models import Account, Item, LedgerEntry
 from contracts.refusals import Refusal
 from office.models import MonthTotal
@@ -44,7 +45,8 @@ def kept_heads() -> list[str]:
 
 
 def note_overdue(today: date) -> None:
-    total = MonthTotal(month=today.replace(day=1), overdue=open_total(overdue(Item.objects.all(), today)))
+    (yen,) = fetch(lambda day: over(overdue(Item.objects.all(), day), "sum", "open_yen"), today)
+    total = MonthTotal(month=today.replace(day=1), overdue=yen or 0)
     MonthTotal.objects.bulk_create(
         [total], update_conflicts=True, unique_fields=["month"], update_fields=["overdue"]
     )

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from django.db import transaction
 from django.db.models import Q, QuerySet
 
+from audit.prepared import exists
 from audit.trail import Actor, add_history, create_with_history, event, save_with_history
 from billing.grounds import UNTRIED_DEBIT, chased, checked_ground
 from billing.items import overdue
@@ -32,20 +33,23 @@ from notices.outbox import issue, particulars
 from workflows.consequences.warnings import open_case
 
 
+def _unreminded(today: date) -> QuerySet[Item]:
+    return Item.objects.filter(open_yen__gt=0, reminded=False, due_on__lt=today)
+
+
 def remind_of_arrears(*, limit: int, actor: Actor, today: date) -> int:
     """Reminds customers of their overdue debts.
 
     Each overdue debt opens a case, and is reminded of once. Repeat until none is left.
     """
-    unreminded = Item.objects.filter(open_yen__gt=0, reminded=False, due_on__lt=today)
-    if not unreminded.exists():
+    if not exists(_unreminded, today):
         return 0
     late = Q(pk=None)
     for edition in TermsEdition.objects.all():
         late |= Q(
             contract__terms=edition, due_on__lte=today - timedelta(days=edition.rules.reminders.overdue)
         )
-    return _remind(unreminded.filter(late), limit, actor, today)
+    return _remind(_unreminded(today).filter(late), limit, actor, today)
 
 
 @transaction.atomic

@@ -6,8 +6,10 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
+from audit.prepared import fetch
 from audit.trail import Actor, event, save_with_history
 from billing.grounds import checked_ground, ground_of
 from contracts.calendar import ONE_DAY
@@ -117,10 +119,14 @@ def withdraw_part_ending(*, contract: Contract, actor: Actor, today: date) -> No
     _void(standing_part_ending(locked(contract)), actor, today)
 
 
+def _due(today: date) -> QuerySet[PartEnding]:
+    due = PartEnding.objects.filter(state=PartEnding.State.GIVEN, named_day__lte=today)
+    return due.select_related("contract")
+
+
 def enact_part_endings(*, actor: Actor, today: date) -> None:
     """Ends the parts whose notice has run from its delivery. One that cannot be ended goes to staff."""
-    due = PartEnding.objects.filter(state=PartEnding.State.GIVEN, named_day__lte=today)
-    for row in due.select_related("contract"):
+    for row in fetch(_due, today):
         try:
             _enact(row, actor, today)
         except Refusal:

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from django.db import transaction
-from django.db.models import Sum
+from django.db.models import QuerySet, Sum
 from django.utils.translation import gettext as _
 
+from audit.prepared import exists
 from audit.trail import Actor
 from billing.grounds import UNTRIED_DEBIT, checked_ground
 from billing.models import Allocation, BillingAccount, Dispute, Item, SharedDefault
@@ -80,10 +81,16 @@ def shared_rows(row: SharedDefault) -> Iterator[Sequence[object]]:
         yield row.customer.details.name, *site, debt.due_on, debt.open_yen, row.shared_on
 
 
+def _uncleared() -> QuerySet[SharedDefault]:
+    return SharedDefault.objects.filter(cleared_on=None)
+
+
 @transaction.atomic
 def follow_shared_defaults(*, actor: Actor, today: date) -> None:
     """Asks staff to tell the other retailer of each shared default that is no longer owed."""
-    rows = list(SharedDefault.objects.select_for_update().filter(cleared_on=None))
+    if not exists(_uncleared):
+        return
+    rows = list(_uncleared().select_for_update())
     debts = Item.objects.filter(pk__in=[pk for row in rows for pk in row.debts])
     # Writing a debt off, or assigning it, leaves it unpaid.
     given_up = Allocation.objects.filter(

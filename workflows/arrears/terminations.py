@@ -5,9 +5,10 @@ from datetime import date
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
+from audit.prepared import fetch
 from audit.trail import Actor
 from billing.grounds import checked_ground
 from billing.items import payable
@@ -170,15 +171,18 @@ def void_termination(*, contract: Contract, actor: Actor, today: date) -> None:
     void_warning(standing_termination(locked(contract)), actor, today)
 
 
+def _due(today: date) -> QuerySet[Termination]:
+    return Termination.objects.filter(
+        Q(named_day__lte=today) | Q(deliver_by__isnull=False), state=Termination.State.GIVEN
+    ).select_related("contract__supply_point")
+
+
 def enact_due_terminations(*, actor: Actor, today: date) -> None:
     """Puts into effect the retailer's notices of termination whose time has come.
 
     One that was never delivered never takes effect. One that cannot goes to staff, and stops no other.
     """
-    due = Termination.objects.filter(
-        Q(named_day__lte=today) | Q(deliver_by__isnull=False), state=Termination.State.GIVEN
-    )
-    for notice in due.select_related("contract__supply_point"):
+    for notice in fetch(_due, today):
         try:
             _enact(notice, actor, today)
         except Refusal:

@@ -4,7 +4,11 @@ from collections.abc import Sequence
 from datetime import date
 from itertools import groupby
 
+from django.db.models import QuerySet
+from django.db.models.expressions import RawSQL
+
 from audit.bulk import among
+from audit.prepared import fetch
 from audit.trail import Actor
 from billing.corrections import correct_bills
 from billing.models import BillingAccount, Item
@@ -17,13 +21,17 @@ from notices.outbox import drop_unsent, issue
 from notices.staff_tasks import keep_tasks, task_for
 
 
+def _marked(ids: RawSQL) -> QuerySet[BillingAccount]:
+    return BillingAccount.objects.filter(pk__in=ids, recheck_from__isnull=False)
+
+
 def follow_corrections(contract_ids: Sequence[int], actor: Actor, today: date) -> list[Item]:
     """Corrects the marked bills and tells each customer the difference. One that is stuck is a task.
 
     The caller holds the locks.
     """
-    accounts = BillingAccount.objects.filter(pk__in=among(contract_ids), recheck_from__isnull=False)
-    if not (marked := list(accounts.values_list("pk", flat=True))):
+    listed = among(contract_ids)
+    if not (marked := fetch(lambda ids: _marked(ids).values_list("pk", flat=True), listed)):
         return []
     items = correct_bills(marked, actor, today)
     reversed_ids = [item.about_id for item in items if item.pk is None]
@@ -40,7 +48,7 @@ def follow_corrections(contract_ids: Sequence[int], actor: Actor, today: date) -
     )
     stuck = [
         task_for(row.contract, StaffTask.Kind.STUCK, today, "", row.recheck_from)
-        for row in accounts.select_related("contract")
+        for row in _marked(listed).select_related("contract")
         if row.recheck_lacks["code"] != "repricing"  # which the next cycle settles
         if row.recheck_lacks["details"].get("day", "") <= str(today)  # a later day's reading is not late
     ]

@@ -7,11 +7,13 @@ from datetime import date
 from typing import Literal
 
 from audit.bulk import among
+from audit.prepared import fetch
 from billing.differences import Difference, inherited_by
 from billing.late_charges import late_differences
 from billing.leaving import fee_differences, may_owe_fees
 from billing.position import Position, positions
-from contracts.models import Contract, Ending, Stop, Termination
+from contracts.loading import rows_of
+from contracts.models import Ending, Stop, Termination
 from contracts.operations.endings import outcome_of
 from workflows.consequences.baseless import (
     ending_of,
@@ -47,7 +49,7 @@ def disagreements(
         if with_inherited or not is_inherited(act):
             about: Literal["stop", "termination"] = "stop" if isinstance(act, Stop) else "termination"
             yield Disagreement(about, act.contract_id, day, act.article, name_of(act))
-    for contract in may_owe_fees(Contract.objects.filter(pk__in=among(contract_ids))):
+    for contract in may_owe_fees(contract_ids):
         for each in fee_differences(contract, today, inherited):
             yield _of_money("fee", each, contract.last_day)
     for each in late_differences(found, inherited):
@@ -64,7 +66,9 @@ def _of_money(about: Literal["fee", "interest"], each: Difference, day: date | N
 
 def _endings(contract_ids: Sequence[int]) -> Iterator[Disagreement]:
     by_contract: dict[int, list[Ending]] = defaultdict(list)
-    for row in Ending.objects.filter(contract__in=among(contract_ids)).select_related("contract"):
+    for row in fetch(
+        lambda ids: Ending.objects.filter(contract__in=ids).select_related("contract"), among(contract_ids)
+    ):
         by_contract[row.contract_id].append(row)
     for pk, rows in by_contract.items():
         recorded = rows[0].contract.last_day
@@ -77,11 +81,10 @@ def _acts(
     contract_ids: Sequence[int], position_of: dict[int, Position]
 ) -> Iterator[tuple[Stop | Termination, date]]:
     """Those that lacked their ground on their day, and are not yet known as baseless."""
-    listed = among(contract_ids)
-    for stop in Stop.objects.filter(contract__in=listed, baseless=False):
+    for stop in rows_of(Stop, contract_ids, baseless=False):
         if stop.days and stop_lacked_debts(stop, position_of[stop.contract_id]):
             yield stop, stop.days.start
-    for notice in Termination.objects.filter(contract__in=listed, state=Termination.State.EFFECTIVE):
+    for notice in rows_of(Termination, contract_ids, state=Termination.State.EFFECTIVE):
         ending, position = ending_of(notice), position_of[notice.contract_id]
         if ending and not ending.baseless and termination_lacked_ground(notice, ending.last_day, position):
             yield notice, ending.last_day

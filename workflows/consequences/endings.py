@@ -9,6 +9,7 @@ from django.db import transaction
 from django.db.models import Q
 
 from audit.bulk import among
+from audit.prepared import fetch
 from audit.trail import Actor, delete_with_history, save_with_history
 from billing.accounts import look_again, mark_for_recheck
 from billing.models import BillingAccount, Settlement
@@ -32,7 +33,9 @@ _DECLINED = (Ending.Ground.DECLINED, Ending.Ground.RETAILER_DECLINED)
 def follow_all_endings(contract_ids: Sequence[int], actor: Actor, today: date) -> None:
     """Brings each contract in line with its endings. Those that contradict other facts go to staff."""
     by_contract: dict[int, list[Ending]] = defaultdict(list)
-    for row in Ending.objects.filter(contract__in=among(contract_ids)).select_related("contract"):
+    for row in fetch(
+        lambda ids: Ending.objects.filter(contract__in=ids).select_related("contract"), among(contract_ids)
+    ):
         by_contract[row.contract_id].append(row)
     tasks = []
     for rows in by_contract.values():

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from datetime import date
 
-from audit.bulk import among
 from audit.trail import Actor
 from billing.differences import book, inherited_by
 from billing.leaving import fee_differences, lacking_periods, may_owe_fees
@@ -15,7 +14,7 @@ from notices.staff_tasks import raise_once, task_for
 
 def follow_fees(contract_ids: Sequence[int], actor: Actor, today: date) -> None:
     """Books what is missing or too much of each contract's fees."""
-    if contracts := may_owe_fees(Contract.objects.filter(pk__in=among(contract_ids))):
+    if contracts := may_owe_fees(contract_ids):
         inherited = inherited_by(contract_ids)
         book([each for row in contracts for each in fee_differences(row, today, inherited)], actor, today)
         ask_for_earlier_bills(contracts, today)

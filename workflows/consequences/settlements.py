@@ -2,9 +2,13 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
-from django.db.models import Exists, OuterRef, Q
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models.expressions import RawSQL
 
+from audit.bulk import among
+from audit.prepared import fetch
 from audit.trail import Actor, add_history, save_with_history
 from billing.allocation import cancel
 from billing.ledger import account_total
@@ -21,16 +25,8 @@ def follow_settlements(contract_ids: Sequence[int], actor: Actor, today: date) -
 
     A settlement is closed while nothing is owed or held either way.
     """
-    billed = (Settlement.State.INVOICED, Settlement.State.CLOSED)
-    own = OuterRef("contract")
-    rows = Settlement.objects.filter(contract__in=contract_ids, state__in=billed).annotate(
-        in_credit=Exists(Item.objects.filter(contract=own, open_yen__lt=0)),
-        has_items=Exists(Item.objects.filter(~Q(open_yen=0) | Q(waiting=True), contract=own)),
-        holds=Exists(Deposit.objects.filter(contract=own, held__gt=0)),
-        refunds=Exists(Refund.objects.filter(contract=own, state__in=Refund.UNPAID)),
-    )
     moved, tasks, settled = [], [], []
-    for row in rows.select_related("contract"):
+    for row in fetch(_billed, among(contract_ids)):
         if row.in_credit:
             tasks.append(task_for(row.contract, StaffTask.Kind.REFUND, today, ""))
         else:
@@ -49,6 +45,18 @@ def follow_settlements(contract_ids: Sequence[int], actor: Actor, today: date) -
         StaffTask.objects.filter(contract__in=settled, kind=StaffTask.Kind.REFUND, done_on=None).update(
             done_on=today
         )
+
+
+def _billed(ids: RawSQL) -> QuerySet[Any]:
+    billed = (Settlement.State.INVOICED, Settlement.State.CLOSED)
+    own = OuterRef("contract")
+    rows = Settlement.objects.filter(contract__in=ids, state__in=billed).annotate(
+        in_credit=Exists(Item.objects.filter(contract=own, open_yen__lt=0)),
+        has_items=Exists(Item.objects.filter(~Q(open_yen=0) | Q(waiting=True), contract=own)),
+        holds=Exists(Deposit.objects.filter(contract=own, held__gt=0)),
+        refunds=Exists(Refund.objects.filter(contract=own, state__in=Refund.UNPAID)),
+    )
+    return rows.select_related("contract")
 
 
 def hold_deposits_again(contract: Contract, actor: Actor, today: date) -> None:

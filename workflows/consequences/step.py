@@ -7,10 +7,15 @@ fact was recorded last, so it can run any number of times.
 from collections.abc import Mapping, Sequence
 from datetime import date
 
+from django.db.models import QuerySet
+from django.db.models.expressions import RawSQL
+
 from audit.bulk import among
+from audit.prepared import fetch
 from audit.trail import Actor
 from billing.allocation import settle
 from billing.models import Item, Refund
+from contracts.loading import rows_of
 from contracts.models import Arrears, Contract
 from contracts.operations.locks import lock_customers
 from notices.deadlines import refresh_deadlines
@@ -38,7 +43,10 @@ def follow_facts(
     """
     if not contract_ids:
         return []
-    customers = Contract.objects.filter(pk__in=among(contract_ids)).values_list("customer", flat=True)
+    customers = fetch(
+        lambda ids: Contract.objects.filter(pk__in=ids).values_list("customer", flat=True),
+        among(contract_ids),
+    )
     ids, corrections = lock_customers(set(customers)), []
     # An act that proves baseless changes an ending or the days to charge, and so the money once more.
     while True:
@@ -48,7 +56,7 @@ def follow_facts(
         settle(ids, actor, today, meant_for)
         if not follow_stops(ids, actor, today) | follow_terminations(ids, actor, today):
             break
-    for case in Arrears.objects.filter(contract__in=among(ids), cleared_on=None).select_related("contract"):
+    for case in fetch(_open_cases, among(ids)):
         follow_case(case.contract, actor, today)
     _follow_refunds(ids, today)
     _follow_assignments(ids, today)
@@ -63,22 +71,24 @@ def follow_facts_of(contract: Contract, actor: Actor, today: date) -> None:
     contract.refresh_from_db()
 
 
+def _open_cases(ids: RawSQL) -> QuerySet[Arrears]:
+    return Arrears.objects.filter(contract__in=ids, cleared_on=None).select_related("contract")
+
+
 def _follow_refunds(contract_ids: Sequence[int], today: date) -> None:
-    uncovered = Refund.objects.filter(
-        contract__in=among(contract_ids),
-        state__in=Refund.UNPAID,
-        item__open_yen__gt=0,
-    )
+    uncovered = rows_of(Refund, contract_ids, state__in=Refund.UNPAID, item__open_yen__gt=0)
     kind = StaffTask.Kind.REFUND_UNCOVERED
     keep_tasks(
         contract_ids, (kind,), [task_for(row.contract, kind, today, "", row.yen) for row in uncovered], today
     )
 
 
+def _taken_back(ids: RawSQL) -> QuerySet[Item]:
+    taken_back = Item.objects.filter(contract__in=ids, kind=Item.Kind.ASSIGNED, yen__gt=0, cancels=None)
+    return taken_back.select_related("contract")
+
+
 def _follow_assignments(contract_ids: Sequence[int], today: date) -> None:
-    taken_back = Item.objects.filter(
-        contract__in=among(contract_ids), kind=Item.Kind.ASSIGNED, yen__gt=0, cancels=None
-    )
-    for item in taken_back.select_related("contract"):
+    for item in fetch(_taken_back, among(contract_ids)):
         detail = f"{item.arose_on} ¥{item.yen:,}"
         raise_once(task_for(item.contract, StaffTask.Kind.ASSIGNED_LESS, today, item.article, detail))

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from datetime import date
 
+from django.db.models import QuerySet
+from django.db.models.expressions import RawSQL
 from django.utils.translation import gettext as _
 
 from audit.bulk import among
+from audit.prepared import fetch
 from audit.trail import Actor, save_with_history
 from billing.accounts import mark_for_recheck
 from billing.models import BillingAccount
@@ -24,11 +27,14 @@ from workflows.consequences.warnings import ground_stands, record_warning, void_
 _UNLODGED = (GridRequest.State.TO_LODGE, GridRequest.State.REFUSED)
 
 
+def _standing(ids: RawSQL) -> QuerySet[Stop]:
+    return Stop.objects.filter(contract__in=ids).exclude(state__in=(Stop.State.VOID, Stop.State.CANCELLED))
+
+
 def follow_stops(contract_ids: Sequence[int], actor: Actor, today: date) -> bool:
     """Lets go of warnings and stops that have no ground. Returns whether bills may have to change."""
-    stops = Stop.objects.filter(contract__in=among(contract_ids))
     changed = False
-    for stop in stops.exclude(state__in=(Stop.State.VOID, Stop.State.CANCELLED)):
+    for stop in fetch(_standing, among(contract_ids)):
         if stop.state != Stop.State.WARNED:
             changed |= _follow_stop(stop, actor, today)
         elif not ground_stands(stop, today):

@@ -8,8 +8,10 @@ from datetime import date
 from django.db import transaction
 
 from audit.bulk import among
+from audit.prepared import fetch
 from audit.trail import Actor
 from billing.position import position_of
+from contracts.loading import rows_of
 from contracts.models import PartEnding, Termination
 from contracts.operations.endings import drop_ending, live_endings, record_ending
 from contracts.refusals import Refusal
@@ -30,14 +32,17 @@ from workflows.consequences.warnings import ground_stands, void_warning
 
 def follow_terminations(contract_ids: Sequence[int], actor: Actor, today: date) -> bool:
     """Lets go of terminations that have no ground. Returns whether an ending changed."""
-    notices = Termination.objects.filter(contract__in=among(contract_ids))
+    notices = fetch(
+        lambda ids: Termination.objects.filter(contract__in=ids).exclude(state=Termination.State.VOID),
+        among(contract_ids),
+    )
     changed = False
-    for notice in notices.exclude(state=Termination.State.VOID):
+    for notice in notices:
         if notice.state == Termination.State.EFFECTIVE:
             changed |= _follow_effective(notice, actor, today)
         elif not ground_stands(notice, today):
             void_warning(notice, actor, today)
-    for part in PartEnding.objects.filter(contract__in=among(contract_ids), state=PartEnding.State.EFFECTIVE):
+    for part in rows_of(PartEnding, contract_ids, state=PartEnding.State.EFFECTIVE):
         if part_lacked_notice(part) or part_lacked_debts(part, position_of(part.contract)):
             kind = StaffTask.Kind.PART_BASELESS
             raise_once(task_for(part.contract, kind, today, part.article, part.start_date))

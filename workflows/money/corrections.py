@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
+from audit.prepared import exists
 from audit.trail import Actor, event
 from billing.models import BillingAccount, Dispute, Invoice, Item
 from contracts.chunks import chunked
@@ -19,11 +21,17 @@ from notices.periods import delivery_days
 from workflows.consequences.step import follow_facts
 
 
+def _marked() -> QuerySet[BillingAccount]:
+    return BillingAccount.objects.filter(recheck_from__isnull=False)
+
+
 def correct_marked_bills(
     *, contract_ids: Sequence[int] | None = None, actor: Actor, today: date
 ) -> list[Item]:
     """Rates again what a revision has touched, and tells each customer the difference."""
-    marked = BillingAccount.objects.filter(recheck_from__isnull=False)
+    if not exists(_marked):
+        return []
+    marked = _marked()
     if contract_ids is not None:
         marked = marked.filter(pk__in=contract_ids)
     chunks = chunked(list(marked.order_by("pk").values_list("pk", flat=True)))

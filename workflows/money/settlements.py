@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 from django.db import transaction
-from django.db.models import F, OuterRef, Q, Subquery
+from django.db.models import F, OuterRef, Q, QuerySet, Subquery
 
+from audit.prepared import exists
 from audit.trail import Actor, add_history, create_with_history, save_with_history
 from billing.invoicing import invoice_extras
 from billing.items import to_invoice
@@ -90,21 +91,32 @@ def refund_by(contract: Contract) -> date | None:
     return deposit_refund_by(rule, contract.last_day) if rule and ended and contract.last_day else None
 
 
+def _all_billed() -> Q:
+    return Q(
+        contract__account__look_on=None,
+        contract__account__recheck_from=None,
+        contract__state__in=(Contract.State.ENDED, Contract.State.CANCELLED),
+    )
+
+
+def _with_extras_left() -> QuerySet[Item, int]:
+    return to_invoice(Item.objects.filter(_all_billed())).order_by().values_list("contract", flat=True)
+
+
+def _awaiting_no_bill() -> QuerySet[Settlement, int]:
+    awaiting = Settlement.objects.filter(_all_billed(), state=Settlement.State.AWAITING)
+    return awaiting.values_list("contract", flat=True)
+
+
 @transaction.atomic
 def finish_without_bills(*, limit: int, actor: Actor, today: date) -> int:
     """Finishes up to `limit` contracts for which no bill will follow, and returns how many.
 
     Extras get an invoice of their own, and a waiting settlement goes on. Repeat until none is left.
     """
-    all_billed = Q(
-        contract__account__look_on=None,
-        contract__account__recheck_from=None,
-        contract__state__in=(Contract.State.ENDED, Contract.State.CANCELLED),
-    )
-    extras = to_invoice(Item.objects.filter(all_billed)).order_by().values_list("contract", flat=True)
-    awaiting = Settlement.objects.filter(all_billed, state=Settlement.State.AWAITING).values_list(
-        "contract", flat=True
-    )
+    if not (exists(_with_extras_left) or exists(_awaiting_no_bill)):
+        return 0
+    extras, awaiting = _with_extras_left(), _awaiting_no_bill()
     if ids := {*extras[:limit], *awaiting[:limit]}:
         lock_customers(Contract.objects.filter(pk__in=ids).values_list("customer", flat=True))
         invoice_now(list(extras.filter(contract__in=ids)), actor, today)

@@ -1,13 +1,15 @@
 """The records behind the compliance report can change, so they are held against the log and the history."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Any
 
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, OuterRef, QuerySet
 from django.utils.translation import gettext as _
 
+from audit.bulk import among
 from audit.models import Event
+from audit.prepared import fetch, stream
 from billing.models import Deposit, Reading, Refund
 from contracts.chunks import chunked
 from contracts.models import Contract, ContractTerm, ContractVersion, Ending, Repricing, Stop, Termination
@@ -33,37 +35,60 @@ _IN_THE_HISTORY: dict[Any, tuple[str, ...]] = {
 
 def _against_the_log() -> Iterator[str]:
     for model, names in _IN_THE_LOG.items():
-        events = Event.objects.filter(subject_type=model._meta.label_lower, data__has_keys=names)
-        events = events.exclude(code__startswith="record.")
-        told = events.order_by("subject_id", "pk").values_list("subject_id", "data").iterator()
+        told = stream(_told, model=model)
         latest = ((pk, [*rows][-1][1]) for pk, rows in groupby(told, key=lambda row: row[0]))
         for chunk in chunked(latest):
-            stored = {
-                pk: rest for pk, *rest in model.objects.filter(pk__in=dict(chunk)).values_list("pk", *names)
-            }
+            stored = _stored(model, names, (pk for pk, _data in chunk))
             for pk, data in chunk:
                 if list(map(str, stored.get(pk, ()))) != [str(data[name]) for name in names]:
                     yield _differs(model, pk)
-        unlogged = model.objects.exclude(Exists(events.filter(subject_id=OuterRef("pk"))))
-        acted_on: dict[Any, dict[str, Any]] = {
-            Notice: {"delivered_on__isnull": False},
-            Repricing: {"state": Repricing.State.APPLIED},
-        }
-        for pk in unlogged.filter(**acted_on.get(model, {})).values_list("pk", flat=True):
+        for pk in fetch(_unlogged, model=model):
             yield _differs(model, pk)
+
+
+def _events_about(model: Any) -> QuerySet[Event]:
+    events = Event.objects.filter(subject_type=model._meta.label_lower, data__has_keys=_IN_THE_LOG[model])
+    return events.exclude(code__startswith="record.")
+
+
+def _told(*, model: Any) -> QuerySet[Event, Any]:
+    return _events_about(model).order_by("subject_id", "pk").values_list("subject_id", "data")
+
+
+def _unlogged(*, model: Any) -> QuerySet[Any, Any]:
+    unlogged: QuerySet[Any] = model.objects.exclude(
+        Exists(_events_about(model).filter(subject_id=OuterRef("pk")))
+    )
+    acted_on: dict[Any, dict[str, Any]] = {
+        Notice: {"delivered_on__isnull": False},
+        Repricing: {"state": Repricing.State.APPLIED},
+    }
+    return unlogged.filter(**acted_on.get(model, {})).values_list("pk", flat=True)
 
 
 def _against_the_history() -> Iterator[str]:
     for model, names in _IN_THE_HISTORY.items():
-        versions = (
-            model.history.order_by("id", "history_id").values_list("id", "history_type", *names).iterator()
-        )
+        versions = stream(_versions, model=model)
         for chunk in chunked([*rows][-1] for _pk, rows in groupby(versions, key=lambda row: row[0])):
-            stored = model.objects.filter(pk__in=[row[0] for row in chunk]).values_list("pk", *names)
-            now = {pk: rest for pk, *rest in stored}
+            now = _stored(model, names, (row[0] for row in chunk))
             for pk, kind, *values in chunk:
                 if now.get(pk) != (None if kind == "-" else values):
                     yield _differs(model, pk)
+
+
+def _versions(*, model: Any) -> QuerySet[Any, Any]:
+    versions: QuerySet[Any] = model.history.order_by("id", "history_id")
+    return versions.values_list("id", "history_type", *_IN_THE_HISTORY[model])
+
+
+def _stored(model: Any, names: tuple[str, ...], ids: Iterable[int]) -> dict[int, list[Any]]:
+    rows = fetch(
+        lambda ids, model, names: model.objects.filter(pk__in=ids).values_list("pk", *names),
+        among(ids),
+        model=model,
+        names=names,
+    )
+    return {pk: rest for pk, *rest in rows}
 
 
 def _differs(model: Any, pk: int) -> str:

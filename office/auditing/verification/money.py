@@ -9,6 +9,7 @@ from django.db.models.expressions import Combinable
 from django.db.models.functions import Coalesce
 from django.utils.translation import gettext as _
 
+from audit.prepared import fetch
 from billing.models import (
     Account,
     Allocation,
@@ -24,7 +25,9 @@ from contracts.models import Contract
 
 
 def _vouchers() -> Iterator[str]:
-    for row in LedgerEntry.objects.values("voucher").annotate(total=Sum("yen")).exclude(total=0):
+    for row in fetch(
+        lambda: LedgerEntry.objects.values("voucher").annotate(total=Sum("yen")).exclude(total=0)
+    ):
         yield _("Voucher %(voucher)s is out of balance by %(total)d yen.") % row
 
 
@@ -55,7 +58,7 @@ def _sources() -> Iterator[str]:
                 }
 
 
-def _items() -> Iterator[str]:
+def _unsound_items() -> QuerySet[Item]:
     def allocated(side: str) -> Coalesce:
         own = Allocation.objects.filter(**{side: OuterRef("pk")}).order_by().values(side)
         return Coalesce(
@@ -64,25 +67,38 @@ def _items() -> Iterator[str]:
 
     sound = Q(open_yen=F("left")) & (Q(open_yen__range=(0, F("yen"))) | Q(open_yen__range=(F("yen"), 0)))
     items = Item.objects.annotate(left=F("yen") - allocated("debt") + allocated("credit"))
-    for item in items.exclude(sound):
+    return items.exclude(sound)
+
+
+def _items() -> Iterator[str]:
+    for item in fetch(_unsound_items):
         yield _("Contract %(contract)d: what is open of “%(item)s” does not follow from its allocations.") % {
             "contract": item.contract_id,
             "item": item,
         }
 
 
+def _recorded(*, account: Account) -> QuerySet[Any, Any]:
+    books: dict[Account, tuple[QuerySet[Any], Combinable]] = {
+        Account.RECEIVABLE: (Item.objects.all(), F("open_yen")),
+        Account.DEPOSITS: (Deposit.objects.all(), -F("held")),
+        Account.REFUNDS: (Refund.objects.filter(state__in=Refund.UNPAID), -F("yen")),
+    }
+    return _by_contract(*books[account])
+
+
+def _posted(*, account: Account) -> QuerySet[Any, Any]:
+    return _by_contract(LedgerEntry.objects.filter(account=account), F("yen"))
+
+
+def _by_contract(rows: QuerySet[Any], yen: Combinable) -> QuerySet[Any, Any]:
+    totals: QuerySet[Any, Any] = rows.order_by().values_list("contract").annotate(total=Sum(yen))
+    return totals.exclude(total=0)
+
+
 def _subledgers() -> Iterator[str]:
-    unpaid = Refund.objects.filter(state__in=Refund.UNPAID)
-    books: list[tuple[Account, QuerySet[Any], Combinable]] = [
-        (Account.RECEIVABLE, Item.objects.all(), F("open_yen")),
-        (Account.DEPOSITS, Deposit.objects.all(), -F("held")),
-        (Account.REFUNDS, unpaid, -F("yen")),
-    ]
-    for account, rows, yen in books:
-        recorded, posted = (
-            dict(each.order_by().values_list("contract").annotate(total=Sum(summed)).exclude(total=0))
-            for each, summed in ((rows, yen), (LedgerEntry.objects.filter(account=account), F("yen")))
-        )
+    for account in (Account.RECEIVABLE, Account.DEPOSITS, Account.REFUNDS):
+        recorded, posted = dict(fetch(_recorded, account=account)), dict(fetch(_posted, account=account))
         for pk in sorted(recorded | posted):
             if recorded.get(pk) != posted.get(pk):
                 yield _(

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime
 
 from django.core.exceptions import FieldError, ObjectDoesNotExist
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from audit import seals
 from audit.models import AppendOnly, Event, Seal
+from audit.prepared import exists, fetch
 from billing.models import InvoiceLine
 from office.auditing.sealing import kept_heads
 from office.models import CycleRun
@@ -54,20 +56,15 @@ def _chain() -> Iterator[str]:
         except (FieldError, LookupError, TypeError, ValueError):
             yield _("Seal no. %(number)d cannot be read.") % {"number": seal.number}
     for label, settled in seals.settled_ids().items():
-        for rows in seals.within(models[label], seals.gaps(covered[label], _LOWEST_ID, settled)):
-            for pk in rows.values_list("pk", flat=True):
-                yield _("%(record)s was inserted among sealed records.") % _named(models[label], pk)
+        for pk in _ids_within(models[label], seals.gaps(covered[label], _LOWEST_ID, settled)):
+            yield _("%(record)s was inserted among sealed records.") % _named(models[label], pk)
     newest = max((last for _first, last in covered[Event._meta.label_lower]), default=0)
     yield from _backdated([[newest + 1, -_LOWEST_ID - 1]], events_sealed_at)
 
 
 def _records(model: type[AppendOnly], seal: Seal) -> Iterator[str]:
     sealed, size = bytes(seal.row_digests), seals.DIGEST_BYTES
-    found = {
-        pk: digest
-        for rows in seals.within(model, seal.ranges)
-        for pk, digest in seals.row_digests(model, seal.columns, rows)
-    }
+    found = dict(seals.digests_within(model, seal.columns, seal.ranges))
     ids = (pk for first, last in seal.ranges for pk in range(first, last + 1))
     for start, pk in zip(range(0, len(sealed), size), ids, strict=True):
         if pk not in found:
@@ -78,10 +75,28 @@ def _records(model: type[AppendOnly], seal: Seal) -> Iterator[str]:
 
 def _backdated(ranges: seals.Ranges, sealed_at: datetime | None) -> Iterator[str]:
     """An event that claims to be older than a seal that did not find it."""
-    for rows in seals.within(Event, ranges) if sealed_at else ():
-        old = rows.filter(recorded_at__lt=sealed_at and sealed_at - seals.LONGEST_TRANSACTION)
-        for pk in old.values_list("pk", flat=True):
+    if sealed_at is None:
+        return
+    before = sealed_at - seals.LONGEST_TRANSACTION
+    if (span := seals.only_span(ranges)) and not exists(_recorded_before, *span, before):
+        return
+    for rows in seals.within(Event, ranges):
+        for pk in rows.filter(recorded_at__lt=before).values_list("pk", flat=True):
             yield _("%(record)s was inserted among sealed records.") % _named(Event, pk)
+
+
+def _recorded_before(first: int, last: int, moment: datetime) -> QuerySet[Event]:
+    return Event.objects.filter(pk__range=(first, last), recorded_at__lt=moment)
+
+
+def _ids_within(model: type[AppendOnly], ranges: seals.Ranges) -> list[int]:
+    if span := seals.only_span(ranges):
+        return fetch(
+            lambda first, last, model: seals.between(model, first, last).values_list("pk", flat=True),
+            *span,
+            model=model,
+        )
+    return [pk for rows in seals.within(model, ranges) for pk in rows.values_list("pk", flat=True)]
 
 
 def _named(model: type[AppendOnly], pk: int) -> dict[str, str]:

@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from django.db.models import OuterRef, Subquery
+from django.db.models import OuterRef, QuerySet, Subquery
 from django.utils.translation import gettext as _
 
 from audit.guards import missing_guards
 from audit.models import Event, PersonalDetails, Reason
+from audit.prepared import stream
 from billing.models import Deposit, Refund, Settlement
 from contracts.models import (
     Application,
@@ -47,12 +48,16 @@ def _states() -> Iterator[str]:
         Refund,
         Settlement,
     ):
-        latest = model.history.filter(id=OuterRef("pk")).order_by("-history_id").values("state")[:1]
-        rows = model.objects.annotate(recorded=Subquery(latest))
-        for pk, state, recorded in rows.values_list("pk", "state", "recorded").iterator():
+        for pk, state, recorded in stream(_with_recorded_states, model=model):
             if state != recorded:
                 values = {"record": model._meta.verbose_name, "id": pk}
                 yield _("The state of %(record)s %(id)d was changed without history.") % values
+
+
+def _with_recorded_states(*, model: Any) -> QuerySet[Any, Any]:
+    latest = model.history.filter(id=OuterRef("pk")).order_by("-history_id").values("state")[:1]
+    rows: QuerySet[Any] = model.objects.annotate(recorded=Subquery(latest))
+    return rows.values_list("pk", "state", "recorded")
 
 
 def _digests() -> Iterator[str]:
@@ -78,11 +83,15 @@ def _digests() -> Iterator[str]:
                 yield sentence % {"id": row.pk}
 
 
-def _notice_texts() -> Iterator[str]:
-    """The sealed event holds the digest, so a text cannot be replaced together with its own."""
+def _issued_notices() -> QuerySet[Event, Any]:
     text = Notice.objects.filter(pk=OuterRef("subject_id")).values("text__digest")
     issued = Event.objects.filter(subject_type=Notice._meta.label_lower, code="notice.issued")
-    for pk, data, digest in issued.values_list("subject_id", "data", Subquery(text)).iterator():
+    return issued.values_list("subject_id", "data", Subquery(text))
+
+
+def _notice_texts() -> Iterator[str]:
+    """The sealed event holds the digest, so a text cannot be replaced together with its own."""
+    for pk, data, digest in stream(_issued_notices):
         if data.get("digest") != digest:
             yield _("Notice no. %(id)d is no longer the one that was issued.") % {"id": pk}
 
