@@ -9,6 +9,7 @@ read nothing else that can change. Keyword arguments reach it as they are, and e
 on its own.
 """
 
+import re
 from collections.abc import Callable, Hashable, Iterator
 from copy import copy
 from datetime import date, datetime
@@ -17,6 +18,7 @@ from typing import Any, TypeVar
 from django.db import DEFAULT_DB_ALIAS, connections, models
 from django.db.models import Expression, Func, QuerySet
 from django.db.models.expressions import RawSQL
+from django.db.transaction import TransactionManagementError
 
 Row = TypeVar("Row")
 _Value = RawSQL | date | int | str  # the first is what `among` returns
@@ -34,6 +36,12 @@ def fetch(build: Callable[..., QuerySet[Any, Row]], /, *values: _Value, **fixed:
     statement = _statement(build, values, fixed, only_one=False)
     found = statement.run(values)
     return statement.converted(found) if found else []
+
+
+def get(build: Callable[..., QuerySet[Any, Row]], /, *values: _Value, **fixed: Hashable) -> Row:
+    """Gives what `build(*values, **fixed).get()` gives."""
+    found = fetch(build, *values, **fixed)
+    return found[0] if len(found) == 1 else build(*values, **fixed).get()  # which raises the usual error
 
 
 def stream(build: Callable[..., QuerySet[Any, Row]], /, *values: _Value, **fixed: Hashable) -> Iterator[Row]:
@@ -65,12 +73,16 @@ class _StandIn(Expression):
 
 class _Statement:
     def __init__(self, rows: QuerySet[Any, Any]) -> None:
-        if rows.query.select_for_update:
-            raise TypeError(
-                "A prepared query takes no locks."
-            )  # Django checks the transaction as it compiles
         self._rows, self._compiler = rows, rows.query.get_compiler(DEFAULT_DB_ALIAS)
-        self._sql, self._parameters = self._compiler.as_sql()
+        self._locks = (
+            rows.query.select_for_update and self._compiler.connection.features.has_select_for_update
+        )
+        sql, parameters = self._compiler.as_sql()
+        # SQLite would plan the query anew each time, if a partial index depended on a bound value.
+        self._sql = sql.replace("%%", "%%%%") % tuple(
+            f"'{each}'" if _is_code(each) else "%s" for each in parameters
+        )
+        self._parameters = [each for each in parameters if not _is_code(each)]
 
     def run(self, values: tuple[_Value, ...]) -> list[tuple[Any, ...]]:
         connection = connections[DEFAULT_DB_ALIAS]
@@ -90,6 +102,8 @@ class _Statement:
         ).iterator()
 
     def _bound(self, values: tuple[_Value, ...], connection: Any) -> tuple[str, list[Any]]:
+        if self._locks and connection.get_autocommit():
+            raise TransactionManagementError("select_for_update cannot be used outside of a transaction.")
         sql = self._sql
         for position, value in enumerate(values):
             if isinstance(value, RawSQL):
@@ -108,6 +122,11 @@ class _Statement:
         vars(compiler)[method] = lambda *_arguments, **_options: gives
         vars(rows.query)["get_compiler"] = lambda *_arguments, **_options: compiler
         return rows
+
+
+def _is_code(value: object) -> bool:
+    """Whether it is a word, such as a state, that SQL can hold between quotes as it is."""
+    return isinstance(value, str) and bool(re.fullmatch("[a-z_]+", f"{value}"))
 
 
 _kept: dict[Hashable, _Statement] = {}

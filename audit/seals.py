@@ -15,7 +15,7 @@ from django.db.models import F, Func, Q, QuerySet, TextField
 from django.utils import timezone
 
 from audit.models import AppendOnly, Seal
-from audit.prepared import fetch, over
+from audit.prepared import fetch, get, over
 
 Ranges = list[list[int]]
 DIGEST_BYTES = 16
@@ -122,14 +122,13 @@ def seal_new_records(sealed: Callable[[Seal], None]) -> None:
     if connection.vendor != "sqlite":
         _seal_late_commits(sealed)
     for label in _tables_with_news():
-        (until,) = fetch(lambda model: over(model.objects.all(), "max", "pk"), model=sealed_models()[label])
+        until = get(lambda model: over(model.objects.all(), "max", "pk"), model=sealed_models()[label])
         while 0 < _seal_next(label, sealed) < until:
             pass
 
 
 def _last_id(label: str, before: datetime | None = None) -> int:
-    (last,) = fetch(_last_sealed_before, label, before) if before else fetch(_last_sealed, label)
-    return last or 0
+    return (get(_last_sealed_before, label, before) if before else get(_last_sealed, label)) or 0
 
 
 def _last_sealed(label: str) -> QuerySet[Seal, Any]:
@@ -174,7 +173,7 @@ def _seal_next(label: str, sealed: Callable[[Seal], None]) -> int:
     """Returns the last id that it sealed, if any."""
     _be_the_only_sealer()
     model = sealed_models()[label]
-    (first,) = fetch(
+    first = get(
         lambda last, model: over(model.objects.filter(pk__gt=last), "min", "pk"), _last_id(label), model=model
     )
     # A range of ids, since a limit is planned badly while the statistics know nothing of the new rows.

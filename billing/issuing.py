@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 
-from django.db.models import Q, Sum
+from django.db.models import Q, QuerySet, Sum
+from django.db.models.expressions import RawSQL
 
 from audit.bulk import among, create, insert, insert_values, update
+from audit.prepared import fetch
 from audit.trail import Actor, event
 from billing.items import TAXABLE, new_item, payable
 from billing.ledger import invoice_entries
@@ -16,6 +18,7 @@ from billing.models import BillingAccount, Deposit, Invoice, InvoiceLine, Item
 from billing.numbering import number_invoices
 from billing.rating.lines import Kind, Line
 from billing.rating.tax import tax_inside
+from contracts.loading import rows_of
 
 _FOR_LEAVING = (Item.Kind.EARLY_TERMINATION, Item.Kind.TEMPORARY_USE)
 
@@ -89,11 +92,7 @@ class _OpenItems:
         self._carried: dict[int, list[Item]] = defaultdict(list)
         self._credit: dict[int, int] = defaultdict(int)
         self._dated: list[Item] = []
-        relevant = Q(waiting=True) | Q(open_yen__lt=0) | Q(open_yen__gt=0, due_on=None)
-        stored = Item.objects.filter(
-            relevant, contract__in=among({sheet.invoice.contract_id for sheet in sheets})
-        )
-        for item in stored.select_related("about"):
+        for item in fetch(_bearing_on_invoices, among({sheet.invoice.contract_id for sheet in sheets})):
             self._credit[item.contract_id] -= min(item.open_yen, 0)
             if item.waiting:
                 self._waiting[item.contract_id].append(item)
@@ -103,10 +102,11 @@ class _OpenItems:
         finals = [sheet.invoice.contract_id for sheet in sheets if sheet.is_final]
         self._ending = set(finals)
         self._deposits: Counter[int] = Counter()
-        for deposit in Deposit.objects.filter(contract__in=finals, held__gt=0):
+        for deposit in rows_of(Deposit, finals, held__gt=0):
             self._deposits[deposit.contract_id] += deposit.held
-        for debt in payable(Item.objects.filter(contract__in=self._deposits)).exclude(due_on=None):
-            self._deposits[debt.contract_id] -= debt.open_yen
+        if self._deposits:
+            for debt in payable(Item.objects.filter(contract__in=self._deposits)).exclude(due_on=None):
+                self._deposits[debt.contract_id] -= debt.open_yen
 
     def complete(self, sheet: Sheet) -> Item | None:
         """Fills in the invoice's totals, and returns its bill's debt."""
@@ -152,14 +152,23 @@ class _OpenItems:
         update(changed, ["invoice", "waiting", "due_on", "interest_after"])
 
 
+def _bearing_on_invoices(ids: RawSQL) -> QuerySet[Item]:
+    relevant = Q(waiting=True) | Q(open_yen__lt=0) | Q(open_yen__gt=0, due_on=None)
+    return Item.objects.filter(relevant, contract__in=ids).select_related("about")
+
+
+def _in_credit(customers: RawSQL) -> QuerySet[Item, int]:
+    credits = Item.objects.filter(open_yen__lt=0, contract__customer__in=customers)
+    return credits.order_by().values_list("contract__customer", flat=True)
+
+
 def _shared_credit(sheets: Sequence[Sheet]) -> dict[int, int]:
     """By customer, the credit on any of their contracts that these invoices will use up.
 
     It leaves out a customer with a site that is still to be billed today, whose invoice may count it too.
     """
     customers = among({sheet.invoice.customer_id for sheet in sheets})
-    credits = Item.objects.filter(open_yen__lt=0, contract__customer__in=customers)
-    if not (in_credit := set(credits.order_by().values_list("contract__customer", flat=True))):
+    if not (in_credit := set(fetch(_in_credit, customers))):
         return {}
     elsewhere = BillingAccount.objects.filter(
         contract__customer__in=among(in_credit), look_on__lte=sheets[0].invoice.issued_on, held_since=None

@@ -7,6 +7,7 @@ from typing import TypedDict
 from django.db.models import Q, QuerySet, Sum
 from django_stubs_ext import WithAnnotations
 
+from audit.prepared import get, over
 from billing.models import Account, Invoice, Item, LedgerEntry, Rerating, Reversal
 from billing.rating.tax import tax_inside
 from contracts.models import Contract, Customer
@@ -68,8 +69,12 @@ def opening_entries(contract: Contract, *, balance: int, deposit: int, day: date
 
 
 def account_total(contract: Contract, account: Account) -> int:
-    total: int = contract.entries.filter(account=account).aggregate(total=Sum("yen", default=0))["total"]
-    return total
+    total = get(
+        lambda pk, account: over(LedgerEntry.objects.filter(contract=pk, account=account), "sum", "yen"),
+        contract.pk,
+        account=account,
+    )
+    return int(total or 0)
 
 
 def with_balances(customers: QuerySet[Customer]) -> "QuerySet[WithAnnotations[Customer, Balance]]":

@@ -8,6 +8,7 @@ from billing.models import BillingAccount, EarlierBill
 from billing.rating.leaving import Billed, Services, Size
 from billing.rating.lines import Kind, Line
 from contracts.calendar import Period
+from contracts.loading import own_rows
 from contracts.models import Contract
 from contracts.pricing import PriceBook, prices_in_force, version_on
 
@@ -15,11 +16,9 @@ from contracts.pricing import PriceBook, prices_in_force, version_on
 class PastSupply:
     def __init__(self, contract: Contract) -> None:
         self._contract = contract
-        billed_from = (
-            BillingAccount.objects.filter(pk=contract.pk).values_list("billed_from", flat=True).first()
-        )
-        self.billed_from = max(billed_from or date.min, contract.claimed_from)
-        self._rows = list(contract.earlier_bills.filter(last_day__lt=self.billed_from))
+        accounts = own_rows(BillingAccount, contract)
+        self.billed_from = max(accounts[0].billed_from if accounts else date.min, contract.claimed_from)
+        self._rows = [row for row in own_rows(EarlierBill, contract) if row.last_day < self.billed_from]
         self._versions = list(contract.versions.all())
 
     @property

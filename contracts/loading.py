@@ -60,6 +60,14 @@ def rows_of(model: type[Row], contract_ids: Iterable[int], **conditions: Hashabl
     )
 
 
+def own_rows(model: type[Row], contract: Contract, **conditions: Hashable) -> list[Row]:
+    """Like `rows_of` for one contract. Each row points to that very object, as a related manager's does."""
+    rows = rows_of(model, [contract.pk], **conditions)
+    for row in rows:
+        row._state.fields_cache["contract"] = contract
+    return rows
+
+
 def load_pricing(contracts: Sequence[Contract]) -> None:
     """Loads for these contracts all that `contracts.pricing` reads."""
     attach(contracts, "terms", TermsEdition)

@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from email.headerregistry import Address
 from email.message import EmailMessage
 from email.policy import SMTP
@@ -13,7 +13,7 @@ from django.db import transaction
 from django.db.models import F, Q, QuerySet
 from django.utils import timezone
 
-from audit.prepared import exists
+from audit.prepared import exists, fetch
 from audit.trail import Actor
 from contracts.clock import day_of, moment_on
 from contracts.models import Retailer
@@ -29,6 +29,7 @@ from notices.transport import Bounced, Deferred, Outage, Transport, open_transpo
 logger = logging.getLogger(__name__)
 
 _CLAIMED_AT_ONCE = 20
+_END_OF_TIME = datetime(9999, 1, 1, tzinfo=UTC)
 _LEASE = timedelta(minutes=15)
 _LONGEST_WAIT_MINUTES = 60
 _POLICY = SMTP.clone(cte_type="7bit")
@@ -49,36 +50,37 @@ def send_mail(*, actor: Actor, today: date, hurry: bool = False) -> Sent:
 
     Tries each message once, oldest first. With `hurry`, also those that failed only a moment ago.
     """
-    if not exists(waiting_mail):
-        return Sent()
-    sent, due = Sent(), waiting_mail()
-    if not hurry:
-        due = due.exclude(retry_at__gt=timezone.now())
-        if not due.exists():
-            return sent
+    sent, retry_by = Sent(), _END_OF_TIME if hurry else timezone.now()
+    if not exists(_due, retry_by):
+        return sent
     try:
         with open_transport() as transport:
             sender, after = _Sender(transport, actor, today), 0
-            while claimed := _claim(due.filter(pk__gt=after)):
+            while claimed := _claim(after, retry_by):
                 after = claimed[-1].pk
                 sent.delivered += sender.send_all(claimed)
     except Outage as outage:
         sent.outage = str(outage)
         logger.warning("Mail cannot be sent (%s); it waits in the outbox.", outage)
-        due.update(attempts=F("attempts") + 1, problem=sent.outage[:300])
+        _due(retry_by).update(attempts=F("attempts") + 1, problem=sent.outage[:300])
     return sent
 
 
+def _due(retry_by: datetime) -> QuerySet[Delivery]:
+    return waiting_mail().filter(Q(retry_at=None) | Q(retry_at__lte=retry_by))
+
+
+def _free(after: int, now: datetime, retry_by: datetime) -> QuerySet[Delivery]:
+    free = _due(retry_by).filter(Q(leased_until=None) | Q(leased_until__lt=now), pk__gt=after)
+    locked = free.select_for_update(of=["self"], skip_locked=True)
+    return locked.select_related("notice__customer__details", "notice__customer__retailer")[:_CLAIMED_AT_ONCE]
+
+
 @transaction.atomic
-def _claim(due: QuerySet[Delivery]) -> list[Delivery]:
+def _claim(after: int, retry_by: datetime) -> list[Delivery]:
     """A lease and not a lock, so that no transaction stays open while the server is slow."""
     now = timezone.now()
-    free = due.filter(Q(leased_until=None) | Q(leased_until__lt=now)).select_for_update(
-        of=["self"], skip_locked=True
-    )
-    claimed = list(
-        free.select_related("notice__customer__details", "notice__customer__retailer")[:_CLAIMED_AT_ONCE]
-    )
+    claimed = fetch(_free, after, now, retry_by)
     Delivery.objects.filter(pk__in=[row.pk for row in claimed]).update(leased_until=now + _LEASE)
     for row in claimed:
         row.leased_until = now + _LEASE

@@ -8,6 +8,7 @@ from django.utils import translation
 
 from audit.bulk import create, insert
 from audit.models import Event, PersonalDetails
+from audit.prepared import get
 from audit.trail import Actor, event
 from billing.models import Invoice
 from contracts.loading import attach
@@ -30,7 +31,7 @@ COURTESIES = (Kind.START_REMINDER, Kind.OPT_OUT_REMINDER, Kind.PAYMENT_REMINDER)
 def particulars(contract: Contract, day: date, planned: date | None = None) -> Particulars:
     """What documents say of one contract, as it stands now."""
     return Particulars.of_contract(
-        for_documents(Contract.objects.filter(pk=contract.pk)).get(), PriceBook(), day, planned
+        get(lambda pk: for_documents(Contract.objects.filter(pk=pk)), contract.pk), PriceBook(), day, planned
     )
 
 

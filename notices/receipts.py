@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from datetime import date, timedelta
+from typing import Any
 
 from django.db import transaction
-from django.db.models import Min, Q
+from django.db.models import Min, Q, QuerySet
+from django.db.models.expressions import RawSQL
 from django.utils.translation import gettext as _
 
-from audit.bulk import insert
+from audit.bulk import among, insert
+from audit.prepared import fetch
 from audit.trail import Actor
 from billing.capacity import follow_deliveries
 from contracts.clock import day_of, moment_on
@@ -48,6 +51,11 @@ def lock_for(notices: Sequence[Notice]) -> list[int]:
     return lock_contracts(list(contracts.values_list("pk", flat=True)))
 
 
+def _first_delivered(notice_ids: RawSQL) -> QuerySet[Delivery, Any]:
+    standing = Delivery.objects.filter(notice__in=notice_ids, state=Delivery.State.DELIVERED).order_by()
+    return standing.values_list("notice").annotate(Min("delivered_at"))
+
+
 def record_outcomes(deliveries: Sequence[Delivery], actor: Actor, today: date) -> None:
     """Saves deliveries that have moved. Bounced mail goes by post, and returned post goes to staff."""
     notices = [delivery.notice for delivery in deliveries]
@@ -55,8 +63,7 @@ def record_outcomes(deliveries: Sequence[Delivery], actor: Actor, today: date) -
     Delivery.objects.bulk_create(
         deliveries, update_conflicts=True, unique_fields=["id"], update_fields=_OUTCOME
     )
-    standing = Delivery.objects.filter(notice__in=notices, state=Delivery.State.DELIVERED).order_by()
-    first = dict(standing.values_list("notice").annotate(Min("delivered_at")))
+    first = dict(fetch(_first_delivered, among(notice.pk for notice in notices)))
     by_day: dict[date | None, list[int]] = {}
     for notice in notices:
         notice.delivered_on = day_of(first[notice.pk]) if notice.pk in first else None

@@ -13,7 +13,7 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from audit.models import Channel
-from audit.prepared import exists, fetch
+from audit.prepared import exists, fetch, get
 from audit.trail import Actor, event
 from billing.accounts import new_account
 from billing.invoicing import bill_contracts
@@ -113,9 +113,9 @@ def bill_chunk(chunk_id: int, *, worker: str, wait: bool = False) -> None:
 @transaction.atomic
 def _bill_chunk(chunk_id: int, worker: str, wait: bool) -> int:
     """Bills the chunk, and returns how many of its bills were on measured demand."""
-    chunk = CycleChunk.objects.select_for_update(skip_locked=not wait).filter(pk=chunk_id, done_by="").first()
-    if chunk is None:
+    if not (found := fetch(_locked_chunk, chunk_id, wait=wait)):
         return 0
+    (chunk,) = found
     day = chunk.run.business_date
     due = fetch(
         lambda day, first, last: _due(day).filter(pk__gte=first, pk__lte=last),
@@ -129,6 +129,10 @@ def _bill_chunk(chunk_id: int, worker: str, wait: bool) -> int:
     chunk.held, chunk.done_by = billed.held, worker[:100]
     chunk.save()
     return sum(invoice.max_kw is not None for invoice, _draft in billed.issued)
+
+
+def _locked_chunk(chunk_id: int, *, wait: bool) -> QuerySet[CycleChunk]:
+    return CycleChunk.objects.select_for_update(skip_locked=not wait).filter(pk=chunk_id, done_by="")
 
 
 def summary(run: CycleRun) -> str:
@@ -202,7 +206,7 @@ def _pending(run_id: int) -> QuerySet[CycleChunk, int]:
 
 @transaction.atomic
 def _finish(run: CycleRun, mailed: int) -> CycleRun:
-    run = CycleRun.objects.select_for_update(no_key=True).get(pk=run.pk)
+    run = get(lambda pk: CycleRun.objects.select_for_update(no_key=True).filter(pk=pk), run.pk)
     if run.finished_at is None:
         chunks = fetch(lambda run_id: CycleChunk.objects.filter(run=run_id), run.pk)
         run.invoices, run.yen, run.held = (

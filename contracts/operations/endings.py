@@ -6,13 +6,14 @@ from datetime import date
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, event, save_with_history
+from contracts.loading import own_rows
 from contracts.models import Contract, Ending
 from contracts.refusals import Refusal
 from contracts.terms.endings import Outcome, conclude
 
 
 def live_endings(contract: Contract) -> list[Ending]:
-    return list(contract.endings.filter(state__in=Ending.LIVE))
+    return own_rows(Ending, contract, state__in=Ending.LIVE)
 
 
 def outcome_of(endings: Sequence[Ending]) -> Outcome:

@@ -2,21 +2,28 @@
 
 from collections.abc import Iterable
 
+from django.db.models import QuerySet
+from django.db.models.expressions import RawSQL
+
 from audit.bulk import among
-from audit.prepared import fetch
+from audit.prepared import fetch, get
 from contracts.models import Contract, SupplyPoint
 
 
 def lock_contracts(ids: Iterable[int]) -> list[int]:
     if not (ids := list(ids)):
         return []
-    rows = Contract.objects.select_for_update(no_key=True).filter(pk__in=among(ids))
-    return list(rows.order_by("pk").values_list("pk", flat=True))
+    return fetch(_locked_ids, among(ids))
+
+
+def _locked_ids(ids: RawSQL) -> QuerySet[Contract, int]:
+    rows = Contract.objects.select_for_update(no_key=True).filter(pk__in=ids)
+    return rows.order_by("pk").values_list("pk", flat=True)
 
 
 def locked(contract: Contract) -> Contract:
     """Locks the contract, and returns it as it stands now; the caller's copy may be stale."""
-    return Contract.objects.select_for_update(no_key=True).get(pk=contract.pk)
+    return get(lambda pk: Contract.objects.select_for_update(no_key=True).filter(pk=pk), contract.pk)
 
 
 def locked_point(point: SupplyPoint) -> SupplyPoint:
@@ -40,5 +47,7 @@ def lock_customers(ids: Iterable[int]) -> list[int]:
 
 
 def locked_with_siblings(contract: Contract) -> Contract:
-    lock_customers(Contract.objects.filter(pk=contract.pk).values_list("customer", flat=True))
+    lock_customers(
+        fetch(lambda pk: Contract.objects.filter(pk=pk).values_list("customer", flat=True), contract.pk)
+    )
     return locked(contract)

@@ -9,7 +9,7 @@ from django.db.models.functions import TruncMonth
 from django.utils.translation import gettext as _
 
 from audit.models import Seal
-from audit.prepared import fetch, over
+from audit.prepared import get, over
 from audit.seals import head, seal_new_records, within
 from billing.items import EXTRAS, overdue
 from billing.models import Account, Item, LedgerEntry
@@ -45,7 +45,7 @@ def kept_heads() -> list[str]:
 
 
 def note_overdue(today: date) -> None:
-    (yen,) = fetch(lambda day: over(overdue(Item.objects.all(), day), "sum", "open_yen"), today)
+    yen = get(lambda day: over(overdue(Item.objects.all(), day), "sum", "open_yen"), today)
     total = MonthTotal(month=today.replace(day=1), overdue=yen or 0)
     MonthTotal.objects.bulk_create(
         [total], update_conflicts=True, unique_fields=["month"], update_fields=["overdue"]

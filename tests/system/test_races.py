@@ -87,6 +87,7 @@ def someone_waits():
 
 def without_locks(monkeypatch):
     monkeypatch.setattr(QuerySet, "select_for_update", lambda rows, **_options: rows)
+    monkeypatch.setattr("audit.prepared._kept", {})  # those that are compiled have their locks
 
 
 @pytest.mark.parametrize("locks", [True, False])

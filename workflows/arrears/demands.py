@@ -6,14 +6,17 @@ from datetime import date, timedelta
 
 from django.db import transaction
 from django.db.models import Q, QuerySet
+from django.db.models.expressions import RawSQL
 
-from audit.prepared import exists
+from audit.bulk import among
+from audit.prepared import exists, fetch
 from audit.trail import Actor, add_history, create_with_history, event, save_with_history
 from billing.grounds import UNTRIED_DEBIT, chased, checked_ground
 from billing.items import overdue
 from billing.models import (
     Item,
 )
+from contracts.loading import rows_of
 from contracts.models import (
     Arrears,
     Contract,
@@ -45,31 +48,34 @@ def remind_of_arrears(*, limit: int, actor: Actor, today: date) -> int:
     if not exists(_unreminded, today):
         return 0
     late = Q(pk=None)
-    for edition in TermsEdition.objects.all():
+    for edition in fetch(lambda: TermsEdition.objects.all()):
         late |= Q(
             contract__terms=edition, due_on__lte=today - timedelta(days=edition.rules.reminders.overdue)
         )
     return _remind(_unreminded(today).filter(late), limit, actor, today)
 
 
+def _chased(ids: RawSQL, today: date) -> QuerySet[Item]:
+    """A debit that has not been tried is the retailer's delay."""
+    debts = overdue(chased(Item.objects.filter(contract__in=ids)), today)
+    return debts.exclude(UNTRIED_DEBIT).select_related("invoice")
+
+
 @transaction.atomic
 def _remind(due: QuerySet[Item], limit: int, actor: Actor, today: date) -> int:
     ids = lock_contracts(list(due.order_by().values_list("contract", flat=True)[:limit]))
+    if not ids:
+        return 0
     fresh = list(due.filter(contract__in=ids))
     contracts, book = (
         for_documents(Contract.objects.all()).in_bulk({item.contract_id for item in fresh}),
         PriceBook(),
     )
     debts: dict[int, list[Item]] = defaultdict(list)
-    # A debit that has not been tried is the retailer's delay.
-    for debt in (
-        overdue(chased(Item.objects.filter(contract__in=contracts)), today)
-        .exclude(UNTRIED_DEBIT)
-        .select_related("invoice")
-    ):
+    for debt in fetch(_chased, among(contracts), today):
         debts[debt.contract_id].append(debt)
     told = {item.contract_id for item in fresh if item in debts[item.contract_id]}
-    cases = {row.contract_id: row for row in Arrears.objects.filter(contract__in=contracts, cleared_on=None)}
+    cases = {row.contract_id: row for row in rows_of(Arrears, contracts, cleared_on=None)}
     new = [Arrears(contract_id=pk, opened_on=today) for pk in contracts if pk not in cases]
     moved = [
         row

@@ -2,9 +2,12 @@
 
 from datetime import date
 
+from audit.prepared import exists
 from audit.trail import Actor, event, save_with_history
 from billing.grounds import ground_of
 from billing.items import overdue
+from billing.models import Item
+from contracts.loading import own_rows
 from contracts.models import Arrears, Contract, Ending, Stop, Termination
 from contracts.terms.lifecycle import Overdue
 from notices.deadlines import refresh_deadlines
@@ -38,8 +41,8 @@ def ground_stands(warned: Stop | Termination, today: date) -> bool:
 
 def standing_warnings(contract: Contract) -> list[Stop | Termination]:
     return [
-        *contract.stops.filter(state=Stop.State.WARNED),
-        *contract.terminations.filter(state=Termination.State.GIVEN),
+        *own_rows(Stop, contract, state=Stop.State.WARNED),
+        *own_rows(Termination, contract, state=Termination.State.GIVEN),
     ]
 
 
@@ -99,10 +102,8 @@ def open_case(contract: Contract, actor: Actor, today: date) -> Arrears:
 
 def follow_case(contract: Contract, actor: Actor, today: date) -> None:
     """Brings the contract's case in line with its warnings, its stop and its debts."""
-    for_arrears = {"ground": Stop.Ground.ARREARS}
-    stopped = (
-        contract.state != Contract.State.ENDED
-        and contract.stops.filter(state=Stop.State.STOPPED, **for_arrears).exists()
+    stopped = contract.state != Contract.State.ENDED and bool(
+        own_rows(Stop, contract, state=Stop.State.STOPPED, ground=Stop.Ground.ARREARS)
     )
     warned = any(row.ground == Stop.Ground.ARREARS for row in standing_warnings(contract))
     case = (
@@ -113,7 +114,11 @@ def follow_case(contract: Contract, actor: Actor, today: date) -> None:
     if case is None:
         return
     before, far = case.state, (Arrears.State.WARNED, Arrears.State.STOPPED)
-    if not (stopped or warned or overdue(contract.items.all(), today).exists()):
+    if not (
+        stopped
+        or warned
+        or exists(lambda pk, day: overdue(Item.objects.filter(contract=pk), day), contract.pk, today)
+    ):
         case.clear(today)
     elif case.state in far and not stopped and (case.state == Arrears.State.STOPPED or not warned):
         case.step_back()
