@@ -34,6 +34,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _english(settings):
     settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+    settings.WHITENOISE_AUTOREFRESH = True  # else each client would first list all static files
     cache.clear()  # of rate limits
     with translation.override("en"):
         yield

@@ -33,6 +33,8 @@ class Site:
         )
         self._server.execute(f"CREATE DATABASE {self.name} TEMPLATE {like.name if like else 'template1'}")
         cleanup.callback(self._server.execute, f"DROP DATABASE {self.name} WITH (FORCE)")
+        self._watcher = None
+        cleanup.callback(self._stop_watching)
         installation.environment["DATABASE_URL"] = postgres_url(self.name)
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self._port = probe.getsockname()[1]
@@ -86,16 +88,25 @@ class Site:
             return [row[0] for row in database.execute(sql)]
 
     def count(self, rows):
-        return self.values(f"SELECT count(*) FROM {rows}")[0]
+        """On a connection that stays open, since a test that waits asks fifty times a second."""
+        if self._watcher is None:
+            self._watcher = psycopg.connect(postgres_url(self.name), autocommit=True, prepare_threshold=None)
+        return self._watcher.execute(f"SELECT count(*) FROM {rows}").fetchone()[0]
 
     def is_writing(self):
         query = "SELECT FROM pg_stat_activity WHERE datname = %s AND backend_xid IS NOT NULL"
         return self._server.execute(query, [self.name]).rowcount > 0
 
     def drop_connections(self):
+        self._stop_watching()
         self._server.execute(
             "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = %s", [self.name]
         )
+
+    def _stop_watching(self):
+        if self._watcher:
+            self._watcher.close()
+        self._watcher = None
 
     def _own(self, process):
         self._cleanup.callback(self.kill, process)
