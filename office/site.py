@@ -13,6 +13,7 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import path
 from django.utils.decorators import method_decorator
+from django.utils.functional import SimpleLazyObject
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.cache import never_cache
 
@@ -34,13 +35,22 @@ class BackOffice(AdminSite):
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
         return super().each_context(request) | {"is_demo": settings.YAKKAN_IS_DEMO}
 
-    def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[Any]:
+    def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> Any:
+        """Made when it is first read, since a view that redirects or sends a file shows no menu."""
+        return SimpleLazyObject(partial(self._menu, request, app_label))
+
+    def _menu(self, request: HttpRequest, app_label: str | None) -> list[Any]:
         """Models stand in the order of their registration, which is the order of the work."""
-        registered = list(self._registry)
-        listed = super().get_app_list(request, app_label)
+        position = {model: index for index, model in enumerate(self._registry)}
+        listed = self._build_app_dict(request, app_label).values()  # type: ignore[attr-defined]
         for app in listed:
-            app["models"].sort(key=lambda entry: registered.index(entry["model"]))
-        return sorted(listed, key=lambda app: (*_APP_ORDER, app["app_label"]).index(app["app_label"]))
+            app["models"].sort(key=lambda entry: position[entry["model"]])
+            for entry in app["models"]:
+                entry["name"] = str(entry["name"])  # else each use would translate it again
+        return sorted(
+            listed,
+            key=lambda app: ((*_APP_ORDER, app["app_label"]).index(app["app_label"]), app["name"].lower()),
+        )
 
     def get_urls(self) -> list[Any]:
         from office.admin.search import search

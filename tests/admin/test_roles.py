@@ -4,6 +4,7 @@ import re
 from contextlib import contextmanager
 from datetime import timedelta
 from fnmatch import fnmatch
+from functools import cache
 from html import unescape
 
 import pytest
@@ -141,6 +142,7 @@ def today(request, django_db_setup, django_db_blocker, tmp_path_factory):
         transaction.set_rollback(True)
 
 
+@cache
 def listings():
     admin.autodiscover()
     return {model._meta.model_name: listing for model, listing in admin.site._registry.items()}
@@ -149,6 +151,7 @@ def listings():
 def visits():
     """Each address, its model's name, and what it does there: nothing, if it only shows."""
     message = Delivery.objects.exclude(message=None).first()
+    first_row = cache(lambda model: listings()[model].get_queryset(None).first())
     for name, pattern in routes():
         name = name.removeprefix("admin:")
         if not pattern.startswith("admin/") or name in ANYONES:
@@ -158,7 +161,7 @@ def visits():
             continue
         model = pattern.split("/")[2]
         listing, ending = listings()[model], name.rpartition("_")[2]
-        row = listing.get_queryset(None).first()
+        row = first_row(model)
         pk = message.notice_id if model == "notice" else row.pk if row else 1
         values = {
             "pk": pk,
