@@ -15,7 +15,6 @@ from django.http import QueryDict
 from django.utils import timezone, translation
 from django.utils.formats import localize
 from django.utils.translation import gettext as _
-from redis import RedisError
 
 from audit.models import Channel, Reason
 from audit.trail import Actor, event
@@ -37,12 +36,18 @@ def work_on_job(pk: int) -> None:
         pass
 
 
+def _unless_redis_fails() -> suppress:
+    from redis import RedisError  # slow to load, and few commands need it
+
+    return suppress(RedisError)
+
+
 def records_done(job: Job) -> int:
     """How many records a job has done.
 
     The count is in the cache, because the work's own transaction shows nothing until it ends.
     """
-    with suppress(RedisError):
+    with _unless_redis_fails():
         return job.position or int(cache.get(f"job-{job.pk}", 0))
     return job.position
 
@@ -197,7 +202,7 @@ def _next_of_job(pk: int) -> bool:
 
 
 def _count(job: Job, count: int) -> None:
-    with suppress(RedisError):
+    with _unless_redis_fails():
         cache.set(f"job-{job.pk}", cache.get(f"job-{job.pk}", 0) + count, timeout=3600)
 
 

@@ -9,8 +9,6 @@ from decimal import Decimal
 from itertools import islice
 from typing import IO
 
-from xlsxwriter import Workbook
-
 _SHEET_ROWS = 1_048_575
 
 
@@ -38,6 +36,8 @@ def write_workbook(
 
     Long numbers are text cells, and stay whole. With `text_columns`, so does whatever is typed in.
     """
+    from xlsxwriter import Workbook  # slow to load, and few commands need it
+
     remaining = iter(rows)
     header = next(remaining)
     with Workbook(stream, {"constant_memory": True}) as book:
