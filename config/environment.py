@@ -58,7 +58,8 @@ def database(home: Path) -> dict[str, Any]:
             # SQLite has no row locks, so each transaction takes the write lock as it begins.
             "transaction_mode": "IMMEDIATE",
             "timeout": 120,
-            "cached_statements": 512,  # a day's cycle has more than the usual 128
+            # A scenario repeats a cycle's statements day after day. A large book's would only fill memory.
+            "cached_statements": 1000 if os.environ.get("YAKKAN_SCRATCH") == "1" else 128,
             "init_command": "PRAGMA journal_mode=WAL; PRAGMA cache_size=-32000",
         },
     }
