@@ -1,6 +1,6 @@
 """Queries that are compiled once and run many times.
 
-Django takes ten times as long to build and compile a small query as the database takes to answer it.
+Django takes longer to build and compile a small query than the database takes to answer it.
 
     fetch(lambda ids, day: Deadline.objects.filter(contract__in=ids, due_on__lt=day), among(ids), today)
 
@@ -55,7 +55,7 @@ def exists(build: Callable[..., QuerySet[Any, Any]], /, *values: _Value, **fixed
 
 
 def over(rows: QuerySet[Any], function: str, column: str) -> QuerySet[Any, Any]:
-    """Like `aggregate`, but as a query whose one value `fetch` can get. Without rows that is None."""
+    """Like `aggregate`, but as a query whose one value is for `get`. Without rows that is None."""
     return rows.order_by().values_list(Func(column, function=function), flat=True)
 
 
