@@ -42,7 +42,7 @@ class BackOffice(AdminSite):
     def _menu(self, request: HttpRequest, app_label: str | None) -> list[Any]:
         """Models stand in the order of their registration, which is the order of the work."""
         position = {model: index for index, model in enumerate(self._registry)}
-        listed = self._build_app_dict(request, app_label).values()  # type: ignore[attr-defined]
+        listed = self._build_app_dict(request, app_label).values()
         for app in listed:
             app["models"].sort(key=lambda entry: position[entry["model"]])
             for entry in app["models"]:
