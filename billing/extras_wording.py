@@ -19,6 +19,8 @@ def describe_extra(working: dict[str, Any]) -> tuple[str, str, list[str]]:
     named = next((each["title"] for each in (working, *working.get("lines", ())) if "title" in each), None)
     title = str(Label(**named) if named else kind.label)
     label = _("%(label)s (cancelled)") % {"label": title} if working.get("cancels") else title
+    if kind == Kind.SOLAR_PURCHASE and working.get("before"):
+        label = _("%(label)s (corrected)") % {"label": label}
     notes = [*_reference(working.get("about")), *([] if working.get("cancels") else _notes(kind, working))]
     if kind == Kind.SOLAR_PURCHASE:
         notes.append(
@@ -66,7 +68,8 @@ def _formula(kind: Kind, working: dict[str, Any]) -> str:
         case Kind.TEMPORARY_USE:
             return _("%(base)s yen × %(percent)s%%") % shown
         case Kind.CORRECTION:
-            return f"{number(working['amount'][1])} − {number(working['amount'][0])}"
+            old, new = working["amount"]
+            return f"{number(new)} {'−' if old >= 0 else '+'} {number(abs(old))}"
         case Kind.SOLAR_PURCHASE:
             products = (f"{number(each['quantity'])} kWh × {yen(each['price'])}" for each in working["lines"])
             return f"−({' + '.join(products)})"

@@ -70,11 +70,17 @@ def total_rows(invoice: Invoice) -> list[list[str]]:
         ("余剰電力の買取（税込・相殺）", bought),
         ("消費税の対象外", invoice.total - taxable - corrections - bought),
         ("前回からの繰越", carried),
-        ("これまでのご入金・充当など", invoice.to_pay - invoice.total - carried if invoice.due_on else 0),
+        ("これまでのご入金・充当など", min(_not_asked(invoice), 0)),
+        ("差引残額（お客さまへのお戻し分）", max(_not_asked(invoice), 0)),
     ]
     others = [row for row in others if row[1]]
     rows += [*others, ("今回のお支払額", invoice.to_pay)] if others and invoice.due_on else []
     return [[label, number(yen)] for label, yen in rows]
+
+
+def _not_asked(invoice: Invoice) -> int:
+    """How the sum to pay differs from the charges. Above zero, the invoice leaves the customer in credit."""
+    return invoice.to_pay - invoice.total - invoice.carried if invoice.due_on else 0
 
 
 def payment_lines(invoice: Invoice) -> list[str]:
@@ -82,7 +88,11 @@ def payment_lines(invoice: Invoice) -> list[str]:
     if invoice.due_on is None:
         return ["この料金は、次回の料金とあわせてご請求します。今回のお支払いは要りません。"]
     if not invoice.to_pay:
-        return ["今回のお支払いは要りません。"]
+        credit = (
+            f"差引残額の{number(_not_asked(invoice))}円は、未払いの料金または次回以降のご請求に充てます。"
+            "ご契約の終了後に残るときは、お返しします。"
+        )
+        return ["今回のお支払いは要りません。", *([credit] if _not_asked(invoice) > 0 else [])]
     if invoice.payment == "debit":
         return [f"{day_text(invoice.due_on)}にご指定の口座から振り替えます。前日までに残高をご確認ください。"]
     return [

@@ -15,6 +15,7 @@ from contracts.models import TermsEdition
 from contracts.operations.results import Change
 from contracts.operations.terms import add_terms, installed_base
 from contracts.refusals import Refusal
+from contracts.terms.doubts import doubts_about
 from contracts.terms.files import Finder, Text, bases_of, decode, parse_terms, refusal_of
 from contracts.terms.new_files import faults_to_mend
 from contracts.terms.schema import Terms
@@ -42,6 +43,13 @@ def check_file(*, content: bytes, file_name: str, find: Finder = installed_base)
     if faults:
         raise refusal_of((file, *bases), faults)
     return terms
+
+
+def doubts_about_file(*, content: bytes, file_name: str, find: Finder = installed_base) -> list[str]:
+    """What a file that passes `check_file` says, and its author may not have meant."""
+    file = Text(file_name, decode(content, file_name))
+    bases = bases_of(file, find)
+    return doubts_about(parse_terms(file.source, file_name, bases), (file, *bases))
 
 
 def install_file(

@@ -88,6 +88,8 @@ def _merged(base: Any, own: Any, where: Location) -> Any:
 def _is_replaced_whole(where: Location) -> bool:
     """A table of prices or bands is, or it would keep entries that its author meant to leave out."""
     match where:
+        case ("plans", _, "components", _, "when" | "unless" | "window" | "power_factor"):
+            return False
         case ("plans", _, "components", _, _) | ("plans", _, "prices", _) | ("calendars", _, _):
             return True
     return False

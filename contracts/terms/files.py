@@ -65,6 +65,8 @@ def bases_of(file: Text, find: Finder = shipped_base) -> tuple[Text, ...]:
             cause = _(
                 "“%(name)s” is neither the id of shipped or installed terms, nor a file beside this one."
             )
+            if name == document_of(files[-1]).get("id"):
+                cause = _("“%(name)s” has no edition before this one. A new edition needs a later date.")
             raise refusal_of(files[-1:], [(("builds_on",), cause % {"name": name})])
         if base.source in (each.source for each in files) or len(files) > _MAX_BASES:
             raise refusal_of(
@@ -78,19 +80,24 @@ def bases_of(file: Text, find: Finder = shipped_base) -> tuple[Text, ...]:
 def parse_terms(source: str, file_name: str = "", bases: tuple[Text, ...] = ()) -> Terms:
     """Reads a terms file. Without `bases`, it can build on a shipped one alone."""
     files = (Text(file_name, source), *(bases or bases_of(Text(file_name, source))))
+    try:
+        terms = Terms.model_validate(whole_document(files))
+    except ValidationError as error:
+        raise refusal_of(files, _schema_faults(error)) from None
+    if faults := list(terms.faults()):
+        raise refusal_of(files, faults)
+    return terms
+
+
+def whole_document(files: Sequence[Text]) -> Document:
+    """The keys of the first file, laid over those of the files that it builds on."""
     whole: Document = {}
     for position in reversed(range(len(files))):
         try:
             whole = built_on(whole, document_of(files[position]))
         except Unbuildable as error:
             raise refusal_of(files[position:], [error.fault]) from None
-    try:
-        terms = Terms.model_validate(whole)
-    except ValidationError as error:
-        raise refusal_of(files, _schema_faults(error)) from None
-    if faults := list(terms.faults()):
-        raise refusal_of(files, faults)
-    return terms
+    return whole
 
 
 @lru_cache(maxsize=16)

@@ -6,8 +6,9 @@ from django.utils.translation import gettext as _
 
 from contracts.grid import Voltage
 from contracts.terms.adjustments import Published
+from contracts.terms.components.basic import Basic
 from contracts.terms.offers import size_unit
-from contracts.terms.schema import Terms
+from contracts.terms.schema import Plan, Terms
 from contracts.terms.values import Fault
 
 
@@ -23,6 +24,7 @@ def faults_to_mend(terms: Terms) -> Iterator[Fault]:
             ),
         )
     for plan_id, plan in terms.plans.items():
+        yield from _unpriced_sizes(plan_id, plan)
         unit = size_unit(plan, plan.prices)
         has_unit_price = plan.basic_per == "size" and (
             not plan.prices or plan.prices.basic_per_size(unit) is not None
@@ -33,6 +35,17 @@ def faults_to_mend(terms: Terms) -> Iterator[Fault]:
                 "List the others in `plans`."
             )
             yield ("excess",), message % {"plan": plan_id}
+
+
+def _unpriced_sizes(plan_id: str, plan: Plan) -> Iterator[Fault]:
+    limits = (max(plan.size.offered, default=None), plan.size.below and plan.size.below - 1)
+    largest = min(filter(None, limits), default=None)
+    for key, part in plan.components.items():
+        if isinstance(part, Basic) and part.blocks and part.above is None:
+            last = part.blocks[-1].up_to
+            if largest is None or largest > last:
+                message = _("Sizes above %(size)d have no price. Give `above`, or limit the plan's `size`.")
+                yield ("plans", plan_id, "components", key, "blocks"), message % {"size": last}
 
 
 def _shared_units(terms: Terms) -> Iterator[Fault]:

@@ -35,6 +35,7 @@ _AREA = Column(
     "エリア",
     required=True,
 )
+_TIMES_TOO_LARGE = 10
 _FIRST_SURCHARGE_BILL = Month(2012, 8)
 
 
@@ -192,7 +193,15 @@ class SeriesImporter(IndexImporter):
         return super().identity(row | {"name": self._ids.get(cells.slug(row["name"]), row["name"])})
 
     def fields(self, row: Values) -> Values:
-        return super().fields(row) | {"name": self._ids.get(cells.slug(row["name"]), row["name"])}
+        fields = super().fields(row) | {"name": self._ids.get(cells.slug(row["name"]), row["name"])}
+        earlier = models.SeriesValue.objects.filter(name=fields["name"], retailer=fields["retailer"])
+        largest = max(map(abs, earlier.values_list("unit", flat=True)), default=None)
+        if largest is not None and abs(row["unit"]) > _TIMES_TOO_LARGE * max(largest, 1):
+            self.warn(
+                _("%(unit)s for %(month)s is far beyond earlier values of “%(name)s”. Is a point missing?")
+                % (fields | {"month": row["bill_month"]})
+            )
+        return fields
 
 
 def spot_columns() -> list[Column]:

@@ -281,6 +281,8 @@ class _ExactLoader(yaml.SafeLoader):
                     problem=_("“%(key)s” is given twice.") % {"key": key.value}, problem_mark=key.start_mark
                 )
             seen.add(str(key.value))
+            if key.tag == "tag:yaml.org,2002:bool":  # as YAML reads the key `off`
+                key.tag = "tag:yaml.org,2002:str"
         return super().construct_mapping(node, deep)
 
 

@@ -236,3 +236,54 @@ def test_positions_are_not_misled_by_what_strings_and_comments_hold():
     found = positions_in(source)
     assert (found["d.e", 2, "g", "h"], found["t", 1, "u"]) == ((6, 15), (10, 1))
     assert not {("x",), ("b",), ("c",)} & found.keys()
+
+
+def test_one_key_of_an_inherited_condition_leaves_the_others():
+    terms = terms_with('like = "ampere"\ncomponents.gas.when.kwh_from = 300')
+    condition = terms.plans["home"].components["gas"].when
+    assert (condition.option, condition.kwh_from) == ("gas", 300)
+
+
+def test_blocks_must_price_every_size_that_is_sold():
+    plan = "components.basic.blocks = [{ up_to = 10, price = 2160 }]\ncomponents.energy.price = 30"
+    assert "Sizes above 10 have no price" in refusal(source_with(f'size.unit = "kVA"\n{plan}'))
+    assert check(source_with(f'size = {{ unit = "kVA", below = 11 }}\n{plan}'))
+
+
+FUEL = """[[adjustments]]
+kind = "fuel"
+name = "燃料費調整額"
+article = "5"
+weights = { crude = 0.1, lng = 0.2, coal = 0.8 }
+base_price = 83500
+per_1000_yen.low = 0.197
+plans = ["home"]
+"""
+FIRST = source_with('like = "ampere"\nwithout = "components.fuel"', FUEL)
+COPY = '[plans.copy]\nname = "写し"\nlike = "home"\n'
+SECOND = 'builds_on = "first.toml"\nid = "mine"\nedition = 2026-04-01\n'
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "doubt"),
+    [
+        (FIRST, "[plans.home]\ncomponents.energy.price = 31", ""),
+        (FIRST, COPY, "“燃料費調整額” lists the plan “home” but not this one"),
+        (FIRST, '[[adjustments]]\nkind = "island"\nname = "離島"\narticle = "6"', "so bills lose: fuel."),
+        (FIRST, FUEL + "cap = 12530", "The cap is below the base price."),
+        (
+            FIRST,
+            "[plans.home]\ncomponents.basic.by_size.30 = 900",
+            "lose their price: 10, 15, 20, 40, 50, 60",
+        ),
+        (FIRST + COPY, "[plans.home]\ncomponents.energy.price = 31", "“copy” was made like this one"),
+        (source_with('like = "ampere"'), FUEL + "[plans.home]", "two adjustments named “燃料費調整額”"),
+        (source_with('like = "ampere"'), '[plans.twin]\nlike = "home"', "the same name as the plan “home”"),
+        (FIRST, '[plans.home]\ncomponents.gas.unless.option = "gas"', "so this never applies"),
+    ],
+)
+def test_a_valid_file_that_looks_like_a_slip_is_queried(tmp_path, first, second, doubt):
+    (tmp_path / "first.toml").write_text(first)
+    (tmp_path / "second.toml").write_text(SECOND + second)
+    _valid, *doubts = command("check", str(tmp_path / "second.toml")).splitlines()
+    assert [doubt in line and line.startswith("Is this meant?") for line in doubts] == [True] * bool(doubt)

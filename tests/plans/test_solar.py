@@ -9,7 +9,7 @@ from billing.ledger import account_total
 from billing.models import Account
 from billing.recomputing import differences
 from billing.wording import explain
-from notices.invoice import total_rows
+from notices.invoice import payment_lines, total_rows
 from notices.models import Kind
 from tests.helpers.money import balance, bill, items, pay
 from tests.helpers.operations import cycle, day, held, load, on, read, told
@@ -50,6 +50,9 @@ def test_bills_issued_together_each_carry_their_own_purchase_and_a_surplus_goes_
     cycle("2025-07-08")
     assert list(home.invoices.order_by("pk").values_list("total", "to_pay")) == [(-787, 0), (3463, 2676)]
     assert list(home.items.exclude(open_yen=0).values_list("open_yen", flat=True)) == [2676]
+    first = home.invoices.earliest("pk")
+    assert ["差引残額（お客さまへのお戻し分）", "787"] in total_rows(first)
+    assert "差引残額の787円" in payment_lines(first)[1]
 
 
 def test_a_purchase_meets_its_own_bill_before_an_older_debt(home):

@@ -4,7 +4,7 @@ from django import forms
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.operations.terms_files import check_file, install_file
+from billing.operations.terms_files import check_file, doubts_about_file, install_file
 from contracts.refusals import Refusal
 from contracts.terms.files import MAX_BYTES, decode
 from office.forms.operation import Done, OperationForm
@@ -34,6 +34,9 @@ class AddTerms(OperationForm):
             edition, _change = install_file(**file, actor=self.actor, today=self.today)
             return Done(gettext("%(terms)s is installed.") % {"terms": edition}, edition)
         self.terms = check_file(**file)
+        self.warnings = [
+            gettext("Is this meant? %(doubt)s") % {"doubt": doubt} for doubt in doubts_about_file(**file)
+        ]
         self.previews = previews_of(self.terms, self.today)
         carried = {"source": decode(file["content"], file["file_name"]), "file_name": file["file_name"]}
         self.data = {**dict(self.data.items()), **carried}

@@ -7,12 +7,12 @@ from django.db import connection
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
-from billing.operations.terms_files import check_file, install_file
+from billing.operations.terms_files import check_file, doubts_about_file, install_file
 from contracts.clock import today_in_japan
 from contracts.operations.results import Change
 from contracts.operations.terms import installed_base
 from contracts.refusals import Refusal
-from contracts.terms.files import Text, shipped_base, shipped_files
+from contracts.terms.files import Finder, Text, shipped_base, shipped_files
 from contracts.terms.json_schema import terms_schema
 from office.files.disk import read_file
 from office.files.terms import beside
@@ -57,7 +57,8 @@ class Command(YakkanCommand):
             try:
                 terms = check_file(content=read_file(path), file_name=str(path), find=find)
             except Refusal as refusal:
-                faults += [] if str(refusal) in faults else [str(refusal)]
+                inherited = _("%(file)s builds on a file with these faults.") % {"file": path}
+                faults.append(inherited if str(refusal) in faults else str(refusal))
                 continue
             values = {"file": path, "terms": f"{terms.id} ({terms.edition})", "plans": ", ".join(terms.plans)}
             self.stdout.write(_("%(file)s is valid: %(terms)s, with the plans %(plans)s.") % values)
@@ -66,8 +67,13 @@ class Command(YakkanCommand):
                     "%(count)d worked bill is right.", "%(count)d worked bills are right.", count
                 )
                 self.stdout.write(message % {"count": count})
+            self._note_doubts(path, find)
         if faults:
             raise Refusal("\n".join(faults))
+
+    def _note_doubts(self, path: Path, find: Finder) -> None:
+        for doubt in doubts_about_file(content=read_file(path), file_name=str(path), find=find):
+            self.stdout.write(_("Is this meant? %(doubt)s") % {"doubt": doubt})
 
     def _add(self, path: Path) -> None:
         edition, change = install_file(
@@ -83,6 +89,7 @@ class Command(YakkanCommand):
             else _("%(terms)s is installed.")
         )
         self.stdout.write(message % {"terms": edition})
+        self._note_doubts(path, beside(Path()))
 
 
 def _shipped_or_installed(name: str, asking: Text) -> Text | None:
