@@ -10,9 +10,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from django.db.models import QuerySet
+from django.db.models.expressions import RawSQL
 
 from audit.bulk import among
+from audit.prepared import fetch
 from billing.capacity import ToldUnits
+from billing.closing import closing_days
 from billing.lookups import SpotPrices, StoredIndices
 from billing.models import BillingAccount, HalfHourMonth, Invoice, Reading, Rerating, StandbyUse
 from billing.off_days import OffDayLists
@@ -30,7 +33,7 @@ from billing.usage import Site, usage_of
 from contracts.calendar import ONE_DAY, Month, Period
 from contracts.grid import Voltage
 from contracts.loading import attach, gather, load_pricing, load_schedules
-from contracts.models import Contract, PaymentMethod, Retailer, Stop, SurchargeRelief, TermsEdition
+from contracts.models import Contract, Retailer, Stop, SurchargeRelief, TermsEdition
 from contracts.models.own_conditions import OwnConditions, due_rule, with_own_hours
 from contracts.pricing import PriceBook, edition_on
 from contracts.schedule import Unscheduled
@@ -50,6 +53,7 @@ class Draft(NamedTuple):
     inputs: dict[str, Any]
     arose_on: date
     due_on: date
+    closes_on: date | None = None  # of the combined statement that it goes out with
 
 
 class Outcome(NamedTuple):
@@ -62,17 +66,31 @@ class Outcome(NamedTuple):
 def accounts_to_rate(accounts: QuerySet[BillingAccount]) -> list[BillingAccount]:
     rows = list(accounts.select_related("contract__customer", "contract__supply_point").order_by("pk"))
     contracts = [account.contract for account in rows]
-    attach([contract.customer for contract in contracts], "retailer", Retailer.objects.all())
+    attach([contract.customer for contract in contracts], "retailer", Retailer)
     load_pricing(contracts)
     load_schedules([contract.supply_point for contract in contracts])
     gather(
         contracts,
-        reliefs=SurchargeRelief.objects.all(),
-        stops=Stop.objects.all(),
-        standby_uses=StandbyUse.objects.all(),
-        own_conditions=OwnConditions.objects.all(),
+        reliefs=SurchargeRelief,
+        stops=Stop,
+        standby_uses=StandbyUse,
+        own_conditions=OwnConditions,
     )
     return rows
+
+
+def _readings(points: RawSQL, first: date, last: date) -> QuerySet[Reading]:
+    return Reading.objects.filter(supply_point__in=points, read_on__gte=first, read_on__lte=last)
+
+
+def _billed(ids: RawSQL, since: date, *, figure: str) -> QuerySet[Any, Any]:
+    bills = Invoice.objects.bills().filter(contract__in=ids, first_day__gte=since)
+    return bills.values_list("pk", "contract", "first_day", "last_day", figure)
+
+
+def _rerated(ids: RawSQL, since: date, *, figure: str) -> QuerySet[Any, Any]:
+    rows = Rerating.objects.filter(invoice__contract__in=ids, invoice__first_day__gte=since)
+    return rows.values_list("invoice", figure)
 
 
 class Drafter:
@@ -92,6 +110,7 @@ class Drafter:
         self._spot = SpotPrices()
         self._told = ToldUnits([account.contract for account in accounts])
         self._off_days = OffDayLists()
+        self._closing = closing_days([account.contract.customer for account in accounts], today)
         if accounts:
             self._load(since or min(account.billed_until for account in accounts) + ONE_DAY)
 
@@ -112,30 +131,21 @@ class Drafter:
     def _load(self, since: date) -> None:
         contracts = [account.contract for account in self._accounts]
         points = among(contract.supply_point_id for contract in contracts)
-        for reading in Reading.objects.filter(supply_point__in=points, read_on__range=(since, self._today)):
+        for reading in fetch(_readings, points, since, self._today):
             self._readings[reading.supply_point_id, reading.read_on] = reading
         months = (Month.of(since), Month.of(self._today))
         for row in HalfHourMonth.objects.filter(supply_point__in=points, month__range=months):
             self._half_hours[row.supply_point_id][row.month] = row
-        recent = Invoice.objects.bills().filter(
-            contract__in=among(contract.pk for contract in contracts),
-            first_day__gte=since - timedelta(days=31 * HISTORY_PERIODS),
-        )
-        revised = dict(Rerating.objects.filter(invoice__in=recent).values_list("invoice", "kwh"))
-        for pk, contract_id, kwh, first, last in recent.values_list(
-            "pk", "contract", "kwh", "first_day", "last_day"
-        ):
-            self._used[contract_id].append(
-                Used(revised.get(pk, kwh), ((last or since) - (first or since)).days + 1)
-            )
-        demand_rules = {contract.pk: rule for contract in contracts if (rule := contract.terms.rules.demand)}
-        reach = timedelta(days=31 * (max((rule.months for rule in demand_rules.values()), default=0) + 3))
-        earlier = Invoice.objects.filter(contract__in=demand_rules, first_day__gte=since - reach)
-        corrected = dict(Rerating.objects.filter(invoice__in=earlier).values_list("invoice", "max_kw"))
-        for pk, contract_id, first_day, kw in earlier.bills().values_list(
-            "pk", "contract", "first_day", "max_kw"
-        ):
-            self._demands[contract_id].append((first_day or since, corrected.get(pk, kw) or 0))
+        recent = among(contract.pk for contract in contracts), since - timedelta(days=31 * HISTORY_PERIODS)
+        revised = dict(fetch(_rerated, *recent, figure="kwh"))
+        for pk, contract_id, first, last, kwh in fetch(_billed, *recent, figure="kwh"):
+            self._used[contract_id].append(Used(revised.get(pk, kwh), (last - first).days + 1))
+        if demand_rules := {row.pk: rule for row in contracts if (rule := row.terms.rules.demand)}:
+            reach = timedelta(days=31 * (max(rule.months for rule in demand_rules.values()) + 3))
+            earlier = among(demand_rules), since - reach
+            corrected = dict(fetch(_rerated, *earlier, figure="max_kw"))
+            for pk, contract_id, first, _last, kw in fetch(_billed, *earlier, figure="max_kw"):
+                self._demands[contract_id].append((first, corrected.get(pk, kw) or 0))
 
     def rate_again(
         self, contract: Contract, invoice: Invoice, *, as_then: bool = False
@@ -205,14 +215,15 @@ class Drafter:
             may_be_idle = facts.is_final or bool(facts.suspended)
             check_plausible(used, self._used[contract.pk], may_be_idle=may_be_idle, read_on=reading.read_on)
         self._used[contract.pk].append(used)
+        closes_on = self._closing.get(contract.customer_id)
         due_on = due_date(
             due_rule(terms, contract, self._today),
-            issued=self._today,
+            issued=closes_on or self._today,  # the days to pay count from when it goes out
             read_on=reading.read_on,
             received=reading.received_on,
             is_final=facts.is_final,
             kwh_agreed=reading.agreed,
-            by_debit=contract.payment == PaymentMethod.DEBIT,
+            by_debit=contract.way.has_own_days,
             insolvent=(contract.customer.insolvent_since or date.max) <= self._today,
             insolvent_on=contract.customer.insolvent_since or date.min,
         )
@@ -223,7 +234,7 @@ class Drafter:
             received=reading.received_on,
             waits_for_arrival=facts.is_final or reading.agreed,
         )
-        return Draft(contract, edition, reading, facts, bill, inputs, arose, due_on)
+        return Draft(contract, edition, reading, facts, bill, inputs, arose, due_on, closes_on)
 
     def _indices_of(self, retailer_id: int) -> StoredIndices:
         if retailer_id not in self._indices:

@@ -9,20 +9,19 @@ from datetime import date
 from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
+from billing.collecting import UNTRIED
 from billing.items import Kind, overdue, payable
 from billing.models import Item
 from billing.position import Position
 from contracts.calendar import ONE_DAY, months_after
-from contracts.models import Contract, PaymentMethod
+from contracts.models import Contract
 from contracts.refusals import Refusal
 from contracts.terms.lifecycle import Overdue
 
 _BILLS = (Kind.BILL, Kind.OPENING, Kind.CORRECTION)
 
 
-UNTRIED_DEBIT = Q(
-    invoice__payment=PaymentMethod.DEBIT, contract__payment=PaymentMethod.DEBIT, failed_debits=0
-)
+UNTRIED_DEBIT = UNTRIED  # its name in an earlier release
 
 
 def chased(items: QuerySet[Item]) -> QuerySet[Item]:

@@ -10,6 +10,7 @@ from django.db import transaction
 from audit.bulk import among, insert, update
 from audit.models import Event
 from audit.trail import Actor, event
+from billing.closing import closing_days
 from billing.differences import Difference, book, inherited_by
 from billing.drafts import Draft, Drafter, Outcome, accounts_to_rate
 from billing.issuing import Sheet, issue_invoices
@@ -62,13 +63,13 @@ def invoice_extras(*, contract_ids: Sequence[int], actor: Actor, today: date) ->
     waiting = to_invoice(Item.objects.filter(contract__in=contract_ids)).values("contract")
     contracts = (
         Contract.objects.filter(pk__in=waiting).select_related("customer__details").prefetch_related("terms")
-    )
-    sheets = []
-    for contract in contracts.order_by("pk"):
+    ).order_by("pk")
+    sheets, closing = [], closing_days([contract.customer for contract in contracts], today)
+    for contract in contracts:
         terms, month = contract.terms.rules, Month.of(today)
         due_on = due_date(
             due_rule(terms, contract, today),
-            issued=today,
+            issued=closing.get(contract.customer_id, today),
             read_on=today,
             received=today,
             is_final=False,
@@ -88,7 +89,7 @@ def invoice_extras(*, contract_ids: Sequence[int], actor: Actor, today: date) ->
             inputs={},
             **zeros,
         )
-        sheets.append(Sheet(invoice, (), today))
+        sheets.append(Sheet(invoice, (), today, closes_on=closing.get(contract.customer_id)))
     return issue_invoices(sheets, actor, today)
 
 
@@ -112,7 +113,7 @@ def _fees(outcome: Outcome, today: date) -> list[Difference]:
 
 def _is_carried(draft: Draft) -> bool:
     rule, facts = draft.edition.rules.collection.small_bills, draft.facts
-    if rule is None or facts.is_final or draft.contract.customer.insolvent_since:
+    if rule is None or facts.is_final or draft.closes_on or draft.contract.customer.insolvent_since:
         return False
     retailer = draft.contract.customer.retailer
     short_first = facts.is_first and facts.period != facts.cycle and rule.first_period_article is not None
@@ -163,6 +164,7 @@ def _sheet(draft: Draft, today: date) -> Sheet:
         draft.arose_on,
         may_carry=_is_carried(draft),
         is_final=draft.facts.is_final,
+        closes_on=draft.closes_on,
         purchase=purchase_item(invoice, bill.purchases, today) if bill.purchases else None,
     )
 

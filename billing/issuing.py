@@ -14,10 +14,11 @@ from audit.prepared import fetch
 from audit.trail import Actor, event
 from billing.items import TAXABLE, new_item, payable, post
 from billing.ledger import invoice_entries
-from billing.models import BillingAccount, Deposit, Invoice, InvoiceLine, Item
+from billing.models import BillingAccount, Deposit, Invoice, InvoiceLine, Item, StatementEntry
 from billing.numbering import number_invoices
 from billing.rating.lines import Kind, Line
 from billing.rating.tax import tax_inside
+from billing.slips import make_invoice_slips
 from contracts.loading import rows_of
 
 _FOR_LEAVING = (Item.Kind.EARLY_TERMINATION, Item.Kind.LEAVING_FEE, Item.Kind.TEMPORARY_USE)
@@ -32,6 +33,8 @@ class Sheet:
     is_final: bool = False
     extras: list[Item] = field(default_factory=list)
     purchase: Item | None = None  # unsaved: the credit for the period's exported power
+    closes_on: date | None = None  # it goes out with that day's combined statement
+    carried: list[Item] = field(default_factory=list)  # small bills that it collects
 
 
 def issue_invoices(sheets: Sequence[Sheet], actor: Actor, today: date) -> list[Invoice]:
@@ -48,6 +51,12 @@ def issue_invoices(sheets: Sequence[Sheet], actor: Actor, today: date) -> list[I
     create(debts)
     _post_purchases(sheets, debts, actor, today)
     open_items.save(sheets)
+    StatementEntry.objects.bulk_create(
+        StatementEntry(invoice=sheet.invoice, closes_on=sheet.closes_on)
+        for sheet in sheets
+        if sheet.closes_on
+    )
+    make_invoice_slips([sheet.invoice for sheet in sheets if not sheet.closes_on])
     insert_values(
         InvoiceLine,
         ("invoice_id", "position", "kind", "sen", "article", "working"),
@@ -103,7 +112,6 @@ class _OpenItems:
         self._waiting: dict[int, list[Item]] = defaultdict(list)
         self._carried: dict[int, list[Item]] = defaultdict(list)
         self._credit: dict[int, int] = defaultdict(int)
-        self._dated: list[Item] = []
         for item in fetch(_bearing_on_invoices, among({sheet.invoice.contract_id for sheet in sheets})):
             self._credit[item.contract_id] -= min(item.open_yen, 0)
             if item.waiting:
@@ -149,7 +157,7 @@ class _OpenItems:
             credit[holder] += used
         for item in (*carried, *sheet.extras):
             item.due_on = item.interest_after = invoice.due_on if item.yen > 0 else None
-        self._dated += [item for item in carried if item.pk]
+        sheet.carried = carried
         if not invoice.amount:
             return None
         due = {"due_on": invoice.due_on, "interest_after": invoice.due_on}
@@ -162,8 +170,10 @@ class _OpenItems:
         for sheet in sheets:
             for item in sheet.extras:
                 item.invoice, item.waiting = sheet.invoice, False
-        changed = [*self._dated, *(item for sheet in sheets for item in sheet.extras)]
-        update(changed, ["invoice", "waiting", "due_on", "interest_after"])
+            for item in sheet.carried:
+                item.carried_to = sheet.invoice
+        changed = [item for sheet in sheets for item in (*sheet.carried, *sheet.extras)]
+        update(changed, ["invoice", "carried_to", "waiting", "due_on", "interest_after"])
 
 
 def _bearing_on_invoices(ids: RawSQL) -> QuerySet[Item]:

@@ -13,19 +13,21 @@ from django.db.models.expressions import RawSQL
 from audit.bulk import among
 from audit.models import Event
 from audit.prepared import fetch
+from billing.collecting import BILLED_FOR
 from billing.items import Kind, charge_key, sum_of
 from billing.models import Allocation, Debit, Inheritance, Item, Payment
 from billing.rating.settling import Credit, Debt, DueDates, Shares, share_out
-from contracts.models import Contract, PaymentMethod
+from contracts.models import Contract
+from contracts.ways import COLLECTED, WAYS
 
 MONEY = (Kind.PAYMENT, Kind.DEPOSIT, Kind.OPENING)
 GIVEN_UP = (Kind.WRITE_OFF, Kind.ASSIGNED)
 _SET_OFF = (Kind.DEPOSIT, *GIVEN_UP)
 _PAID_OUT = (Kind.REFUND, Kind.DEPOSIT)
-_COLLECTED_BY_US = (Payment.Method.DEBIT, Payment.Method.CARD)
-_RELATED = {
+_COLLECTED_BY_US = [way.received_as for way in COLLECTED]
+_RELATED: dict[str, Any] = {
     "invoiced_on": F("invoice__issued_on"),
-    "billed_for": F("invoice__payment"),
+    "billed_for": BILLED_FOR,
     "paid_by": F("payment__method"),
     "paid_under": F("payment__reference"),
 }
@@ -48,9 +50,8 @@ def bears_interest(debt: Item, credit: Item) -> bool:
     """
     if credit.kind not in MONEY:
         return False
-    is_ours = (
-        credit.collected_late or credit.paid_by in _COLLECTED_BY_US or debt.billed_for == PaymentMethod.DEBIT
-    )
+    was_collected = credit.paid_by in _COLLECTED_BY_US and not credit.working.get("by_customer")
+    is_ours = credit.collected_late or was_collected or WAYS[debt.billed_for or "transfer"].is_collected
     return bool(debt.failed_debits) or not is_ours
 
 

@@ -28,12 +28,26 @@ YAKKAN_MAIL_FROM = os.environ.get("YAKKAN_MAIL_FROM", "")
 YAKKAN_HEADS = Path(path) if (path := os.environ.get("YAKKAN_HEADS")) else None
 YAKKAN_POST_DAYS = environment.whole_number("YAKKAN_POST_DAYS", default=3)
 
+STRIPE_SECRET_KEY = os.environ.get("STRIPE_SECRET_KEY", "").strip()
+STRIPE_WEBHOOK_SECRET = os.environ.get("STRIPE_WEBHOOK_SECRET", "").strip()
+STRIPE_API_BASE = os.environ.get("STRIPE_API_BASE", "").rstrip("/")
+# A class that fills `billing.cards.provider.Provider`. The demo never reaches a real one.
+YAKKAN_CARD_PROVIDER = (
+    "billing.cards.made_up.MadeUp"
+    if YAKKAN_IS_DEMO
+    else "billing.cards.stripe_api.Stripe"
+    if STRIPE_SECRET_KEY and not YAKKAN_IS_SCRATCH
+    else ""
+)
+YAKKAN_CARD_SECONDS = environment.whole_number("YAKKAN_CARD_SECONDS", default=15)
+
 _public = environment.public_address()
+YAKKAN_URL = f"{_public.scheme}://{_public.netloc}" if _public.hostname else ""
 _loopback = ["localhost", "127.0.0.1", "[::1]"]
 YAKKAN_IS_PRODUCTION = _public.scheme == "https" or _public.hostname not in (None, "::1", *_loopback)
 YAKKAN_METRICS_TOKEN = os.environ.get("YAKKAN_METRICS_TOKEN", "")
 ALLOWED_HOSTS = [*_loopback, *filter(None, [_public.hostname])]
-CSRF_TRUSTED_ORIGINS = [f"{_public.scheme}://{_public.netloc}"] if _public.hostname else []
+CSRF_TRUSTED_ORIGINS = [YAKKAN_URL] if YAKKAN_URL else []
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _public.scheme == "https"
 SECURE_SSL_REDIRECT = SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = SESSION_COOKIE_SECURE
 SECURE_HSTS_SECONDS = 365 * 24 * 3600 if SESSION_COOKIE_SECURE else 0
@@ -112,6 +126,7 @@ ACCOUNT_RATE_LIMITS = {
     "apply": "100/10m/ip",
     "send_code": "10/h/ip,3/h/key",
     "try_code": "20/h/ip,5/15m/key",
+    "card_page": "30/h/key",
     "staff_login": "10/m/ip,5/5m/key",
     "api_application": "120/m/key",
 }
@@ -148,6 +163,11 @@ YAKKAN_BEAT_SECONDS = environment.whole_number("YAKKAN_BEAT_SECONDS", default=30
 CELERY_BEAT_SCHEDULE = {
     "daily-cycle": {
         "task": "office.tasks.keep_cycle_going",
+        "schedule": YAKKAN_BEAT_SECONDS,
+        "options": {"expires": YAKKAN_BEAT_SECONDS},
+    },
+    "cards": {
+        "task": "office.tasks.follow_cards",
         "schedule": YAKKAN_BEAT_SECONDS,
         "options": {"expires": YAKKAN_BEAT_SECONDS},
     },

@@ -1,20 +1,25 @@
 """The qualified invoice (適格請求書), made from the invoice's own records alone."""
 
 from dataclasses import asdict
+from datetime import date
 from typing import Any
 
 from django.conf import settings
 from django.utils import translation
 
+from billing.barcodes import bars, readable
 from billing.items import TAXABLE
 from billing.models import Invoice, Item
 from billing.rating.lines import Kind
 from billing.rating.snapshot import facts_in
+from billing.slips import slip_of
 from billing.wording import explain
 from contracts.figures import number
 from contracts.rounding import plain
 from contracts.terms.offers import legal_end_date, size_unit
+from contracts.ways import WAYS, PaymentMethod, Way
 from notices.documents.blocks import addressee, day_text
+from notices.documents.paying import NO_SLIP
 from notices.pdf import render_pdf
 
 _CHART_BILLS = 13
@@ -26,7 +31,8 @@ def invoice_pdf(invoice: Invoice) -> bytes:
 
 @translation.override("ja")
 def invoice_data(invoice: Invoice) -> dict[str, Any]:
-    terms, month = invoice.terms.rules, invoice.bill_month
+    terms, month, slip = invoice.terms.rules, invoice.bill_month, slip_of(invoice)
+    due_on = invoice.payable_by
     return {
         "number": invoice.number,
         "sample": settings.YAKKAN_IS_DEMO,
@@ -37,9 +43,10 @@ def invoice_data(invoice: Invoice) -> dict[str, Any]:
         "site": invoice.site.address,
         "bill_month": f"{month.year}年{month.number}月分",
         "issued": day_text(invoice.issued_on),
-        "due": invoice.due_on and day_text(invoice.due_on),
+        "due": due_on and day_text(due_on),
         "payment": payment_lines(invoice),
-        "by_debit": invoice.payment == "debit",
+        "due_heading": WAYS[invoice.payment].due_heading,
+        "barcode": slip and barcode_data(slip.code),
         "lines": [asdict(explain(line)) for line in invoice.lines.all()],
         "subtotal": number(invoice.amount - invoice.surcharge),
         "amount": number(invoice.amount),
@@ -84,7 +91,6 @@ def _not_asked(invoice: Invoice) -> int:
 
 
 def payment_lines(invoice: Invoice) -> list[str]:
-    issuer = invoice.issuer.data
     if invoice.due_on is None:
         return ["この料金は、次回の料金とあわせてご請求します。今回のお支払いは要りません。"]
     if not invoice.to_pay:
@@ -93,15 +99,33 @@ def payment_lines(invoice: Invoice) -> list[str]:
             "ご契約の終了後に残るときは、お返しします。"
         )
         return ["今回のお支払いは要りません。", *([credit] if _not_asked(invoice) > 0 else [])]
-    if invoice.payment == "debit":
-        return [f"{day_text(invoice.due_on)}にご指定の口座から振り替えます。前日までに残高をご確認ください。"]
+    if entry := getattr(invoice, "statement_entry", None):
+        which = (
+            f"（{entry.statement.number}）" if entry.statement else f"（{day_text(entry.closes_on)}発行予定）"
+        )
+        return [
+            f"この請求書は、おまとめ請求書{which}に含まれます。お支払いは、おまとめ請求書によりお願いします。"
+        ]
+    way = WAYS[invoice.payment]
+    return instructions(way, invoice.due_on, invoice.issuer.data, has_slip=slip_of(invoice) is not None)
+
+
+def instructions(way: Way, due_on: date, issuer: dict[str, Any], *, has_slip: bool) -> list[str]:
+    """How to pay in a way. Where the customer must act and has no slip, that is by transfer."""
+    if way.is_collected or has_slip:
+        return [way.instruction.format(day=day_text(due_on))]
     return [
-        f"{day_text(invoice.due_on)}までに次の口座へお振り込みください。お名前の前にお客さま番号をご入力ください。",
+        *([NO_SLIP] if way.has_barcode else []),
+        WAYS[PaymentMethod.TRANSFER].instruction.format(day=day_text(due_on)),
         f"{issuer['bank_name']} "
         f"{issuer['branch_name']}　{'普通' if issuer['account_type'] == 1 else '当座'} "
         f"{issuer['account_number']}",
         f"口座名義　{issuer['account_name']}",
     ]
+
+
+def barcode_data(code: str) -> dict[str, Any]:
+    return {"bars": bars(code), "lines": readable(code)}
 
 
 def _period_data(invoice: Invoice) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from audit.bulk import create, insert
 from audit.models import Event, PersonalDetails
 from audit.prepared import get
 from audit.trail import Actor, event
-from billing.models import Invoice
+from billing.models import Invoice, StatementEntry
 from contracts.loading import attach
 from contracts.models import Consent, Contract
 from contracts.operations.consents import standing_consents
@@ -26,6 +26,7 @@ from notices.staff_tasks import raise_tasks
 
 # Nothing follows from these, so one that cannot be delivered is no work for anyone.
 COURTESIES = (Kind.START_REMINDER, Kind.OPT_OUT_REMINDER, Kind.PAYMENT_REMINDER)
+BILLS = (Kind.INVOICE, Kind.STATEMENT)
 
 
 def particulars(contract: Contract, day: date, planned: date | None = None) -> Particulars:
@@ -54,9 +55,12 @@ def issue(letters: Sequence[Letter], actor: Actor, today: date) -> list[Notice]:
 def send_invoices(invoices: Sequence[Invoice], today: date) -> None:
     """Queues invoices for delivery.
 
-    The invoice's own event records the issue, and its document is made from it when it goes out.
+    The invoice's own event records the issue, and its document is made from it when it goes out. One that
+    waits for a combined statement goes with that.
     """
-    issued = [(invoice, invoice.contract) for invoice in invoices]
+    combined = [invoice.pk for invoice in invoices if invoice.contract.customer.statement_day]
+    waiting = set(StatementEntry.objects.filter(pk__in=combined).values_list("pk", flat=True))
+    issued = [(invoice, invoice.contract) for invoice in invoices if invoice.pk not in waiting]
     paperless = [contract.customer for _invoice, contract in issued if contract.paperless]
     consents = standing_consents(customer.pk for customer in paperless)
     attach(paperless, "details", PersonalDetails)
@@ -80,7 +84,7 @@ def channel_for(notice: Notice, consents: set[str]) -> Delivery.Channel:
         return Delivery.Channel.POST
     if notice.customer.details.email:
         return Delivery.Channel.EMAIL
-    return Delivery.Channel.INBOX if notice.kind == Kind.INVOICE else Delivery.Channel.POST
+    return Delivery.Channel.INBOX if notice.kind in BILLS else Delivery.Channel.POST
 
 
 def queue(routed: Sequence[tuple[Notice, Delivery.Channel]], today: date) -> None:
@@ -95,7 +99,7 @@ def queue(routed: Sequence[tuple[Notice, Delivery.Channel]], today: date) -> Non
             undelivered_task(notice, today)
             for notice, channel in routed
             if channel == Delivery.Channel.POST
-            and notice.kind not in (Kind.INVOICE, *COURTESIES)
+            and notice.kind not in (*BILLS, *COURTESIES)
             and not notice.customer.details.address
         ]
     )

@@ -13,7 +13,8 @@ from contracts.calendar import business_days_after
 from contracts.clock import day_of, moment_on
 from contracts.refusals import Refusal, check_not_future, check_transition
 from notices.documents.rendering import notices_pdf
-from notices.models import Delivery, KeptText, Kind, PrintBatch
+from notices.models import Delivery, KeptText, PrintBatch
+from notices.outbox import BILLS
 from notices.receipts import lock_for, record_outcomes
 
 BATCH_SIZE = 500
@@ -30,11 +31,11 @@ def make_print_batch(*, invoices: bool = True, actor: Actor, today: date) -> Pri
 
     Notices go before invoices, because periods run from their delivery.
     """
-    waiting = waiting_for_print() if invoices else waiting_for_print().exclude(notice__kind=Kind.INVOICE)
+    waiting = waiting_for_print() if invoices else waiting_for_print().exclude(notice__kind__in=BILLS)
     deliveries = list(
         waiting.select_for_update(of=["self"], skip_locked=True)
         .select_related("notice__customer__details")
-        .order_by(Case(When(notice__kind=Kind.INVOICE, then=1), default=0), "pk")[:BATCH_SIZE]
+        .order_by(Case(When(notice__kind__in=BILLS, then=1), default=0), "pk")[:BATCH_SIZE]
     )
     if not deliveries:
         raise Refusal(_("No letter with an address is waiting."))

@@ -37,8 +37,10 @@ from workflows.arrears.sharing import follow_shared_defaults
 from workflows.arrears.terminations import enact_due_terminations
 from workflows.money.after_billing import follow_up
 from workflows.money.balances import settle_open_credits
+from workflows.money.cards.rounds import charge_due_cards
 from workflows.money.corrections import correct_marked_bills
 from workflows.money.settlements import finish_without_bills, open_settlements
+from workflows.money.statements import make_statements
 from workflows.repricings import settle_due_repricings, start_due_changes
 from workflows.upgrading import list_inheritances
 
@@ -58,10 +60,16 @@ def request_cycle(*, day: date, actor: Actor, today: date) -> CycleRun:
     return CycleRun.objects.create(business_date=day, requested_by=actor.name)
 
 
-def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None = None) -> CycleRun:
+def complete_cycle(
+    run: CycleRun,
+    *,
+    share: Callable[[list[int]], None] | None = None,
+    share_charges: Callable[[int], None] | None = None,
+) -> CycleRun:
     """Takes a run through every step of the daily cycle, and returns when it is finished.
 
-    `share` offers the chunks to workers. This process works on them too, so it never depends on a worker.
+    `share` offers the chunks to workers, and `share_charges` the card charges. This process works on them
+    too, so billing never depends on a worker.
     """
     actor, today = _actor(run), run.business_date
     list_inheritances(actor=actor, today=today)  # where the database was migrated without `init`
@@ -87,9 +95,13 @@ def complete_cycle(run: CycleRun, *, share: Callable[[list[int]], None] | None =
             bill_chunk(chunk_id, worker="cycle", wait=wait)
     settle_open_credits(actor=actor, today=today)
     _until_done(finish_without_bills, run)
+    make_statements(actor=actor, today=today)
     _until_done(remind_of_arrears, run)
     follow_shared_defaults(actor=actor, today=today)
     sent = send_mail(actor=actor, today=today, hurry=True)
+    # Last, so that a provider that is slow holds up no bill and no mail.
+    if charge_due_cards(share=share_charges, actor=actor, today=today):
+        sent.delivered += send_mail(actor=actor, today=today).delivered
     note_overdue(today)
     run = _finish(run, sent.delivered)
     run.head = seal()

@@ -11,6 +11,7 @@ from billing import reports
 from billing.holds import reason_for
 from billing.ledger import with_balances
 from billing.models import Account, BillingAccount, Invoice, LedgerEntry
+from billing.operations.payouts import account_of, held_by_others
 from billing.reports import AGES, FLOWS, aged_receivables
 from contracts.calendar import Month
 from contracts.chunks import chunked
@@ -140,6 +141,12 @@ def compliance(first: date | None = None, last: date | None = None) -> Rows:
     yield from compliance_rows(findings(first or date.min, min(last or date.max, today_in_japan())))
 
 
+def providers() -> Rows:
+    yield "source", "account", "collected", "refunded", "paid_out", "fees", "outstanding"
+    for row in held_by_others():
+        yield str(row.source.label), str(account_of(row.source).label), *row[1:], row.outstanding
+
+
 BY_DAYS = {"events": events, "compliance": compliance}
 BY_MONTH = {"journal": journal, "reconciliation": reconciliation}
 EXPORTS: dict[str, Callable[[], Rows]] = {
@@ -149,6 +156,7 @@ EXPORTS: dict[str, Callable[[], Rows]] = {
     "held": held,
     "switches": switches,
     "aged": aged,
+    "providers": providers,
     **BY_MONTH,
     **BY_DAYS,
 }

@@ -30,7 +30,7 @@ _FIGURES = (
 _COLLECTIONS = """
     add_payment change_payment add_bankorder change_bankorder add_importedfile add_item change_item add_refund
     change_refund add_deposit change_deposit change_arrears add_stop change_stop add_termination
-    change_customer change_gridrequest
+    change_customer change_gridrequest change_cardcharge add_payout change_payout
 """
 _MANAGER = """
     approve_pricechange change_approval add_retailer change_retailer add_agent change_agent add_termsedition

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from threading import BoundedSemaphore
 from typing import Any
 
 from celery import Task, shared_task
@@ -21,11 +22,16 @@ from office import cycle, stored_forms
 from office.forms.operation import OperationForm
 from office.imports import uploads
 from office.models import CycleRun, ImportedFile, Job, Pulse
+from workflows.money.cards import rounds
 
 logger = logging.getLogger(__name__)
 
+_CARDS = Actor("cards", Channel.CYCLE)
 _MAILS_WITHOUT_WORKER = 50
 _DRIVER_LOCK = 0x59414B44
+_CHARGES_FOR_A_WORKER, _MOST_CARD_WORKERS = 50, 8
+# Of the web server's threads, so many may wait for the card provider. The rest go on serving pages.
+_provider_turns = BoundedSemaphore(2)
 
 
 @shared_task
@@ -65,6 +71,13 @@ def send_mail() -> None:
 
 
 @shared_task
+def follow_cards() -> None:
+    """Sends the card requests that wait, and asks about those without a result. Beat starts it too."""
+    rounds.follow_requests(actor=_CARDS, today=now_in_japan().date())
+    send_in_background()
+
+
+@shared_task
 def work_on_upload(upload_id: int) -> None:
     uploads.work_on_upload(upload_id, now_in_japan().date())
 
@@ -90,8 +103,34 @@ def send_in_background() -> None:
         _send_mail()
 
 
+@contextmanager
+def calling_provider() -> Iterator[bool]:
+    """Gives a web request its turn to call the card provider, or False if others are still waiting for it."""
+    is_free = _provider_turns.acquire(timeout=1)
+    try:
+        yield is_free
+    finally:
+        if is_free:
+            _provider_turns.release()
+
+
+def follow_cards_in_background(row: rounds.Request | None = None) -> None:
+    """Has a worker follow the card requests that wait. Without Redis this does, for `row` if given."""
+    if settings.REDIS_URL:
+        _call_card_workers(1)
+        return
+    with calling_provider() as is_free:  # else it waits for the daily cycle
+        if is_free and row:
+            rounds.follow_request(row=row, actor=_CARDS, today=now_in_japan().date())
+        elif is_free:
+            rounds.follow_requests(actor=_CARDS, today=now_in_japan().date())
+    send_in_background()
+
+
 def complete_with_workers(run: CycleRun) -> CycleRun:
-    return cycle.complete_cycle(run, share=_share if settings.REDIS_URL else None)
+    if not settings.REDIS_URL:
+        return cycle.complete_cycle(run)
+    return cycle.complete_cycle(run, share=_share, share_charges=_share_charges)
 
 
 def start_in_background(task: "Task[[int], None]", row: Model) -> None:
@@ -143,6 +182,18 @@ def _share(chunk_ids: list[int]) -> None:
             bill_chunk.delay(chunk_id)
     except OperationalError as error:
         logger.warning("Redis cannot be reached (%s); billing in this process alone.", error)
+
+
+def _share_charges(count: int) -> None:
+    _call_card_workers(min(count // _CHARGES_FOR_A_WORKER, _MOST_CARD_WORKERS))
+
+
+def _call_card_workers(count: int) -> None:
+    try:
+        for _worker in range(count):
+            follow_cards.delay()
+    except OperationalError as error:
+        logger.warning("Redis cannot be reached (%s); beat will take up the cards.", error)
 
 
 def _send_mail() -> mail.Sent:

@@ -4,7 +4,7 @@ import secrets
 
 from django.db.models import Q
 
-from contracts.models import Customer
+from contracts.models import Customer, PaymentMethod
 from portal.accounts import login_for
 from portal.models import Access
 
@@ -19,6 +19,7 @@ def add_demo_login() -> dict[str, str]:
         Q(number__in=("10000001", "10000005"))
         | Q(vulnerable=True)
         | Q(contract__items__kind__in=("late_interest", "solar_purchase"))
+        | Q(contract__payment=PaymentMethod.SLIP)
     )
     Access.objects.bulk_create(
         Access(user=user, customer=customer) for customer in Customer.objects.filter(shown).distinct()

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from allauth.core import ratelimit
-from django.http import HttpRequest, HttpResponseBase
+from django.conf import settings
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.utils.crypto import salted_hmac
 from django.utils.translation import gettext as _
 
@@ -21,10 +22,17 @@ def content_security_policy(
     def middleware(request: HttpRequest) -> HttpResponseBase:
         response = respond(request)
         if response.get("Content-Type", "").startswith("text/html"):
-            response["Content-Security-Policy"] = _POLICY
+            response.setdefault("Content-Security-Policy", _POLICY)
         return response
 
     return middleware
+
+
+def leading_to_provider(response: HttpResponse) -> HttpResponse:
+    """Lets a page's form end on the card provider's site, whose address is known only once it answers."""
+    targets = f"'self' https: {settings.STRIPE_API_BASE}".strip()
+    response["Content-Security-Policy"] = _POLICY.replace("form-action 'self'", f"form-action {targets}")
+    return response
 
 
 def check_rate(request: HttpRequest, action: str, key: str = "") -> None:

@@ -3,7 +3,7 @@ from collections.abc import Iterable, Iterator
 from allauth import urls as allauth_urls
 from django.urls import URLPattern, URLResolver, include, path
 
-from portal.views import actions, applying, bills, joining, overview, public, usage
+from portal.views import actions, applying, bills, joining, overview, paying, provider, public, usage
 
 app_name = "portal"
 urlpatterns = [
@@ -27,6 +27,12 @@ urlpatterns = [
     path("my/invoices/<int:pk>/", bills.bill, name="bill"),
     path("my/invoices/<int:pk>/pdf/", bills.bill_pdf, name="bill_pdf"),
     path("my/invoices/<int:pk>/receipt/", bills.bill_receipt, name="bill_receipt"),
+    path("my/pay/", paying.pay, name="pay"),
+    path("my/contracts/<int:pk>/card/", paying.card, name="card"),
+    path("my/applications/<int:pk>/card/", paying.card, {"records": "applications"}, "application_card"),
+    path("my/cards/<slug:key>/", paying.back_from_provider, name="card_return"),
+    path("webhooks/cards/", provider.webhook, name="card_webhook"),
+    path("made-up-cards/<slug:key>/", provider.made_up_page, name="made_up_provider"),
     path("my/payments/", bills.payments, name="payments"),
     path("my/inbox/", overview.inbox, name="inbox"),
     path("my/inbox/<int:pk>/", overview.notice, name="notice"),

@@ -13,6 +13,7 @@ from contracts.operations.orders import Order
 from contracts.operations.parties import find_or_add_customer
 from contracts.operations.supply import check_live, contract_event
 from contracts.refusals import Refusal
+from contracts.ways import WAYS
 from notices.documents import letters, repricing
 from notices.models import Kind
 from notices.outbox import drop_unsent, issue, particulars
@@ -21,6 +22,7 @@ from workflows.consequences.step import follow_facts
 from workflows.prices.enrolment import is_affected
 from workflows.supply.applications import Sale, take_application
 from workflows.supply.endings import take_notice
+from workflows.supply.existing_contracts import CARD_FIELDS
 
 
 def name_change_article(contract: Contract) -> str:
@@ -45,7 +47,7 @@ def change_name(
 ) -> Customer:
     """Passes a contract to another customer, new or known.
 
-    The successor takes all rights and debts, but not the predecessor's bank account or consents.
+    The successor takes all rights and debts, but not the predecessor's bank account, card or consents.
     """
     successors = Customer.objects.filter(number=customer_number).values_list("pk", flat=True)
     locked_ids = lock_customers([contract.customer_id, *successors])
@@ -56,7 +58,7 @@ def change_name(
     )
     if successor == before:
         raise Refusal(_("The contract is already this customer's."), field="customer_number")
-    contract.customer, contract.bank_account = successor, None
+    contract.customer, contract.bank_account, contract.card = successor, None, None
     contract.payment, contract.paperless = PaymentMethod.TRANSFER.value, False
     save_with_history(contract, actor, today)
     contract_event(
@@ -106,8 +108,17 @@ def move_house(
         take_notice(contract=contract, received_on=today, last_day=last_day, actor=actor, today=today)
     customer = contract.customer
     own = replace(
-        order, retailer=customer.retailer, customer_number=customer.number, person=customer.details.text()
+        order,
+        retailer=customer.retailer,
+        customer_number=customer.number,
+        person=customer.details.text(),
+        card=_card_of(contract) if WAYS[order.payment].needs_card else {},
     )
     return take_application(
         order=own, kind=Application.Kind.MOVE_IN, sale=sale, moved_from=contract, actor=actor, today=today
     )
+
+
+def _card_of(contract: Contract) -> dict[str, str]:
+    card = contract.card
+    return {name: getattr(card, name) for name in CARD_FIELDS} if card and not card.is_refused else {}

@@ -2,6 +2,7 @@
 
 from billing.models.account import BillingAccount, HeldBill
 from billing.models.announcements import CapacityNotice, PostedAdjustment
+from billing.models.cards import CardCharge, CardReversal, CardSetup
 from billing.models.earlier import EarlierBill
 from billing.models.indices import (
     CapacityUnit,
@@ -22,9 +23,12 @@ from billing.models.invoice import Invoice, InvoiceCounter, InvoiceLine, Issuer,
 from billing.models.items import Allocation, Item
 from billing.models.ledger import Account, LedgerEntry
 from billing.models.payments import BankOrder, Debit, KnownPayer, Payment, Refund
+from billing.models.payouts import Payout
 from billing.models.readings import HalfHourMonth, Reading, StandbyUse, UsageReport
 from billing.models.settlement import Deposit, Dispute, Settlement
 from billing.models.sharing import SharedDefault
+from billing.models.slips import Slip, SlipReport
+from billing.models.statements import Statement, StatementEntry
 
 __all__ = [
     "Account",
@@ -33,6 +37,9 @@ __all__ = [
     "BillingAccount",
     "CapacityNotice",
     "CapacityUnit",
+    "CardCharge",
+    "CardReversal",
+    "CardSetup",
     "Debit",
     "Deposit",
     "Dispute",
@@ -52,6 +59,7 @@ __all__ = [
     "LedgerEntry",
     "OffDays",
     "Payment",
+    "Payout",
     "PostedAdjustment",
     "ProcurementCost",
     "PublishedUnit",
@@ -62,8 +70,12 @@ __all__ = [
     "SeriesValue",
     "Settlement",
     "SharedDefault",
+    "Slip",
+    "SlipReport",
     "SpotMonth",
     "StandbyUse",
+    "Statement",
+    "StatementEntry",
     "SubsidyHorizon",
     "SubsidyUnit",
     "SurchargeUnit",

@@ -102,6 +102,12 @@ class Invoice(AppendOnly):
         }
 
     @property
+    def payable_by(self) -> date | None:
+        """Its due date, or the later one of the combined statement that it went out with."""
+        entry = getattr(self, "statement_entry", None)
+        return entry.statement.due_on if entry and entry.statement else self.due_on
+
+    @property
     def as_corrected(self) -> "Invoice | Rerating":
         reratings = list(self.reratings.all())
         return reratings[-1] if reratings else self

@@ -50,6 +50,8 @@ class Item(QuickModel):
     invoice = models.ForeignKey(
         Invoice, models.PROTECT, verbose_name=_("invoice"), null=True, related_name="items"
     )
+    # The later invoice that collects a small bill. Look for it among one contract's items.
+    carried_to = models.ForeignKey(Invoice, models.PROTECT, null=True, related_name="+", db_index=False)
     about = models.ForeignKey(
         Invoice, models.PROTECT, verbose_name=_("original invoice"), null=True, related_name="consequences"
     )

@@ -23,6 +23,7 @@ class Account(models.TextChoices):
     BAD_DEBT = "bad_debt", _("Bad debts")
     COLLECTOR = "collector", _("Due from collectors")
     PURCHASES = "purchases", _("Power bought from customers")
+    FEES = "fees", _("Fees of providers and collectors")
 
 
 class LedgerEntry(AppendOnly):

@@ -162,7 +162,10 @@ class Refund(FSMModelMixin, models.Model):
     item = models.OneToOneField(Item, models.PROTECT, related_name="+")
     of_deposit = models.BooleanField(_("of a deposit"), default=False)
     yen = models.BigIntegerField(_("yen"))
-    account = models.ForeignKey(BankAccount, models.PROTECT, verbose_name=_("bank account"), db_index=False)
+    # None for one that goes back to a card.
+    account = models.ForeignKey(
+        BankAccount, models.PROTECT, verbose_name=_("bank account"), null=True, db_index=False
+    )
     made_on = models.DateField(_("raised on"))
     order = models.ForeignKey(
         BankOrder, models.PROTECT, verbose_name=_("file for the bank"), null=True, related_name="refunds"

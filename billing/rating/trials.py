@@ -78,7 +78,7 @@ def rate_worked(terms: Terms, worked: WorkedBill) -> Bill:
         is_final=period.end < cycle.end,
         paperless=worked.paperless,
         rules=CURRENT_RULES,
-        payment=worked.payment,
+        payment=worked.payment.value,
         first_day=since or first_end,
         bill_number=1 + round((cycle.end - first_end).days / _MONTH_DAYS),
     )

@@ -12,8 +12,9 @@ from audit.models import PersonalDetails
 from audit.quick import QuickModel
 from contracts.fields import ExactField, MonthField, StateField
 from contracts.grid import Voltage
-from contracts.models.customer import BankAccount, Customer, SupplyPoint
+from contracts.models.customer import BankAccount, Card, Customer, SupplyPoint
 from contracts.models.tariff import PriceSheet, TermsEdition
+from contracts.ways import WAYS, PaymentMethod, Way
 
 if TYPE_CHECKING:
     from contracts.models.repricing import Repricing
@@ -38,11 +39,6 @@ ALTER TABLE contracts_contract ADD CONSTRAINT one_live_contract EXCLUDE USING gi
 """
 
 
-class PaymentMethod(models.TextChoices):
-    TRANSFER = "transfer", _("Bank transfer")
-    DEBIT = "debit", _("Direct debit")
-
-
 class Agreement(QuickModel):
     """What an application asks for, and its contract then holds."""
 
@@ -58,6 +54,9 @@ class Agreement(QuickModel):
     bank_account = models.ForeignKey(
         BankAccount, models.PROTECT, verbose_name=_("bank account"), null=True, blank=True, related_name="+"
     )
+    card = models.ForeignKey(
+        Card, models.PROTECT, verbose_name=_("card"), null=True, blank=True, related_name="+", db_index=False
+    )
     paperless = models.BooleanField(_("paperless"), default=False)
     site_since = models.DateField(_("site in use since"), null=True, blank=True)  # under any retailer
     power_kw = ExactField(_("power contract at the site (kW)"), null=True, blank=True)  # with any retailer
@@ -68,6 +67,19 @@ class Agreement(QuickModel):
 
     class Meta:
         abstract = True
+
+    @property
+    def way(self) -> Way:
+        return WAYS[self.payment]
+
+    @property
+    def paying_with(self) -> "BankAccount | Card | None":
+        """The account or the card from which new bills are collected."""
+        return getattr(self, self.way.collected_from) if self.way.collected_from else None
+
+    @property
+    def lacks_card(self) -> bool:
+        return self.way.needs_card and (self.card is None or self.card.is_refused)
 
 
 class Subscription(QuickModel):

@@ -5,6 +5,7 @@ from django.utils.translation import gettext_lazy as _
 from audit.history import HistoricalRecords
 from audit.models import PersonalDetails
 from audit.quick import QuickModel
+from contracts.banks import names_of
 from contracts.grid import Area, area_of
 from contracts.identifiers import validate_supply_point_number
 from contracts.models.retailer import AccountType, Retailer
@@ -17,6 +18,10 @@ class Customer(QuickModel):
     details = models.ForeignKey(PersonalDetails, models.PROTECT, verbose_name=_("name"), related_name="+")
     vulnerable = models.BooleanField(_("needs care before any stop"), default=False)
     insolvent_since = models.DateField(_("insolvent since"), null=True, blank=True)
+    # None for a customer who gets each site's invoice by itself. 31 is the month's end.
+    statement_day = models.PositiveSmallIntegerField(
+        _("day of the combined statement"), null=True, blank=True
+    )
     history = HistoricalRecords()
 
     class Meta:
@@ -54,7 +59,21 @@ class BankAccount(QuickModel):
     account_name = models.CharField(_("account holder"), max_length=100)
 
     def __str__(self) -> str:
-        return f"{self.bank_code}-{self.branch_code} ****{self.account_number[-3:]}"
+        names = " ".join(filter(None, names_of(self.bank_code, self.branch_code)))
+        return f"{names} {self.bank_code}-{self.branch_code} ****{self.account_number[-3:]}".strip()
+
+
+class Card(QuickModel):
+    """A card that the provider keeps. It has no history, so that it can be erased."""
+
+    customer_ref = models.CharField(max_length=255)
+    method_ref = models.CharField(max_length=255)
+    brand = models.CharField(max_length=20, blank=True)
+    last4 = models.CharField(max_length=4, blank=True)
+    is_refused = models.BooleanField(default=False)  # its issuer said never to try it again
+
+    def __str__(self) -> str:
+        return f"{self.brand.upper()} ****{self.last4}".strip()
 
 
 class SupplyPoint(QuickModel):

@@ -99,6 +99,20 @@ class Retailer(Company):
     bank_client_code = models.CharField(
         _("client code at the bank"), max_length=10, blank=True, validators=[digits(10)]
     )
+    slip_company_code = models.CharField(
+        _("company code for store slips"),
+        max_length=6,
+        blank=True,
+        default="",
+        validators=[digits(6)],
+        help_text=_("The six digits after 91, from the collecting agent. Without them no slips are offered."),
+    )
+    slip_client_code = models.CharField(
+        _("client code at the collecting agent"), max_length=5, blank=True, default="", validators=[digits(5)]
+    )
+    slip_limit = models.PositiveIntegerField(
+        _("most yen on a slip"), default=300_000, validators=[MaxValueValidator(999_999)]
+    )
     carries_small_bills = models.BooleanField(
         _("collects a small bill with the next"), default=False, help_text=_("Where the terms allow it.")
     )

@@ -21,6 +21,7 @@ from contracts.terms.offers import (
     check_joint_size,
     check_open_to,
     check_site,
+    check_way,
     offered_options,
     offered_size,
     plan_of,
@@ -51,6 +52,7 @@ class Order:
     publishes_adjustment: bool = False
     payment: PaymentMethod = PaymentMethod.TRANSFER
     bank_account: dict[str, str | int] = field(default_factory=dict)
+    card: dict[str, str] = field(default_factory=dict)  # one that the provider keeps already
     paperless: bool = False
     demand_history: tuple[int, ...] = ()
     site_since: date | None = None
@@ -87,6 +89,7 @@ class Catalogue:
         plan, voltage = plan_of(terms.rules, order.plan), order.voltage or terms.rules.voltages[0]
         check_site(terms.rules, area_of(order.supply_point), voltage)
         check_open_to(plan, area_of(order.supply_point), voltage, is_new=billed_from is None)
+        check_way(terms.rules, order.payment)
         sheet = self._sheet(order)
         if order.prices:
             check_prices(

@@ -12,7 +12,7 @@ from audit.bulk import create, insert
 from audit.models import PersonalDetails
 from audit.trail import Actor, create_with_history, event, save_with_history
 from contracts.finding import index_customers
-from contracts.models import BankAccount, Customer, PriceSheet, ReadingDate, Retailer, SupplyPoint
+from contracts.models import BankAccount, Card, Customer, PriceSheet, ReadingDate, Retailer, SupplyPoint
 from contracts.operations.orders import Offer, Order, check_person
 from contracts.operations.prices import create_price_sheet
 from contracts.refusals import Refusal
@@ -31,6 +31,7 @@ class Parties:
         self.points = {row.number: row for row in points.select_for_update(no_key=True).order_by("pk")}
         self._details: list[PersonalDetails] = []
         self._accounts: list[BankAccount] = []
+        self._cards: list[Card] = []
         self._dates: list[ReadingDate] = []
 
     def check(self, order: Order) -> None:
@@ -67,6 +68,8 @@ class Parties:
             ]
         if order.bank_account:
             self._accounts.append(BankAccount(**order.bank_account))
+        if order.card:
+            self._cards.append(Card(**order.card))
         return {
             "customer": self._customers[number],
             "supply_point": self.points[order.supply_point],
@@ -76,6 +79,7 @@ class Parties:
             "wanted_day": order.wanted_day,
             "payment": order.payment.value,
             "bank_account": self._accounts[-1] if order.bank_account else None,
+            "card": self._cards[-1] if order.card else None,
             "paperless": order.paperless,
             "site_since": order.site_since,
             "power_kw": order.power_kw,
@@ -102,6 +106,7 @@ class Parties:
     def save(self) -> None:
         create(self._details)
         create(self._accounts)
+        create(self._cards)
         customers = [row for row in self._customers.values() if row.pk is None]
         create_with_history(Customer, customers, self._actor)
         index_customers(customers)

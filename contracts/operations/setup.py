@@ -68,6 +68,8 @@ def example_retailer(
         account_number="1234567",
         account_name="ﾐﾎﾝﾃﾞﾝﾘﾖｸ(ｶ",
         bank_client_code="1234567890",
+        slip_company_code="999999",
+        slip_client_code="12345",
     )
     save_company(company=retailer, changed=[], actor=actor, today=today)
     return retailer

@@ -1,7 +1,7 @@
 """Conditions under which a component of a plan applies."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from django.utils.dates import MONTHS
 from django.utils.translation import gettext as _
@@ -13,6 +13,7 @@ from contracts.grid import Area
 from contracts.terms.options import held_since
 from contracts.terms.supply import Setting, Supply
 from contracts.terms.values import Amount, Fault, Kwh, Many, Section, Slug
+from contracts.ways import WAYS, PaymentMethod
 
 _Months = Annotated[StrictInt, Field(ge=1, le=600)]
 _RANGES = (
@@ -30,7 +31,7 @@ class Condition(Section):
     """
 
     option: Slug | None = None
-    payment: Many[Literal["transfer", "debit"]] = ()
+    payment: Many[PaymentMethod] = ()
     paperless: bool | None = None
     used: bool | None = None
     areas: Many[Area] = ()
@@ -108,7 +109,7 @@ class Condition(Section):
         if self.option:
             yield _("with the option “%(name)s”") % {"name": setting.options[self.option].name}
         for way in self.payment:
-            yield _("paying by direct debit") if way == "debit" else _("paying by bank transfer")
+            yield str(WAYS[way].phrase)
         if self.paperless is not None:
             yield _("without paper bills") if self.paperless else _("with paper bills")
         if self.used is not None:

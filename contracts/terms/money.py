@@ -8,6 +8,7 @@ from pydantic import Field, StrictInt
 from contracts.grid import Voltage
 from contracts.terms.lifecycle import Months, Overdue
 from contracts.terms.values import Article, Cited, Count, Factor, Section
+from contracts.ways import PaymentMethod
 
 Yen = Annotated[StrictInt, Field(ge=0, lt=10**7)]
 
@@ -21,6 +22,10 @@ class LatePayment(Cited):
     fee: Yen = 0  # with tax, once for each late bill
     agreed_date_moves_start: bool = False
     other_debts: bool = False  # works, fees and penalties bear it too
+
+
+class Paying(Cited):
+    ways: Annotated[tuple[PaymentMethod, ...], Field(min_length=1)]  # the usual one first
 
 
 class Assignment(Cited):

@@ -7,6 +7,7 @@ from decimal import Decimal
 from django.utils.translation import gettext as _
 
 from contracts.calendar import ONE_DAY
+from contracts.figures import listing
 from contracts.grid import Area, Voltage
 from contracts.places import place_among, prefecture_of, remote_island_of
 from contracts.refusals import Refusal
@@ -189,3 +190,13 @@ def offered_size(
 
 def legal_end_date(terms: Terms, last_day: date) -> date:
     return last_day if terms.end.legal_end_date == "last_day" else last_day + ONE_DAY
+
+
+def check_way(terms: Terms, method: str) -> None:
+    if terms.payment and method not in terms.ways:
+        raise Refusal(
+            _("These terms allow only these ways to pay: %(ways)s.")
+            % {"ways": listing(way.label for way in terms.ways)},
+            field="payment",
+            article=terms.payment.article,
+        )

@@ -22,6 +22,7 @@ from contracts.terms.prices import Prices
 from contracts.terms.supply import Setting
 from contracts.terms.values import Article, Cited, Fault, Label, Location, PlanRule, Section, Slug, key_path
 from contracts.terms.worked_bills import WorkedBill
+from contracts.ways import PaymentMethod
 
 __all__ = ["Places", "Plan", "Sizes", "Terms"]
 
@@ -79,6 +80,7 @@ class Terms(Section):
     proration: charges.Proration
     surcharge: charges.Surcharge
     due: charges.Due
+    payment: money.Paying | None = None
     late_payment: money.LatePayment | None = None
     collection: money.Collection = money.Collection()
     stops: dict[money.StopName, money.StopCause] = {}
@@ -107,6 +109,11 @@ class Terms(Section):
         for plan_id, plan in self.plans.items():
             self.plans[plan_id] = plan.completed(self.plans_article, self.calendars.get(plan.calendar or ""))
         return self
+
+    @property
+    def ways(self) -> tuple[PaymentMethod, ...]:
+        """The ways to pay that they allow, the usual one first. Terms that name none allow all."""
+        return self.payment.ways if self.payment else tuple(PaymentMethod)
 
     @property
     def has_leaving_fees(self) -> bool:

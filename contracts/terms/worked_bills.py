@@ -11,6 +11,7 @@ from contracts.calendar import ONE_DAY, YEARS, Period, months_after
 from contracts.grid import Area, Voltage
 from contracts.terms.prices import Prices
 from contracts.terms.values import Amount, Section, Signed, Slug, refuse
+from contracts.ways import PaymentMethod
 
 _Day = Annotated[date, Field(ge=date(YEARS[0], 1, 1), le=date(YEARS[-1], 1, 1))]
 
@@ -40,7 +41,7 @@ class WorkedBill(Section):
     area: Area | None = None
     voltage: Voltage | None = None
     options: dict[Slug, StrictBool | Decimal | date] = {}
-    payment: Literal["transfer", "debit"] = "transfer"
+    payment: PaymentMethod = PaymentMethod.TRANSFER
     paperless: bool = False
     max_kw: Amount | None = None
     power_factor: Amount | None = None

@@ -19,6 +19,7 @@ class Block(BaseModel):
     rows: list[list[str]] = []
     article: str = ""
     style: Style = "plain"
+    barcode: str = ""  # the digits of a store slip
 
     def lines(self) -> Iterator[str]:
         if self.heading:
@@ -29,6 +30,8 @@ class Block(BaseModel):
                 "　".join(f"{name} {value}" for name, value in named if value) if named else values[0]
             )
         yield from self.text
+        if self.barcode:
+            yield f"バーコード番号：{self.barcode}（バーコードは、PDFまたはマイページでご覧ください）"
 
 
 class Document(BaseModel):

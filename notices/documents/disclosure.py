@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from billing.wording import audience_sentences, options_text
 from contracts.figures import number
 from contracts.grid import Area, Voltage
-from contracts.models import Agent, Application, PaymentMethod, Retailer
+from contracts.models import Agent, Application, Retailer
 from contracts.models.own_conditions import due_rule
 from contracts.rounding import plain
 from contracts.terms import charges
@@ -249,15 +249,12 @@ def _period_text(terms: Terms) -> str:
 
 def payment_text(facts: Particulars) -> str:
     rule = due_rule(facts.terms, facts.contract, facts.day) if facts.contract else facts.terms.due
-    by_debit, start = (
-        facts.agreement.payment == PaymentMethod.DEBIT,
-        "請求書の発行日" if rule.after == "issue" else "検針日",
-    )
-    if by_debit and rule.debit_day:
+    way, start = facts.agreement.way, "請求書の発行日" if rule.after == "issue" else "検針日"
+    if way.has_own_days and rule.debit_day:
         day = f"検針日の月の{rule.debit_day}日"
     elif rule.next_month_day:
         day = f"{start}の翌月{'末' if rule.next_month_day == 31 else rule.next_month_day}日"
     else:
         day = f"{start}の{rule.days}日後"
     rolled = "（金融機関の休業日のときは翌営業日）" if rule.rolled else ""
-    return f"毎月、{'口座振替' if by_debit else '銀行振込'}でお支払いいただきます。期日は{day}{rolled}です。"
+    return f"毎月、{way.name}でお支払いいただきます。期日は{day}{rolled}です。"

@@ -3,9 +3,11 @@
 from django.utils import translation
 
 from billing.models import Invoice
+from billing.slips import slip_of
 from billing.wording import explain
 from contracts.figures import number
 from notices.documents.blocks import Items, block, day_text
+from notices.documents.paying import slip_block
 from notices.invoice import payment_lines, total_rows
 
 
@@ -29,10 +31,12 @@ def invoice_items(invoice: Invoice) -> Items:
         [line.label, f"{line.amount}円" + (f"（{line.article}）" if line.article else "")] for line in lines
     ]
     notes = [f"{line.label}：{line.formula} {''.join(line.notes)}" for line in lines if line.is_extra]
+    slip = slip_of(invoice)
+    paying = block("お支払い", *payment_lines(invoice), article=invoice.terms.rules.due.article)
     return {
         "ご請求": [block(f"{month.year}年{month.number}月分のご請求", rows=rows)],
         "内訳": [
             block("内訳", *notes, rows=[*parts, *([label, f"{yen}円"] for label, yen in total_rows(invoice))])
         ],
-        "お支払い": [block("お支払い", *payment_lines(invoice), article=invoice.terms.rules.due.article)],
+        "お支払い": [paying, *([slip_block(slip.code)] if slip else [])],
     }

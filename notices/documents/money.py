@@ -11,10 +11,10 @@ from billing.models import Deposit, Dispute, Invoice, Item
 from billing.wording import explain
 from contracts.figures import number
 from contracts.models import Stop
-from contracts.models.retailer import AccountType
 from notices.documents.blocks import Block, block, day_text
 from notices.documents.letters import Letter, letter, retraction
 from notices.documents.particulars import Particulars
+from notices.documents.paying import CardFailure, card_failure_text, paying_block, paying_blocks
 from notices.models import Kind
 
 
@@ -28,21 +28,8 @@ def debts_block(debts: Sequence[Item], heading: str = "未払いの内容") -> B
     return Block(heading=heading, columns=["内容", "お支払期日", "金額"], rows=[*rows, total], style="key")
 
 
-def paying_block(facts: Particulars) -> Block:
-    retailer = facts.retailer
-    kind = "普通" if retailer.account_type == AccountType.ORDINARY else "当座"
-    return block(
-        "お振込先",
-        f"お名前の前に、お客さま番号（{facts.agreement.customer.number}）をご入力ください。",
-        rows=[
-            ["口座", f"{retailer.bank_name} {retailer.branch_name} {kind} {retailer.account_number}"],
-            ["口座名義", retailer.account_name],
-        ],
-    )
-
-
 def reminder(facts: Particulars, debts: Sequence[Item]) -> Letter:
-    items = {"未払いの内容": [debts_block(debts)], "お支払い": [paying_block(facts)]}
+    items = {"未払いの内容": [debts_block(debts)], "お支払い": paying_blocks(facts, debts)}
     return letter(Kind.PAYMENT_REMINDER, facts, facts.terms.due.article, items)
 
 
@@ -58,7 +45,7 @@ def demand(facts: Particulars, debts: Sequence[Item], case_id: int) -> Letter:
     items = {
         "未払いの内容": [debts_block(debts)],
         "お支払いがない場合": [outcome],
-        "お支払い": [paying_block(facts)],
+        "お支払い": paying_blocks(facts, debts),
     }
     return letter(Kind.DEMAND, facts, (ending or terms.due).article, items, case_id)
 
@@ -77,7 +64,7 @@ def stop_warning(facts: Particulars, stop: Stop, debts: Sequence[Item], detail: 
     items = {
         "停止の予告": [warning],
         "未払いの内容": [debts_block(debts)] if debts else [],
-        "お支払い": [paying_block(facts)] if debts else [],
+        "お支払い": paying_blocks(facts, debts) if debts else [],
         "ご相談": [_care_block(facts)],
     }
     return letter(Kind.STOP_WARNING, facts, stop.article, items, stop.pk)
@@ -126,8 +113,10 @@ def resumed(facts: Particulars, day: date, article: str) -> Letter:
 
 
 def due_dates(facts: Particulars, debts: Sequence[Item], why: str, article: str) -> Letter:
-    dates = debts_block(debts, "お支払期日").model_copy(update={"text": [why], "article": article})
-    return letter(Kind.DUE_DATES, facts, article, {"お支払期日": [dates], "お支払い": [paying_block(facts)]})
+    dates = debts_block(debts, "お支払期日").model_copy(update={"text": why.splitlines(), "article": article})
+    return letter(
+        Kind.DUE_DATES, facts, article, {"お支払期日": [dates], "お支払い": paying_blocks(facts, debts)}
+    )
 
 
 def agreed_due_dates(facts: Particulars, debts: Sequence[Item]) -> Letter:
@@ -169,13 +158,15 @@ def due_at_once(facts: Particulars, debts: Sequence[Item], article: str) -> Lett
 def debit_failed(facts: Particulars, debts: Sequence[Item]) -> Letter:
     why = (
         "ご指定の口座から振り替えができませんでした。次回の振替で改めてご請求しますが、"
-        "お振込みでもお支払いいただけます。"
+        "下記の方法でもお支払いいただけます。"
     )
     return due_dates(facts, debts, why, facts.terms.due.article)
 
 
-def card_failed(facts: Particulars, debts: Sequence[Item]) -> Letter:
-    why = "ご指定のクレジットカードで決済ができませんでした。お振込みでお支払いください。"
+def card_failed(
+    facts: Particulars, debts: Sequence[Item], cause: CardFailure = "declined", retry_on: date | None = None
+) -> Letter:
+    why = "\n".join(card_failure_text(facts, cause, retry_on))
     return due_dates(facts, debts, why, facts.terms.due.article)
 
 

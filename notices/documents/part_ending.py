@@ -10,8 +10,9 @@ from contracts.rounding import plain
 from contracts.terms.offers import size_unit
 from notices.documents.blocks import block, day_text
 from notices.documents.letters import Letter, letter
-from notices.documents.money import debts_block, paying_block
+from notices.documents.money import debts_block
 from notices.documents.particulars import Particulars
+from notices.documents.paying import paying_blocks
 from notices.models import Kind
 
 
@@ -39,5 +40,5 @@ def part_ending(facts: Particulars, row: PartEnding, detail: str, debts: Sequenc
         article=row.article,
         style="key",
     )
-    owed = [debts_block(debts), paying_block(facts)] if debts else []
+    owed = [debts_block(debts), *paying_blocks(facts, debts)] if debts else []
     return letter(Kind.PART_ENDING, facts, row.article, {"一部解約の内容": [content, *owed]}, row.pk)

@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 from django.conf import settings
+from django.db.models import QuerySet
 
 from audit.models import PersonalDetails
 from billing.models import Invoice
@@ -12,7 +13,7 @@ from contracts.models import Retailer
 from notices.documents.blocks import Block, Document, Items, addressee
 from notices.documents.invoice_mail import invoice_items
 from notices.documents.wording import Wordings, Words, compose, shipped_words
-from notices.invoice import invoice_data
+from notices.invoice import barcode_data, invoice_data
 from notices.models import Kind, Notice
 from notices.pdf import render_pdf
 
@@ -44,6 +45,9 @@ def notices_pdf(addressed: Sequence[tuple[Notice, PersonalDetails]], dated: date
             parts.append({"invoice": data})
         else:
             parts.append(_letter(document_of(notice), recipient.text(), f"No. {notice.pk}"))
+            if notice.kind == Kind.STATEMENT:
+                own = _invoices().filter(statement_entry__statement=notice.subject_id).order_by("pk")
+                parts += [{"invoice": invoice_data(invoice)} for invoice in own]
     return render_pdf("documents", {"parts": parts}, dated=dated)
 
 
@@ -68,6 +72,10 @@ def preview(retailer: Retailer, kind: str, words: Words, today: date, *, real: b
 
 def _letter(document: Document, recipient: dict[str, str], reference: str) -> dict[str, Any]:
     extras = {
+        "blocks": [
+            each.model_dump() | {"barcode": barcode_data(each.barcode) if each.barcode else None}
+            for each in document.blocks
+        ],
         "recipient": recipient | {"addressee": addressee(recipient["name"])},
         "reference": reference,
         "sample": settings.YAKKAN_IS_DEMO,
@@ -76,5 +84,9 @@ def _letter(document: Document, recipient: dict[str, str], reference: str) -> di
 
 
 def _invoice(notice: Notice) -> Invoice:
+    return _invoices().get(pk=notice.subject_id or 0)
+
+
+def _invoices() -> QuerySet[Invoice]:
     related = ("issuer", "recipient", "site", "customer", "contract__supply_point", "terms")
-    return Invoice.objects.select_related(*related).get(pk=notice.subject_id or 0)
+    return Invoice.objects.select_related(*related, "statement_entry__statement")

@@ -7,8 +7,9 @@ from django.utils import translation
 from billing.models import Item, SharedDefault
 from notices.documents.blocks import block, day_text
 from notices.documents.letters import Letter, letter
-from notices.documents.money import debts_block, paying_block
+from notices.documents.money import debts_block
 from notices.documents.particulars import Particulars
+from notices.documents.paying import paying_blocks
 from notices.models import Kind
 
 
@@ -25,5 +26,5 @@ def default_shared(facts: Particulars, row: SharedDefault, debts: Sequence[Item]
         article=row.article,
         style="key",
     )
-    items = {"提供の内容": [content, debts_block(debts), paying_block(facts)]}
+    items = {"提供の内容": [content, debts_block(debts), *paying_blocks(facts, debts)]}
     return letter(Kind.DEFAULT_SHARED, facts, row.article, items, row.pk)

@@ -38,6 +38,7 @@ class Kind(models.TextChoices):
     ENDING = "ending", _("Confirmation of ending")
     PART_ENDING = "part_ending", _("Notice of ending a part")
     INVOICE = "invoice", _("Invoice")
+    STATEMENT = "statement", _("Combined statement")
     CURTAILMENT = "curtailment", _("Notice of curtailment")
     PAYMENT_REMINDER = "payment_reminder", _("Reminder to pay")
     DEMAND = "demand", _("Demand for payment")

@@ -85,6 +85,8 @@ class StaffTask(models.Model):
         STUCK = "stuck", _("A bill cannot be corrected yet")
         LARGE_PAYMENT = "large_payment", _("A payment is far above anything owed: check it")
         MANDATE = "mandate", _("The bank refuses this mandate: get a new account from the customer")
+        CHARGEBACK = "chargeback", _("A cardholder disputes a charge: answer it on the provider's site")
+        CARD_REFUND = "card_refund", _("A refund to a card failed: refund the credit to a bank account")
         REFUND_UNCOVERED = "refund_uncovered", _("The money behind a refund was taken back: stop the refund")
         EARLIER_BILLS = "earlier_bills", _("A fee lacks the earlier system's bills: record them")
         DEFAULT_CLEARED = "default_cleared", _("A shared default is cleared: tell the other retailer")

@@ -14,6 +14,7 @@ from office.admin import (
     deadlines,
     invoices,
     payments,
+    collecting,
     debts,
     inheritances,
     arrears,
@@ -26,6 +27,7 @@ from office.admin import (
 
 __all__ = [
     "arrears",
+    "collecting",
     "contracts",
     "deadlines",
     "debts",

@@ -6,6 +6,7 @@ from django_stubs_ext import StrOrPromise
 from office.admin.forms import (
     applications,
     auditing,
+    collecting,
     contracts,
     debts,
     decisions,
@@ -52,6 +53,7 @@ GROUPS: dict[StrOrPromise, dict[str, type[OperationForm]]] = {
         "due-dates": debts.AgreeDueDates,
         "debit-failed": debts.DebitFailed,
         "refund": payments.RefundCredit,
+        "refund-card": collecting.RefundToCard,
         "deposit": deposits.DemandDeposit,
         "cost": debts.PassThrough,
         "theft": debts.ChargeTheft,

@@ -53,6 +53,7 @@ _AGREEMENT = [
     "wanted_day",
     "payment",
     "bank_account",
+    "card",
     "paperless",
     "site_since",
     "power_kw",

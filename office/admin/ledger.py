@@ -17,7 +17,11 @@ from office.exports import EXPORTS
 from office.files.downloads import table_download
 
 _ROWS_SHOWN = 500
-_REPORTS = {"aged": _("Aged receivables"), "reconciliation": _("Monthly reconciliation")}
+_REPORTS = {
+    "aged": _("Aged receivables"),
+    "reconciliation": _("Monthly reconciliation"),
+    "providers": _("Held by providers and collectors"),
+}
 _HEADINGS = {
     "customer_number": _("customer number"),
     "name": _("name"),
@@ -44,6 +48,11 @@ _HEADINGS = {
     "difference": _("difference"),
     "tax": _("consumption tax"),
     "surcharge": _("renewable surcharge"),
+    "source": _("paid out by"),
+    "account": _("account"),
+    "paid_out": _("paid into the bank"),
+    "fees": _("fee kept"),
+    "outstanding": _("still held"),
     "subsidy": _("government subsidy"),
 }
 

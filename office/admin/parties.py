@@ -15,6 +15,7 @@ from contracts.figures import number
 from contracts.models import Agent, Contract, Customer, ReadingDate, Retailer, SupplyPoint
 from contracts.operations.setup import save_company
 from office.admin.base import ReadOnlyInline, RecordAdmin, Undeletable, WithHistory
+from office.admin.forms.collecting import ChooseStatement
 from office.admin.forms.debts import RecordInsolvency
 from office.admin.forms.parties import (
     AdvertisingList,
@@ -70,6 +71,7 @@ class CustomerAdmin(WithHistory, RecordAdmin):
         "details": ChangeDetails,
         "consents": ChangeConsents,
         "advertising": RefuseAdvertising,
+        "statement": ChooseStatement,
         "care": FlagCustomer,
         "insolvency": RecordInsolvency,
     }
@@ -79,7 +81,16 @@ class CustomerAdmin(WithHistory, RecordAdmin):
     list_filter = ["retailer"]
     list_select_related = ["details", "retailer"]
     search_fields = ["number", "details__name", "details__name_kana", "details__phone", "details__email"]
-    fields = ["number", "retailer", "details", "contacts", "balance", "vulnerable", "insolvent_since"]
+    fields = [
+        "number",
+        "retailer",
+        "details",
+        "contacts",
+        "balance",
+        "statement_day",
+        "vulnerable",
+        "insolvent_since",
+    ]
     inlines = [ContractInline, ConsentInline]
 
     @admin.display(description=_("contacts"))
@@ -119,6 +130,7 @@ class RetailerAdmin(CompanyAdmin):
         (None, {"fields": ["code", "name", "colour", "licence_number", "agent", "power_source"]}),
         (_("Company"), {"fields": _COMPANY}),
         (_("Account that customers pay into"), {"fields": _BANK}),
+        (_("Convenience-store slips"), {"fields": ["slip_company_code", "slip_client_code", "slip_limit"]}),
         (_("Small bills"), {"fields": ["carries_small_bills", "carries_first_period"]}),
         (_("Controls"), {"fields": ["approval_above", "year_ends_in"]}),
     ]

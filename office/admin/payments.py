@@ -19,7 +19,7 @@ from billing.operations.matching import suggestions
 from billing.zengin.writing import LINE_ENDS
 from contracts.clock import today_in_japan
 from office.admin.base import OfContractAdmin, RecordAdmin, WithHistory
-from office.admin.forms import payments
+from office.admin.forms import collecting, payments
 from office.files.downloads import download
 from office.links import link_to
 
@@ -28,7 +28,12 @@ from office.links import link_to
 class PaymentAdmin(RecordAdmin):
     change_form_template = "admin/yakkan/payment.html"
     add_operation = payments.EnterPayment
-    operations = {"match": payments.Match, "unmatch": payments.Unmatch, "reverse": payments.Reverse}
+    operations = {
+        "match": payments.Match,
+        "unmatch": payments.Unmatch,
+        "reverse": payments.Reverse,
+        "payout": collecting.TakeAsPayout,
+    }
     list_display = ["paid_on", "yen", "payer", "customer", "method", "state"]
     list_filter = ["state", "method", "retailer"]
     list_select_related = ["customer__details"]

@@ -11,11 +11,13 @@ from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
 from billing.holds import CONFIRMABLE, TO_REVIEW, reason_for, what_correction_lacks
-from billing.models import HeldBill, Inheritance, Payment, Reading, Refund
+from billing.models import HeldBill, Inheritance, Item, Payment, Reading
 from contracts.figures import yen
 from contracts.models import Application, GridRequest, PriceChange
 from notices.models import Deadline, PrintBatch, StaffTask
 from office.models import Approval, ImportedFile
+from workflows.money.cards.planning import due_by_card
+from workflows.money.refunds import to_transfer
 
 _CONTRACT = ("contract__customer__details", "contract__supply_point")
 _TASK = (*_CONTRACT, "customer__details", "deadline", "notice")
@@ -89,6 +91,13 @@ def _held(row: HeldBill) -> Work:
     return Work(day, text, row.contract, adds=(ImportedFile, {}))
 
 
+def _uncharged(debt: Item) -> Work:
+    charge, text = debt.card_charges.order_by("pk").last(), f"{debt.contract}: {yen(debt.open_yen)}"
+    if charge is None:
+        return Work(debt.due_on or debt.arose_on, text, debt.contract)
+    return Work(charge.tried_on, f"{text} {charge.get_state_display()} {charge.problem}", charge, "ask")
+
+
 def _tasks() -> QuerySet[StaffTask]:
     return StaffTask.objects.filter(done_on=None).order_by("pk")
 
@@ -123,6 +132,12 @@ QUEUES = {
         lambda row: Work(row.paid_on, row, row, "match" if row.yen > 0 else ""),
         ("retailer",),
     ),
+    "cards": Queue(
+        _("Card bills that are overdue and not charged"),
+        lambda today: due_by_card(today).filter(due_on__lt=today, failed_debits=0).order_by("due_on", "pk"),
+        _uncharged,
+        (*_CONTRACT, "invoice", "about"),
+    ),
     "undelivered": Queue(
         _("Undelivered notices"),
         lambda _today: _tasks().filter(kind=StaffTask.Kind.UNDELIVERED),
@@ -149,7 +164,7 @@ QUEUES = {
     ),
     "refunds": Queue(
         _("Refunds to pay"),
-        lambda _today: Refund.objects.filter(state=Refund.State.DUE).order_by("pk"),
+        lambda _today: to_transfer().order_by("pk"),
         lambda row: Work(row.made_on, row, row, "paid"),
     ),
     "inheritances": Queue(

@@ -70,7 +70,7 @@ def contract_on(contract: Contract, day: date) -> list[tuple[str, object]]:
         ),
         *([(_("options"), options_text(terms, version.options))] if version.options else ()),
         *((label, price) for label, price in (price_rows(terms, plan, prices) if prices else ())),
-        (_("payment method"), f"{then.get_payment_display()} {then.bank_account or ''}"),
+        (_("payment method"), f"{then.get_payment_display()} {then.paying_with or ''}"),
         (_("paperless"), _("Yes") if then.paperless else _("No")),
         (_("balance"), yen(totals.get(Account.RECEIVABLE, 0))),
         (

@@ -6,6 +6,7 @@ from decimal import Decimal
 from random import Random
 from typing import Any
 
+from billing.cards.made_up import BRAND, WORKS
 from contracts.grid import Area, Voltage, made_up_number
 from contracts.models import PaymentMethod, Retailer
 from contracts.operations.orders import Order
@@ -92,10 +93,22 @@ PROFILES = (
 )
 
 
+_CARD = {"customer_ref": "made_up", "method_ref": f"made_up_{WORKS}", "brand": BRAND, "last4": WORKS}
 ALL_ELECTRIC = Profile(
-    "starter-lv", "three-band", Area.TOKYO, 0, {"size": Decimal(10), "options": {"all-electric": True}}
+    "starter-lv",
+    "three-band",
+    Area.TOKYO,
+    0,
+    {"size": Decimal(10), "options": {"all-electric": True}, "payment": PaymentMethod.SLIP},
 )
-SOLAR = Profile("starter-lv", "solar", Area.TOKYO, 240, {"size": Decimal(50)}, exported_kwh=310)
+SOLAR = Profile(
+    "starter-lv",
+    "solar",
+    Area.TOKYO,
+    240,
+    {"size": Decimal(50), "payment": PaymentMethod.CARD, "card": _CARD},
+    exported_kwh=310,
+)
 
 
 def make_order(serial: int, profile: Profile, retailer: Retailer, wanted_day: date, random: Random) -> Order:
@@ -108,7 +121,7 @@ def make_order(serial: int, profile: Profile, retailer: Retailer, wanted_day: da
         "address": f"{_PREFECTURES[profile.area]}見本市例町{random.randint(1, 9)}-{random.randint(1, 30)}",
     }
     name = f"株式会社{family}{given}" if profile.peak_kw else f"{family} {given}"
-    by_debit = serial % 3 == 2
+    by_debit = serial % 3 == 2 and "payment" not in profile.options
     account: dict[str, str | int] = {
         "bank_code": "9999",
         "branch_code": "002",
@@ -131,7 +144,6 @@ def make_order(serial: int, profile: Profile, retailer: Retailer, wanted_day: da
         terms=profile.terms,
         plan=profile.plan,
         wanted_day=wanted_day,
-        payment=PaymentMethod.DEBIT if by_debit else PaymentMethod.TRANSFER,
         bank_account=account if by_debit else {},
-        **profile.options,
+        **{"payment": PaymentMethod.DEBIT if by_debit else PaymentMethod.TRANSFER} | profile.options,
     )

@@ -3,10 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, timedelta
+from typing import Any
 
 from audit.trail import Actor
+from billing.cards.provider import has_provider
 from billing.items import payable
-from billing.models import Item, Payment
+from billing.models import Item, Payment, SlipReport
+from billing.operations.payouts import held_by_others, record_payout
+from billing.slips import slip_of
 from contracts.calendar import ONE_DAY, Month, roll
 from contracts.models import Contract, Ending, GridRequest, PaymentMethod, Retailer
 from contracts.operations.orders import Order
@@ -19,6 +23,7 @@ from workflows.money.debits import request_debits
 from workflows.money.deposits import demand_deposit, receive_deposit, refund_deposit
 from workflows.money.payments import NewPayment, record_payment, record_payments
 from workflows.money.refunds import record_refund_paid
+from workflows.money.slips import NewReport, record_slip_reports
 from workflows.supply.endings import take_notice
 from workflows.supply.existing_contracts import BookEntry, register_contracts
 from workflows.supply.switching import lodge_request
@@ -68,6 +73,7 @@ class Money:
                 )
             )
             self._cast[role] = Contract.objects.get(supply_point__number=order.supply_point)
+        self._register_shops(order_for, first_serial + len(_CAST))
         for role in ("depositor", "leaver"):
             deposit = demand_deposit(
                 contract=self._cast[role], yen=3_600_000, expected_monthly=1_200_000, actor=actor, today=start
@@ -75,6 +81,22 @@ class Money:
             receive_deposit(
                 deposit=deposit, yen=deposit.demanded, received_on=start, actor=actor, today=start
             )
+
+    def _register_shops(self, order_for: Callable[[int, Profile, date], Order], serial: int) -> None:
+        """One customer with two sites, and a combined statement."""
+        first_day = Month.of(self._today).plus(-3).day(8)
+        first, second = (order_for(each, _HOUSEHOLD, first_day) for each in (serial, serial + 1))
+        shared: dict[str, Any] = {"customer_number": first.customer_number, "person": first.person}
+        entries = [
+            BookEntry(
+                order=replace(order, **shared, payment=PaymentMethod.TRANSFER),
+                electronic=True,
+                statement_day=22,
+            )
+            for order in (first, second)
+        ]
+        for result in register_contracts(entries=entries, actor=self._actor, today=self._start):
+            only([result])
 
     def has_work(self, day: date) -> bool:
         return day in self._steps
@@ -86,7 +108,7 @@ class Money:
             step(day)
 
     def leave_work_open(self, retailer: Retailer) -> None:
-        """Leaves staff a transfer in a relative's name to match, and a debit request that is out."""
+        """Books the payouts, and leaves staff a relative's transfer to match and an open debit request."""
         debtor, today = self._cast["reminded"], self._today
         stray = NewPayment(
             customer=None,
@@ -96,6 +118,12 @@ class Money:
             payer=f"{debtor.customer.details.name_kana.split()[0]} ジロウ",
         )
         record_payment(payment=stray, actor=self._actor, today=today)
+        for held in held_by_others():
+            if fee := held.outstanding * 3 // 100:
+                yen = held.outstanding - fee
+                record_payout(
+                    source=held.source, paid_on=today, yen=yen, fee=fee, actor=self._actor, today=today
+                )
         request_debits(
             retailer=retailer, day=roll(today + timedelta(days=10)), actor=self._actor, today=today
         )
@@ -105,21 +133,27 @@ class Money:
             contract__in=[self._cast[role] for role in _DEBTORS],
             arose_on__gte=self._today - timedelta(days=_DAYS_UNPAID),
         )
-        payments = []
-        for debt in debts.select_related("contract__customer__details"):
+        payments, reports = [], []
+        for debt in debts.select_related("contract__customer__details", "invoice"):
             contract, delay = debt.contract, 12 if debt.contract == self._cast["late"] else 0
-            if debt.due_on and (paid_on := debt.due_on + timedelta(days=delay)) <= day:
+            paid_on = (debt.due_on or day) + timedelta(days=delay)
+            if paid_on > day or (contract.way.needs_card and has_provider()):
+                continue
+            if debt.invoice and (slip := slip_of(debt.invoice)):
+                reports.append(NewReport(code=slip.code, kind=SlipReport.Kind.FINAL, paid_on=paid_on))
+            else:
                 payments.append(
                     NewPayment(
                         customer=contract.customer,
                         retailer_id=contract.customer.retailer_id,
                         paid_on=paid_on,
                         yen=debt.open_yen,
-                        method=Payment.Method(contract.payment),
+                        method=Payment.Method(contract.way.received_as),
                         payer=contract.customer.details.name_kana,
                     )
                 )
-        for result in record_payments(payments=payments, actor=self._actor, today=day):
+        results = record_slip_reports(reports=reports, actor=self._actor, today=day) if reports else []
+        for result in results + record_payments(payments=payments, actor=self._actor, today=day):
             only([result])
 
     def _give_notice(self, day: date) -> None:

@@ -26,9 +26,9 @@ def option_fields_by_plan(offers: Mapping[str, Mapping[str, Option]]) -> dict[st
     return fields
 
 
-def only_for(field: forms.Field, plans: list[str]) -> forms.Field:
-    """Has the page show a field only while one of these plans is chosen."""
-    field.widget.attrs["data-only-for"] = " ".join(plans)
+def only_for(field: forms.Field, choices: list[str], chosen_in: str = "plan") -> forms.Field:
+    """Has the page show a field only while another field has one of these choices."""
+    field.widget.attrs |= {"data-only-for": " ".join(choices), "data-chosen-in": chosen_in}
     return field
 
 

@@ -1,13 +1,16 @@
 """A book of contracts that are already in supply."""
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 
 from django.utils.translation import gettext as _
 from pydantic import ValidationError
 
+from billing.operations.offered_ways import is_set_up
+from contracts.banks import check_listed, read_account
 from contracts.grid import Voltage
-from contracts.models import PaymentMethod, TermsEdition
+from contracts.models import TermsEdition
 from contracts.operations.orders import Order
 from contracts.operations.results import Result
 from contracts.refusals import Refusal
@@ -15,17 +18,32 @@ from contracts.schedule import Schedule
 from contracts.terms.prices import ALL_DAY, Prices
 from contracts.terms.schema import Plan
 from contracts.terms.values import describe
+from contracts.ways import WAYS
 from office.files import cells
 from office.files.tables import Column
 from office.imports.base import CUSTOMER_NUMBER, RETAILER, SUPPLY_POINT, TableImporter, Values, band_headings
-from workflows.supply.existing_contracts import BANK_FIELDS, BookEntry, register_contracts
+from workflows.supply.existing_contracts import CARD_FIELDS, BookEntry, register_contracts
+
+
+def _provider_id(cell: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{2,254}", text := cells.folded(cell)):
+        raise ValueError(
+            _("This must be the provider's id, such as cus_… or pm_…, and never a card's number.")
+        )
+    return text
+
+
+def _card_brand(cell: str) -> str:
+    return re.sub(r"[0-9]", "", cells.folded(cell)).lower()[:20]
+
+
+def _statement_day(cell: str) -> int:
+    return 31 if cells.folded(cell) in ("末", "末日", "月末") else cells.whole("日")(cell)
+
 
 _YEN = cells.whole("円")
 _PRICE = cells.number("円")
-_PAYMENTS = {
-    PaymentMethod.TRANSFER: "transfer 振込 銀行振込 振込み",
-    PaymentMethod.DEBIT: "debit 口座振替 口振 振替",
-}
+_PAYMENTS = {way.method: f"{way.method.value} {way.name} {way.spellings}" for way in WAYS.values()}
 _VOLTAGES = {
     Voltage.LOW: "low 低圧",
     Voltage.HIGH: "high 高圧",
@@ -53,14 +71,23 @@ _COLUMNS = (
     Column("paperless", cells.yes_or_no, "ペーパーレス Web明細"),
     Column("electronic", cells.yes_or_no, "電子交付 電子交付の承諾 電磁的交付"),
     Column("payment", cells.choice(_PAYMENTS), "支払方法 お支払方法 支払い方法 お支払い方法"),
-    Column("bank_code", cells.padded(4), "銀行コード 金融機関コード 銀行番号"),
-    Column("branch_code", cells.padded(3), "支店コード 支店番号 店番"),
+    Column("card_customer", _provider_id, "カード顧客ID 決済顧客ID"),
+    Column("card_method", _provider_id, "カードID 決済手段ID 支払方法ID"),
+    Column("card_brand", _card_brand, "カードブランド"),
+    Column("card_last4", cells.padded(4), "カード下4桁"),
+    Column("statement_day", _statement_day, "おまとめ請求日 おまとめ請求締日"),
+    Column("bank_code", cells.folded, "銀行コード 金融機関コード 銀行番号"),
+    Column("bank_name", cells.folded, "銀行名 金融機関名"),
+    Column("branch_code", cells.folded, "支店コード 支店番号 店番"),
+    Column("branch_name", cells.folded, "支店名 店名"),
+    Column("yucho_symbol", cells.padded(5), "記号 通帳記号 ゆうちょ記号"),
+    Column("yucho_number", cells.folded, "番号 通帳番号 ゆうちょ番号"),
     Column(
         "account_type",
         cells.choice({1: "1 普通 普通預金", 2: "2 当座 当座預金"}),
         "預金種目 口座種別 預金種別",
     ),
-    Column("account_number", cells.padded(7), "口座番号"),
+    Column("account_number", cells.folded, "口座番号"),
     Column("account_name", cells.text, "口座名義 口座名義人 口座名義カナ"),
     Column("billed_until", cells.day, "請求済最終日 請求済み最終日 請求済日"),
     Column("opening_balance", _YEN, "開始残高 繰越残高 期首残高 未収残高", summed=True),
@@ -107,7 +134,7 @@ class ContractsImporter(TableImporter):
         return [*_COLUMNS, _ENERGY_PRICE, *by_band, *_PRICE_COLUMNS.values()]
 
     def totals_of(self, row: Values) -> Values:
-        return super().totals_of(row) | {"mandates": int("account_number" in row)}
+        return super().totals_of(row) | {"mandates": int("account_number" in row or "yucho_symbol" in row)}
 
     def load(self, rows: Sequence[Values]) -> list[Result]:
         built: list[BookEntry | Refusal] = []
@@ -169,7 +196,8 @@ class ContractsImporter(TableImporter):
                 self._options.get((row["terms"], key), key): value
                 for key, value in row.get("options", {}).items()
             },
-            bank_account={name: row[name] for name in BANK_FIELDS if name in row},
+            bank_account=self._bank_account(row),
+            card=_card(row),
             **_given(
                 row,
                 "smart_meter",
@@ -183,12 +211,51 @@ class ContractsImporter(TableImporter):
                 "size_exception",
             ),
         )
+        self._warn_about_paying(order)
         return BookEntry(
             order=order,
             **_given(
-                row, "last_day", "billed_until", "opening_balance", "deposit", "relief_rate", "electronic"
+                row,
+                "last_day",
+                "billed_until",
+                "opening_balance",
+                "deposit",
+                "relief_rate",
+                "electronic",
+                "statement_day",
             ),
         )
+
+    def _bank_account(self, row: Values) -> dict[str, str | int]:
+        """A code that the list lacks is only warned of, since the mandate may be in use all the same."""
+        bank = row.get("bank_code") or row.get("bank_name", "")
+        branch = row.get("yucho_symbol") or row.get("branch_code") or row.get("branch_name", "")
+        number = row.get("account_number") or (row.get("yucho_number", "") if "yucho_symbol" in row else "")
+        account = _given(row, "account_type", "account_name") | read_account(bank, branch, number)
+        if {"bank_code", "branch_code"} <= account.keys():
+            try:
+                check_listed(account["bank_code"], account["branch_code"])
+            except Refusal as refusal:
+                self.warn(_("Check these accounts before a debit: %(reason)s") % {"reason": refusal})
+        return account
+
+    def _warn_about_paying(self, order: Order) -> None:
+        way = WAYS[order.payment]
+        if not is_set_up(way, order.retailer):
+            self.warn(
+                _("Some contracts pay by “%(way)s”, which is not set up yet.") % {"way": way.method.label}
+            )
+        if way.needs_card and not order.card:
+            self.warn(_("Some contracts pay by card and have none. Their customers must register one."))
+
+
+def _card(row: Values) -> dict[str, str]:
+    columns = ("card_customer", "card_method", "card_brand", "card_last4")
+    if not any(name in row for name in columns[:2]):
+        return {}
+    if lacking := next((name for name in columns[:2] if name not in row), None):
+        raise Refusal(_("This is blank, and it is needed."), field=lacking)
+    return {field: row.get(name, "") for field, name in zip(CARD_FIELDS, columns, strict=True)}
 
 
 def _given(row: Values, *names: str) -> Values:

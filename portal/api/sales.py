@@ -10,11 +10,13 @@ from django.utils.translation import gettext as _
 from ninja import Query, Router, Status
 from ninja.errors import HttpError
 
+from billing.operations.offered_ways import is_set_up
 from contracts.clock import today_in_japan
-from contracts.models import Application, Consent, Contract, PaymentMethod
+from contracts.models import Application, Consent, Contract
 from contracts.operations.orders import Order
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
+from contracts.ways import WAYS
 from office.tasks import send_in_background
 from portal.api import schemas
 from portal.api.support import Id, Key, Page, Paging, actor_of, guarded, page_of, token_of, write_once
@@ -122,7 +124,9 @@ def _check(body: schemas.ApplicationIn, token: ApiToken) -> None:
             _("The option “%(name)s” is not on offer with this plan.") % {"name": unknown[0]}, field="options"
         )
     check_wanted_day(body.kind, body.wanted_day, today)
-    if body.payment == PaymentMethod.DEBIT and body.bank_account is None:
+    if not is_set_up(WAYS[body.payment], token.retailer):
+        raise Refusal(_("This way to pay is not set up."), field="payment")
+    if WAYS[body.payment].needs_account and body.bank_account is None:
         raise Refusal(_("This is blank, and it is needed."), field="bank_account")
     if not body.person.email and (body.paperless or Consent.Kind.ELECTRONIC in body.consents):
         raise Refusal(_("This is blank, and it is needed."), field="email")

@@ -22,6 +22,7 @@ class Action(Form):
         super().__init__(data)
         self.subject, self.visit, self.actor, self.today = subject, visit, visit.actor, visit.today
         self.shown: dict[str, Any] = {}  # more for the template
+        self.next_url = ""  # where the customer goes on, in place of the receipt
         self.prepare()
 
     @classmethod

@@ -6,11 +6,13 @@ from typing import Any
 
 from django import forms
 from django.core.exceptions import ValidationError
+from django.urls import reverse
 from django.utils.formats import localize
 from django.utils.text import capfirst
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from billing.operations.offered_ways import ways_on_offer
 from billing.wording import options_text, price_rows, price_sentences
 from contracts.calendar import ONE_DAY
 from contracts.grid import Voltage
@@ -29,17 +31,20 @@ from contracts.refusals import Refusal
 from contracts.schedule import Unscheduled
 from contracts.terms.offers import size_unit
 from contracts.terms.options import Option
+from contracts.ways import WAYS
 from notices.models import StaffTask
 from notices.outbox import particulars
 from notices.staff_tasks import task_for
 from office.files import cells
 from office.forms.fields import day_field, flag_field, prose_field
 from office.forms.options import check_offered, chosen_options, held_as_initial, only_for, option_fields
+from office.forms.statements import statement_fields
 from portal.forms.actions import Action
 from portal.forms.declarations import check_declared, declaration_fields
 from portal.forms.fields import PaymentFields, Rows, choice, email_field, phone, typed
 from portal.plans import plans_on_offer
 from workflows.money.corrections import check_can_dispute, take_dispute
+from workflows.money.statements import choose_statement, live_contracts
 from workflows.supply.changes import change_subscription
 from workflows.supply.choices import check_may_choose
 from workflows.supply.options import change_options, options_on_offer
@@ -201,14 +206,19 @@ class ChangePayment(PaymentFields, Action):
 
     def prepare(self) -> None:
         self.has_account = self.subject.bank_account is not None
-        self.initial = {"payment": self.subject.payment, "paperless": self.subject.paperless}
+        self.initial = {"paperless": self.subject.paperless}
+        self.offer(
+            ways_on_offer(self.subject.terms.rules, self.subject.customer.retailer), self.subject.payment
+        )
 
     def perform(self) -> Rows:
-        data = self.cleaned_data
+        data, card = self.cleaned_data, self.subject.card
+        # Until the provider has the card, the present way stays.
+        waits_for_card = WAYS[data["payment"]].needs_card and (card is None or card.is_refused)
         try:
             change_payment(
                 contract=self.subject,
-                payment=PaymentMethod(data["payment"]),
+                payment=PaymentMethod(self.subject.payment if waits_for_card else data["payment"]),
                 paperless=data["paperless"],
                 bank_account=self.bank_account(),
                 actor=self.actor,
@@ -217,6 +227,28 @@ class ChangePayment(PaymentFields, Action):
         except Refusal as refusal:
             reason = gettext("First agree to documents by e-mail, under “Change my contacts”.")
             raise (Refusal(reason, field="paperless") if refusal.field == "paperless" else refusal) from None
+        if not waits_for_card:
+            return []
+        self.next_url = reverse("portal:card", args=[self.subject.pk])
+        return [(gettext("What is left to do"), gettext("Register your card. Until then you pay as before."))]
+
+
+class ChooseStatement(Action):
+    title = _("One statement for all my sites")
+    explanation = _(
+        "One statement a month, with one total and one due date. It applies to invoices from now on."
+    )
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        if not subject.statement_day and live_contracts(subject).count() < 2:
+            raise Refusal(gettext("This is for a customer with several sites."))
+
+    def prepare(self) -> None:
+        self.fields |= statement_fields(self.subject)
+
+    def perform(self) -> Rows:
+        choose_statement(customer=self.subject, **self.cleaned_data, actor=self.actor, today=self.today)
         return []
 
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Any
 
@@ -16,12 +16,16 @@ from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
 from billing.zengin.names import bank_kana, is_bank_kana
+from contracts.banks import names_of
 from contracts.clock import today_in_japan
 from contracts.models import Application, PaymentMethod
 from contracts.models.retailer import AccountType
 from contracts.refusals import Refusal
+from contracts.ways import WAYS, Way
 from office.files import cells
 from office.forms.fields import CellField, day_field, flag_field
+from office.forms.options import only_for
+from office.forms.paying import BANK_HELP, BRANCH_HELP, offer_ways, read_bank_fields, unlisted_field
 from workflows.supply.existing_contracts import BANK_FIELDS
 
 Rows = list[tuple[str, str]]
@@ -42,7 +46,10 @@ class Form(forms.Form):
                 value = gettext("Yes") if value else gettext("No")
             elif isinstance(field_, forms.ChoiceField):
                 labels: Any = field_.choices
-                value = value and {str(key): label for key, label in labels}[str(value)]
+                # A choice of nothing is shown only where that is what ends something.
+                is_shown = value or (name in self.cleaned_data and field_.initial and not field_.required)
+                key = str(getattr(value, "pk", value) or "")
+                value = {str(each): label for each, label in labels}.get(key) if is_shown else ""
             elif name == "account_number" and value:
                 value = f"****{value[-3:]}"
             if value not in (None, ""):
@@ -107,18 +114,12 @@ def check_wanted_day(kind: str, day: date, today: date) -> None:
 
 class PaymentFields(Form):
     payment = choice(_("payment method"), PaymentMethod, initial=PaymentMethod.TRANSFER)
-    bank_code = typed(
-        cells.padded(4),
-        _("bank code"),
-        mode="numeric",
-        required=False,
-        help_text=_("The account is needed only for direct debit."),
-    )
-    branch_code = typed(cells.padded(3), _("branch code"), mode="numeric", required=False)
+    bank_code = typed(cells.folded, _("bank"), required=False, help_text=BANK_HELP)
+    branch_code = typed(cells.folded, _("branch"), required=False, help_text=BRANCH_HELP)
     account_type = forms.TypedChoiceField(
         label=_("account type"), choices=[("", "―"), *AccountType.choices], coerce=int, required=False
     )
-    account_number = typed(cells.padded(7), _("account number"), mode="numeric", required=False)
+    account_number = typed(cells.folded, _("account number"), mode="numeric", required=False)
     account_name = typed(
         _holder,
         _("account holder"),
@@ -126,13 +127,32 @@ class PaymentFields(Form):
         max_length=60,
         help_text=_("In kana, as in the bank book."),
     )
+    unlisted = unlisted_field()
     paperless = flag_field(_("Send my bills by e-mail, not on paper"))
 
     has_account = False
 
+    def offer(self, ways: Sequence[Way], present: str | None = None) -> None:
+        offer_ways(self.fields["payment"], ways, present)
+        self.initial["payment"] = present or (ways[0].method.value if ways else None)
+        with_account = [method for method, way in WAYS.items() if way.needs_account]
+        for name in (*BANK_FIELDS, "unlisted"):
+            only_for(self.fields[name], with_account, chosen_in="payment")
+
+    def rows(self) -> Rows:
+        account, found = self.bank_account(), super().rows()
+        if not account:
+            return found
+        labels = (capfirst(str(self.fields[name].label)) for name in BANK_FIELDS[:2])
+        names = dict(
+            zip(labels, names_of(str(account["bank_code"]), str(account["branch_code"])), strict=True)
+        )
+        return [(label, f"{names.get(label, '')} {value}".strip()) for label, value in found]
+
     def clean(self) -> None:
-        by_debit = self.cleaned_data.get("payment") == PaymentMethod.DEBIT
-        if self.bank_account() or (by_debit and not self.has_account):
+        read_bank_fields(self)
+        way = WAYS.get(self.cleaned_data.get("payment", ""))
+        if self.bank_account() or (way and way.needs_account and not self.has_account):
             for name in BANK_FIELDS:
                 if name in self.cleaned_data and not self.cleaned_data[name]:
                     self.add_error(name, self.fields[name].error_messages["required"])

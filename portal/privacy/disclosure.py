@@ -16,7 +16,7 @@ from portal.models import Access
 from portal.privacy.traces import events_of
 from portal.usage import half_hours
 from portal.visits import Records, held_since
-from workflows.supply.existing_contracts import BANK_FIELDS
+from workflows.supply.existing_contracts import BANK_FIELDS, CARD_FIELDS
 
 
 def disclose(records: Records, actor: Actor, *, with_notes: bool = False) -> HttpResponse:
@@ -92,6 +92,7 @@ def _contract(contract: Contract, today: date) -> dict[str, Any]:
         },
         "plans": list(contract.versions.values("start_date", "plan", "size")),
         "bank_account": account and {name: getattr(account, name) for name in BANK_FIELDS},
+        "card": contract.card and {name: getattr(contract.card, name) for name in CARD_FIELDS},
         "half_hour_wh": {
             str(day): " ".join("-" if wh is None else str(wh) for wh in values)
             for day, values in half_hours(contract, held_since(contract), today).items()

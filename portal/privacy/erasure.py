@@ -10,11 +10,24 @@ from django.utils.translation import gettext as _
 
 from audit.models import Event, PersonalDetails, Reason
 from audit.trail import Actor, event
-from billing.models import BankOrder, Debit, Deposit, Dispute, Invoice, Item, LedgerEntry, Payment, Refund
+from billing.models import (
+    BankOrder,
+    CardCharge,
+    CardSetup,
+    Debit,
+    Deposit,
+    Dispute,
+    Invoice,
+    Item,
+    LedgerEntry,
+    Payment,
+    Refund,
+)
 from contracts.calendar import Month
 from contracts.models import (
     Application,
     BankAccount,
+    Card,
     Contract,
     Customer,
     GridRequest,
@@ -28,6 +41,7 @@ from notices.models import Delivery, KeptText, Kind, StaffTask
 from office.models import Approval, FilePart, ImportedFile
 from portal.models import Access, AccessCode
 from portal.privacy.traces import events_of, ever_held, ids_in
+from workflows.supply.existing_contracts import CARD_FIELDS
 
 RETENTION_ARTICLE = "消費税法施行令第70条の13"
 
@@ -153,6 +167,14 @@ def _erase_bank_details(customer: Customer) -> None:
     BankOrder.objects.filter(
         pk__in=ids_in(debits.values_list("order"), customer.refunds.values_list("order"))
     ).update(packed=b"")
+    cards = ids_in(
+        Contract.history.filter(customer_id=customer.pk).values_list("card_id"),
+        customer.application_set.values_list("card"),
+        CardSetup.objects.filter(customer=customer).values_list("card"),
+    )
+    Card.objects.filter(pk__in=cards).update(**dict.fromkeys(CARD_FIELDS, ""))
+    CardSetup.objects.filter(customer=customer).update(customer_ref="", page_ref="", problem="")
+    CardCharge.objects.filter(customer=customer).update(reference="", page_ref="", problem="", ask_at=None)
     Payment.objects.filter(customer=customer).update(payer="", reference="")
     customer.known_payers.all().delete()
 

@@ -43,7 +43,11 @@ ACTIONS: dict[str, dict[str, type[Action]]] = {
         "stay": leaving.Stay,
     },
     "applications": {"cool-off": leaving.CoolOff, "withdraw": leaving.Withdraw},
-    "customers": {"contacts": changes.ChangeContacts, "advertising": changes.RefuseAdvertising},
+    "customers": {
+        "contacts": changes.ChangeContacts,
+        "advertising": changes.RefuseAdvertising,
+        "statement": changes.ChooseStatement,
+    },
     "invoices": {"dispute": changes.Dispute},
 }
 
@@ -108,7 +112,7 @@ def _act(visit: Visit, action: type[Action], subject: Any, reload: Callable[[], 
                     customer=customer, token=token, title=str(action.title), rows=[*context["about"], *rows]
                 )
                 transaction.on_commit(send_in_background)
-                return redirect("portal:receipt", done.pk)
+                return redirect(form.next_url or reverse("portal:receipt", args=[done.pk]))
             context |= {"rows": rows, "seal": seal, "is_stale": "seal" in posted}
         transaction.set_rollback(True)
     return visit.page("action", form=form, **context, **form.shown)

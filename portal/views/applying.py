@@ -13,6 +13,7 @@ from django.urls import reverse
 from django.utils.translation import gettext as _
 from django.views.decorators.cache import never_cache
 
+from billing.operations.offered_ways import ways_on_offer
 from contracts.clock import today_in_japan
 from contracts.grid import Voltage, area_of
 from contracts.models import Application, PaymentMethod
@@ -67,6 +68,9 @@ class _Draft:
 
     def _read(self) -> None:
         self.forms = {step: self.form(step) for step in STEPS}
+        plan, payment = self.forms["plan"], self.forms["payment"]
+        if isinstance(plan, PlanStep) and isinstance(payment, PaymentFields) and plan.is_valid():
+            payment.offer(ways_on_offer(plan.chosen.terms, plan.chosen.offering.retailer))
         for step, form in self.forms.items():
             if not form.is_valid():
                 break

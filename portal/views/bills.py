@@ -21,6 +21,7 @@ from notices.models import Kind
 from notices.receipts import open_in_inbox
 from office.files.downloads import download, table_download
 from portal.views.actions import offered
+from portal.views.paying import open_bills
 from portal.visits import Visit, signed_in
 from workflows.money.settlements import refund_by
 
@@ -115,9 +116,17 @@ def bill(visit: Visit, pk: int) -> HttpResponse:
     invoice = get_object_or_404(_with_open(visit.invoices), pk=pk)
     for notice in visit.notices.filter(kind=Kind.INVOICE, subject_id=pk):
         open_in_inbox(notice=notice, actor=visit.actor, today=visit.today)
+    entry = getattr(invoice, "statement_entry", None)
+    cover = entry and visit.notices.filter(kind=Kind.STATEMENT, subject_id=entry.statement_id or 0).first()
+    unpaid = open_bills(invoice.customer, visit.today)
     return visit.page(
         "bill",
         invoice=invoice,
+        entry=entry,
+        cover=cover,
+        unpaid=[
+            bill for bill in unpaid if any(pk in (row.invoice_id, row.carried_to_id) for row in bill.debts)
+        ],
         lines=[
             (explain(line), component_kind(line).PLAIN_WORDS or _PLAIN_WORDS[line.kind])
             for line in invoice.lines.all()

@@ -7,29 +7,36 @@ from allauth.account.decorators import reauthentication_required
 from django.db.models import Q, Sum
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404
+from django.urls import reverse
 from django.utils.translation import gettext as _
 
+from billing.collecting import COMING_BY, unknown_charges
 from billing.items import open_total, payable
 from billing.models import Deposit
 from billing.wording import options_text, price_rows, price_sentences
 from contracts.models import Application, Contract, Retailer
+from contracts.refusals import Refusal
 from contracts.rounding import plain
 from contracts.terms.offers import size_unit
+from contracts.ways import WAYS
 from notices.documents.rendering import document_of, notices_pdf
 from notices.outbox import particulars
 from notices.receipts import open_in_inbox
 from office.files.downloads import download
 from portal.attention import questions, threats
+from portal.forms.changes import ChooseStatement
 from portal.models import Receipt
 from portal.privacy.disclosure import disclose
 from portal.views.actions import offered
 from portal.visits import Visit, signed_in
+from workflows.money.cards.saving import check_can_save_card
 
 
 @signed_in
 def home(visit: Visit) -> HttpResponse:
     debts = payable(visit.items).exclude(due_on=None)
-    by_day = debts.order_by("due_on").values("due_on", "contract__payment").annotate(yen=Sum("open_yen"))
+    days = debts.order_by("due_on").values("due_on", coming_by=COMING_BY).annotate(yen=Sum("open_yen"))
+    by_day = [{**row, "way": WAYS.get(row["coming_by"])} for row in days]
     payees = Retailer.objects.filter(pk__in=debts.values("contract__customer__retailer"))
     return visit.page(
         "home",
@@ -42,6 +49,8 @@ def home(visit: Visit) -> HttpResponse:
         credit=-open_total(visit.items.filter(open_yen__lt=0)),
         payees={(row.bank_code, row.branch_code, row.account_number): row for row in payees}.values(),
         payers=visit.customers.filter(pk__in=debts.values("contract__customer")),
+        is_being_confirmed=unknown_charges().filter(customer__in=visit.customers, by_customer=False).exists(),
+        without_card=_without_card(visit),
         threats=list(threats(visit)),
         questions=list(questions(visit)),
         deposits=[row for row in Deposit.objects.filter(contract__in=visit.contracts) if row.to_come],
@@ -50,6 +59,25 @@ def home(visit: Visit) -> HttpResponse:
             Q(state=Application.State.APPLIED) | Q(contract__state=Contract.State.ACCEPTED)
         ),
         notices=visit.notices.select_related("contract__site")[:3],
+    )
+
+
+def _without_card(visit: Visit) -> list[tuple[Application | Contract, str]]:
+    """What is to be paid by card and has none that works, each with the page that mends it."""
+    live = visit.contracts.exclude(state__in=(Contract.State.ENDED, Contract.State.CANCELLED))
+    applied = visit.applications.filter(state=Application.State.APPLIED)
+    rows: list[Application | Contract] = [*applied.select_related("card"), *live.select_related("card")]
+    return [(row, url) for row in rows if row.lacks_card and (url := _card_url(row))]
+
+
+def _card_url(agreement: Application | Contract) -> str:
+    """Blank where no card can be saved."""
+    try:
+        check_can_save_card(agreement)
+    except Refusal:
+        return ""
+    return reverse(
+        "portal:card" if isinstance(agreement, Contract) else "portal:application_card", args=[agreement.pk]
     )
 
 
@@ -63,6 +91,8 @@ def site(visit: Visit, pk: int) -> HttpResponse:
     prices, own = facts.prices_on(facts.day), facts.subscription
     for application in visit.applications.filter(contract=contract):
         actions += offered("applications", application, visit.today)
+    if contract.way.needs_card and (url := _card_url(contract)):
+        actions.insert(0, (_("Register a card") if contract.lacks_card else _("Change my card"), url))
     return visit.page(
         "site",
         contract=contract,
@@ -95,6 +125,7 @@ def application(visit: Visit, pk: int) -> HttpResponse:
         application=row,
         stages=stages,
         is_off=is_off,
+        card_url=not is_off and (contract or row).lacks_card and _card_url(contract or row),
         actions=offered("applications", row, visit.today),
         notices=visit.notices.filter(application=row),
     )
@@ -120,7 +151,10 @@ def notice(visit: Visit, pk: int, as_pdf: bool = False) -> HttpResponse:
 
 @signed_in
 def account(visit: Visit) -> HttpResponse:
-    return visit.page("settings", customers=visit.customers, receipts=visit.paged(visit.receipts))
+    with_sites = [row for row in visit.customers if ChooseStatement.is_open(row, visit.today)]
+    return visit.page(
+        "settings", customers=visit.customers, with_sites=with_sites, receipts=visit.paged(visit.receipts)
+    )
 
 
 @signed_in

@@ -1,4 +1,5 @@
 // A qualified invoice.
+#import "barcode.typ": barcode
 #import "paper.typ": *
 
 #let small(body) = text(7.5pt, fill: grey, body)
@@ -26,7 +27,7 @@
     columns: (1fr, auto),
     align: horizon,
     [#d.bill_month　ご請求金額（税込） \ #text(22pt, fill: ink)[#(d.to_pay)円]],
-    [#if d.by_debit [口座振替日（お支払期日）] else [お支払期日] \ #text(15pt, fill: ink, if d.due == none [次回とあわせて] else { d.due })],
+    [#d.due_heading \ #text(15pt, fill: ink, if d.due == none [次回とあわせて] else { d.due })],
   ))
 
   #heading[ご契約とご使用量]
@@ -92,6 +93,7 @@
       #heading[お支払いについて]
       #d.payment.join(linebreak()) \
       #small[お支払期日：#d.due_article]
+      #if d.barcode != none { block(above: 2mm, stroke: hair, inset: 1mm, barcode(d.barcode)) }
     ],
     [
       #heading[お問い合わせ]

@@ -1,4 +1,5 @@
 // A notice. The law wants all type at 8 pt or more, and what matters most at 12 pt in a frame.
+#import "barcode.typ": barcode
 #import "paper.typ": *
 
 #let alarm = rgb("#d00000")
@@ -28,10 +29,11 @@
   }
   let words = for line in b.text { par(line) }
   if b.style == "red" { words + rows } else { rows + words }
+  if b.barcode != none { block(above: 2mm, stroke: hair, inset: 1mm, barcode(b.barcode)) }
 }
 
 #let item(b) = if b.style == "plain" {
-  block(above: 4mm, width: 100%, content-of(b, ink))
+  block(above: 4mm, width: 100%, breakable: b.barcode == none, content-of(b, ink))
 } else {
   let colour = if b.style == "red" { alarm } else { ink }
   // Only a frame that may be too long for one page is allowed to break.

@@ -22,7 +22,7 @@ from django.urls import resolve
 from django.utils import timezone
 
 from audit.models import Event
-from billing.models import Dispute, ImbalanceMonth, Inheritance, Invoice, StandbyUse
+from billing.models import CardCharge, Dispute, ImbalanceMonth, Inheritance, Invoice, StandbyUse
 from contracts.models import Contract, Customer, GridRequest, Retailer, TermsEdition
 from notices.models import Curtailment, Deadline, Delivery
 from notices.post import make_print_batch
@@ -53,7 +53,7 @@ MAY = {
         contract/object contract/relief contract/revoke-relief contract/standby contract/term
         contract/cancel contract/cool-off contract/decline contract/notice contract/move contract/switch-out
         contract/end contract/postpone contract/withdraw-ending contract/own-notice
-        contract/options contract/site-power contract/conditions customer/advertising*
+        customer/statement contract/options contract/site-power contract/conditions customer/advertising*
     """,
     "billing": f"""
         {EVERYONES} cyclerun/* importedfile/* reading/* heldbill/* standbyuse/* supplypoint/* pricesheet/*
@@ -69,6 +69,7 @@ MAY = {
         contract/theft contract/certificate contract/write-off contract/assignment-notice contract/assign
         contract/demand contract/warn contract/review contract/stop contract/withdraw-warning
         contract/stop-at-once contract/resume contract/cause contract/void-termination
+        customer/statement contract/refund-card cardcharge/* payout/*
         contract/share contract/end-part contract/withdraw-part customer/advertising* inheritance/*
     """,
     "manager": "*",
@@ -136,6 +137,7 @@ def today(request, django_db_setup, django_db_blocker, tmp_path_factory):
         Curtailment.objects.create(area="tokyo", starts_at=now)
         pay(invoice.contract, str(today), 10**6)
         refund_credit(contract=invoice.contract, yen=1, bank_account=ACCOUNT, actor=ACTOR, today=today)
+        CardCharge.objects.create(customer=invoice.customer, yen=50, tried_on=today)
         ImportedFile.objects.create(kind="readings", name="a.csv", state="checked")
         ApiToken.objects.create(name="a", scopes=[], retailer=invoice.retailer)
         yield today

@@ -13,6 +13,8 @@ for name in [name for name in os.environ if name.startswith("YAKKAN_") and name 
 os.environ.pop("DATABASE_URL", None)
 os.environ.pop("REDIS_URL", None)
 os.environ.pop("EMAIL_URL", None)
+for name in ("STRIPE_SECRET_KEY", "STRIPE_WEBHOOK_SECRET", "STRIPE_API_BASE"):
+    os.environ.pop(name, None)
 os.environ["YAKKAN_HOME"] = tempfile.mkdtemp(prefix="yakkan-tests-")
 gc.set_threshold(100_000, 20, 20)  # as the command does
 # Without bytecode, each command that a test starts would spend half its time compiling.

@@ -248,7 +248,7 @@ def test_a_stop_that_is_paid_off_before_it_is_lodged_never_reaches_the_grid_comp
 
 def test_a_debit_that_the_retailer_did_not_collect_is_not_the_customers_default(retailer):
     contract = warned(payment=PaymentMethod.DEBIT, bank_account=ACCOUNT)
-    with pytest.raises(Refusal, match="no debit of it has failed"):
+    with pytest.raises(Refusal, match="no try has failed"):
         order_stop(contract=contract, **on("2025-07-15"))
     order, _left_out = request_debits(retailer=retailer, day=day("2025-07-15"), **NOW)
     load("zengin", answered(file_of([order]), "8"))

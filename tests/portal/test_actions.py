@@ -180,7 +180,7 @@ def test_contacts_and_the_bank_account_need_a_recent_password(home, time_machine
     assert "<b>新町" not in client.get("/my/settings/").content.decode()
     account = {
         "bank_code": "1",
-        "branch_code": "2",
+        "branch_code": "1",
         "account_type": 1,
         "account_number": "7654321",
         "account_name": "みほん",

@@ -27,7 +27,10 @@ PUBLIC = {
     "portal:colours": ("EX",),
 }
 OWN = (
-    *(f"portal:{name}" for name in ("home", "bills", "bills_csv", "payments", "inbox", "settings", "data")),
+    *(
+        f"portal:{name}"
+        for name in ("home", "bills", "bills_csv", "pay", "payments", "inbox", "settings", "data")
+    ),
     *(f"account_{name}" for name in ("change_password", "set_password", "reauthenticate")),
     *(
         f"mfa_{name}"
@@ -42,7 +45,7 @@ OWN = (
     ),
 )
 RECORDS = {
-    "contracts": ("site", "usage", "usage_csv"),
+    "contracts": ("site", "usage", "usage_csv", "card"),
     "applications": ("application",),
     "invoices": ("bill", "bill_pdf", "bill_receipt"),
     "notices": ("notice", "notice_pdf"),
@@ -53,6 +56,10 @@ RECORDS = {
 def test_no_route_is_unknown():
     known = {*PUBLIC, *OWN, *(f"portal:{name}" for names in RECORDS.values() for name in names)}
     known |= {f"portal:act_on_{records}" for records in ACTIONS}
+    # These need a card provider, so tests/paying has them.
+    known |= {
+        f"portal:{name}" for name in ("application_card", "card_return", "card_webhook", "made_up_provider")
+    }
     assert {name for name, _path in routes() if not name.startswith(("admin:", "api:"))} == known
 
 

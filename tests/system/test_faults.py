@@ -14,6 +14,7 @@ from celery import Celery
 
 from tests.helpers.installation import Installation
 from tests.helpers.services import Site, wait_until
+from tests.helpers.stripe import FakeStripe
 
 pytestmark = [pytest.mark.services, pytest.mark.xdist_group("faults")]
 CONTRACTS, BY_MAIL = 1200, 24
@@ -231,3 +232,44 @@ def test_a_backup_is_restored_with_its_documents(site, smtp, tmp_path_factory):
         sent = "SELECT packed FROM notices_kepttext ORDER BY id"
         assert new.values(sent) == site.values(sent) != []
         new.run("daily", "--date", "2025-01-10")
+
+
+def test_a_worker_and_then_the_command_are_killed_between_a_charge_and_its_record(site):
+    cards = 6
+    site.values(
+        "WITH card AS (INSERT INTO contracts_card (id, customer_ref, method_ref, brand, last4, is_refused) "
+        f"SELECT n, 'cus_' || n, 'pm_' || n, '', '', false FROM generate_series(1, {cards}) n RETURNING id) "
+        "UPDATE contracts_contract SET payment = 'card', card_id = id "
+        "WHERE id IN (SELECT id FROM card) RETURNING id"
+    )
+    site.values(
+        f"UPDATE billing_billingaccount SET look_on = '2099-01-01' WHERE contract_id > {cards} RETURNING 1"
+    )
+    charging, victims = ("daily", "--date", "2025-02-10"), []
+    with (
+        FakeStripe() as stripe,
+        Celery(broker=site.installation.environment["REDIS_URL"], set_as_current=False) as sender,
+    ):
+        site.installation.environment |= stripe.environment
+        site.run(*DAILY)
+        stripe.is_down = True
+        site.run(*charging)
+        stripe.is_down, locked = False, []
+
+        def kill(_method, _path):
+            locked.append(site.is_writing())
+            if victims:
+                site.kill(victims.pop())
+
+        stripe.on_done = kill
+        victims.append(site.worker())
+        sender.send_task("office.tasks.follow_cards")
+        wait_until(lambda: stripe.charged and not victims)
+        victims.append(command := site.start(*charging))
+        assert command.wait(120) != 0
+        assert len(stripe.charged) > site.count("billing_payment")
+        stripe.forget_keys()
+        site.run(*charging)
+    assert (stripe.charged, set(locked)) == ([BILL] * cards, {False})
+    assert (site.count("billing_payment"), site.count("billing_item WHERE open_yen <> 0")) == (cards, 0)
+    site.run("verify")

@@ -11,7 +11,8 @@ from django.db.models.expressions import RawSQL
 from audit.bulk import among
 from audit.prepared import exists, fetch
 from audit.trail import Actor, add_history, create_with_history, event, save_with_history
-from billing.grounds import UNTRIED_DEBIT, chased, checked_ground
+from billing.collecting import UNTRIED
+from billing.grounds import chased, checked_ground
 from billing.items import overdue
 from billing.models import (
     Item,
@@ -56,9 +57,9 @@ def remind_of_arrears(*, limit: int, actor: Actor, today: date) -> int:
 
 
 def _chased(ids: RawSQL, today: date) -> QuerySet[Item]:
-    """A debit that has not been tried is the retailer's delay."""
+    """A debit or a card that has not been tried is the retailer's delay."""
     debts = overdue(chased(Item.objects.filter(contract__in=ids)), today)
-    return debts.exclude(UNTRIED_DEBIT).select_related("invoice")
+    return debts.exclude(UNTRIED).select_related("invoice")
 
 
 @transaction.atomic

@@ -28,8 +28,7 @@ from notices.models import Kind, StaffTask
 from notices.outbox import drop_unsent, issue, particulars
 from notices.periods import delivery_days
 from notices.staff_tasks import raise_tasks, task_for
-from workflows.arrears.warnings import check_debts_known, demanded
-from workflows.consequences.corrections import is_being_corrected
+from workflows.arrears.warnings import check_debts_known, demanded, doubt_about_debts
 from workflows.consequences.warnings import ground_stands
 from workflows.prices.agreed_prices import set_own_prices
 from workflows.supply.changes import change_subscription
@@ -147,7 +146,7 @@ def _enact(row: PartEnding, actor: Actor, today: date) -> None:
     elif (
         delivered
         and row.day_if_delivered(delivered) <= today
-        and not (row.debts and is_being_corrected(contract))
+        and not (row.debts and doubt_about_debts(contract))
     ):
         _take_effect(row, today, actor, today)
 

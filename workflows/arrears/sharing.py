@@ -10,7 +10,8 @@ from django.utils.translation import gettext as _
 
 from audit.prepared import exists
 from audit.trail import Actor
-from billing.grounds import UNTRIED_DEBIT, checked_ground
+from billing.collecting import UNTRIED, has_unknown_charge
+from billing.grounds import checked_ground
 from billing.models import Allocation, BillingAccount, Dispute, Item, SharedDefault
 from billing.operations.matching import unmatched_that_may_be_theirs
 from contracts.models import Contract
@@ -30,9 +31,10 @@ def debts_to_share(contract: Contract, today: date) -> tuple[list[Item], str]:
         raise Refusal(_("These terms do not allow a default to be shared."))
     debts = checked_ground(contract, terms.causes["arrears"].overdue, article, today)
     if (
-        Item.objects.filter(UNTRIED_DEBIT, pk__in=[debt.pk for debt in debts]).exists()
+        Item.objects.filter(UNTRIED, pk__in=[debt.pk for debt in debts]).exists()
         or Dispute.objects.filter(contract__customer=customer, state=Dispute.State.OPEN).exists()
         or BillingAccount.objects.filter(contract__customer=customer).exclude(recheck_from=None).exists()
+        or has_unknown_charge(customer.pk)
         or any(unmatched_that_may_be_theirs(customer))
     ):
         raise Refusal(

@@ -23,12 +23,12 @@ from contracts.terms import deadlines
 from contracts.terms.endings import overtakes
 from contracts.terms.lifecycle import Cause
 from notices.documents import letters, money
+from notices.documents.paying import paying_blocks
 from notices.models import Kind, StaffTask
 from notices.outbox import issue, particulars
 from notices.periods import delivery_days
 from notices.staff_tasks import raise_tasks, task_for
-from workflows.arrears.warnings import check_debts_known, check_reviewed, demanded
-from workflows.consequences.corrections import is_being_corrected
+from workflows.arrears.warnings import check_debts_known, check_reviewed, demanded, doubt_about_debts
 from workflows.consequences.step import follow_facts_of
 from workflows.consequences.warnings import follow_case, ground_stands, record_warning, void_warning
 from workflows.supply.endings import (
@@ -236,7 +236,7 @@ def _is_in_doubt(contract: Contract, notice: Termination) -> bool:
     if notice.deliver_by:
         return False
     disputed = outcome_of(live_endings(contract)).disputed_days
-    return bool(disputed) or (notice.ground in _FOR_DEBTS and is_being_corrected(contract))
+    return bool(disputed) or (notice.ground in _FOR_DEBTS and bool(doubt_about_debts(contract)))
 
 
 def _make_debts_due(contract: Contract, cause: Cause, actor: Actor, today: date) -> None:
@@ -280,7 +280,7 @@ def _give(
     notice.debts = [debt.pk for debt in debts]
     record_warning(notice, actor, today)
     facts = particulars(contract, today)
-    owed = [money.debts_block(debts), money.paying_block(facts)] if debts else []
+    owed = [money.debts_block(debts), *paying_blocks(facts, debts)] if debts else []
     issue([replace(letters.termination(facts, notice, detail, *owed), on_paper=on_paper)], actor, today)
     follow_case(contract, actor, today)
     follow_facts_of(contract, actor, today)

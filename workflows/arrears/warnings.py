@@ -6,8 +6,8 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor
-from billing.grounds import UNTRIED_DEBIT
-from billing.models import BankOrder, Debit, Dispute, Item
+from billing.collecting import UNTRIED, has_unknown_charge
+from billing.models import BankOrder, CardReversal, Debit, Dispute, Item
 from billing.operations.matching import unmatched_that_may_be_theirs
 from contracts.models import Contract, Stop, Termination
 from contracts.operations.locks import locked_with_siblings
@@ -22,11 +22,20 @@ from workflows.consequences.warnings import record_warning, standing_warnings
 def check_debts_known(contract: Contract, actor: Actor, today: date) -> None:
     """Makes every correction and sets off every credit, so that what seems overdue really is.
 
-    It is refused while a correction is stuck. The caller holds the locks.
+    It is refused while a correction is stuck, or a card's charge has no result. The caller holds the locks.
     """
     follow_facts_of(contract, actor, today)
+    if doubt := doubt_about_debts(contract):
+        raise Refusal(doubt)
+
+
+def doubt_about_debts(contract: Contract) -> str:
+    """Why it is not known what the contract's customer owes. Blank if it is."""
     if is_being_corrected(contract):
-        raise Refusal(_("A correction of this customer's bills cannot be worked out yet."))
+        return _("A correction of this customer's bills cannot be worked out yet.")
+    if has_unknown_charge(contract.customer_id):
+        return _("A card payment of this customer has no result yet. Ask the provider on its page.")
+    return ""
 
 
 def demanded(contract: Contract, debts: list[Item], rule: Cause) -> tuple[list[Item], date]:
@@ -47,8 +56,11 @@ def concerns(warned: Stop | Termination, today: date) -> dict[str, str]:
     if customer.vulnerable:
         found["vulnerable"] = _("The customer is flagged as needing care.")
     if warned.debts:
-        if Item.objects.filter(UNTRIED_DEBIT, pk__in=warned.debts, open_yen__gt=0).exists():
-            found["untried"] = _("A debt is to be paid by direct debit, and no debit of it has failed.")
+        if Item.objects.filter(UNTRIED, pk__in=warned.debts, open_yen__gt=0).exists():
+            found["untried"] = _("A debt is to be collected by direct debit or card, and no try has failed.")
+        disputed = CardReversal.objects.filter(kind=CardReversal.Kind.CHARGEBACK, is_open=True)
+        for reversal in disputed.filter(charge__items__in=warned.debts).distinct():
+            found[f"chargeback {reversal.pk}"] = _("A chargeback of a debt's payment is not decided yet.")
         for payment in unmatched_that_may_be_theirs(customer):
             found[f"payment {payment.pk}"] = _("Unmatched money may be theirs: %(payment)s.") % {
                 "payment": payment

@@ -11,6 +11,7 @@ from audit.bulk import among
 from audit.prepared import fetch
 from audit.trail import Actor, save_with_history
 from billing.accounts import mark_for_recheck
+from billing.collecting import has_unknown_charge
 from billing.models import BillingAccount
 from billing.position import position_of
 from contracts.models import Contract, GridRequest, Stop
@@ -116,6 +117,10 @@ def check_can_lodge(request: GridRequest, lodged_on: date, today: date) -> None:
     stop = _stop_of(request)
     if request.kind == GridRequest.Kind.STOP and lodged_on >= today:
         check_supplier_known(request.contract)
+        if stop and stop.debts and has_unknown_charge(request.contract.customer_id):
+            raise Refusal(
+                _("A card payment of this customer has no result yet. Ask the provider on its page.")
+            )
     if not (stop and stop.state == Stop.State.CANCELLED and stop.resumed_on):
         check_transition(request.lodge)
     elif lodged_on > stop.resumed_on or lodged_on >= today:

@@ -46,10 +46,9 @@ def _correct(contract_ids: list[int], actor: Actor, today: date) -> list[Item]:
 def check_can_dispute(invoice: Invoice, received_on: date) -> None:
     if invoice.disputes.filter(state=Dispute.State.OPEN).exists():
         raise Refusal(_("Invoice %(number)s is disputed.") % {"number": invoice.number})
-    rule, delivered = (
-        invoice.terms.rules.collection.disputes,
-        delivery_days(Kind.INVOICE, [invoice.pk]).get(invoice.pk),
-    )
+    entry = getattr(invoice, "statement_entry", None)
+    kind, pk = (Kind.STATEMENT, entry.statement_id or 0) if entry else (Kind.INVOICE, invoice.pk)
+    rule, delivered = invoice.terms.rules.collection.disputes, delivery_days(kind, [pk]).get(pk)
     if rule and delivered and received_on > (last := delivered + timedelta(days=rule.days)):
         raise Refusal(
             _("The last day to dispute it was %(day)s.") % {"day": last},

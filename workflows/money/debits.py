@@ -2,7 +2,7 @@
 
 import pickle
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from itertools import chain
 from typing import Any, NamedTuple
@@ -13,12 +13,14 @@ from django.utils.translation import gettext as _
 
 from audit.bulk import among, create, insert, insert_values
 from audit.trail import Actor
+from billing.collecting import TO_DEBIT, billed_for
 from billing.items import payable
 from billing.models import (
     BankOrder,
     Debit,
     Item,
     Payment,
+    StatementEntry,
 )
 from billing.operations.bank_orders import check_can_order, new_order, payee, record_order
 from billing.position import unpaid_on
@@ -41,7 +43,9 @@ from contracts.operations.results import Change, only
 from contracts.operations.supply import contract_event
 from contracts.pricing import PriceBook
 from contracts.refusals import Refusal, check_not_future
+from contracts.ways import WAYS
 from notices.documents import money
+from notices.documents.letters import Letter
 from notices.documents.particulars import Particulars, for_documents
 from notices.models import StaffTask
 from notices.outbox import issue
@@ -78,10 +82,9 @@ def request_debits(
         Q(order__state=BankOrder.State.OUT) | Q(order__state=BankOrder.State.DONE, order__bank_day__gte=day),
         items=OuterRef("pk"),
     )
-    debts = payable(Item.objects.filter(~Exists(taken), due_on__lte=day)).filter(
-        Q(invoice=None) | Q(invoice__payment=PaymentMethod.DEBIT),
-        contract__payment=PaymentMethod.DEBIT,
-        contract__customer__retailer=retailer,
+    unsent = StatementEntry.objects.filter(pk=OuterRef("invoice"), statement=None)
+    debts = payable(Item.objects.filter(~Exists(taken), ~Exists(unsent), due_on__lte=day)).filter(
+        TO_DEBIT, contract__customer__retailer=retailer
     )
     that_day = Debit.objects.filter(order__retailer=retailer, order__bank_day=day).exclude(
         order__state=BankOrder.State.CANCELLED
@@ -195,7 +198,7 @@ def failable(
     """The debts that a collection without a file was for. It is refused if there is none."""
     day, debts = failed_on or today, contract.items.filter(due_on__isnull=False, invoice__isnull=False)
     if not by_card:
-        debts = debts.filter(invoice__payment=PaymentMethod.DEBIT)
+        debts = debts.filter(billed_for(WAYS[PaymentMethod.DEBIT]))
     debts = debts.exclude(debits__order__state=BankOrder.State.OUT)
     unpaid = unpaid_on(debts, failed_on) if failed_on else payable(debts)
     if not (found := [debt for debt in unpaid if debt.was_due_by(day)]):
@@ -204,7 +207,13 @@ def failable(
 
 
 def note_failures(
-    debts: list[Item], actor: Actor, today: date, tried_on: date = date.min, *, by_card: bool = False
+    debts: list[Item],
+    actor: Actor,
+    today: date,
+    tried_on: date = date.min,
+    *,
+    by_card: bool = False,
+    letter: Callable[[Particulars, Sequence[Item]], Letter] | None = None,
 ) -> None:
     """Marks these debts as having had a failed debit, and tells their customers.
 
@@ -236,7 +245,7 @@ def note_failures(
         )
         for pk, own in by_contract.items()
     )
-    book, letter = PriceBook(), money.card_failed if by_card else money.debit_failed
+    book, letter = PriceBook(), letter or (money.card_failed if by_card else money.debit_failed)
     issue(
         [
             letter(Particulars.of_contract(contracts[pk], book, today), unpaid)

@@ -24,7 +24,6 @@ from contracts.models import (
     Contract,
     Customer,
     Ending,
-    PaymentMethod,
     Termination,
 )
 from contracts.operations.locks import (
@@ -35,6 +34,7 @@ from contracts.operations.locks import (
 from contracts.operations.supply import contract_event
 from contracts.refusals import Refusal, check_not_future
 from contracts.terms.money import Assignment
+from contracts.ways import WAYS
 from notices.documents import money
 from notices.models import Kind
 from notices.outbox import issue, particulars
@@ -211,7 +211,7 @@ def _restore_due_dates(contract: Contract, cured_on: date, actor: Actor, today: 
             received=arose,
             is_final=False,
             kwh_agreed=False,
-            by_debit=invoice.reading_id is not None and invoice.payment == PaymentMethod.DEBIT,
+            by_debit=invoice.reading_id is not None and WAYS[invoice.payment].has_own_days,
         )
         for debt in debts if arose >= cured_on else ():
             if debt.due_on and min(debt.due_on, debt.interest_after or usual) < usual:

@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 
 from django.db import transaction
 from django.db.models import Q
@@ -16,23 +16,26 @@ from audit.trail import Actor, event
 from billing.allocation import cancel
 from billing.items import new_item, post
 from billing.ledger import entries
-from billing.models import Account, Allocation, Item, KnownPayer, Payment
+from billing.models import Account, Allocation, Item, KnownPayer, Payment, Payout
 from billing.operations.doubts import Doubts
 from billing.operations.matching import split_payer
+from billing.operations.payouts import record_payout
 from billing.zengin.names import name_key
 from contracts.models import Customer, Retailer
 from contracts.operations.locks import lock_customers
 from contracts.operations.results import Change, Result, only, result_of
 from contracts.refusals import Refusal, check_not_future, check_transition
 from contracts.scratch import Memory
+from contracts.ways import WAYS
 from notices.models import StaffTask
 from notices.staff_tasks import raise_tasks, task_for
 from workflows.consequences.step import follow_facts
 from workflows.money.payees import Payees
 
+_PAYOUT_TRAVELS = timedelta(days=3)
 MAX_YEN = 10**12 - 1
 _CARD = re.compile(r"(?<!\d)(?:\d{14,16}|\d{4}(?:[-－\s]\d{4}){3}|\d{4}[-－\s]\d{6}[-－\s]\d{4,5})(?!\d)")
-_THROUGH_A_PROVIDER = (Payment.Method.CARD, Payment.Method.STORE)
+_ACCOUNTS = {way.received_as: way.account for way in WAYS.values()}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +50,8 @@ class NewPayment:
     fingerprint: str | None = None
     collected_late: bool = False  # its day was the retailer's choice, so it bears no interest
     meant_for: tuple[int, ...] = ()  # debts that it was collected for
+    by_customer: bool = False  # by card, but on a day of the customer's own choice
+    as_of: date | None = None  # an earlier day from which it counts, for money that is booked anew
     confirmed: bool = False  # somebody has checked a day or a sum that looks wrong
 
 
@@ -112,9 +117,7 @@ def record_payments(*, payments: Sequence[NewPayment], actor: Actor, today: date
         (
             new,
             row,
-            _credit(
-                row, payees.contract_for(new.customer.pk, new.paid_on) or 0, new.collected_late, new.meant_for
-            ),
+            _credit(row, payees.contract_for(new.customer.pk, new.paid_on) or 0, new),
         )
         for new, row in zip(taken, rows, strict=True)
         if new.customer
@@ -163,7 +166,7 @@ def match_payment(
         raise Refusal(
             _("This customer has no contract with the retailer that was paid."), field="customer_number"
         )
-    item = _credit(payment, home, collected_late=False)
+    item = _credit(payment, home)
     post([item], actor, today, [{Account.SUSPENSE: payment.yen}])
     payment.match(customer, item)
     payment.save()
@@ -194,6 +197,20 @@ def reverse_payment(
     *, payment: Payment, fingerprint: str | None = None, never_came: bool = False, actor: Actor, today: date
 ) -> None:
     """Reverses a payment that went back, or never came. The debts that it settled are open again."""
+    check_reversible(payment)
+    take_back(payment, actor, today, fingerprint=fingerprint, never_came=never_came)
+
+
+def check_reversible(payment: Payment) -> None:
+    check_transition(payment.reverse)
+    if hasattr(payment, "card_charge"):
+        raise Refusal(_("The card provider took this money. It goes back by a refund or a chargeback there."))
+
+
+def take_back(
+    payment: Payment, actor: Actor, today: date, *, fingerprint: str | None = None, never_came: bool = False
+) -> None:
+    """Reverses any payment, also one that a card provider took."""
     payment, locked_ids = _locked(payment)
     check_transition(payment.reverse)
     day = payment.paid_on if never_came else today  # so that no month's end shows money that never came
@@ -207,6 +224,22 @@ def reverse_payment(
     payment.save()
     event("payment.reversed", payment, actor=actor, today=today, yen=payment.yen).save()
     follow_facts(locked_ids, actor, today)
+
+
+@transaction.atomic
+def take_as_payout(*, payment: Payment, source: Payout.Source, fee: int, actor: Actor, today: date) -> None:
+    """Books an unmatched transfer as a provider's payout. One that is booked already counts once."""
+    payment = Payment.objects.select_for_update().get(pk=payment.pk)
+    check_matchable(payment)
+    take_back(payment, actor, today, never_came=True)
+    near = (payment.paid_on - _PAYOUT_TRAVELS, payment.paid_on + _PAYOUT_TRAVELS)
+    same = Payout.objects.filter(
+        source=source, yen=payment.yen, paid_on__range=near, state=Payout.State.BOOKED
+    )
+    if not same.exists():
+        record_payout(
+            source=source, paid_on=payment.paid_on, yen=payment.yen, fee=fee, actor=actor, today=today
+        )
 
 
 @transaction.atomic
@@ -225,6 +258,7 @@ def record_cancellation(*, cancelled: NewPayment, actor: Actor, today: date) -> 
         method=cancelled.method,
         yen=cancelled.yen,
         paid_on__lte=cancelled.paid_on,
+        card_charge=None,
     ).exclude(state=Payment.State.REVERSED)
     if cancelled.customer:
         candidates = list(alike.filter(customer=cancelled.customer))
@@ -259,19 +293,18 @@ def _row(new: NewPayment) -> Payment:
     )
 
 
-def _credit(payment: Payment, contract_id: int, collected_late: bool, meant_for: Sequence[int] = ()) -> Item:
-    return new_item(
-        contract_id,
-        Item.Kind.PAYMENT,
-        -payment.yen,
-        payment.paid_on,
-        collected_late=collected_late,
-        working={"for": list(meant_for)} if meant_for else {},
-    )
+def _credit(payment: Payment, contract_id: int, new: NewPayment | None = None) -> Item:
+    item = new_item(contract_id, Item.Kind.PAYMENT, -payment.yen, payment.paid_on)
+    if new:
+        as_of = new.as_of != new.paid_on and new.as_of and str(new.as_of)
+        working = {"for": list(new.meant_for), "by_customer": new.by_customer, "as_of": as_of}
+        item.working = {key: value for key, value in working.items() if value}
+        item.collected_late = new.collected_late
+    return item
 
 
 def _account(payment: Payment) -> str:
-    return (Account.PROVIDER if payment.method in _THROUGH_A_PROVIDER else Account.BANK).value
+    return _ACCOUNTS.get(payment.method, Account.BANK.value)
 
 
 def _hold_in_suspense(rows: list[Payment], actor: Actor, today: date) -> None:

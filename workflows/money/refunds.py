@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from datetime import date
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from audit.bulk import insert
@@ -62,6 +63,13 @@ def pay_out(
     check_account(account)
     check_second_person(contract, Item.Kind.REFUND, yen, actor, today)
     account.save()
+    return raise_refund(contract, credits, yen, account, actor, today)
+
+
+def raise_refund(
+    contract: Contract, credits: list[Item], yen: int, account: BankAccount | None, actor: Actor, today: date
+) -> Refund:
+    """Posts a refund that has been checked. Without an account it goes back to a card."""
     item = new_item(contract.pk, Item.Kind.REFUND, yen, today)
     post([item], actor, today)
     for credit in credits:
@@ -80,13 +88,22 @@ def pay_out(
     return refund
 
 
+def to_transfer() -> QuerySet[Refund]:
+    return Refund.objects.filter(state=Refund.State.DUE, account__isnull=False)
+
+
+def check_by_transfer(refund: Refund) -> None:
+    if refund.account_id is None:
+        raise Refusal(_("This refund goes back to a card, and the provider's answer settles it."))
+
+
 @transaction.atomic
 def order_refunds(
     *, retailer: Retailer, day: date, actor: Actor, today: date
 ) -> tuple[BankOrder | None, list[str]]:
     """Puts the retailer's waiting refunds into one order to the bank. Also says which were left out."""
     check_can_order(retailer, day, today)
-    due = Refund.objects.filter(state=Refund.State.DUE, contract__customer__retailer=retailer)
+    due = to_transfer().filter(contract__customer__retailer=retailer)
     waiting = list(due.select_for_update(of=["self"]).select_related("account", "item"))
     refunds = [refund for refund in waiting if not refund.item.open_yen]
     left_out = [
@@ -96,7 +113,7 @@ def order_refunds(
     ]
     if not refunds:
         return None, left_out
-    rows = [payee(refund.account, refund.yen) | {"code": refund.pk, "route": 7} for refund in refunds]
+    rows = [payee(row.account, row.yen) | {"code": row.pk, "route": 7} for row in refunds if row.account]
     order = new_order(BankOrder.Kind.REFUNDS, retailer, day, rows, actor, today)
     for refund in refunds:
         refund.send(order)
@@ -129,11 +146,16 @@ def record_refunds_paid(*, order: BankOrder, actor: Actor, today: date) -> None:
 def record_refund_paid(*, refund: Refund, paid_on: date, actor: Actor, today: date) -> None:
     """Records that one refund was paid, and posts it to the ledger."""
     refund = locked(refund.contract).refunds.select_for_update().get(pk=refund.pk)
+    check_by_transfer(refund)
     check_transition(refund.pay)
     check_not_future(paid_on, today, "paid_on")
+    book_refund_paid(refund, paid_on, actor, today)
+
+
+def book_refund_paid(refund: Refund, paid_on: date, actor: Actor, today: date) -> None:
     refund.pay(paid_on)
     save_with_history(refund, actor, today)
-    postings: dict[str, int] = {Account.REFUNDS: refund.yen, Account.BANK: -refund.yen}
+    postings: dict[str, int] = {Account.REFUNDS: refund.yen, _paid_from(refund): -refund.yen}
     insert(entries(f"refund-{refund.pk}", Item.Kind.REFUND, paid_on, refund.contract_id, postings))
     event(
         "refund.paid", refund, actor=actor, today=today, contract_id=refund.contract_id, yen=refund.yen
@@ -146,13 +168,22 @@ def cancel_refund(*, refund: Refund, actor: Actor, today: date) -> None:
     """Cancels a refund that was not paid, or came back. The money is the customer's credit again."""
     contract = locked_with_siblings(refund.contract)
     refund = contract.refunds.select_for_update().get(pk=refund.pk)
+    check_by_transfer(refund)
     check_transition(refund.cancel)
+    book_refund_cancelled(refund, actor, today)
+
+
+def book_refund_cancelled(refund: Refund, actor: Actor, today: date) -> None:
     cancel(
         refund.item,
         actor,
         today,
-        {Account.BANK if refund.state == Refund.State.PAID else Account.REFUNDS: refund.yen},
+        {_paid_from(refund) if refund.state == Refund.State.PAID else Account.REFUNDS: refund.yen},
     )
     refund.cancel()
     save_with_history(refund, actor, today)
-    follow_facts_of(contract, actor, today)
+    follow_facts_of(refund.contract, actor, today)
+
+
+def _paid_from(refund: Refund) -> Account:
+    return Account.BANK if refund.account_id else Account.PROVIDER

@@ -12,7 +12,7 @@ from django.utils.translation import gettext as _
 
 from audit.bulk import insert
 from audit.models import PersonalDetails
-from audit.trail import Actor, create_with_history
+from audit.trail import Actor, create_with_history, save_with_history
 from billing.accounts import new_account
 from billing.demand_history import as_revised
 from billing.items import new_item
@@ -25,6 +25,7 @@ from contracts.operations.claims import check_point_is_free
 from contracts.operations.consents import consent_rows
 from contracts.operations.orders import Catalogue, Offer, Order
 from contracts.operations.parties import Parties
+from contracts.operations.payment import check_statement_day
 from contracts.operations.renewal import open_terms
 from contracts.operations.results import Change, Result, result_of
 from contracts.operations.supply import contract_event
@@ -35,6 +36,7 @@ from workflows.supply.cut_over import check_billed_until, correct_takeover
 
 Key = tuple[str, date | None, str]  # supply point, first day and customer
 BANK_FIELDS = ("bank_code", "branch_code", "account_type", "account_number", "account_name")
+CARD_FIELDS = ("customer_ref", "method_ref", "brand", "last4")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +48,7 @@ class BookEntry:
     deposit: int = 0
     relief_rate: Decimal | None = None
     electronic: bool = False  # the customer agreed to documents by e-mail; paperless implies it
+    statement_day: int | None = None  # of the customer's combined statement
 
     @property
     def billed_from(self) -> date:
@@ -67,11 +70,12 @@ class _Book:
         self._catalogue, self._parties = Catalogue(orders), Parties(orders, actor, today)
         self._new: list[tuple[Contract, ContractVersion, BookEntry]] = []
         self._on_point: dict[str, list[Contract]] = defaultdict(list)
+        self._statement_days: dict[str, int] = {}
         self._stored: dict[Key, Contract] = {}
         self._particulars: dict[Key, dict[str, Any]] = {}
         stored = (
             Contract.objects.filter(supply_point__in=self._parties.points.values())
-            .select_related("customer", "supply_point", "site", "account", "bank_account")
+            .select_related("customer", "supply_point", "site", "account", "bank_account", "card")
             .prefetch_related("terms", "reliefs", "versions__price_sheet__versions")
         )
         opening = LedgerEntry.objects.filter(voucher__in=[opening_voucher(row.pk) for row in stored])
@@ -85,6 +89,13 @@ class _Book:
         order = entry.order
         offer = self._catalogue.offer_for(order, billed_from=entry.billed_from)
         _check_entry(entry, self._today)
+        if entry.statement_day is not None:
+            check_statement_day(entry.statement_day, [offer.terms.rules])
+            if (
+                self._statement_days.setdefault(order.customer_number, entry.statement_day)
+                != entry.statement_day
+            ):
+                raise Refusal(_("Another row gives this customer another day."), field="statement_day")
         key, given = (order.supply_point, order.wanted_day, order.customer_number), _given(entry, offer)
         if key not in self._particulars:
             check_point_is_free(
@@ -132,6 +143,10 @@ class _Book:
     def write(self) -> None:
         actor, today, new = self._actor, self._today, self._new
         self._parties.save()
+        for contract, _version, entry in new:
+            if entry.statement_day and contract.customer.statement_day != entry.statement_day:
+                contract.customer.statement_day = entry.statement_day
+                save_with_history(contract.customer, actor, today)
         create_with_history(Contract, [contract for contract, _version, _entry in new], actor)
         create_with_history(ContractVersion, [version for _contract, version, _entry in new], actor)
         rows = [(contract, entry) for contract, _version, entry in new]
@@ -232,6 +247,7 @@ def _given(entry: BookEntry, offer: Offer) -> dict[str, Any]:
         "prices": order.prices,
         "options": offer.options,
         "payment": order.payment.value if order.payment != PaymentMethod.TRANSFER else "",  # the default
+        "card_method": order.card.get("method_ref", ""),
         "paperless": order.paperless,
         "demand_history": list(order.demand_history),
         "last_day": entry.last_day,
@@ -258,6 +274,7 @@ def _stored(contract: Contract, opening: dict[tuple[int | None, str], int]) -> d
         "prices": sheet.versions.all()[0].prices if sheet and not sheet.code else None,
         "options": version.options,
         "payment": contract.payment,
+        "card_method": contract.card.method_ref if contract.card else "",
         "paperless": contract.paperless,
         "demand_history": contract.demand_history,
         "last_day": contract.last_day,

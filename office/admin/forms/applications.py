@@ -7,7 +7,7 @@ from django.utils.translation import gettext_lazy as _
 
 from audit.models import PersonalDetails
 from contracts.grid import Voltage
-from contracts.models import Agent, Application, Consent, PaymentMethod, PriceSheet, Retailer, TermsEdition
+from contracts.models import Agent, Application, Consent, PriceSheet, Retailer, TermsEdition
 from contracts.operations.orders import Order, check_sheet
 from contracts.schedule import Schedule
 from contracts.terms.offers import options_of
@@ -136,7 +136,7 @@ class SiteForm(PaymentForm):
             size_unit=unit,
             voltage=Voltage(data["voltage"]) if data["voltage"] else None,
             price_sheet=sheet.code if sheet else "",
-            payment=PaymentMethod(data["payment"]),
+            payment=self.way_for(retailer),
             bank_account=self.bank_account(),
             paperless=data["paperless"],
             demand_history=data["demand_history"] or (),

@@ -9,6 +9,7 @@ from django.utils.translation import gettext_lazy as _
 
 from audit.trail import Actor
 from billing.models import Invoice
+from billing.operations.offered_ways import ways_on_offer
 from billing.operations.relief import grant_relief, revoke_relief, standing_reliefs
 from billing.segments import quoted_prices
 from contracts.calendar import ONE_DAY
@@ -22,6 +23,7 @@ from office.admin.forms.prices import PricesForm
 from office.files import cells
 from office.forms.fields import CellField, day_field, flag_field, number_field
 from office.forms.operation import Done, OperationForm
+from office.forms.paying import offer_ways
 from workflows.prices.agreed_prices import record_contract_prices
 from workflows.succession import change_name, name_change_article
 from workflows.supply.changes import (
@@ -238,6 +240,8 @@ class ChangePayment(PaymentForm, ContractForm):
     explanation = _("This applies to invoices issued from now on. Leave the bank account blank to keep it.")
 
     def prepare(self) -> None:
+        ways = ways_on_offer(self.subject.terms.rules, self.subject.customer.retailer)
+        offer_ways(self.fields["payment"], ways, self.subject.payment)
         self.initial = {"payment": self.subject.payment, "paperless": self.subject.paperless}
 
     def perform(self) -> Done:
@@ -249,6 +253,9 @@ class ChangePayment(PaymentForm, ContractForm):
             actor=self.actor,
             today=self.today,
         )
+        self.subject.refresh_from_db()
+        if self.subject.lacks_card:
+            return Done(gettext("Recorded. The customer must now register a card in their own pages."))
         return Done(gettext("The change was recorded."))
 
 

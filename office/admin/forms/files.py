@@ -27,6 +27,8 @@ KINDS = {
     "usage-xml": _("Confirmed usage (XML or its ZIP)"),
     "payments": _("payments"),
     "collections": _("Card and convenience-store collections"),
+    "slips": _("Reports of store slips, by barcode"),
+    "payouts": _("Payouts of providers and collectors"),
     "zengin": _("Zengin file: debit results or incoming transfers"),
     "jepx": _("JEPX spot prices"),
     "imbalance": _("imbalance prices"),

@@ -8,8 +8,9 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from audit.models import PersonalDetails
+from billing.operations.offered_ways import is_set_up
 from billing.operations.schedules import change_schedule
-from contracts.models import Consent, PaymentMethod
+from contracts.models import Consent, PaymentMethod, Retailer
 from contracts.models.retailer import AccountType
 from contracts.operations.consents import (
     AD_REFUSALS,
@@ -19,12 +20,15 @@ from contracts.operations.consents import (
     standing_consents,
 )
 from contracts.operations.parties import change_customer_details
+from contracts.refusals import Refusal
 from contracts.schedule import Schedule
+from contracts.ways import WAYS
 from office.exports import advertising
 from office.files import cells
 from office.files.downloads import table_download
 from office.forms.fields import CellField, flag_field
 from office.forms.operation import Done, OperationForm
+from office.forms.paying import BANK_HELP, BRANCH_HELP, read_bank_fields, unlisted_field
 from workflows.supply.existing_contracts import BANK_FIELDS
 
 
@@ -41,13 +45,18 @@ class PersonForm(OperationForm):
 
 
 class BankAccountForm(OperationForm):
-    bank_code = CellField(cells.padded(4), _("bank code"), required=False)
-    branch_code = CellField(cells.padded(3), _("branch code"), required=False)
+    bank_code = CellField(cells.folded, _("bank"), required=False, help_text=BANK_HELP)
+    branch_code = CellField(cells.folded, _("branch"), required=False, help_text=BRANCH_HELP)
     account_type = forms.TypedChoiceField(
         label=_("account type"), required=False, coerce=int, choices=[("", "---------"), *AccountType.choices]
     )
-    account_number = CellField(cells.padded(7), _("account number"), required=False)
+    account_number = CellField(cells.folded, _("account number"), required=False)
     account_name = CellField(cells.text, _("account holder"), required=False)
+    unlisted = unlisted_field()
+
+    def clean(self) -> None:
+        super().clean()
+        read_bank_fields(self)
 
     def bank_account(self) -> dict[str, str | int]:
         return {name: self.cleaned_data[name] for name in BANK_FIELDS if self.cleaned_data[name]}
@@ -59,7 +68,12 @@ class PaymentChoice(OperationForm):
 
 
 class PaymentForm(BankAccountForm, PaymentChoice):
-    pass
+    def way_for(self, retailer: Retailer) -> PaymentMethod:
+        """The chosen way to pay. One that is not set up is refused."""
+        way = WAYS[self.cleaned_data["payment"]]
+        if not is_set_up(way, retailer):
+            raise Refusal(gettext("This way to pay is not set up."), field="payment")
+        return way.method
 
 
 class ChangeDetails(PersonForm):

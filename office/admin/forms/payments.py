@@ -107,7 +107,7 @@ class Reverse(OfPayment):
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
-        check_transition(subject.reverse)
+        payments.check_reversible(subject)
 
     def perform(self) -> Done:
         return self.recorded(payments.reverse_payment)
@@ -206,6 +206,7 @@ class RefundPaid(OfRefund):
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
+        refunds.check_by_transfer(subject)
         check_transition(subject.pay)
 
     def perform(self) -> Done:
@@ -218,6 +219,7 @@ class CancelRefund(OfRefund):
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
+        refunds.check_by_transfer(subject)
         check_transition(subject.cancel)
 
     def perform(self) -> Done:

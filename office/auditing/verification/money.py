@@ -1,24 +1,30 @@
 """Debts, payments, deposits and refunds against the ledger."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from django.db.models import BigIntegerField, F, Model, OuterRef, Q, QuerySet, Subquery, Sum
+from django.db.models import BigIntegerField, Case, F, Model, OuterRef, Q, QuerySet, Subquery, Sum, When
 from django.db.models.expressions import Combinable
-from django.db.models.functions import Coalesce
+from django.db.models.functions import Coalesce, Greatest
 from django.utils.translation import gettext as _
 
 from audit.prepared import fetch
+from billing.items import sum_of
 from billing.models import (
     Account,
     Allocation,
+    CardCharge,
+    CardReversal,
     Deposit,
     Item,
     LedgerEntry,
     Payment,
+    Payout,
     Refund,
 )
+from billing.operations.payouts import account_of, held_by_others
 from billing.reports import reconciliation
 from contracts.chunks import chunked
 from contracts.models import Contract
@@ -40,6 +46,7 @@ def _sources() -> Iterator[str]:
         "refund": Refund,
         "deposit": Deposit,
         "opening": Contract,
+        "payout": Payout,
     }
     vouchers = LedgerEntry.objects.filter(invoice=None).order_by("voucher").values_list("voucher", flat=True)
     for chunk in chunked(vouchers.distinct().iterator()):
@@ -127,6 +134,35 @@ def _payments() -> Iterator[str]:
         yield _("The payment “%(payment)s” is not credited as it was received.") % {"payment": payment}
 
 
+def _providers() -> Iterator[str]:
+    held: Counter[Account] = Counter()
+    for row in held_by_others():
+        held[account_of(row.source)] += row.outstanding
+    for account, yen in held.items():
+        if (posted := _total(LedgerEntry.objects.filter(account=account))) != yen:
+            yield _("“%(account)s” is %(posted)d yen in the ledger and %(recorded)d yen in its records.") % {
+                "account": account.label,
+                "posted": posted,
+                "recorded": yen,
+            }
+
+
+def _unsound_charges() -> QuerySet[CardCharge]:
+    taken = sum_of(CardReversal.objects.filter(charge=OuterRef("pk"), refund=None, stands=True), "yen")
+    kept = Case(
+        When(state=CardCharge.State.PAID, then=Greatest(F("yen") - taken, 0)),
+        default=0,
+        output_field=BigIntegerField(),
+    )
+    standing = Payment.objects.filter(card_charge=OuterRef("pk")).exclude(state=Payment.State.REVERSED)
+    return CardCharge.objects.annotate(kept=kept, booked=sum_of(standing, "yen")).exclude(kept=F("booked"))
+
+
+def _card_charges() -> Iterator[str]:
+    for charge in fetch(_unsound_charges):
+        yield _("The card charge %(key)s is not booked as the provider reported it.") % {"key": charge.key}
+
+
 def _months() -> Iterator[str]:
     for code, month, row in reconciliation():
         if row["difference"]:
@@ -147,5 +183,7 @@ CHECKS = (
     _items,
     _subledgers,
     _payments,
+    _providers,
+    _card_charges,
     _months,
 )

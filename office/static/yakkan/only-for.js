@@ -1,9 +1,9 @@
-// Shows a field only while a plan that has it is chosen. Without this script, all fields show.
+// Shows a field only while the choice that needs it is made, such as a plan. Without this script, all fields show.
 document.addEventListener("DOMContentLoaded", () => {
   for (const field of document.querySelectorAll("[data-only-for]")) {
     const row = field.closest(".form-row, .field");
     const follow = () => {
-      const isShown = field.dataset.onlyFor.split(" ").includes(field.form.elements.plan.value);
+      const isShown = field.dataset.onlyFor.split(" ").includes(field.form.elements[field.dataset.chosenIn].value);
       row.style.display = isShown ? "" : "none";
       field.disabled = !isShown;
     };

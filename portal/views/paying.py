@@ -1,0 +1,179 @@
+"""Paying now, and saving a card. The card itself is typed on the provider's page, and never comes here."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from itertools import groupby
+
+from django.conf import settings
+from django.contrib import messages
+from django.db.models import Exists, OuterRef
+from django.http import Http404, HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from billing.collecting import BILLED_FOR, COMING_BY, unknown_charges
+from billing.models import BankOrder, CardCharge, CardSetup, Debit, Item, Slip
+from billing.operations.offered_ways import takes_cards
+from billing.slips import slip_for
+from contracts.models import Customer
+from contracts.refusals import Refusal
+from contracts.ways import WAYS, Way
+from office.tasks import calling_provider, send_in_background
+from portal.security import check_rate, leading_to_provider
+from portal.visits import Visit, signed_in
+from workflows.money.cards.paying_now import open_debts, start_paying
+from workflows.money.cards.rounds import follow_request
+from workflows.money.cards.saving import Returns, check_can_save_card, provider_is_down, start_saving_card
+
+
+@dataclass(frozen=True)
+class Bill:
+    """What is open of one invoice, or of one instalment of it."""
+
+    debts: list[Item]
+    due_on: date
+    coming_by: Way | None  # it will be collected without the customer
+    is_with_bank: bool
+    is_being_confirmed: bool
+    takes_cards: bool
+    slip: Slip | None
+    lacks_slip: bool
+
+    @property
+    def yen(self) -> int:
+        return sum(debt.open_yen for debt in self.debts)
+
+    @property
+    def ids(self) -> str:
+        return " ".join(str(debt.pk) for debt in self.debts)
+
+
+def open_bills(customer: Customer, today: date) -> Iterator[Bill]:
+    debts = open_debts(customer).annotate(
+        way=BILLED_FOR,
+        coming_by=COMING_BY,
+        is_with_bank=Exists(Debit.objects.filter(items=OuterRef("pk"), order__state=BankOrder.State.OUT)),
+        is_being_confirmed=Exists(unknown_charges().filter(items=OuterRef("pk"), by_customer=False)),
+    )
+
+    def bill_of(debt: Item) -> tuple[date, int]:
+        return debt.due_on or today, debt.carried_to_id or debt.invoice_id or -debt.pk
+
+    rows = debts.select_related("invoice", "about", "contract__site").prefetch_related("contract__terms")
+    for (due_on, _invoice), group in groupby(sorted(rows, key=bill_of), key=bill_of):
+        first, *rest = group
+        own: list[Item] = [first, *rest]
+        by_slip = not first.coming_by and (
+            WAYS[first.way or "transfer"].has_barcode or first.contract.way.has_barcode
+        )
+        slip = slip_for(customer, own, today) if by_slip else None
+        yield Bill(
+            debts=own,
+            due_on=due_on,
+            coming_by=WAYS.get(first.coming_by),
+            is_with_bank=first.is_with_bank,
+            is_being_confirmed=first.is_being_confirmed,
+            takes_cards=takes_cards(first.contract.terms.rules),
+            slip=slip,
+            lacks_slip=by_slip and slip is None,
+        )
+
+
+@signed_in
+def pay(visit: Visit) -> HttpResponseBase:
+    if visit.request.method == "POST":
+        try:
+            return redirect(_start_paying(visit))
+        except Refusal as refusal:
+            messages.error(visit.request, str(refusal))
+            return redirect("portal:pay")
+    payers = []
+    for customer in visit.customers.select_related("retailer"):
+        if bills := list(open_bills(customer, visit.today)):
+            by_card = [bill for bill in bills if bill.takes_cards and not bill.is_being_confirmed]
+            # What is collected anyway is left out at first, unless there is nothing else.
+            urgent = [
+                bill
+                for bill in by_card
+                if bill.due_on < visit.today or not (bill.coming_by or bill.is_with_bank)
+            ]
+            chosen = urgent or [bill for bill in by_card if not bill.is_with_bank]
+            payers.append({"customer": customer, "bills": bills, "by_card": by_card, "chosen": chosen})
+    return leading_to_provider(visit.page("pay", payers=payers, today=visit.today))
+
+
+def _start_paying(visit: Visit) -> str:
+    ids = list(map(int, re.findall("[0-9]{1,18}", " ".join(visit.request.POST.getlist("debts")))))
+    customer = visit.customers.filter(contract__items__in=ids[:1]).first()
+    if customer is None:
+        raise Refusal(_("Choose what to pay."))
+    own = list(visit.items.filter(pk__in=ids, contract__customer=customer).values_list("pk", flat=True))
+    check_rate(visit.request, "card_page", str(visit.user.pk))
+    with calling_provider() as is_free:
+        if not is_free:
+            raise provider_is_down()
+        return start_paying(
+            customer=customer, debt_ids=own, returns=_returns(visit), actor=visit.actor, today=visit.today
+        )
+
+
+@signed_in
+def card(visit: Visit, pk: int, records: str = "contracts") -> HttpResponseBase:
+    agreement, refusal = get_object_or_404(getattr(visit, records), pk=pk), None
+    if records == "applications" and agreement.contract:
+        return redirect("portal:card", agreement.contract_id)
+    try:
+        check_can_save_card(agreement)
+    except Refusal as hindrance:
+        return visit.page("card", agreement=agreement, hindrance=hindrance)
+    try:
+        if visit.request.method == "POST":
+            check_rate(visit.request, "card_page", str(visit.user.pk))
+            with calling_provider() as is_free:
+                if not is_free:
+                    raise provider_is_down()
+                return redirect(start_saving_card(agreement=agreement, returns=_returns(visit)))
+    except Refusal as refused:
+        refusal = refused
+    return leading_to_provider(visit.page("card", agreement=agreement, refusal=refusal))
+
+
+@signed_in
+def back_from_provider(visit: Visit, key: str) -> HttpResponse:
+    """Asks the provider what the customer did there, so that nothing waits for a webhook."""
+    own = {"key": key, "customer__in": visit.customers}
+    row = CardCharge.objects.filter(**own).first() or CardSetup.objects.filter(**own).first()
+    if row is None:
+        raise Http404
+    with calling_provider() as is_free:
+        if is_free and row.ask_at:
+            follow_request(
+                row=row, leave_page="left" in visit.request.GET, actor=visit.actor, today=visit.today
+            )
+    row.refresh_from_db()
+    send_in_background()
+    if isinstance(row, CardCharge) and row.state == CardCharge.State.PAID:
+        messages.success(
+            visit.request, _("Thank you. We have received %(yen)s yen.") % {"yen": f"{row.yen:,}"}
+        )
+    elif isinstance(row, CardSetup) and row.card:
+        messages.success(visit.request, _("Your card %(card)s is saved.") % {"card": row.card})
+    elif row.ask_at:
+        return visit.page("card_pending")
+    else:
+        messages.error(visit.request, _("It was not completed. Nothing was paid or changed."))
+    return redirect("portal:home")
+
+
+def _returns(visit: Visit) -> Returns:
+    def returns(key: str) -> tuple[str, str]:
+        path = reverse("portal:card_return", args=[key])
+        address = (
+            settings.YAKKAN_URL + path if settings.YAKKAN_URL else visit.request.build_absolute_uri(path)
+        )
+        return address, f"{address}?left=1"
+
+    return returns
