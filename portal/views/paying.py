@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
+from typing import NamedTuple
 
 from django.conf import settings
 from django.contrib import messages
 from django.db.models import Exists, OuterRef
-from django.http import Http404, HttpResponse, HttpResponseBase
+from django.http import Http404, HttpResponse, HttpResponseBase, QueryDict
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 from django.utils.translation import gettext as _
@@ -27,6 +28,8 @@ from portal.visits import Visit, signed_in
 from workflows.money.cards.paying_now import open_debts, start_paying
 from workflows.money.cards.rounds import follow_request
 from workflows.money.cards.saving import Returns, check_can_save_card, provider_is_down, start_saving_card
+
+_MOST_DEBTS = 5000
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,13 @@ class Bill:
     @property
     def ids(self) -> str:
         return " ".join(str(debt.pk) for debt in self.debts)
+
+
+class _Payer(NamedTuple):
+    customer: Customer
+    bills: list[Bill]
+    by_card: list[Bill]
+    chosen: list[Bill]
 
 
 def open_bills(customer: Customer, today: date) -> Iterator[Bill]:
@@ -90,23 +100,29 @@ def pay(visit: Visit) -> HttpResponseBase:
         except Refusal as refusal:
             messages.error(visit.request, str(refusal))
             return redirect("portal:pay")
-    payers = []
+    wanted, payers = set(_debt_ids(visit.request.GET)), []
     for customer in visit.customers.select_related("retailer"):
         if bills := list(open_bills(customer, visit.today)):
             by_card = [bill for bill in bills if bill.takes_cards and not bill.is_being_confirmed]
-            # What is collected anyway is left out at first, unless there is nothing else.
-            urgent = [
-                bill
-                for bill in by_card
-                if bill.due_on < visit.today or not (bill.coming_by or bill.is_with_bank)
-            ]
-            chosen = urgent or [bill for bill in by_card if not bill.is_with_bank]
-            payers.append({"customer": customer, "bills": bills, "by_card": by_card, "chosen": chosen})
+            chosen = [bill for bill in by_card if _is_ticked(bill, wanted, visit.today)]
+            payers.append(_Payer(customer, bills, by_card, chosen))
+    payers.sort(key=lambda payer: (not payer.chosen, payer.bills[0].due_on))
     return leading_to_provider(visit.page("pay", payers=payers, today=visit.today))
 
 
+def _is_ticked(bill: Bill, wanted: set[int], today: date) -> bool:
+    """What the link asked for; or else all but what is collected anyway."""
+    if wanted:
+        return any(debt.pk in wanted for debt in bill.debts)
+    return not (bill.is_with_bank or (bill.coming_by and bill.due_on >= today))
+
+
+def _debt_ids(query: QueryDict) -> list[int]:
+    return list(map(int, re.findall("[0-9]{1,18}", " ".join(query.getlist("debts")))))[:_MOST_DEBTS]
+
+
 def _start_paying(visit: Visit) -> str:
-    ids = list(map(int, re.findall("[0-9]{1,18}", " ".join(visit.request.POST.getlist("debts")))))
+    ids = _debt_ids(visit.request.POST)
     customer = visit.customers.filter(contract__items__in=ids[:1]).first()
     if customer is None:
         raise Refusal(_("Choose what to pay."))

@@ -52,8 +52,9 @@ def test_a_second_page_or_the_monthly_charge_closes_the_first(stripe, daily, tod
     home = billed("card")
     today_is("2025-07-08")
     client = customer(home)
-    to_provider(client)
-    to_provider(client)
+    assert "debts" not in form_of(client.get("/my/pay/"))  # it is collected anyway
+    for _twice in range(2):
+        to_provider(client, f"/my/pay/?debts={home.items.get().pk}")
     assert [page["status"] for page in stripe.all("checkout/sessions")] == ["expired", "open"]
     daily("2025-07-08")
     assert ({page["status"] for page in stripe.all("checkout/sessions")}, stripe.charged) == (
@@ -66,7 +67,7 @@ def test_a_stale_page_cannot_pay_what_is_paid_or_being_confirmed(stripe, daily, 
     home, stripe.mishaps = billed("card"), ["lose"]
     today_is("2025-07-08")
     client = customer(home)
-    stale = form_of(client.get("/my/pay/"))
+    stale = {"debts": home.items.get().pk}
     daily("2025-07-08")
     stripe.is_down = True
     assert "being confirmed. Please look again" in words(client.post("/my/pay/", stale, follow=True))
