@@ -24,5 +24,5 @@ def test_a_warned_customer_goes_from_the_home_page_to_paid(visit):
         True,
         0,
     )
-    visitor.click("お知らせの取消し")
+    visitor.click("通知の取消し")
     assert "供給停止の予告は、取り消します" in visitor.text
