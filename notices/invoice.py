@@ -78,7 +78,10 @@ def total_rows(invoice: Invoice) -> list[list[str]]:
         ("消費税の対象外", invoice.total - taxable - corrections - bought),
         ("前回からの繰越", carried),
         ("これまでのご入金・充当など", min(_not_asked(invoice), 0)),
-        ("差引残額（お客さまへのお戻し分）", max(_not_asked(invoice), 0)),
+        (
+            "上記のうち充当・返金済みの額" if invoice.to_pay else "差引残額（お客さまへのお戻し分）",
+            max(_not_asked(invoice), 0),
+        ),
     ]
     others = [row for row in others if row[1]]
     rows += [*others, ("今回のお支払額", invoice.to_pay)] if others and invoice.due_on else []
@@ -92,13 +95,13 @@ def _not_asked(invoice: Invoice) -> int:
 
 def payment_lines(invoice: Invoice) -> list[str]:
     if invoice.due_on is None:
-        return ["この料金は、次回の料金とあわせてご請求します。今回のお支払いは要りません。"]
+        return ["この料金は、次回の料金とあわせてご請求します。今回のお支払いはございません。"]
     if not invoice.to_pay:
         credit = (
             f"差引残額の{number(_not_asked(invoice))}円は、未払いの料金または次回以降のご請求に充てます。"
             "ご契約の終了後に残るときは、お返しします。"
         )
-        return ["今回のお支払いは要りません。", *([credit] if _not_asked(invoice) > 0 else [])]
+        return ["今回のお支払いはございません。", *([credit] if _not_asked(invoice) > 0 else [])]
     if entry := getattr(invoice, "statement_entry", None):
         which = (
             f"（{entry.statement.number}）" if entry.statement else f"（{day_text(entry.closes_on)}発行予定）"

@@ -7,6 +7,7 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor, save_with_history
+from billing.models import StatementEntry
 from contracts.models import Application, Contract, Customer, PaymentMethod, Repricing, Stop, Termination
 from contracts.operations.locks import lock_customers, locked, locked_with_point
 from contracts.operations.orders import Order
@@ -19,6 +20,7 @@ from notices.models import Kind
 from notices.outbox import drop_unsent, issue, particulars
 from notices.periods import delivery_days
 from workflows.consequences.step import follow_facts
+from workflows.money.statements import send_singly
 from workflows.prices.enrolment import is_affected
 from workflows.supply.applications import Sale, take_application
 from workflows.supply.endings import take_notice
@@ -58,6 +60,7 @@ def change_name(
     )
     if successor == before:
         raise Refusal(_("The contract is already this customer's."), field="customer_number")
+    send_singly(StatementEntry.objects.filter(invoice__contract=contract), today)  # to whom they were issued
     contract.customer, contract.bank_account, contract.card = successor, None, None
     contract.payment, contract.paperless = PaymentMethod.TRANSFER.value, False
     save_with_history(contract, actor, today)

@@ -1,5 +1,6 @@
 """How many times a slip was paid, from all of an agent's reports, in whatever order they came."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from datetime import date
 from typing import NamedTuple
@@ -28,8 +29,8 @@ def payments_in(
     A confirmation is the same payment as a quick report, if there is one. A cancellation takes a quick report
     back, and never a confirmation.
     """
-    open_quick, confirmed = sorted(quick), []
-    to_cancel, to_confirm = sorted(cancelled), sorted(final)
+    open_quick, confirmed = _distinct(quick), []
+    to_cancel, to_confirm = _distinct(cancelled), _distinct(final)
     for fit in _FITS:
         to_cancel = [row for row in to_cancel if not _take(open_quick, row, fit)]
         for row in list(to_confirm):
@@ -37,6 +38,18 @@ def payments_in(
                 confirmed.append(first)
                 to_confirm.remove(row)
     return sorted([*open_quick, *confirmed, *to_confirm])
+
+
+def _distinct(reports: Iterable[Report]) -> list[Report]:
+    """Leaves out a report without a time for each one of its day that has one, since it may be the same."""
+    rows = sorted(reports)
+    timed, kept = Counter(row.paid_on for row in rows if row.time), []
+    for row in rows:
+        if row.time or not timed[row.paid_on]:
+            kept.append(row)
+        else:
+            timed[row.paid_on] -= 1
+    return kept
 
 
 def _take(quick: list[Report], later: Report, fit: _Fit) -> Report | None:

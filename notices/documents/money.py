@@ -113,7 +113,7 @@ def resumed(facts: Particulars, day: date, article: str) -> Letter:
 
 
 def due_dates(facts: Particulars, debts: Sequence[Item], why: str, article: str) -> Letter:
-    dates = debts_block(debts, "お支払期日").model_copy(update={"text": why.splitlines(), "article": article})
+    dates = debts_block(debts, "お支払期日").model_copy(update={"text": [why], "article": article})
     return letter(
         Kind.DUE_DATES, facts, article, {"お支払期日": [dates], "お支払い": paying_blocks(facts, debts)}
     )
@@ -166,8 +166,12 @@ def debit_failed(facts: Particulars, debts: Sequence[Item]) -> Letter:
 def card_failed(
     facts: Particulars, debts: Sequence[Item], cause: CardFailure = "declined", retry_on: date | None = None
 ) -> Letter:
-    why = "\n".join(card_failure_text(facts, cause, retry_on))
-    return due_dates(facts, debts, why, facts.terms.due.article)
+    items = {
+        "お支払いの状況": [block("お支払いの状況", *card_failure_text(facts, cause, retry_on), style="key")],
+        "未払いの内容": [debts_block(debts)],
+        "お支払い": paying_blocks(facts, debts),
+    }
+    return letter(Kind.CARD_FAILED, facts, facts.terms.due.article, items)
 
 
 def assignment(facts: Particulars, debts: Sequence[Item], collector: str, article: str) -> Letter:

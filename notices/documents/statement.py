@@ -31,7 +31,7 @@ def cover(
         ],
         style="key",
     )
-    how = ["今回のお支払いは要りません。"]
+    how = ["今回のお支払いはございません。"]
     if statement.yen:
         how = instructions(way, statement.due_on, invoices[-1].issuer.data, has_slip=slip is not None)
     rows = [
@@ -50,7 +50,7 @@ def cover(
         columns=["ご使用場所", "請求書番号", "ご使用量", "請求額", "お支払額"],
         rows=[*rows, ["合計", "", f"{kwh} kWh", f"{billed}円", f"{number(statement.yen)}円"]],
         text=[
-            "お支払額は、ご入金や充当を差し引いた額です。",
+            "お支払額は、請求書の発行後の訂正やご入金、充当を差し引いた額です。",
             "この表紙は適格請求書ではありません。消費税額は、続く各請求書に記載しています。",
         ],
     )

@@ -46,6 +46,7 @@ class Kind(models.TextChoices):
     STOPPED = "stopped", _("Notice of a stop")
     RESUMED = "resumed", _("Notice of resumption")
     DUE_DATES = "due_dates", _("Notice of new due dates")
+    CARD_FAILED = "card_failed", _("Notice of a failed card payment")
     ASSIGNMENT = "assignment", _("Notice of assignment")
     DEFAULT_SHARED = "default_shared", _("Notice that a default was shared")
     CORRECTION = "correction", _("Corrected invoice")

@@ -4,6 +4,7 @@ import re
 from datetime import date
 
 from django.db.models import Exists, F, OuterRef, Q, QuerySet, Sum
+from django.db.models.functions import Coalesce
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext_lazy as _
@@ -71,10 +72,9 @@ def _paid(invoice: Invoice) -> tuple[int, date] | None:
     """What its recipient paid towards it and when, once nothing of it is open."""
     theirs = Q(credit__payment__customer=invoice.customer_id) | Q(credit__kind=Item.Kind.DEPOSIT)
     money = Allocation.objects.filter(theirs, debt__invoice=invoice)
+    paid_on = Coalesce("credit__payment__paid_on", "credit__arose_on")
     parts = [
-        (day, total)
-        for day, total in money.order_by().values_list("credit__arose_on").annotate(Sum("yen"))
-        if total
+        (day, total) for day, total in money.order_by().values_list(paid_on).annotate(Sum("yen")) if total
     ]
     if not parts or hasattr(invoice, "reversal") or payable(invoice.items.all()).exists():
         return None

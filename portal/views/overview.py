@@ -28,6 +28,7 @@ from portal.forms.changes import ChooseStatement
 from portal.models import Receipt
 from portal.privacy.disclosure import disclose
 from portal.views.actions import offered
+from portal.views.paying import open_bills
 from portal.visits import Visit, signed_in
 from workflows.money.cards.saving import check_can_save_card
 
@@ -50,6 +51,14 @@ def home(visit: Visit) -> HttpResponse:
         payees={(row.bank_code, row.branch_code, row.account_number): row for row in payees}.values(),
         payers=visit.customers.filter(pk__in=debts.values("contract__customer")),
         is_being_confirmed=unknown_charges().filter(customer__in=visit.customers, by_customer=False).exists(),
+        declined=[
+            (bill, _card_url(bill.debts[0].contract))
+            for customer in visit.customers.filter(
+                pk__in=debts.filter(failed_debits__gt=0).values("contract__customer")
+            )
+            for bill in open_bills(customer, visit.today)
+            if bill.was_declined and not bill.is_being_confirmed
+        ],
         without_card=_without_card(visit),
         threats=list(threats(visit)),
         questions=list(questions(visit)),

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.conf import settings
 from django.contrib import messages
-from django.db.models import Exists, OuterRef
+from django.db.models import Case, Exists, F, OuterRef, Subquery, When
 from django.http import Http404, HttpResponse, HttpResponseBase, QueryDict
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from billing.collecting import BILLED_FOR, COMING_BY, unknown_charges
-from billing.models import BankOrder, CardCharge, CardSetup, Debit, Item, Slip
+from billing.collecting import BILLED_FOR, COMING_BY, TO_CHARGE, unknown_charges
+from billing.models import BankOrder, CardCharge, CardSetup, Debit, Item, Slip, Statement
 from billing.operations.offered_ways import takes_cards
 from billing.slips import slip_for
 from contracts.models import Customer
@@ -34,11 +34,14 @@ _MOST_DEBTS = 5000
 
 @dataclass(frozen=True)
 class Bill:
-    """What is open of one invoice, or of one instalment of it."""
+    """What is open of one invoice or combined statement, or of one instalment."""
 
     debts: list[Item]
     due_on: date
     coming_by: Way | None  # it will be collected without the customer
+    statement: Statement | None
+    was_declined: bool
+    retry_on: date | None  # of the card
     is_with_bank: bool
     is_being_confirmed: bool
     takes_cards: bool
@@ -62,18 +65,25 @@ class _Payer(NamedTuple):
 
 
 def open_bills(customer: Customer, today: date) -> Iterator[Bill]:
+    declines = CardCharge.objects.filter(items=OuterRef("pk"), state=CardCharge.State.DECLINED).order_by(
+        "-pk"
+    )
     debts = open_debts(customer).annotate(
+        statement_id=F("invoice__statement_entry__statement"),
+        was_declined=Exists(declines),
+        retry_on=Case(When(TO_CHARGE, Subquery(declines.values("retry_on")[:1]))),
         way=BILLED_FOR,
         coming_by=COMING_BY,
         is_with_bank=Exists(Debit.objects.filter(items=OuterRef("pk"), order__state=BankOrder.State.OUT)),
         is_being_confirmed=Exists(unknown_charges().filter(items=OuterRef("pk"), by_customer=False)),
     )
 
-    def bill_of(debt: Item) -> tuple[date, int]:
-        return debt.due_on or today, debt.carried_to_id or debt.invoice_id or -debt.pk
+    def bill_of(debt: Any) -> tuple[date, int, int]:
+        invoice = debt.carried_to_id or debt.invoice_id or -debt.pk
+        return debt.due_on or today, debt.statement_id or 0, 0 if debt.statement_id else invoice
 
     rows = debts.select_related("invoice", "about", "contract__site").prefetch_related("contract__terms")
-    for (due_on, _invoice), group in groupby(sorted(rows, key=bill_of), key=bill_of):
+    for (due_on, statement, _invoice), group in groupby(sorted(rows, key=bill_of), key=bill_of):
         first, *rest = group
         own: list[Item] = [first, *rest]
         by_slip = not first.coming_by and (
@@ -84,9 +94,12 @@ def open_bills(customer: Customer, today: date) -> Iterator[Bill]:
             debts=own,
             due_on=due_on,
             coming_by=WAYS.get(first.coming_by),
+            statement=Statement.objects.get(pk=statement) if statement else None,
+            was_declined=first.was_declined,
+            retry_on=first.retry_on and max(first.retry_on, today),
             is_with_bank=first.is_with_bank,
             is_being_confirmed=first.is_being_confirmed,
-            takes_cards=takes_cards(first.contract.terms.rules),
+            takes_cards=all(takes_cards(debt.contract.terms.rules) for debt in own),
             slip=slip,
             lacks_slip=by_slip and slip is None,
         )

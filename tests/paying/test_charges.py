@@ -17,10 +17,11 @@ from office.tasks import follow_cards
 from tests.helpers.money import balance, bill, items, pay
 from tests.helpers.operations import day, fresh, on, reachable, read, told
 from tests.helpers.paying import BILL, CARD, billed
-from tests.helpers.portal import visitor
+from tests.helpers.portal import customer, visitor, words
 from tests.helpers.stripe import deliver
 from workflows.arrears.stops import order_stop, warn_of_stop
 from workflows.arrears.terminations import end_for_cause
+from workflows.succession import change_name
 
 NO_FUNDS = {"decline_code": "insufficient_funds"}
 
@@ -72,7 +73,7 @@ def test_without_an_answer_it_is_still_charged_just_once(stripe, daily, mishap, 
         stripe.forget_keys()
     daily(next_day, "2025-07-13")
     assert (stripe.charged, balance(home), items(home, "late_interest")) == ([BILL], 0, [])
-    assert not home.notices.filter(kind=Kind.DUE_DATES).exists()
+    assert not home.notices.filter(kind=Kind.CARD_FAILED).exists()
 
 
 def test_a_charge_that_never_arrived_is_not_sent_again_once_the_bill_is_paid(stripe, daily, time_machine):
@@ -114,31 +115,33 @@ def test_a_request_that_the_provider_refuses_is_not_the_customers_default(stripe
 def test_a_decline_is_told_with_a_link_tried_three_times_more_and_bears_interest(stripe, daily):
     home, stripe.declines["pm_old"] = billed("card"), NO_FUNDS
     daily("2025-07-08")
-    text = told(Kind.DUE_DATES)
+    text = told(Kind.CARD_FAILED)
     assert "2025年7月11日にもう一度決済します" in text
     assert f"http://testserver/my/contracts/{home.pk}/card/" in text
+    assert "We try your card again on July 11, 2025" in words(customer(home).get("/my/"))
     daily("2025-07-10", "2025-07-11", "2025-07-15", "2025-07-22", "2025-07-27")
     assert [row.tried_on.day for row in CardCharge.objects.order_by("pk")] == [8, 11, 15, 22]
-    assert home.notices.filter(kind=Kind.DUE_DATES).count() == 2
-    assert "もう一度" not in told(Kind.DUE_DATES)
+    assert home.notices.filter(kind=Kind.CARD_FAILED).count() == 2
+    assert home.notices.filter(kind=Kind.PAYMENT_REMINDER).count() == 1
+    assert "もう一度" not in told(Kind.CARD_FAILED)
     pay(home, "2025-07-28")
     assert items(home, "late_interest") == [19]  # (4,251 − 398 − (386 − 36)) × 10% × 20 / 365
 
 
 @pytest.mark.parametrize(
-    ("decline", "requests", "words"),
+    ("decline", "requests", "sentence"),
     [
         ({"advice_code": "do_not_try_again"}, 1, "ご登録がないため"),
         ({"decline_code": "stolen_card"}, 1, "ご登録がないため"),
         ({"code": "authentication_required"}, 2, "本人認証が必要なため"),
     ],
 )
-def test_some_declines_are_never_repeated(stripe, daily, decline, requests, words):
+def test_some_declines_are_never_repeated(stripe, daily, decline, requests, sentence):
     home, stripe.declines["pm_old"] = billed("card"), decline
     read(home, "2025-07-08", 100)
     daily("2025-07-08", "2025-07-20", "2025-08-07")
     assert (len(stripe.all("payment_intents")), states()) == (requests, ["declined"] * 2)
-    assert words in told(Kind.DUE_DATES)
+    assert sentence in told(Kind.CARD_FAILED)
 
 
 def test_an_unknown_result_is_no_ground_for_a_warning_a_stop_or_a_termination(stripe, daily):
@@ -196,3 +199,11 @@ def test_without_keys_nothing_is_charged_or_chased_and_staff_see_it(daily):
     daily("2025-07-20")
     assert (states(), home.notices.count(), QUEUES["cards"].rows(day("2025-07-20")).count()) == ([], 1, 1)
     assert visitor().post("/webhooks/cards/").status_code == 404
+
+
+def test_the_payment_stays_the_cardholders_if_the_contract_passes_on_meanwhile(stripe, daily):
+    home, stripe.mishaps = billed("card"), ["lose"]
+    daily("2025-07-08")
+    change_name(contract=home, person={"name": "後継 太郎"}, **on("2025-07-08"))
+    daily("2025-07-09")
+    assert (Payment.objects.get().customer.number, balance(home), stripe.charged) == ("C1", 0, [BILL])

@@ -10,7 +10,7 @@ from contracts.refusals import Refusal
 from notices.models import Kind
 from office.tasks import follow_cards
 from tests.helpers.money import balance, items, pay, stray
-from tests.helpers.operations import NOW, load, on, open_tasks, told
+from tests.helpers.operations import NOW, day, load, on, open_tasks, read, told
 from tests.helpers.paying import BILL, billed
 from tests.helpers.portal import visitor
 from tests.helpers.stripe import deliver
@@ -72,11 +72,27 @@ def test_a_chargeback_opens_the_debt_without_a_new_charge_and_winning_closes_it(
     dispute = stripe.dispute()
     deliver(visitor(), stripe.events[-1])
     assert (balance(charged), ledger(Account.PROVIDER), "chargeback" in open_tasks()) == (BILL, 0, True)
-    assert "取り消されたため" in told(Kind.DUE_DATES)
+    assert "取り消されたため" in told(Kind.CARD_FAILED)
     daily("2025-08-02")
     stripe.change(dispute, status="won")
     daily("2025-11-01")
     assert (stripe.charged, balance(charged), items(charged, "late_interest")) == ([BILL], 0, [])
+    assert Payment.objects.get(state="matched").paid_on == day("2025-07-08")
+
+
+def test_a_refund_that_was_paid_out_of_a_charged_back_payment_is_asked_for_and_not_charged(
+    charged, stripe, daily
+):
+    read(charged, "2025-06-08", 50)  # 1,373 + 1,240 + 199, which is 1,439 less
+    daily("2025-07-09")
+    refund_to_card(contract=charged, yen=1439, **on("2025-07-09"))
+    follow_cards()
+    stripe.dispute()
+    daily("2025-07-10")
+    assert "合計：金額 4,251円" in told(Kind.CARD_FAILED)
+    read(charged, "2025-07-08", 100)
+    daily("2025-07-11", "2025-08-12")
+    assert (stripe.charged, balance(charged)) == ([BILL, BILL], BILL)
 
 
 def test_a_refund_made_on_the_providers_site_opens_just_that_part(charged, stripe, daily):

@@ -100,6 +100,7 @@ def test_a_quick_report_clears_the_ground_and_its_withdrawal_brings_it_back():
     for _twice in range(2):
         report(code, "速報,2025/7/12,905")
         report(code, "確報,2025/7/12,09:05")
+    report(code, "速報,2025/7/12,")  # exported again, without times
     standing = Payment.objects.filter(state="matched")
     assert list(standing.values_list("paid_on", "yen", "method")) == [
         (day("2025-07-12"), invoice.to_pay, "store")

@@ -5,7 +5,7 @@ import io
 import pytest
 from pypdf import PdfReader
 
-from billing.models import Debit, Invoice, Item, Slip, Statement
+from billing.models import Debit, Invoice, Item, Slip, Statement, StatementEntry
 from billing.readings import NewReading, record_readings
 from contracts.models import Contract, Customer, PaymentMethod
 from contracts.refusals import Refusal
@@ -17,7 +17,9 @@ from tests.helpers.operations import NOW, SHEET_PLAN, UNDER, day, fresh, load, o
 from tests.helpers.paying import BILL, CARD
 from tests.helpers.portal import act, customer, words
 from workflows.money.debits import request_debits
+from workflows.money.debts import agree_due_dates, record_insolvency
 from workflows.money.statements import choose_statement
+from workflows.succession import change_name
 
 PERSON = {"name": "株式会社見本商店", "email": "keiri@mail.example", "address": "東京都見本町1"}
 
@@ -102,6 +104,7 @@ def test_it_is_one_charge_or_one_slip(stripe, daily, way):
     total, slips = [Statement.objects.get().yen], list(Slip.objects.values_list("yen", flat=True))
     assert (stripe.charged, slips) == ((total, []) if way == "card" else ([], total))
     assert ("バーコード番号" in told(Kind.STATEMENT)) == (way == "slip")
+    assert customer(sites[0]).get("/my/pay/").content.count(b'class="barcode"') == len(slips)
 
 
 def test_a_customer_chooses_it_and_ends_it_within_what_the_terms_allow(today_is):
@@ -114,3 +117,24 @@ def test_a_customer_chooses_it_and_ends_it_within_what_the_terms_allow(today_is)
     assert Customer.objects.get().statement_day == 15
     assert "each site gets its own" in act(client, fresh(first).customer, "statement", statement_day="")
     assert Customer.objects.get().statement_day is None
+
+
+@pytest.mark.parametrize("event", ["insolvency", "agreement", "successor"])
+def test_an_invoice_goes_singly_once_the_statement_would_be_untrue_of_it(daily, event):
+    neutral_indices(months=7)
+    first, second = site(1, **SHEET_PLAN), site(2, **SHEET_PLAN)
+    combine(first)
+    for each in (first, second):
+        read(each, "2025-06-08", 100)
+    daily("2025-06-08")
+    if event == "insolvency":
+        record_insolvency(customer=first.customer, since=day("2025-06-10"), **on("2025-06-10"))
+    elif event == "agreement":
+        agree_due_dates(contract=first, plan=[(day("2025-07-31"), None)], **on("2025-06-10"))
+    else:
+        change_name(contract=first, person={"name": "後継 太郎"}, **on("2025-06-10"))
+    daily("2025-06-11", "2025-06-20")
+    singly = Notice.objects.filter(
+        kind=Kind.INVOICE, customer__number="C1", issued_on__lte="2025-06-11"
+    ).count()
+    assert (singly, StatementEntry.objects.count()) == ((2, 0) if event == "insolvency" else (1, 1))

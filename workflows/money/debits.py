@@ -2,7 +2,7 @@
 
 import pickle
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date, timedelta
 from itertools import chain
 from typing import Any, NamedTuple
@@ -45,7 +45,6 @@ from contracts.pricing import PriceBook
 from contracts.refusals import Refusal, check_not_future
 from contracts.ways import WAYS
 from notices.documents import money
-from notices.documents.letters import Letter
 from notices.documents.particulars import Particulars, for_documents
 from notices.models import StaffTask
 from notices.outbox import issue
@@ -207,15 +206,26 @@ def failable(
 
 
 def note_failures(
-    debts: list[Item],
-    actor: Actor,
-    today: date,
-    tried_on: date = date.min,
-    *,
-    by_card: bool = False,
-    letter: Callable[[Particulars, Sequence[Item]], Letter] | None = None,
+    debts: list[Item], actor: Actor, today: date, tried_on: date = date.min, *, by_card: bool = False
 ) -> None:
-    """Marks these debts as having had a failed debit, and tells their customers.
+    """Marks these debts as having had a failed debit, and tells their customers."""
+    contracts, book = mark_failures(debts, actor, today, tried_on, by_card=by_card), PriceBook()
+    letter = money.card_failed if by_card else money.debit_failed
+    issue(
+        [
+            letter(Particulars.of_contract(contract, book, today), unpaid)
+            for contract, own in contracts.items()
+            if (unpaid := [debt for debt in own if debt.open_yen])
+        ],
+        actor,
+        today,
+    )
+
+
+def mark_failures(
+    debts: list[Item], actor: Actor, today: date, tried_on: date, *, by_card: bool
+) -> dict[Contract, list[Item]]:
+    """Marks these debts as having had a failed try, and returns them by contract.
 
     The failure is taken to be the customer's. Where the terms say so, the first one moves the due date.
     """
@@ -245,16 +255,7 @@ def note_failures(
         )
         for pk, own in by_contract.items()
     )
-    book, letter = PriceBook(), letter or (money.card_failed if by_card else money.debit_failed)
-    issue(
-        [
-            letter(Particulars.of_contract(contracts[pk], book, today), unpaid)
-            for pk, own in by_contract.items()
-            if (unpaid := [debt for debt in own if debt.open_yen])
-        ],
-        actor,
-        today,
-    )
+    return {contracts[pk]: own for pk, own in by_contract.items()}
 
 
 def _undo_later_failure(debt: Item, tried_on: date) -> bool:

@@ -30,11 +30,11 @@ class Payees:
         self._homes = _homes(customer_ids)
 
     def contract_for(self, customer_id: int, paid_on: date) -> int | None:
-        return self._homes.get(customer_id) or next(iter(self._held_on(customer_id, paid_on)), None)
+        return self._homes.get(customer_id) or next(iter(self.held_on(customer_id, paid_on)), None)
 
     def reach_passed_debts(self, customer_id: int, credit: Item, actor: Actor, today: date) -> None:
         """Gives the contracts that the payer held on its day the share that was theirs then."""
-        passed = self._held_on(customer_id, credit.arose_on)
+        passed = self.held_on(customer_id, credit.arose_on)
         if not passed.keys() - {credit.contract_id}:
             return
         own = Contract.objects.filter(customer=customer_id).values_list("pk", flat=True)
@@ -47,7 +47,8 @@ class Payees:
                 allocator.add(debt, position.items[credit_id], yen)
         allocator.write()
 
-    def _held_on(self, customer_id: int, day: date) -> dict[int, date]:
+    def held_on(self, customer_id: int, day: date) -> dict[int, date]:
+        """The contracts that the customer still held on a day, each with the day on which it passed on."""
         return {pk: until for pk, until in self._passed_on[customer_id].items() if day <= until}
 
 

@@ -51,7 +51,7 @@ class NewPayment:
     collected_late: bool = False  # its day was the retailer's choice, so it bears no interest
     meant_for: tuple[int, ...] = ()  # debts that it was collected for
     by_customer: bool = False  # by card, but on a day of the customer's own choice
-    as_of: date | None = None  # an earlier day from which it counts, for money that is booked anew
+    booked_on: date | None = None  # a later day for the ledger, for money that is booked anew
     confirmed: bool = False  # somebody has checked a day or a sum that looks wrong
 
 
@@ -294,9 +294,9 @@ def _row(new: NewPayment) -> Payment:
 
 
 def _credit(payment: Payment, contract_id: int, new: NewPayment | None = None) -> Item:
-    item = new_item(contract_id, Item.Kind.PAYMENT, -payment.yen, payment.paid_on)
+    item = new_item(contract_id, Item.Kind.PAYMENT, -payment.yen, (new and new.booked_on) or payment.paid_on)
     if new:
-        as_of = new.as_of != new.paid_on and new.as_of and str(new.as_of)
+        as_of = item.arose_on != new.paid_on and str(new.paid_on)
         working = {"for": list(new.meant_for), "by_customer": new.by_customer, "as_of": as_of}
         item.working = {key: value for key, value in working.items() if value}
         item.collected_late = new.collected_late

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from datetime import date
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Exists, F, OuterRef, QuerySet
 from django.utils.translation import gettext as _
 
 from audit.prepared import exists
 from audit.trail import Actor, event, save_with_history
 from billing.collecting import of_invoices
-from billing.models import Item, Statement, StatementEntry
-from billing.slips import slip_for
+from billing.models import Invoice, Item, Statement, StatementEntry
+from billing.slips import make_invoice_slips, slip_for
 from contracts.calendar import roll
 from contracts.models import Contract, Customer
 from contracts.operations.locks import lock_customers
@@ -60,8 +60,27 @@ def _waiting(today: date) -> QuerySet[StatementEntry]:
     return StatementEntry.objects.filter(statement=None, closes_on__lte=today)
 
 
+def _overtaken() -> QuerySet[StatementEntry]:
+    """Waiting invoices whose due date an agreement, an insolvency or a termination has moved."""
+    debts = Item.objects.filter(invoice=OuterRef("pk"), yen__gt=0, due_on__isnull=False)
+    return StatementEntry.objects.filter(Exists(debts.exclude(due_on=F("invoice__due_on"))), statement=None)
+
+
+def send_singly(entries: QuerySet[StatementEntry], today: date) -> None:
+    """Sends singly those of these invoices that wait for a statement. The caller holds the locks."""
+    invoices = list(Invoice.objects.filter(pk__in=entries.filter(statement=None)).order_by("pk"))
+    StatementEntry.objects.filter(pk__in=[row.pk for row in invoices]).delete()
+    standing = [row for row in invoices if not hasattr(row, "reversal")]
+    make_invoice_slips(standing)
+    send_invoices(standing, today)
+
+
 def make_statements(*, actor: Actor, today: date) -> None:
     """Makes the statements whose day has come, of the invoices that are ready. A held bill joins the next."""
+    if exists(_overtaken):
+        with transaction.atomic():
+            lock_customers(set(_overtaken().values_list("invoice__contract__customer", flat=True)))
+            send_singly(_overtaken(), today)
     if not exists(_waiting, today):
         return
     for customer_id in sorted(set(_waiting(today).values_list("invoice__customer", flat=True))):
@@ -71,18 +90,13 @@ def make_statements(*, actor: Actor, today: date) -> None:
 @transaction.atomic
 def _close(customer_id: int, actor: Actor, today: date) -> None:
     own = _waiting(today).filter(invoice__customer=customer_id)
-    locked_ids = lock_customers({customer_id, *own.values_list("invoice__contract__customer", flat=True)})
+    locked_ids = lock_customers([customer_id])
     follow_facts(locked_ids, actor, today)
+    own.filter(invoice__reversal__isnull=False).delete()
     related = ("site", "issuer", "contract__supply_point", "contract__bank_account", "contract__card")
     groups: dict[object, list[StatementEntry]] = defaultdict(list)
     for entry in own.select_related(*(f"invoice__{name}" for name in related)).defer("invoice__inputs"):
-        invoice = entry.invoice
-        # An invoice that was taken back, or whose site has passed to a successor, has no place on a cover.
-        if hasattr(invoice, "reversal") or invoice.contract.customer_id != customer_id:
-            entry.delete()
-            send_invoices([] if hasattr(invoice, "reversal") else [invoice], today)
-        else:
-            groups[_means(invoice.contract, invoice.payment)].append(entry)
+        groups[_means(entry.invoice.contract, entry.invoice.payment)].append(entry)
     for entries in groups.values():
         _make(entries, actor, today)
     follow_facts(locked_ids, actor, today)
@@ -97,7 +111,7 @@ def _make(entries: Sequence[StatementEntry], actor: Actor, today: date) -> None:
     for debt in debts:
         invoice = invoices[debt.carried_to_id or debt.invoice_id or 0]
         open_yen[invoice.pk] += debt.open_yen
-        if debt.due_on == debt.interest_after == invoice.due_on != due_on:  # no agreement has moved it
+        if debt.due_on == invoice.due_on != due_on:
             debt.move_dates(due_on, due_on, on=invoice.issued_on)
     Item.objects.bulk_update(debts, ["due_on", "interest_after", "former_dates"])
     statement = Statement.objects.create(

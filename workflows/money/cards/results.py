@@ -1,7 +1,7 @@
 """Booking what the provider says of a charge. Saying it twice, or late, changes nothing."""
 
+from collections import defaultdict
 from datetime import date, timedelta
-from functools import partial
 
 from django.db import transaction
 
@@ -14,8 +14,10 @@ from contracts.models import Card
 from contracts.operations.locks import lock_customers
 from notices.documents import money
 from notices.documents.paying import CardFailure
+from notices.outbox import issue, particulars
 from workflows.consequences.step import follow_facts
-from workflows.money.debits import note_failures
+from workflows.money.debits import mark_failures
+from workflows.money.payees import Payees
 from workflows.money.payments import NewPayment, record_payment
 
 RETRY_DAYS = (3, 4, 7)  # from each decline to the next try
@@ -56,12 +58,17 @@ def book_outcome(charge: CardCharge, outcome: Outcome, actor: Actor, today: date
 def book_money(charge: CardCharge, yen: int, booked_on: date, actor: Actor, today: date) -> Payment:
     """Records money of a charge as a payment, which counts from the charge's day."""
     debts = list(charge.items.select_related("contract__customer").order_by("due_on", "pk"))
-    owner = debts[0].contract.customer  # a successor, if the contract has passed on with its debts
+    owner, held = (
+        debts[0].contract.customer,
+        Payees([charge.customer_id]).held_on(charge.customer_id, booked_on),
+    )
+    if debts[0].contract_id in held:  # it passed to a successor only after the cardholder had paid
+        owner = charge.customer
     new = NewPayment(
         customer=owner,
         retailer_id=owner.retailer_id,
-        paid_on=booked_on,
-        as_of=charge.tried_on,
+        paid_on=charge.tried_on,
+        booked_on=booked_on,
         yen=yen,
         method=Payment.Method.CARD,
         reference=charge.reference,
@@ -83,10 +90,26 @@ def book_decline(
     charge.ask_at = None
     record_charge(charge, actor, today)
     debts = unpaid_on(charge.items.all(), charge.tried_on)
-    if is_first or retry_on is None or not all(debt.failed_debits for debt in debts):
-        letter = partial(money.card_failed, cause=cause, retry_on=retry_on)
-        note_failures(debts, actor, today, charge.tried_on, by_card=True, letter=letter)
+    untried = [debt for debt in debts if not debt.failed_debits]
+    mark_failures(untried, actor, today, charge.tried_on, by_card=True)
+    if is_first or untried or retry_on is None:
+        tell_of_failure(debts, cause, retry_on, actor, today)
     follow_facts([debt.contract_id for debt in debts], actor, today)
+
+
+def tell_of_failure(
+    debts: list[Item], cause: CardFailure, retry_on: date | None, actor: Actor, today: date
+) -> None:
+    """Sends one letter to each customer, however many sites the charge was for."""
+    by_customer: dict[int, list[Item]] = defaultdict(list)
+    for debt in debts:
+        by_customer[debt.contract.customer_id] += [debt] if debt.open_yen else []
+    letters = [
+        money.card_failed(particulars(own[0].contract, today), own, cause, retry_on)
+        for own in by_customer.values()
+        if own
+    ]
+    issue(letters, actor, today)
 
 
 @transaction.atomic
@@ -122,9 +145,10 @@ def record_charge(charge: CardCharge, actor: Actor, today: date, code: str = "",
 
 
 def _earlier_declines(charge: CardCharge) -> int:
-    debts = Item.objects.filter(card_charges=charge)
+    """How often its card was declined for the debt that has been tried least."""
     same_card = CardCharge.objects.filter(card__method_ref=charge.card.method_ref if charge.card else None)
-    return same_card.filter(items__in=debts, state=CardCharge.State.DECLINED).distinct().count()
+    declined = same_card.filter(state=CardCharge.State.DECLINED)
+    return min(declined.filter(items=debt).count() for debt in charge.items.all())
 
 
 def _next_try(charge: CardCharge, today: date) -> date | None:

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 from datetime import date
-from functools import partial
 
 from django.db import transaction
-from django.db.models import Q, Sum
+from django.db.models import Q, QuerySet, Sum
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
@@ -18,12 +17,11 @@ from billing.operations.second_person import check_second_person
 from contracts.models import Contract
 from contracts.operations.locks import locked_with_siblings
 from contracts.refusals import Refusal
-from notices.documents import money
 from notices.models import StaffTask
 from notices.staff_tasks import raise_once, task_for
 from workflows.consequences.step import follow_facts, follow_facts_of
-from workflows.money.cards.results import book_money, locked_charge, record_charge
-from workflows.money.debits import note_failures
+from workflows.money.cards.results import book_money, locked_charge, record_charge, tell_of_failure
+from workflows.money.debits import mark_failures
 from workflows.money.payments import check_yen, take_back
 from workflows.money.refunds import book_refund_cancelled, book_refund_paid, raise_refund, refundable
 
@@ -112,13 +110,23 @@ def _follow_kept(charge: CardCharge, actor: Actor, today: date) -> None:
     kept, old = max(charge.yen - taken, 0), charge.payment
     if kept == (old.yen if old else 0):
         return
+    owed = payable(Item.objects.filter(contract__customer__in=charge.items.values("contract__customer")))
+    before = dict(owed.values_list("pk", "open_yen"))
     # The new payment first, so that no debt seems unpaid in between.
     charge.payment = book_money(charge, kept, today, actor, today) if kept else None
     charge.save()
     if old and old.state != Payment.State.REVERSED:
         take_back(old, actor, today)
-    reopened = payable(charge.items.all())
-    letter = partial(money.card_failed, cause="taken_back")
-    note_failures(list(reopened.filter(UNTRIED)), actor, today, today, by_card=True, letter=letter)
-    reopened.update(reminded=False)
-    follow_facts(list(charge.items.values_list("contract", flat=True)), actor, today)
+    if reopened := [debt.pk for debt in owed.all() if debt.open_yen > before.get(debt.pk, 0)]:
+        _ask_again(charge, Item.objects.filter(pk__in=reopened), actor, today)
+
+
+def _ask_again(charge: CardCharge, debts: QuerySet[Item], actor: Actor, today: date) -> None:
+    """Tells the customer what is unpaid again. Tied to the charge, it is not charged again."""
+    charge.items.add(*debts)
+    # A refund that was paid out of this money would else wait for the next invoice, and go with its charge.
+    debts.filter(due_on=None, kind=Item.Kind.REFUND).update(due_on=today)
+    mark_failures(list(debts.filter(UNTRIED)), actor, today, today, by_card=True)
+    debts.update(reminded=False)
+    tell_of_failure(list(debts.all()), "taken_back", None, actor, today)
+    follow_facts(list(debts.values_list("contract", flat=True)), actor, today)
