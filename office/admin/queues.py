@@ -10,10 +10,11 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
+from billing.cards.provider import has_provider
 from billing.holds import CONFIRMABLE, TO_REVIEW, reason_for, what_correction_lacks
 from billing.models import HeldBill, Inheritance, Item, Payment, Reading
 from contracts.figures import yen
-from contracts.models import Application, GridRequest, PriceChange
+from contracts.models import Application, Card, GridRequest, PriceChange
 from notices.models import Deadline, PrintBatch, StaffTask
 from office.models import Approval, ImportedFile
 from workflows.money.cards.planning import due_by_card
@@ -91,6 +92,11 @@ def _held(row: HeldBill) -> Work:
     return Work(day, text, row.contract, adds=(ImportedFile, {}))
 
 
+def _overdue_by_card(today: date) -> QuerySet[Item]:
+    debts = due_by_card(today).filter(due_on__lt=today, failed_debits=0).order_by("due_on", "pk")
+    return debts if has_provider() or Card.objects.exists() else debts.none()  # it reads all overdue debts
+
+
 def _uncharged(debt: Item) -> Work:
     charge, text = debt.card_charges.order_by("pk").last(), f"{debt.contract}: {yen(debt.open_yen)}"
     if charge is None:
@@ -134,7 +140,7 @@ QUEUES = {
     ),
     "cards": Queue(
         _("Card bills that are overdue and not charged"),
-        lambda today: due_by_card(today).filter(due_on__lt=today, failed_debits=0).order_by("due_on", "pk"),
+        _overdue_by_card,
         _uncharged,
         (*_CONTRACT, "invoice", "about"),
     ),

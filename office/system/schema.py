@@ -19,6 +19,8 @@ _DESCRIBING = (
     migrations.AlterModelOptions,
     migrations.CreateModel,
 )
+# Migrations that only rewrite existing rows, and so do nothing in a new database.
+_REWRITING = (("billing", "0003_inherit_contracts"),)
 
 
 def is_behind() -> bool:
@@ -62,7 +64,7 @@ def _create_tables() -> None:
     for migration, _backwards in executor.migration_plan(graph.leaf_nodes(), clean_start=True):
         key = (migration.app_label, migration.name)
         is_ready = key not in applied and all(parent.key in applied for parent in graph.node_map[key].parents)
-        if is_ready and all(map(_only_describes, migration.operations)):
+        if is_ready and (key in _REWRITING or all(map(_only_describes, migration.operations))):
             migration.mutate_state(state, preserve=False)
             applied.add(key)
             described.append(migration)
