@@ -29,6 +29,10 @@ def try_main_job() -> None:
     yakkan("pdf", "EX-00000001")
     assert b"NotoSans" in Path("EX-00000001.pdf").read_bytes()
     assert not yakkan("verify").isascii()
+    yakkan("backup", "backup.tar.gz")
+    os.environ["YAKKAN_HOME"] += "-restored"
+    yakkan("restore", "backup.tar.gz")
+    assert ",100,4202,382," in yakkan("export", "invoices")
 
 
 def try_demo() -> None:

@@ -10,6 +10,7 @@ from django.utils import timezone
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from audit.addresses import AddressField
 from audit.guards import Guard, append_only
 from audit.quick import QuickModel
 
@@ -126,7 +127,7 @@ class PersonalDetails(Erasable):
     name_kana = models.CharField(_("name in kana"), max_length=200, blank=True)
     postal_code = models.CharField(_("postal code"), max_length=8, blank=True)
     address = models.CharField(_("address"), max_length=300, blank=True)
-    email = models.EmailField(_("e-mail"), blank=True)
+    email = AddressField(_("e-mail"), blank=True)
     phone = models.CharField(_("phone"), max_length=20, blank=True)
 
     class Meta:
@@ -165,3 +166,13 @@ class Seal(models.Model):
         moment = self.made_at.astimezone(UTC).isoformat()
         heading = [previous, self.number, moment, self.records, self.columns, self.ranges, self.last_id]
         return hashlib.sha256(json.dumps(heading).encode() + bytes(self.row_digests)).hexdigest()
+
+
+class MovedSeal(models.Model):
+    """Marks a seal that was made on SQLite, in a database that has since moved to PostgreSQL."""
+
+    seal = models.OneToOneField(Seal, models.PROTECT, primary_key=True)
+    packed = models.BinaryField()  # the text that its rows' JSON columns had there, compressed
+
+    def __str__(self) -> str:
+        return str(self.seal)

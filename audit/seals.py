@@ -49,9 +49,13 @@ def head() -> Seal | None:
 def row_digests(
     model: type[AppendOnly], columns: Sequence[str], rows: QuerySet[Any]
 ) -> list[tuple[int, bytes]]:
+    return digests_of(row_texts(model, columns, rows))
+
+
+def row_texts(model: type[AppendOnly], columns: Sequence[str], rows: QuerySet[Any]) -> list[tuple[int, str]]:
     with connection.cursor() as cursor:
         cursor.execute(*_texts(model, columns, rows).query.sql_with_params())
-        return _digests(cursor.fetchall())
+        return list(cursor.fetchall())
 
 
 def digests_within(
@@ -59,7 +63,7 @@ def digests_within(
 ) -> list[tuple[int, bytes]]:
     """The digests of the rows whose ids are in these ranges."""
     if span := only_span(ranges):
-        return _digests(fetch(_texts_between, *span, model=model, columns=tuple(columns)))
+        return digests_of(fetch(_texts_between, *span, model=model, columns=tuple(columns)))
     return [each for rows in within(model, ranges) for each in row_digests(model, columns, rows)]
 
 
@@ -76,7 +80,7 @@ def _texts_between(
     return _texts(model, columns, between(model, first, last))
 
 
-def _digests(texts: list[tuple[int, str]]) -> list[tuple[int, bytes]]:
+def digests_of(texts: list[tuple[int, str]]) -> list[tuple[int, bytes]]:
     return [(pk, hashlib.sha256(line.encode()).digest()[:DIGEST_BYTES]) for pk, line in texts]
 
 

@@ -2,8 +2,9 @@
 
 import os
 import secrets
+import sqlite3
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import SplitResult, unquote, urlsplit
@@ -18,6 +19,7 @@ _MAIL_SCHEMES = {
     **dict.fromkeys(("smtp+tls", "submission"), ("starttls", 587)),
     **dict.fromkeys(("smtps", "smtp+ssl"), ("ssl", 465)),
 }
+_MAILBOX_SCHEMES = {"imap": ("", 143), "imap+tls": ("starttls", 143), "imaps": ("ssl", 993)}
 
 
 def home_folder() -> Path:
@@ -44,6 +46,11 @@ def secret_key(home: Path) -> str:
 
 
 def database(home: Path) -> dict[str, Any]:
+    # Imports use SQLite for their own notes, whatever the database.
+    if sqlite3.sqlite_version_info < (3, 35):
+        raise ImproperlyConfigured(
+            f"Yakkan needs SQLite 3.35 or later, and Python has {sqlite3.sqlite_version}."
+        )
     if url := os.environ.get("DATABASE_URL"):
         if not url.startswith(("postgres://", "postgresql://")):
             raise ImproperlyConfigured("DATABASE_URL must start with postgresql://. Unset it to use SQLite.")
@@ -72,24 +79,34 @@ class MailServer:
     security: str = ""  # "starttls" or "ssl"
     user: str = ""
     password: str = field(default="", repr=False)
+    folder: str = ""  # of a mailbox
 
 
 def mail_server() -> MailServer | None:
-    if not (url := os.environ.get("EMAIL_URL")):
+    examples = "smtp://host:25, smtp+tls://user:password@host:587 or smtps://host:465"
+    return _server("EMAIL_URL", _MAIL_SCHEMES, examples)
+
+
+def bounce_mailbox() -> MailServer | None:
+    box = _server("YAKKAN_BOUNCE_URL", _MAILBOX_SCHEMES, "imaps://user:password@host/INBOX")
+    return box and replace(box, folder=box.folder or "INBOX")
+
+
+def _server(name: str, schemes: dict[str, tuple[str, int]], examples: str) -> MailServer | None:
+    if not (url := os.environ.get(name)):
         return None
     try:
         parts = urlsplit(url)
-        security, usual_port = _MAIL_SCHEMES[parts.scheme]
+        security, usual_port = schemes[parts.scheme]
         port = parts.port or usual_port
     except (KeyError, ValueError):
         parts = None
     if not (parts and parts.hostname) or parts.query:
-        raise ImproperlyConfigured(
-            "EMAIL_URL must be like smtp://host:25, smtp+tls://user:password@host:587 or smtps://host:465."
-        )
-    return MailServer(
-        parts.hostname, port, security, unquote(parts.username or ""), unquote(parts.password or "")
+        raise ImproperlyConfigured(f"{name} must be like {examples}.")
+    user, password, folder = (
+        unquote(each or "") for each in (parts.username, parts.password, parts.path[1:])
     )
+    return MailServer(parts.hostname, port, security, user, password, folder)
 
 
 def whole_number(name: str, *, default: int) -> int:

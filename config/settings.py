@@ -1,4 +1,5 @@
 import os
+import ssl
 from pathlib import Path
 
 import django_stubs_ext
@@ -25,6 +26,12 @@ YAKKAN_CYCLE_HOUR = 6
 # The demo's made-up customers never get real mail.
 YAKKAN_MAIL_SERVER = None if YAKKAN_IS_DEMO else environment.mail_server()
 YAKKAN_MAIL_FROM = os.environ.get("YAKKAN_MAIL_FROM", "")
+YAKKAN_BOUNCE_ADDRESS = os.environ.get("YAKKAN_BOUNCE_ADDRESS", "")
+YAKKAN_BOUNCE_MAILBOX = None if YAKKAN_IS_DEMO or YAKKAN_IS_SCRATCH else environment.bounce_mailbox()
+YAKKAN_FONT = Path(font) if (font := os.environ.get("YAKKAN_FONT")) else None
+if YAKKAN_FONT and not YAKKAN_FONT.is_file():
+    raise ImproperlyConfigured(f"YAKKAN_FONT ({YAKKAN_FONT}) is no file.")
+YAKKAN_PROXIES = environment.whole_number("YAKKAN_PROXIES", default=1)
 YAKKAN_HEADS = Path(path) if (path := os.environ.get("YAKKAN_HEADS")) else None
 YAKKAN_POST_DAYS = environment.whole_number("YAKKAN_POST_DAYS", default=3)
 
@@ -147,8 +154,24 @@ STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
 
 REDIS_URL = os.environ.get("REDIS_URL", "")
+# Without these, a Redis that hangs would hang its callers.
+_patience = {"socket_timeout": 5, "socket_connect_timeout": 5}
+_checked = (
+    {"ssl_cert_reqs": ssl.CERT_REQUIRED, "ssl_check_hostname": True}
+    if REDIS_URL.startswith("rediss:")
+    else {}
+)
 if REDIS_URL:
-    CACHES = {"default": {"BACKEND": "django.core.cache.backends.redis.RedisCache", "LOCATION": REDIS_URL}}
+    CACHES = {
+        "default": {
+            "BACKEND": "django.core.cache.backends.redis.RedisCache",
+            "LOCATION": REDIS_URL,
+            "OPTIONS": _patience | _checked,
+        }
+    }
+CELERY_BROKER_USE_SSL = _checked or False
+CELERY_BROKER_TRANSPORT_OPTIONS = _patience | {"max_retries": 0}
+CELERY_TASK_PUBLISH_RETRY_POLICY = {"max_retries": 1, "interval_start": 0}
 CELERY_BROKER_URL = REDIS_URL or "memory://localhost/"
 CELERY_TASK_ALWAYS_EAGER = not REDIS_URL
 CELERY_TASK_EAGER_PROPAGATES = True
@@ -163,6 +186,11 @@ YAKKAN_BEAT_SECONDS = environment.whole_number("YAKKAN_BEAT_SECONDS", default=30
 CELERY_BEAT_SCHEDULE = {
     "daily-cycle": {
         "task": "office.tasks.keep_cycle_going",
+        "schedule": YAKKAN_BEAT_SECONDS,
+        "options": {"expires": YAKKAN_BEAT_SECONDS},
+    },
+    "bounces": {
+        "task": "office.tasks.read_bounces",
         "schedule": YAKKAN_BEAT_SECONDS,
         "options": {"expires": YAKKAN_BEAT_SECONDS},
     },

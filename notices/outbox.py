@@ -21,8 +21,9 @@ from notices.documents.letters import Letter
 from notices.documents.particulars import Particulars, for_documents
 from notices.documents.wording import Wordings, compose
 from notices.models import Delivery, KeptText, Kind, Notice, StaffTask
-from notices.periods import COOLING_OFF_KINDS
+from notices.periods import COOLING_OFF_KINDS, GRAVE_KINDS
 from notices.staff_tasks import raise_tasks
+from notices.transport import is_rehearsal
 
 # Nothing follows from these, so one that cannot be delivered is no work for anyone.
 COURTESIES = (Kind.START_REMINDER, Kind.OPT_OUT_REMINDER, Kind.PAYMENT_REMINDER)
@@ -44,7 +45,15 @@ def issue(letters: Sequence[Letter], actor: Actor, today: date) -> list[Notice]:
     notices = [_notice(each, consents[each.facts.agreement.customer_id], wordings, today) for each in letters]
     create([notice.text for notice in notices if notice.text])
     create(notices)
-    queue([(notice, channel_for(notice, consents[notice.customer_id])) for notice in notices], today)
+    routed = [(notice, channel_for(notice, consents[notice.customer_id])) for notice in notices]
+    by_post_too = [
+        (notice, Delivery.Channel.POST)
+        for notice, channel in routed
+        if channel == Delivery.Channel.EMAIL
+        and needs_proof(notice)
+        and notice.customer.retailer.posts_warnings
+    ]
+    queue([*routed, *by_post_too], today)
     insert(
         notice_event("notice.issued", notice, actor, today, digest=notice.text and notice.text.digest)
         for notice in notices
@@ -77,6 +86,11 @@ def send_invoices(invoices: Sequence[Invoice], today: date) -> None:
     ]
     create(notices)
     queue([(notice, channel_for(notice, consents[notice.customer_id])) for notice in notices], today)
+
+
+def needs_proof(notice: Notice) -> bool:
+    """Whether its mail does not deliver it."""
+    return notice.kind in GRAVE_KINDS and not is_rehearsal()
 
 
 def channel_for(notice: Notice, consents: set[str]) -> Delivery.Channel:

@@ -16,6 +16,7 @@ from notices.documents.rendering import notices_pdf
 from notices.models import Delivery, KeptText, PrintBatch
 from notices.outbox import BILLS
 from notices.receipts import lock_for, record_outcomes
+from notices.staff_tasks import note_unprintable
 
 BATCH_SIZE = 500
 
@@ -42,6 +43,7 @@ def make_print_batch(*, invoices: bool = True, actor: Actor, today: date) -> Pri
     addressed = [(row.notice, row.notice.customer.details) for row in deliveries]
     pdf = KeptText.of(notices_pdf(addressed, today))
     pdf.save()
+    note_unprintable(addressed, today)
     batch = PrintBatch.objects.create(made_by=actor.name, letters=len(deliveries), pdf=pdf)
     for row in deliveries:
         row.print(batch, row.notice.customer.details)

@@ -21,9 +21,18 @@ from contracts.operations.renewal import extend_decline
 from contracts.refusals import Refusal, check_not_future
 from notices.deadlines import refresh_deadlines
 from notices.models import Delivery, Kind, Notice, StaffTask
-from notices.outbox import COURTESIES, channel_for, drop_unsent, notice_event, queue, undelivered_task
+from notices.outbox import (
+    COURTESIES,
+    channel_for,
+    drop_unsent,
+    needs_proof,
+    notice_event,
+    queue,
+    undelivered_task,
+)
 from notices.periods import BINDING_KINDS
 from notices.staff_tasks import raise_tasks
+from notices.transport import is_our_fault
 
 _POST_DAYS_ALLOWED = 10  # for printing and the post, before a reminder counts as late
 _OUTCOME = [
@@ -79,10 +88,7 @@ def record_outcomes(deliveries: Sequence[Delivery], actor: Actor, today: date) -
         for row in deliveries
         if row.state in (Delivery.State.BOUNCED, Delivery.State.FILED) and not row.notice.delivered_on
     ]
-    queue(
-        [(row.notice, Delivery.Channel.POST) for row in failed if row.channel == Delivery.Channel.EMAIL],
-        today,
-    )
+    post_instead([row.notice for row in failed if row.channel == Delivery.Channel.EMAIL], today)
     raise_tasks(
         [
             undelivered_task(row.notice, today)
@@ -112,6 +118,14 @@ def record_outcomes(deliveries: Sequence[Delivery], actor: Actor, today: date) -
             late = day_of(row.delivered_at) - day_of(row.notice.issued_at) - usual
             extend_decline(row.notice.subject_id or 0, late, actor, today)
     refresh_deadlines(contracts, today)
+
+
+def post_instead(notices: Sequence[Notice], today: date) -> None:
+    """Queues a letter for each of these notices that has none on its way."""
+    on_its_way = (Delivery.State.QUEUED, Delivery.State.PRINTED, Delivery.State.SENT)
+    letters = Delivery.objects.filter(notice__in=notices, channel=Delivery.Channel.POST, state__in=on_its_way)
+    posted = set(letters.values_list("notice", flat=True))
+    queue([(notice, Delivery.Channel.POST) for notice in notices if notice.pk not in posted], today)
 
 
 def check_received(notice: Notice, received_on: date, today: date) -> None:
@@ -150,11 +164,16 @@ def open_in_inbox(*, notice: Notice, actor: Actor, today: date) -> None:
         delivery.send(notice.issued_at)
     if delivery.state == Delivery.State.SENT:
         delivery.deliver(moment_on(today))
+        if needs_proof(notice):  # this is the proof, so no letter is needed
+            letters = notice.deliveries.filter(channel=Delivery.Channel.POST, state=Delivery.State.QUEUED)
+            letters.update(state=Delivery.State.DROPPED)
         record_outcomes([delivery], actor, today)
 
 
 def check_not_on_its_way(notice: Notice) -> None:
-    if notice.deliveries.filter(state__in=(Delivery.State.QUEUED, Delivery.State.PRINTED)).exists():
+    """Mail that the server keeps refusing does not count, so that staff can send a letter in its place."""
+    waiting = notice.deliveries.filter(state__in=(Delivery.State.QUEUED, Delivery.State.PRINTED))
+    if any(not is_our_fault(row.problem) for row in waiting):
         raise Refusal(_("This notice is already waiting to go out."))
 
 
@@ -168,6 +187,7 @@ def send_again(*, notice: Notice, on_paper: bool, actor: Actor, today: date) -> 
         channel = Delivery.Channel.POST
     if channel == Delivery.Channel.POST and not notice.customer.details.address:
         raise Refusal(_("The customer has no postal address."))
+    drop_unsent(Notice.objects.filter(pk=notice.pk))
     queue([(notice, channel)], today)
     StaffTask.objects.filter(notice=notice, kind=StaffTask.Kind.UNDELIVERED, done_on=None).update(
         done_on=today

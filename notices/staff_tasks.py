@@ -6,11 +6,13 @@ from datetime import date
 from django.db import transaction
 from django.utils.translation import gettext as _
 
+from audit.models import PersonalDetails
 from audit.trail import Actor, event
 from contracts.loading import rows_of
 from contracts.models import Contract
 from contracts.refusals import Refusal
-from notices.models import StaffTask
+from notices.models import Notice, StaffTask
+from notices.pdf import unprintable
 
 
 def task_for(
@@ -69,3 +71,13 @@ def finish_task(*, task: StaffTask, note: str, actor: Actor, today: date) -> Non
     task.done_on, task.note = today, note
     task.save()
     event("task.done", task, actor=actor, today=today, contract_id=task.contract_id, kind=task.kind).save()
+
+
+def note_unprintable(addressed: Iterable[tuple[Notice, PersonalDetails]], today: date) -> None:
+    """Raises a task, once, for a name or an address with a private-use character (外字) that no font has."""
+    for notice, details in addressed:
+        if signs := unprintable(details.name + details.address):
+            detail = " ".join(f"U+{ord(sign):04X}" for sign in sorted(signs))[:100]
+            same = {"kind": StaffTask.Kind.UNPRINTABLE, "customer_id": notice.customer_id, "detail": detail}
+            if not StaffTask.objects.filter(**same).exists():
+                StaffTask.objects.create(**same, contract_id=notice.contract_id, raised_on=today)

@@ -88,7 +88,9 @@ def _delivery_days(ids: RawSQL) -> QuerySet[Notice, Any]:
 
 
 def _presumed_days(ids: RawSQL) -> QuerySet[Delivery, Any]:
-    in_the_post = Delivery.objects.filter(state=Delivery.State.SENT, notice__in=_awaited(ids))
+    in_the_post = Delivery.objects.filter(
+        state=Delivery.State.SENT, presumed_on__isnull=False, notice__in=_awaited(ids)
+    )
     return in_the_post.values_list("notice__kind", "notice__subject_id", "presumed_on")
 
 

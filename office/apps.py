@@ -1,5 +1,6 @@
 from django.apps import AppConfig
 from django.contrib.admin import apps as admin_apps
+from django.db.backends.signals import connection_created
 from django.utils.translation import gettext_lazy as _
 
 
@@ -10,8 +11,10 @@ class OfficeConfig(AppConfig):
 
     def ready(self) -> None:
         from office.auditing.log.access import listen
+        from office.system.locks import mind_pooler
 
         listen()
+        connection_created.connect(mind_pooler)
 
 
 class BackOfficeConfig(admin_apps.SimpleAdminConfig):

@@ -3,10 +3,11 @@
 import gc
 import logging
 from collections.abc import Callable
-from datetime import date
+from datetime import date, datetime
 from functools import partial
 
 from django.conf import settings
+from django.contrib.sessions.models import Session
 from django.db import transaction
 from django.db.models import F, QuerySet
 from django.utils import timezone
@@ -42,6 +43,7 @@ from workflows.money.corrections import correct_marked_bills
 from workflows.money.settlements import finish_without_bills, open_settlements
 from workflows.money.statements import make_statements
 from workflows.repricings import settle_due_repricings, start_due_changes
+from workflows.returned_mail import poll_mailbox
 from workflows.upgrading import list_inheritances
 
 logger = logging.getLogger(__name__)
@@ -65,6 +67,7 @@ def complete_cycle(
     *,
     share: Callable[[list[int]], None] | None = None,
     share_charges: Callable[[int], None] | None = None,
+    mail_seconds: float = float("inf"),
 ) -> CycleRun:
     """Takes a run through every step of the daily cycle, and returns when it is finished.
 
@@ -74,6 +77,7 @@ def complete_cycle(
     actor, today = _actor(run), run.business_date
     list_inheritances(actor=actor, today=today)  # where the database was migrated without `init`
     # Deliveries come first, because what takes effect today depends on them.
+    poll_mailbox(actor=actor, today=today)
     _until_done(presume_delivered, run)
     _start(run)
     _until_done(settle_due_repricings, run)
@@ -98,11 +102,13 @@ def complete_cycle(
     make_statements(actor=actor, today=today)
     _until_done(remind_of_arrears, run)
     follow_shared_defaults(actor=actor, today=today)
-    sent = send_mail(actor=actor, today=today, hurry=True)
+    sent = send_mail(actor=actor, today=today, hurry=True, seconds=mail_seconds)
     # Last, so that a provider that is slow holds up no bill and no mail.
     if charge_due_cards(share=share_charges, actor=actor, today=today):
-        sent.delivered += send_mail(actor=actor, today=today).delivered
+        sent.delivered += send_mail(actor=actor, today=today, seconds=mail_seconds).delivered
     note_overdue(today)
+    if exists(_expired_sessions, timezone.now()):  # one may hold an application that was given up
+        _expired_sessions(timezone.now()).delete()
     run = _finish(run, sent.delivered)
     run.head = seal()
     run.save(update_fields=["head"])
@@ -206,6 +212,10 @@ def _plan(run: CycleRun) -> None:
         CycleChunk.objects.bulk_create(
             [CycleChunk(run=run, first_id=ids[0], last_id=ids[-1]) for ids in batches]
         )
+
+
+def _expired_sessions(now: datetime) -> QuerySet[Session]:
+    return Session.objects.filter(expire_date__lt=now)
 
 
 def _due(day: date) -> QuerySet[BillingAccount, int]:

@@ -2,13 +2,12 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from threading import BoundedSemaphore
 from typing import Any
 
 from celery import Task, shared_task
 from django.conf import settings
-from django.db import DatabaseError, InterfaceError, connection
 from django.db.models import Model, QuerySet
 from django.utils import translation
 from kombu.exceptions import OperationalError
@@ -22,16 +21,20 @@ from office import cycle, stored_forms
 from office.forms.operation import OperationForm
 from office.imports import uploads
 from office.models import CycleRun, ImportedFile, Job, Pulse
+from office.system.locks import alone
 from workflows.money.cards import rounds
+from workflows.returned_mail import poll_mailbox
 
 logger = logging.getLogger(__name__)
 
 _CARDS = Actor("cards", Channel.CYCLE)
 _MAILS_WITHOUT_WORKER = 50
-_DRIVER_LOCK = 0x59414B44
+_MAILER, _MAIL_SECONDS = Actor("mailer", Channel.CYCLE), 60
+_DRIVER_LOCK, _MAILER_LOCK = 0x59414B44, 0x59414B4D
 _CHARGES_FOR_A_WORKER, _MOST_CARD_WORKERS = 50, 8
 # Of the web server's threads, so many may wait for the card provider. The rest go on serving pages.
 _provider_turns = BoundedSemaphore(2)
+_mailing_turn = BoundedSemaphore(1)  # the same for the mail server, where there are no workers
 
 
 @shared_task
@@ -64,10 +67,20 @@ def bill_chunk(task: "Task[Any, None]", chunk_id: int) -> None:
 def send_mail() -> None:
     """Sends the waiting mail, and retries soon after an outage.
 
-    Beat starts it too, so mail outlasts the retries and the loss of Redis.
+    Beat starts it too, so mail outlasts the retries and the loss of Redis. One worker sends at a time, for a
+    minute, and then queues the rest behind the other tasks.
     """
-    if outage := _send_mail().outage:
-        raise Outage(outage)
+    with alone(_MAILER_LOCK) as is_free:
+        sent = _send_mail(seconds=_MAIL_SECONDS) if is_free else mail.Sent()
+    if sent.outage:
+        raise Outage(sent.outage)
+    if sent.has_more:
+        send_mail.delay()
+
+
+@shared_task
+def read_bounces() -> None:
+    poll_mailbox(actor=_MAILER, today=now_in_japan().date())
 
 
 @shared_task
@@ -99,8 +112,11 @@ def send_in_background() -> None:
             send_mail.delay()
         except OperationalError as error:
             logger.warning("Redis cannot be reached (%s); beat will send the mail.", error)
-    elif 0 < waiting <= _MAILS_WITHOUT_WORKER:
-        _send_mail()
+    elif 0 < waiting <= _MAILS_WITHOUT_WORKER and _mailing_turn.acquire(blocking=False):
+        try:
+            _send_mail(seconds=_MAIL_SECONDS, is_awaited=True)
+        finally:
+            _mailing_turn.release()
 
 
 @contextmanager
@@ -127,10 +143,11 @@ def follow_cards_in_background(row: rounds.Request | None = None) -> None:
     send_in_background()
 
 
-def complete_with_workers(run: CycleRun) -> CycleRun:
+def complete_with_workers(run: CycleRun, *, mail_seconds: float = float("inf")) -> CycleRun:
+    """Completes a run. Mail that has not gone after `mail_seconds` is left to the workers."""
     if not settings.REDIS_URL:
         return cycle.complete_cycle(run)
-    return cycle.complete_cycle(run, share=_share, share_charges=_share_charges)
+    return cycle.complete_cycle(run, share=_share, share_charges=_share_charges, mail_seconds=mail_seconds)
 
 
 def start_in_background(task: "Task[[int], None]", row: Model) -> None:
@@ -153,27 +170,10 @@ def start_job(records: str, operation: str, form: OperationForm, subject_ids: li
 
 
 def _drive(runs: QuerySet[CycleRun]) -> None:
-    """While another worker drives a run, these wait for the next beat."""
-    with _sole_driver() as is_free:
+    """While another worker drives a run, these wait. Else each beat would take up one more worker."""
+    with alone(_DRIVER_LOCK) as is_free:
         for run in runs.filter(finished_at=None).order_by("business_date", "pk") if is_free else ():
-            complete_with_workers(run)
-
-
-@contextmanager
-def _sole_driver() -> Iterator[bool]:
-    """Else each beat during a long run would take up one more worker. The lock dies with its connection."""
-    if connection.vendor != "postgresql":
-        yield True
-        return
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_try_advisory_lock(%s)", [_DRIVER_LOCK])
-        is_free = cursor.fetchone()[0]
-    try:
-        yield is_free
-    finally:
-        if is_free:
-            with suppress(DatabaseError, InterfaceError), connection.cursor() as cursor:
-                cursor.execute("SELECT pg_advisory_unlock(%s)", [_DRIVER_LOCK])
+            complete_with_workers(run, mail_seconds=_MAIL_SECONDS)
 
 
 def _share(chunk_ids: list[int]) -> None:
@@ -196,5 +196,5 @@ def _call_card_workers(count: int) -> None:
         logger.warning("Redis cannot be reached (%s); beat will take up the cards.", error)
 
 
-def _send_mail() -> mail.Sent:
-    return mail.send_mail(actor=Actor("mailer", Channel.CYCLE), today=now_in_japan().date())
+def _send_mail(*, seconds: float, is_awaited: bool = False) -> mail.Sent:
+    return mail.send_mail(actor=_MAILER, today=now_in_japan().date(), seconds=seconds, is_awaited=is_awaited)

@@ -1,6 +1,7 @@
 """Customers' logins. Nobody signs up: a login comes from an application or a first-access code."""
 
 from typing import Any
+from urllib.parse import urlsplit
 from uuid import uuid4
 
 from allauth.account.adapter import DefaultAccountAdapter
@@ -61,6 +62,8 @@ class AccountAdapter(DefaultAccountAdapter):  # type: ignore[misc]
 
     def send_mail(self, template_prefix: str, email: str, values: dict[str, Any]) -> None:
         if url := values.get("password_reset_url"):
+            # Behind a proxy, the request's own host may be the loopback address.
+            url = settings.YAKKAN_URL + urlsplit(url).path if settings.YAKKAN_URL else url
             text = [gettext("Open this address within an hour to choose a new password."), url]
         else:
             text = [

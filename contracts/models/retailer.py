@@ -121,6 +121,13 @@ class Retailer(Company):
         default=False,
         help_text=_("Where the terms allow it."),
     )
+    posts_warnings = models.BooleanField(
+        _("posts warnings and terminations that it also mails"),
+        default=True,
+        help_text=_(
+            "Otherwise such a notice counts only once the customer opens it, or staff record a proof."
+        ),
+    )
     approval_above = models.PositiveIntegerField(
         _("yen above which a second person must approve"),
         default=50_000,

@@ -1,6 +1,15 @@
 """The tables of notices, deliveries, deadlines and tasks."""
 
-from notices.models.notice import Curtailment, Delivery, KeptText, Kind, Notice, PrintBatch, Wording
+from notices.models.notice import (
+    Curtailment,
+    Delivery,
+    KeptText,
+    Kind,
+    Notice,
+    PrintBatch,
+    ReturnedMail,
+    Wording,
+)
 from notices.models.work import Deadline, StaffTask
 
 __all__ = [
@@ -11,6 +20,7 @@ __all__ = [
     "Kind",
     "Notice",
     "PrintBatch",
+    "ReturnedMail",
     "StaffTask",
     "Wording",
 ]

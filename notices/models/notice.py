@@ -248,3 +248,26 @@ class Curtailment(models.Model):
 
     def __str__(self) -> str:
         return f"{self.get_area_display()} {timezone.localtime(self.starts_at):%Y-%m-%d %H:%M}"
+
+
+class ReturnedMail(models.Model):
+    """A message that came back. Its text is kept only while it waits for staff."""
+
+    class Outcome(models.TextChoices):
+        FAILED = "failed", _("Bounced or returned")
+        DELAYED = "delayed", _("Still being tried")
+        UNCLEAR = "unclear", _("Not understood")
+        READ = "read", _("Dealt with by staff")
+
+    digest = models.CharField(max_length=64, unique=True)
+    read_on = models.DateField(_("received on"))
+    outcome = models.CharField(_("result"), max_length=10, choices=Outcome, db_index=True)
+    delivery = models.ForeignKey(Delivery, models.PROTECT, null=True, db_index=False)
+    excerpt = models.TextField(_("text"), blank=True)
+
+    class Meta:
+        verbose_name = _("returned mail")
+        verbose_name_plural = _("returned mail")
+
+    def __str__(self) -> str:
+        return f"{self.read_on} {self.get_outcome_display()}"

@@ -61,6 +61,8 @@ class StaffTask(models.Model):
     class Kind(models.TextChoices):
         DEADLINE = "deadline", _("A deadline is near")
         UNDELIVERED = "undelivered", _("A notice cannot be delivered: check the address and send it again")
+        MAIL_REFUSED = "mail_refused", _("The mail server refuses our mail: mend the sender, quota or relay")
+        UNPRINTABLE = "unprintable", _("A character prints as 〓: mend the name or address, or supply a font")
         PRICES_KEPT = "prices_kept", _("A change was not applied, for want of notice: announce it anew")
         RETURNED_LATE = "returned_late", _("A notice came back after it was acted on: review what followed")
         OBJECTION = "objection", _("The customer objects to the new terms, and keeps the old ones")

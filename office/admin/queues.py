@@ -15,7 +15,7 @@ from billing.holds import CONFIRMABLE, TO_REVIEW, reason_for, what_correction_la
 from billing.models import HeldBill, Inheritance, Item, Payment, Reading
 from contracts.figures import yen
 from contracts.models import Application, Card, GridRequest, PriceChange
-from notices.models import Deadline, PrintBatch, StaffTask
+from notices.models import Deadline, PrintBatch, ReturnedMail, StaffTask
 from office.models import Approval, ImportedFile
 from workflows.money.cards.planning import due_by_card
 from workflows.money.refunds import to_transfer
@@ -149,6 +149,12 @@ QUEUES = {
         lambda _today: _tasks().filter(kind=StaffTask.Kind.UNDELIVERED),
         lambda row: Work(row.raised_on, f"{row.notice}: {row.customer}", row.notice, "again"),
         _TASK,
+    ),
+    "returned": Queue(
+        _("Returned mail to read"),
+        lambda _today: ReturnedMail.objects.filter(outcome=ReturnedMail.Outcome.UNCLEAR).order_by("pk"),
+        lambda row: Work(row.read_on, " ".join(row.excerpt.split())[:120], row),
+        (),
     ),
     "stops": Queue(
         _("Stops that may be ordered"),

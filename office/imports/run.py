@@ -21,7 +21,17 @@ from office.auditing.log.lines import revision_notes
 from office.files import cells, limits
 from office.files.limits import Unreadable
 from office.files.tables import Record, Rows
-from office.imports import earlier_bills, existing_contracts, indices, money, payouts, slips, switches, usage
+from office.imports import (
+    bounces,
+    earlier_bills,
+    existing_contracts,
+    indices,
+    money,
+    payouts,
+    slips,
+    switches,
+    usage,
+)
 from office.imports.base import FileImporter, Importer, RowImporter
 from office.imports.keeping import keep_file, keep_report
 from office.imports.report import FileReport, Problem, Report
@@ -41,6 +51,7 @@ IMPORTERS: dict[str, type[Importer]] = {
     "slips": slips.SlipsImporter,
     "payouts": payouts.PayoutsImporter,
     "zengin": money.ZenginImporter,
+    "bounces": bounces.BouncesImporter,
     "jepx": indices.JepxImporter,
     "imbalance": indices.ImbalanceImporter,
     "surcharge": indices.SurchargeImporter,

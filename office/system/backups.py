@@ -7,6 +7,7 @@ import gzip
 import hashlib
 import json
 import os
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -28,10 +29,12 @@ from psycopg.conninfo import make_conninfo
 from audit.seals import head
 from contracts.models import Customer
 from contracts.refusals import Refusal
+from office.system.moving import move_in
 from office.system.schema import migrate, unknown_migrations
 
 _FORMAT = 1
 _MANIFEST, _DATABASE, _KEY = "manifest.json", "database", "secret-key"
+_MEMBER = re.compile(r"manifest\.json|database|secret-key|mail/[^/\\]+\.eml")
 
 
 def back_up(target: Path) -> None:
@@ -59,11 +62,7 @@ def back_up(target: Path) -> None:
             folder / "whole", "w:gz", compresslevel=1 if connection.vendor == "postgresql" else 6
         ) as archive:
             for member, path in {_MANIFEST: folder / _MANIFEST, **files}.items():
-                archive.add(
-                    path,
-                    member,
-                    filter=lambda entry: entry.replace(uid=0, gid=0, uname="", gname="", deep=False),
-                )
+                archive.add(path, member, filter=_without_owner)
         (folder / "whole").chmod(0o600)
         (folder / "whole").rename(target)
 
@@ -71,14 +70,14 @@ def back_up(target: Path) -> None:
 def restore(source: Path) -> dict[str, Any]:
     """Restores a backup into a database without customers, and returns the manifest.
 
-    The database is then brought up to this version.
+    The database is then brought up to this version. A backup of SQLite can go into PostgreSQL too.
     """
     if Customer._meta.db_table in connection.introspection.table_names() and Customer.objects.exists():
         raise Refusal(_("This database has customers. Restore into a new one."))
     with _naming(source), TemporaryDirectory(dir=settings.YAKKAN_HOME) as name:
         folder = Path(name)
         manifest = _unpack(source, folder)
-        _load(folder / _DATABASE)
+        (_load if manifest["database"] == connection.vendor else move_in)(folder / _DATABASE)
         for member in manifest["files"].keys() - {_DATABASE}:
             (settings.YAKKAN_HOME / member).parent.mkdir(exist_ok=True)
             (folder / member).replace(settings.YAKKAN_HOME / member)
@@ -94,7 +93,7 @@ def restore(source: Path) -> dict[str, Any]:
 def _unpack(source: Path, folder: Path) -> dict[str, Any]:
     try:
         with tarfile.open(source) as archive:
-            archive.extractall(folder, filter="data")
+            _extract(archive, folder)
         manifest: dict[str, Any] = json.loads((folder / _MANIFEST).read_text())
         found = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
         is_whole = all(_digest(found[member]) == digest for member, digest in manifest["files"].items())
@@ -110,12 +109,28 @@ def _unpack(source: Path, folder: Path) -> dict[str, Any]:
         raise Refusal(
             _("%(file)s is damaged, or is no backup that this version can read.") % {"file": source}
         )
-    if vendor != connection.vendor:
+    if vendor not in (connection.vendor, "sqlite"):
         values = {"theirs": vendor, "ours": connection.vendor}
         raise Refusal(
             _("The backup is of %(theirs)s, and this installation uses %(ours)s. See DATABASE_URL.") % values
         )
     return manifest
+
+
+def _without_owner(entry: tarfile.TarInfo) -> tarfile.TarInfo:
+    entry.uid, entry.gid, entry.uname, entry.gname = 0, 0, "", ""
+    return entry
+
+
+def _extract(archive: tarfile.TarFile, folder: Path) -> None:
+    """Takes only the plain files that a backup has. Python before 3.11.4 has no filter for that."""
+    for entry in archive:
+        if not (entry.isfile() and _MEMBER.fullmatch(entry.name) and (content := archive.extractfile(entry))):
+            raise ValueError(entry.name)
+        (path := folder / entry.name).parent.mkdir(exist_ok=True)
+        path.touch(0o600)
+        with path.open("wb") as out:
+            shutil.copyfileobj(content, out)
 
 
 def _dump(path: Path) -> None:

@@ -13,7 +13,7 @@ from audit.seals import head
 from billing.models import BillingAccount, Payment
 from contracts.clock import now_in_japan
 from contracts.models import Contract
-from notices.mail import waiting_mail
+from notices.mail import refused_mail, waiting_mail
 from notices.models import StaffTask
 from notices.post import waiting_for_print
 from office.models import CycleRun, Job, MonthTotal, Pulse
@@ -29,6 +29,8 @@ def checks() -> dict[str, bool]:
     try:
         finished = CycleRun.objects.filter(business_date__gte=due).exclude(finished_at=None)
         found = {"database": True, "cycle": finished.exists() or not Contract.objects.exists()}
+        if refused_mail().exists():
+            found["mail"] = False
         if settings.REDIS_URL:
             found["worker"] = Pulse.objects.filter(felt_at__gte=since).exists()
     except (DatabaseError, InterfaceError):
@@ -51,7 +53,7 @@ def metrics(request: HttpRequest) -> HttpResponse:
         return HttpResponse(status=401, headers={"WWW-Authenticate": "Bearer"})
     registry, found = CollectorRegistry(), checks()
     healthy = Gauge("yakkan_healthy", "Whether a check of /health passes", ["check"], registry=registry)
-    for name, passes in found.items():
+    for name, passes in ({"mail": True} | found).items():
         healthy.labels(name).set(passes)
     for name, meaning, value in _figures() if found["database"] else ():
         Gauge(f"yakkan_{name}", meaning, registry=registry).set(value)

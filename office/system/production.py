@@ -29,6 +29,8 @@ def _dangers() -> Iterator[str]:
         yield _("EMAIL_URL is not set, so no notice or code would be mailed.")
     elif mail.password and not mail.security and mail.host not in LOOPBACK:
         yield _("EMAIL_URL would send its password unencrypted. Use smtp+tls:// or smtps://.")
+    if (box := settings.YAKKAN_BOUNCE_MAILBOX) and not box.security and box.host not in LOOPBACK:
+        yield _("YAKKAN_BOUNCE_URL would send its password unencrypted. Use imaps://.")
     for path in (key_file, settings.YAKKAN_HOME / "yakkan.sqlite3"):
         is_open = (
             path.exists() and path.stat().st_mode & stat.S_IROTH and path.parent.stat().st_mode & stat.S_IXOTH

@@ -29,9 +29,11 @@ def is_behind() -> bool:
 
 def unknown_migrations() -> bool:
     """Whether a later version has upgraded this database."""
-    return any(
-        key[0] in _OUR_APPS for key in MigrationRecorder(connection).applied_migrations().keys() - _shipped()
-    )
+    return unknown_among(set(MigrationRecorder(connection).applied_migrations()))
+
+
+def unknown_among(applied: set[tuple[str, str]]) -> bool:
+    return any(app in _OUR_APPS for app, _name in applied - _shipped())
 
 
 def _shipped() -> set[tuple[str, str]]:

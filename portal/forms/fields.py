@@ -8,13 +8,13 @@ from typing import Any
 
 from django import forms
 from django.core.exceptions import ValidationError
-from django.core.validators import validate_email
 from django.utils.formats import localize
 from django.utils.text import capfirst
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
+from audit.addresses import unquoted, validate_address
 from billing.zengin.names import bank_kana, is_bank_kana
 from contracts.banks import names_of
 from contracts.clock import today_in_japan
@@ -86,8 +86,8 @@ def phone(text: str) -> str:
 
 
 def email(text: str) -> str:
-    value = cells.folded(text).lower()
-    validate_email(value)
+    value = unquoted(cells.folded(text).lower())
+    validate_address(value)
     return value
 
 

@@ -4,12 +4,14 @@ from allauth.account.forms import LoginForm, ResetPasswordForm
 from django import forms
 from django.contrib.auth.models import User
 
+from audit.addresses import unquoted, validate_address
 from office.files.cells import folded
 
 
 def _take_any_width(form: forms.Form, name: str) -> None:
+    form.fields[name].validators = [validate_address]
     if typed := form.data.get(name):
-        form.data = {key: form.data[key] for key in form.data} | {name: folded(typed)}
+        form.data = {key: form.data[key] for key in form.data} | {name: unquoted(folded(typed))}
 
 
 class SignIn(LoginForm):  # type: ignore[misc]

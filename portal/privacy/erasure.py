@@ -37,7 +37,7 @@ from contracts.models import (
 )
 from contracts.operations.locks import lock_customers
 from contracts.refusals import Refusal
-from notices.models import Delivery, KeptText, Kind, StaffTask
+from notices.models import Delivery, KeptText, Kind, ReturnedMail, StaffTask
 from office.models import Approval, FilePart, ImportedFile
 from portal.models import Access, AccessCode
 from portal.privacy.traces import events_of, ever_held, ids_in
@@ -144,6 +144,7 @@ def _erase_free_text(customer: Customer, events: QuerySet[Event]) -> None:
     Dispute.objects.filter(invoice__customer=customer).update(complaint="")
     StaffTask.objects.filter(customer=customer).update(note="")
     Delivery.objects.filter(notice__customer=customer).update(problem="")
+    ReturnedMail.objects.filter(delivery__notice__customer=customer).update(excerpt="")
     Delivery.objects.filter(notice__customer=customer, state=Delivery.State.QUEUED).update(
         state=Delivery.State.DROPPED
     )

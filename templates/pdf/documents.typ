@@ -7,6 +7,7 @@
 
 #set document(title: if parts.len() == 1 { title(parts.first()) } else { "郵送用の一括印刷" })
 #set text(font: "Noto Sans JP", size: 9pt, lang: "ja", cjk-latin-spacing: none, top-edge: 0.8em, bottom-edge: -0.1em)
+#show regex("\\p{Co}"): set text(font: sys.inputs.own_font, fallback: false) // 外字
 #set par(leading: 0.45em, spacing: 0.5em)
 
 #for part in parts {

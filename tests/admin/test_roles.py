@@ -24,7 +24,7 @@ from django.utils import timezone
 from audit.models import Event
 from billing.models import CardCharge, Dispute, ImbalanceMonth, Inheritance, Invoice, StandbyUse
 from contracts.models import Contract, Customer, GridRequest, Retailer, TermsEdition
-from notices.models import Curtailment, Deadline, Delivery
+from notices.models import Curtailment, Deadline, Delivery, ReturnedMail
 from notices.post import make_print_batch
 from office.auditing.log.words import title_of
 from office.demo.build import ACTOR, build_demo
@@ -43,7 +43,7 @@ from workflows.money.refunds import refund_credit
 pytestmark = [pytest.mark.django_db, pytest.mark.end_to_end, pytest.mark.xdist_group("demo")]
 
 LOOKING = "contract/as-it-stood contract/quote invoice/add"
-EVERYONES = f"{LOOKING} contract/note stafftask/done notice/* printbatch/*"
+EVERYONES = f"{LOOKING} contract/note stafftask/done returnedmail/* notice/* printbatch/*"
 MAY = {
     "clerk": f"""
         {EVERYONES} application/* gridrequest/* supplypoint/* access/* reading/add importedfile/*
@@ -137,6 +137,7 @@ def today(request, django_db_setup, django_db_blocker, tmp_path_factory):
         Curtailment.objects.create(area="tokyo", starts_at=now)
         pay(invoice.contract, str(today), 10**6)
         refund_credit(contract=invoice.contract, yen=1, bank_account=ACCOUNT, actor=ACTOR, today=today)
+        ReturnedMail.objects.create(digest="0", read_on=today, outcome="unclear")
         CardCharge.objects.create(customer=invoice.customer, yen=50, tried_on=today)
         ImportedFile.objects.create(kind="readings", name="a.csv", state="checked")
         ApiToken.objects.create(name="a", scopes=[], retailer=invoice.retailer)

@@ -15,7 +15,7 @@ from contracts.operations.parties import change_customer_details
 from contracts.refusals import Refusal
 from notices import mail
 from notices.mail import send_mail
-from notices.models import Delivery, Kind
+from notices.models import Delivery
 from notices.post import make_print_batch, record_posting
 from notices.receipts import open_in_inbox, send_again
 from office.auditing.verification import breaches
@@ -31,27 +31,10 @@ from tests.helpers.operations import (
     read,
     register,
 )
+from tests.helpers.smtp import leave, route
 from workflows.returned_notices import record_return
-from workflows.supply.endings import take_notice
 
 pytestmark = pytest.mark.both_databases
-
-
-@pytest.fixture
-def server(retailer, smtp, settings):
-    settings.YAKKAN_MAIL_SERVER = MailServer("127.0.0.1", smtp.port)
-    return smtp
-
-
-def leave(contract):
-    take_notice(
-        contract=contract, received_on=day("2025-06-01"), last_day=day("2025-12-31"), **on("2025-06-01")
-    )
-    return contract.notices.get(kind=Kind.ENDING)
-
-
-def route(notice):
-    return [(row.channel, row.state) for row in notice.deliveries.all()]
 
 
 def test_mail_is_delivered_once_and_kept_exactly(server):

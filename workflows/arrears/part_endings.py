@@ -26,7 +26,7 @@ from notices.documents.part_ending import part_ending
 from notices.documents.particulars import Particulars
 from notices.models import Kind, StaffTask
 from notices.outbox import drop_unsent, issue, particulars
-from notices.periods import delivery_days
+from notices.periods import proven_day
 from notices.staff_tasks import raise_tasks, task_for
 from workflows.arrears.warnings import check_debts_known, demanded, doubt_about_debts
 from workflows.consequences.warnings import ground_stands
@@ -136,7 +136,7 @@ def enact_part_endings(*, actor: Actor, today: date) -> None:
 def _enact(row: PartEnding, actor: Actor, today: date) -> None:
     contract = locked_with_siblings(row.contract)
     row = contract.part_endings.get(pk=row.pk)
-    delivered = delivery_days(Kind.PART_ENDING, [row.pk]).get(row.pk)
+    delivered = proven_day(Kind.PART_ENDING, row.pk)
     if row.state != PartEnding.State.GIVEN:
         return
     if not contract.supplies_on(today + ONE_DAY):

@@ -18,7 +18,7 @@ from contracts.terms.money import StopCause
 from notices.documents import money
 from notices.models import Kind, StaffTask
 from notices.outbox import issue, particulars
-from notices.periods import delivery_days
+from notices.periods import proven_day
 from workflows.arrears.warnings import check_debts_known, check_reviewed
 from workflows.consequences.requests import open_request
 from workflows.consequences.step import follow_facts_of
@@ -96,7 +96,7 @@ def orderable_stop(contract: Contract, today: date) -> Stop:
     check_supplying(contract, today)
     if not ground_stands(stop, today):
         raise Refusal(_("The debts that the warning named are no longer a ground."), article=stop.article)
-    delivered = delivery_days(Kind.STOP_WARNING, [stop.pk]).get(stop.pk)
+    delivered = proven_day(Kind.STOP_WARNING, stop.pk)
     if delivered is None:
         raise Refusal(
             _("The warning has not been delivered. Its %(days)d days count from delivery.")

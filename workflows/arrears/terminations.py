@@ -26,7 +26,7 @@ from notices.documents import letters, money
 from notices.documents.paying import paying_blocks
 from notices.models import Kind, StaffTask
 from notices.outbox import issue, particulars
-from notices.periods import delivery_days
+from notices.periods import proven_day
 from notices.staff_tasks import raise_tasks, task_for
 from workflows.arrears.warnings import check_debts_known, check_reviewed, demanded, doubt_about_debts
 from workflows.consequences.step import follow_facts_of
@@ -197,7 +197,7 @@ def _enact(notice: Termination, actor: Actor, today: date) -> None:
     contract = locked_with_siblings(notice.contract)
     follow_facts_of(contract, actor, today)
     notice = contract.terminations.get(pk=notice.pk)
-    delivered = delivery_days(Kind.TERMINATION, [notice.pk]).get(notice.pk)
+    delivered = proven_day(Kind.TERMINATION, notice.pk)
     if notice.state != Termination.State.GIVEN or notice.given_on > today:
         return
     # After downtime the end is not back-dated: until now the customer could put things right.

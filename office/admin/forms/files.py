@@ -27,6 +27,7 @@ KINDS = {
     "usage-xml": _("Confirmed usage (XML or its ZIP)"),
     "payments": _("payments"),
     "collections": _("Card and convenience-store collections"),
+    "bounces": _("Returned mail (.eml or mbox)"),
     "slips": _("Reports of store slips, by barcode"),
     "payouts": _("Payouts of providers and collectors"),
     "zengin": _("Zengin file: debit results or incoming transfers"),

@@ -10,6 +10,7 @@ from django.utils.translation import gettext as _
 
 from audit import seals
 from audit.models import AppendOnly, Event, Seal
+from audit.moved_seals import moved_digests
 from audit.prepared import exists, fetch
 from billing.models import InvoiceLine
 from office.auditing.sealing import kept_heads
@@ -41,7 +42,7 @@ def _chain() -> Iterator[str]:
     models = seals.sealed_models()
     covered: dict[str, seals.Ranges] = defaultdict(list)
     number, previous, events_sealed_at = 0, "", None
-    for seal in Seal.objects.order_by("number").iterator(20):
+    for seal in Seal.objects.select_related("movedseal").order_by("number").iterator(20):
         if seal.number != number + 1:
             yield _("Seal no. %(number)d was removed.") % {"number": number + 1}
         elif seal.digest != seal.digest_after(previous):
@@ -64,7 +65,10 @@ def _chain() -> Iterator[str]:
 
 def _records(model: type[AppendOnly], seal: Seal) -> Iterator[str]:
     sealed, size = bytes(seal.row_digests), seals.DIGEST_BYTES
-    found = dict(seals.digests_within(model, seal.columns, seal.ranges))
+    moved = getattr(seal, "movedseal", None)
+    found = dict(
+        moved_digests(model, moved) if moved else seals.digests_within(model, seal.columns, seal.ranges)
+    )
     ids = (pk for first, last in seal.ranges for pk in range(first, last + 1))
     for start, pk in zip(range(0, len(sealed), size), ids, strict=True):
         if pk not in found:

@@ -13,7 +13,7 @@ from office.system.backups import restore
 
 
 class Command(YakkanCommand):
-    help = "Restores a backup into a new database of the same kind, upgrades it and verifies it."
+    help = "Restores a backup into a new database, upgrades it and verifies it."
     needs_database = False
 
     def add_arguments(self, parser: CommandParser) -> None:
