@@ -7,21 +7,22 @@ from collections.abc import Callable, Iterator
 
 from benchmarks import cycle, prepared
 from benchmarks.imports import imports
-from benchmarks.mail import mail
 from benchmarks.million import million
+from benchmarks.month import month, month_with_pdfs
 from benchmarks.site import VENDORS
 from benchmarks.sizes import LARGE, USUAL, Sizes
 
 PARTS: dict[str, Callable[[Sizes], Iterator[bool]]] = {
+    "month": lambda sizes: month(VENDORS[-1], sizes),
+    "mail": lambda sizes: month_with_pdfs(VENDORS[-1], sizes),
     "imports": imports,
     "cycle": lambda sizes: (met for vendor in VENDORS for met in cycle.households(vendor, sizes)),
-    "unlike": lambda _sizes: cycle.unlike(VENDORS[-1]),
+    "unlike": cycle.unlike,
     "history": lambda sizes: cycle.history(VENDORS[-1], sizes),
     "high-voltage": lambda sizes: cycle.works(VENDORS[-1], sizes),
     "time-of-use": lambda sizes: cycle.time_of_use(VENDORS[-1], sizes),
     "debits": lambda sizes: cycle.debit_file(VENDORS[-1], sizes),
     "price-change": lambda sizes: cycle.price_change(VENDORS[-1], sizes),
-    "mail": lambda sizes: mail(VENDORS[-1], sizes),
     "million": lambda _sizes: million(),
 }
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date, timedelta
+from functools import cache
 from pathlib import Path
 from random import Random
 
@@ -57,8 +58,8 @@ def readings(path: Path, serials: range, read_on: date = READ_ON) -> Path:
 
 
 def unlike_readings(path: Path, serials: range) -> Path:
-    """No two are the same, so no remembered bill can be used."""
-    return write(path, "supply_point,read_on,kwh", (f"{point(n)},{READ_ON},{n + 1}" for n in serials))
+    """No two in an area are the same, so no remembered bill can be used."""
+    return write(path, "supply_point,read_on,kwh", (f"{point(n)},{READ_ON},{n // 3 + 1}" for n in serials))
 
 
 def load_figures(site: Site) -> None:
@@ -125,21 +126,33 @@ def _load_half_hours(site: Site, count: int, per_kwh: int) -> None:
 
 
 def usage_message(path: Path, count: int) -> Path:
-    random = Random(1)
+    """A month of half hours for each, at random but for their sum, which no two in an area share."""
+    random, days = Random(1), [FIRST_DAY + timedelta(offset) for offset in range((READ_ON - FIRST_DAY).days)]
     with path.open("w") as out:
         out.write("<SBD-MSG><JPMGRP><JPTRM><JP06401>202506</JP06401><JPM00010>\n")
         for serial in range(count):
+            kwh = 100 + serial // 3
+            values = random.choices(range(190 * kwh // (48 * len(days))), k=48 * len(days))  # in 0.01 kWh
+            each, rest = divmod(100 * kwh - sum(values), len(values))
+            values = [value + each + (at < rest) for at, value in enumerate(values)]
             out.write(f"<JPMR00010><JP06400>{point(serial)}</JP06400><JP06405>0</JP06405><JPM00013>\n")
-            for offset in range((READ_ON - FIRST_DAY).days):
-                slots = "".join(
-                    f"<JPMR00014><JP06219>{slot:02}</JP06219>"
-                    f"<JP06424>{random.randrange(300) / 100}</JP06424></JPMR00014>"
-                    for slot in range(1, 49)
-                )
+            for at, day in enumerate(days):
+                slots = "".join(map(_half_hour, range(1, 49), values[48 * at : 48 * at + 48]))
                 out.write(
-                    f"<JPMR00013><JP06423>{FIRST_DAY + timedelta(offset):%Y%m%d}</JP06423>"
-                    f"<JPM00014>{slots}</JPM00014></JPMR00013>\n"
+                    f"<JPMR00013><JP06423>{day:%Y%m%d}</JP06423><JPM00014>{slots}</JPM00014></JPMR00013>\n"
                 )
             out.write("</JPM00013></JPMR00010>\n")
         out.write("</JPM00010></JPTRM></JPMGRP></SBD-MSG>")
+    return path
+
+
+@cache
+def _half_hour(slot: int, hundredths: int) -> str:
+    return f"<JPMR00014><JP06219>{slot:02}</JP06219><JP06424>{max(hundredths, 0) / 100}</JP06424></JPMR00014>"
+
+
+def all_collected(path: Path, request: bytes) -> Path:
+    """The bank's result of a debit request. Its trailer repeats the count and the sum as collected."""
+    *records, trailer, end = request.splitlines()
+    path.write_bytes(b"\n".join([*records, trailer[:19] + trailer[1:19] + trailer[37:], end]))
     return path

@@ -38,7 +38,7 @@ def _against_yardsticks(vendor: str, count: int) -> Iterator[bool]:
     with site(vendor, before) as copy:
         floor = copy.call("benchmarks.yardsticks:floor", after.address)
     with site(vendor, before) as copy:
-        seconds, bills = copy.call("benchmarks.yardsticks:usual_way", after.address, 1)
+        seconds, bills = copy.call("benchmarks.yardsticks:usual_way", after.address)
     name, least = f"{vendor}, {count:,}", 10 if vendor == "postgresql" else None
     yield report(f"{name}: cycle / floor", run.seconds, floor, "s", most=_FLOOR_TARGETS[vendor])
     yield report(f"{name}: usual way / cycle", seconds * count / bills, run.seconds, "s", least=least)
@@ -50,13 +50,18 @@ def _quiet_day(own: Site, months_on: int = 0) -> float:
     return min(own.run("daily", "--date", billed_on + timedelta(days)).seconds for days in (1, 2))
 
 
-def unlike(vendor: str) -> Iterator[bool]:
-    count = _LEAST_FOR_YARDSTICKS
-    with site(vendor, prepared.with_households(vendor, count)) as before:
-        books.load_readings(before, books.unlike_readings(before.folder / "readings.csv", range(count)))
-        with site(vendor, before) as after:
-            run, floor = books.bill(after, count), before.call("benchmarks.yardsticks:floor", after.address)
-    yield report(f"{vendor}, {count:,} bills all unlike: cycle / floor", run.seconds, floor, "s")
+def unlike(sizes: Sizes) -> Iterator[bool]:
+    """On SQLite, when no two bills are the same."""
+    most, runs = sizes.unlike_households, []
+    for count in (most // 10, most):
+        with site("sqlite", prepared.with_households("sqlite", count)) as before:
+            books.load_readings(before, books.unlike_readings(before.folder / "readings.csv", range(count)))
+            with site("sqlite", before) as after:
+                runs.append(books.bill(after, count))
+                floor = before.call("benchmarks.yardsticks:floor", after.address)
+    name = f"sqlite, {most:,} bills all unlike"
+    yield report(f"{name}: cycle / floor", runs[1].seconds, floor, "s", most=_FLOOR_TARGETS["sqlite"])
+    yield report(f"{name}: memory / a tenth's", runs[1].megabytes, runs[0].megabytes, "MB", most=1.5)
 
 
 def history(vendor: str, sizes: Sizes) -> Iterator[bool]:

@@ -34,7 +34,11 @@ _CALLED = (
 class Run:
     seconds: float
     megabytes: float  # the peak; Linux only
-    output: str
+    raw: bytes
+
+    @property
+    def output(self) -> str:
+        return self.raw.decode(errors="replace")
 
 
 class Site:
@@ -55,7 +59,7 @@ class Site:
     def run(self, *arguments: object) -> Run:
         start = time.perf_counter()
         done = self._python(_MEASURED, *arguments)
-        return Run(time.perf_counter() - start, peak_in(done.stderr), done.stdout)
+        return Run(time.perf_counter() - start, peak_in(done.stderr.decode()), done.stdout)
 
     def call(self, function: str, *arguments: object) -> Any:
         """In a process of its own, with Django set up. Arguments and the result go as JSON."""
@@ -74,11 +78,11 @@ class Site:
         with psycopg.connect(self.address) as database:
             return int(next(database.execute("SELECT pg_database_size(current_database())"))[0])
 
-    def _python(self, script: str, *arguments: object) -> subprocess.CompletedProcess[str]:
+    def _python(self, script: str, *arguments: object) -> subprocess.CompletedProcess[bytes]:
         command = [sys.executable, "-c", script, *map(str, arguments)]
-        done = subprocess.run(command, env=self.environment, capture_output=True, text=True, errors="replace")
+        done = subprocess.run(command, env=self.environment, capture_output=True)
         if done.returncode:
-            raise RuntimeError(done.stdout[-2000:] + done.stderr[-4000:])
+            raise RuntimeError((done.stdout[-2000:] + done.stderr[-4000:]).decode(errors="replace"))
         return done
 
 

@@ -9,6 +9,8 @@ class Sizes:
     high_voltage_sites: int
     history_households: int
     history_months: int
+    month_households: int
+    unlike_households: int
     mails: int
     xml_points: int
 
@@ -18,7 +20,9 @@ USUAL = Sizes(
     high_voltage_sites=1_000,
     history_households=1_000,
     history_months=4,
-    mails=200,
+    month_households=4_000,
+    unlike_households=40_000,
+    mails=500,
     xml_points=500,
 )
 LARGE = Sizes(
@@ -26,6 +30,8 @@ LARGE = Sizes(
     high_voltage_sites=10_000,
     history_households=10_000,
     history_months=10,
-    mails=2_000,
+    month_households=8_000,
+    unlike_households=100_000,
+    mails=5_000,
     xml_points=2_000,
 )

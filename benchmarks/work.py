@@ -13,12 +13,12 @@ from django.contrib.auth.models import User
 from django.core.management import call_command
 from django.db import transaction
 from django.test import Client
-from lxml import etree
 
 from audit.models import Channel
 from audit.trail import Actor
 from benchmarks.books import FIRST_DAY, READ_ON
 from benchmarks.site import peak_in
+from benchmarks.yardsticks import parsing
 from billing.models import Reading
 from config.cli import tune_collector
 from contracts.models import Contract, Retailer, SupplyPoint
@@ -66,6 +66,10 @@ def page_milliseconds() -> dict[str, float]:
     return {name: statistics.median(each) for name, each in times.items()}
 
 
+def attach_pdfs() -> None:
+    Retailer.objects.update(attaches_invoices=True)
+
+
 def hand_over_cycle(day: str) -> int:
     run = request_cycle(
         day=date.fromisoformat(day), actor=Actor("benchmark", Channel.COMMAND), today=date.max
@@ -86,17 +90,12 @@ def import_seconds(readings: str, message: str) -> list[float]:
         days = {"first_day": FIRST_DAY, "read_on": READ_ON, "received_on": READ_ON}
         Reading.objects.bulk_create(Reading(supply_point_id=pk, kwh=Decimal(pk % 900), **days) for pk in ids)
 
-    def bare_pass() -> None:
-        """Parses each supply point, and reads none of its values."""
-        for _event, element in etree.iterparse(message, tag="JPMR00010"):
-            element.clear()
-
     tune_collector(for_files=True)
-    works: tuple[Callable[[], None], ...] = (
+    works: tuple[Callable[[], object], ...] = (
         partial(load, "readings", readings),
         bare_insert,
         partial(load, "usage-xml", message),
-        bare_pass,
+        partial(parsing, message),
     )
     best = [float("inf")] * len(works)
     for position, work in [*enumerate(works)] * 2:

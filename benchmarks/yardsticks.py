@@ -1,102 +1,110 @@
-"""Writing the very rows that a cycle wrote into a copy of the database from before it.
+"""The least that each kind of work could cost.
 
-The rows are read from the finished database, and only the writing is timed.
+Rows are read from a finished database and written into a copy from before. Only the writing is timed.
 """
 
 import json
+import pickle
+import smtplib
 import sqlite3
 import time
-from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import psycopg
+from django.apps import apps
 from django.db import connection, transaction
 from django.db.models import Max, Model
+from lxml import etree
 from psycopg.types.string import TextLoader
 
-from audit.models import Event, Seal
+from audit.models import Event
 from billing.models import BillingAccount, Invoice, InvoiceLine, Issuer, Item, LedgerEntry
 from notices.models import Delivery, Notice
 
-_ADDED: tuple[type[Model], ...] = (
-    Issuer,
-    Invoice,
-    InvoiceLine,
-    Item,
-    LedgerEntry,
-    Notice,
-    Delivery,
-    Event,
-    Seal,
-)
-_CHUNK = 1000
+_AT_ONCE, _SAMPLE = 10_000, 1000
 Rows = list[tuple[Any, ...]]
 
 
 def floor(finished: str) -> float:
-    """COPY or executemany, and one transaction for each thousand contracts."""
-    spent = 0.0
-    for added, accounts in _chunks(finished):
-        start = time.perf_counter()
-        with transaction.atomic(), connection.cursor() as cursor:
-            for model, rows in added:
+    """Every row that was added, by COPY or executemany, in one transaction."""
+    source, spent = _opened(finished), 0.0
+    accounts = list(source.execute(_select(BillingAccount, "true")))
+    with transaction.atomic(), connection.cursor() as cursor:
+        for model, after in _highest_ids().items():
+            added = source.execute(_select(model, f"id > {after}"))
+            while rows := added.fetchmany(_AT_ONCE):
+                start = time.perf_counter()
                 _write(cursor, model, rows)
-            _move_accounts(accounts)
-        spent += time.perf_counter() - start
-    return spent
-
-
-def usual_way(finished: str, chunks: int) -> tuple[float, int]:
-    """A `save()` for each row, as Django does it unasked. Returns these chunks' seconds and bills."""
-    spent, bills = 0.0, 0
-    for _number, (added, accounts) in zip(range(chunks), _chunks(finished), strict=False):
-        new = [_instance(model, row) for model, rows in added for row in rows]
-        moved = [_instance(BillingAccount, row) for row in accounts]
+                spent += time.perf_counter() - start
         start = time.perf_counter()
-        for row in new:
-            row.save(force_insert=True)
-        for row in moved:
-            row.save(force_update=True)
-        spent, bills = spent + time.perf_counter() - start, bills + len(moved)
-    return spent, bills
+        _move_accounts(accounts)
+    return spent + time.perf_counter() - start
+
+
+def usual_way(finished: str) -> tuple[float, int]:
+    """A `save()` for each row of the first bills, as is usual in Django. Returns the seconds and bills."""
+    source, before = _opened(finished), _highest_ids()
+    wanted: dict[type[Model], str] = {
+        Issuer: f"id > {before[Issuer]}",
+        Invoice: f"id <= {_SAMPLE}",
+        **dict.fromkeys((InvoiceLine, Item, LedgerEntry), f"invoice_id <= {_SAMPLE}"),
+        **{
+            each: f"id > {before[each]} AND id <= {before[each] + _SAMPLE}"
+            for each in (Notice, Delivery, Event)
+        },
+    }
+    new = [
+        _instance(each, row) for each, which in wanted.items() for row in source.execute(_select(each, which))
+    ]
+    accounts = source.execute(_select(BillingAccount, "true")).fetchmany(_SAMPLE)
+    moved, start = [_instance(BillingAccount, row) for row in accounts], time.perf_counter()
+    for row in new:
+        row.save(force_insert=True)
+    for row in moved:
+        row.save(force_update=True)
+    return time.perf_counter() - start, len(moved)
+
+
+def parsing(message: str) -> float:
+    """Parses each supply point of a usage message, and reads none of its values."""
+    start = time.perf_counter()
+    for _event, element in etree.iterparse(message, tag="JPMR00010"):
+        element.clear()
+    return time.perf_counter() - start
+
+
+def sending(pickled: str, port: int) -> float:
+    messages, start = pickle.loads(Path(pickled).read_bytes()), time.perf_counter()
+    with smtplib.SMTP("127.0.0.1", port) as server:
+        for message in messages:
+            server.sendmail("from@mail.example", ["to@mail.example"], message)
+    return time.perf_counter() - start
+
+
+def _opened(address: str) -> Any:
+    if connection.vendor == "sqlite":
+        return sqlite3.connect(address)
+    source = psycopg.connect(address)
+    source.adapters.register_loader("jsonb", TextLoader)
+    return source
+
+
+def _highest_ids() -> dict[type[Model], int]:
+    return {
+        model: model._default_manager.aggregate(last=Max("pk", default=0))["last"]
+        for model in apps.get_models(include_auto_created=True)
+        if model._meta.pk.column == "id" and not model._meta.proxy
+    }
 
 
 def _columns(model: type[Model]) -> str:
     return ", ".join(f'"{field.column}"' for field in model._meta.concrete_fields)
 
 
-def _chunks(finished: str) -> Iterator[tuple[list[tuple[type[Model], Rows]], Rows]]:
-    source: Any = sqlite3.connect(finished) if connection.vendor == "sqlite" else psycopg.connect(finished)
-    if connection.vendor != "sqlite":
-        source.adapters.register_loader("jsonb", TextLoader)
-
-    def rows_of(model: type[Model], after: int, until: int) -> Rows:
-        key = model._meta.pk.column
-        query = (
-            f"SELECT {_columns(model)} FROM {model._meta.db_table} WHERE {key} > {after} AND {key} <= {until}"
-        )
-        return list(source.execute(f"{query} ORDER BY {key}"))
-
-    def highest(model: type[Model], condition: str = "true") -> int:
-        query = f"SELECT max({model._meta.pk.column}) FROM {model._meta.db_table} WHERE {condition}"
-        return int(source.execute(query).fetchone()[0] or 0)
-
-    done = {model: model._default_manager.aggregate(last=Max("pk", default=0))["last"] for model in _ADDED}
-    contracts = highest(BillingAccount)
-    for first in range(0, contracts, _CHUNK):
-        until = {model: highest(model) for model in _ADDED}
-        if first + _CHUNK < contracts:  # the rest goes with the last chunk
-            until[Invoice], until[Seal] = done[Invoice] + _CHUNK, done[Seal]
-            until[Notice], until[Delivery], until[Event] = (
-                done[each] + _CHUNK for each in (Notice, Delivery, Event)
-            )
-            for model in (InvoiceLine, Item, LedgerEntry):
-                until[model] = highest(model, f"invoice_id = {until[Invoice]}")
-        yield (
-            [(model, rows_of(model, done[model], until[model])) for model in _ADDED],
-            rows_of(BillingAccount, first, first + _CHUNK),
-        )
-        done = until
+def _select(model: type[Model], condition: str) -> str:
+    table, key = model._meta.db_table, model._meta.pk.column
+    return f"SELECT {_columns(model)} FROM {table} WHERE {condition} ORDER BY {key}"
 
 
 def _write(cursor: Any, model: type[Model], rows: Rows) -> None:

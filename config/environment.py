@@ -1,6 +1,7 @@
 """What the settings take from the environment and from the home folder."""
 
 import os
+import re
 import secrets
 import sqlite3
 import tempfile
@@ -114,6 +115,14 @@ def whole_number(name: str, *, default: int) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise ImproperlyConfigured(f"{name} must be a whole number above 0, not {text!r}.")
     return int(text)
+
+
+def rate(name: str) -> float:
+    """So many a second. Zero where it is unset."""
+    text = os.environ.get(name, "")
+    if text and not (re.fullmatch(r"[0-9]+(\.[0-9]+)?", text) and float(text) >= 0.1):
+        raise ImproperlyConfigured(f"{name} must be a number a second, 0.1 or more, not {text!r}.")
+    return float(text or 0)
 
 
 def command_language() -> str:

@@ -26,6 +26,8 @@ YAKKAN_CYCLE_HOUR = 6
 # The demo's made-up customers never get real mail.
 YAKKAN_MAIL_SERVER = None if YAKKAN_IS_DEMO else environment.mail_server()
 YAKKAN_MAIL_FROM = os.environ.get("YAKKAN_MAIL_FROM", "")
+YAKKAN_MAIL_CONNECTIONS = environment.whole_number("YAKKAN_MAIL_CONNECTIONS", default=8)
+YAKKAN_MAIL_RATE = environment.rate("YAKKAN_MAIL_RATE")
 YAKKAN_BOUNCE_ADDRESS = os.environ.get("YAKKAN_BOUNCE_ADDRESS", "")
 YAKKAN_BOUNCE_MAILBOX = None if YAKKAN_IS_DEMO or YAKKAN_IS_SCRATCH else environment.bounce_mailbox()
 YAKKAN_FONT = Path(font) if (font := os.environ.get("YAKKAN_FONT")) else None

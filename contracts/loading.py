@@ -79,6 +79,18 @@ def load_pricing(contracts: Sequence[Contract]) -> None:
     attach(repricings, "old_terms", TermsEdition)
 
 
+def unload(contracts: Iterable[Contract]) -> None:
+    """Lets go of what was loaded for these contracts, so that its memory is free at once.
+
+    A contract and its account point to each other, as do a sheet and its prices.
+    """
+    for contract in contracts:
+        for version in contract.known.get("versions", ()):
+            vars(version.price_sheet or version).pop("_prefetched_objects_cache", None)
+        contract.known = {}
+        contract._state.fields_cache.clear()
+
+
 def load_schedules(points: Sequence[SupplyPoint]) -> None:
     dates = _by(_having(ReadingDate, "supply_point", among(point.pk for point in points)), "supply_point_id")
     for point in points:

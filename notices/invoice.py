@@ -47,7 +47,7 @@ def invoice_data(invoice: Invoice) -> dict[str, Any]:
         "payment": payment_lines(invoice),
         "due_heading": WAYS[invoice.payment].due_heading,
         "barcode": slip and barcode_data(slip.code),
-        "lines": [asdict(explain(line)) for line in invoice.lines.all()],
+        "lines": [asdict(explain(line)) for line in invoice.all_lines],
         "subtotal": number(invoice.amount - invoice.surcharge),
         "amount": number(invoice.amount),
         "to_pay": number(invoice.to_pay if invoice.due_on else invoice.total),
@@ -62,7 +62,7 @@ def invoice_data(invoice: Invoice) -> dict[str, Any]:
 def total_rows(invoice: Invoice) -> list[list[str]]:
     """The total and tax of the rate, what lies outside them, and the way to the sum to pay."""
     extras = [
-        (line.working["kind"], line.sen // 100) for line in invoice.lines.all() if line.kind == Kind.EXTRA
+        (line.working["kind"], line.sen // 100) for line in invoice.all_lines if line.kind == Kind.EXTRA
     ]
     taxable = invoice.amount + sum(yen for kind, yen in extras if kind in TAXABLE)
     corrections = sum(yen for kind, yen in extras if kind == Item.Kind.CORRECTION)

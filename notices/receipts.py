@@ -41,6 +41,7 @@ _OUTCOME = [
     "message",
     "batch",
     "problem",
+    "leased_until",
     "sent_at",
     "presumed_on",
     "delivered_at",
@@ -105,6 +106,7 @@ def record_outcomes(deliveries: Sequence[Delivery], actor: Actor, today: date) -
             by=row.channel,
             delivery=row.pk,
             delivered_on=row.notice.delivered_on,
+            **({"digest": row.message.digest} if row.message else {}),
         )
         for row in deliveries
     )
@@ -122,6 +124,8 @@ def record_outcomes(deliveries: Sequence[Delivery], actor: Actor, today: date) -
 
 def post_instead(notices: Sequence[Notice], today: date) -> None:
     """Queues a letter for each of these notices that has none on its way."""
+    if not notices:
+        return
     on_its_way = (Delivery.State.QUEUED, Delivery.State.PRINTED, Delivery.State.SENT)
     letters = Delivery.objects.filter(notice__in=notices, channel=Delivery.Channel.POST, state__in=on_its_way)
     posted = set(letters.values_list("notice", flat=True))

@@ -5,6 +5,8 @@ import smtplib
 import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from threading import Lock
+from time import monotonic, sleep
 from typing import Protocol
 
 from django.conf import settings
@@ -144,21 +146,42 @@ class _Server:
         return reply
 
 
+class Pace:
+    """Keeps several threads together to so many messages a second. Zero is no limit."""
+
+    def __init__(self, rate: float) -> None:
+        self._interval, self._next, self._lock = rate and 1 / rate, 0.0, Lock()
+
+    def wait(self) -> None:
+        if self._interval:
+            with self._lock:
+                sleep(max(self._next - monotonic(), 0))
+                self._next = monotonic() + self._interval
+
+
 @contextmanager
 def open_transport(*, is_awaited: bool = False) -> Iterator[Transport]:
     """`is_awaited` is for a web request, which gives up on a slow server within seconds."""
+    with open_transports(1, is_awaited=is_awaited) as (transport,):
+        yield transport
+
+
+@contextmanager
+def open_transports(count: int, *, is_awaited: bool = False) -> Iterator[list[Transport]]:
+    """The first is connected now, and the others when they are first used."""
     if settings.YAKKAN_MAIL_SERVER is None:
-        yield _Folder()
+        yield [_Folder()]
         return
-    server = _Server(is_awaited=is_awaited)
+    servers = [_Server(is_awaited=is_awaited) for _each in range(count)]
     try:
         try:
-            server.connect()
+            servers[0].connect()
         except OSError as error:
             raise _outage(error) from None
-        yield server
+        yield list(servers)
     finally:
-        server.close()
+        for server in servers:
+            server.close()
 
 
 def _timed_out(error: OSError) -> bool:

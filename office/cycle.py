@@ -1,6 +1,5 @@
 """The daily cycle. Every step can run twice, and in several processes at once."""
 
-import gc
 import logging
 from collections.abc import Callable
 from datetime import date, datetime
@@ -21,6 +20,7 @@ from billing.invoicing import bill_contracts
 from billing.models import BillingAccount
 from billing.publishing import publish_adjustments
 from contracts.chunks import chunked
+from contracts.loading import unload
 from contracts.operations.renewal import open_terms
 from contracts.operations.supply import end_due_contracts, start_due_contracts
 from contracts.refusals import Refusal
@@ -47,8 +47,6 @@ from workflows.returned_mail import poll_mailbox
 from workflows.upgrading import list_inheritances
 
 logger = logging.getLogger(__name__)
-
-_LARGE_BILLS_WORTH_COLLECTING = 10
 
 
 def request_cycle(*, day: date, actor: Actor, today: date) -> CycleRun:
@@ -119,20 +117,14 @@ def complete_cycle(
     return run
 
 
+@transaction.atomic
 def bill_chunk(chunk_id: int, *, worker: str, wait: bool = False) -> None:
     """Bills one chunk of a run.
 
     Does nothing if the chunk is done, or (without `wait`) is in another process's hands.
     """
-    if _bill_chunk(chunk_id, worker, wait) >= _LARGE_BILLS_WORTH_COLLECTING:
-        gc.collect()  # the collector counts objects and not bytes, so it would let these large bills pile up
-
-
-@transaction.atomic
-def _bill_chunk(chunk_id: int, worker: str, wait: bool) -> int:
-    """Bills the chunk, and returns how many of its bills were on measured demand."""
     if not (found := fetch(_locked_chunk, chunk_id, wait=wait)):
-        return 0
+        return
     (chunk,) = found
     day = chunk.run.business_date
     due = fetch(
@@ -146,7 +138,7 @@ def _bill_chunk(chunk_id: int, worker: str, wait: bool) -> int:
     chunk.invoices, chunk.yen = len(billed.issued), sum(invoice.total for invoice, _draft in billed.issued)
     chunk.held, chunk.done_by = billed.held, worker[:100]
     chunk.save()
-    return sum(invoice.max_kw is not None for invoice, _draft in billed.issued)
+    unload(draft.contract for _invoice, draft in billed.issued)
 
 
 def _locked_chunk(chunk_id: int, *, wait: bool) -> QuerySet[CycleChunk]:

@@ -62,7 +62,7 @@ def change_name(
         raise Refusal(_("The contract is already this customer's."), field="customer_number")
     send_singly(StatementEntry.objects.filter(invoice__contract=contract), today)  # to whom they were issued
     contract.customer, contract.bank_account, contract.card = successor, None, None
-    contract.payment, contract.paperless = PaymentMethod.TRANSFER.value, False
+    contract.payment, contract.paperless, contract.attaches_pdf = PaymentMethod.TRANSFER.value, False, None
     save_with_history(contract, actor, today)
     contract_event(
         "contract.name_changed", contract, actor, today, article, before=before.pk, after=successor.pk

@@ -1,5 +1,6 @@
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from typing import Self
 
 from django.db import models
@@ -100,6 +101,10 @@ class Invoice(AppendOnly):
             "site digest": PersonalDetails.digest_of("site"),
             "lines": models.Subquery(lines.values(count=models.Func("position", function="count"))),
         }
+
+    @cached_property
+    def all_lines(self) -> "list[InvoiceLine]":
+        return list(self.lines.all())
 
     @property
     def payable_by(self) -> date | None:

@@ -93,7 +93,14 @@ def new_order(
     today: date,
 ) -> BankOrder:
     """Saves an order to the bank for these debits or refunds, with the lines of its file."""
-    order = BankOrder(
+    order = open_order(kind, retailer, day, today)
+    fill_order(order, rows, actor, today)
+    return order
+
+
+def open_order(kind: BankOrder.Kind, retailer: Retailer, day: date, today: date) -> BankOrder:
+    """Saves an empty order, so that its records can point to it while `fill_order` writes its file."""
+    return BankOrder.objects.create(
         kind=kind.value,
         retailer=retailer,
         bank_day=day,
@@ -101,19 +108,21 @@ def new_order(
         made_on=today,
         count=0,
         yen=0,
+        packed=b"",
     )
 
+
+def fill_order(order: BankOrder, rows: Iterable[writing.Values], actor: Actor, today: date) -> None:
     def counted() -> Iterator[writing.Values]:
         for row in rows:
             order.count, order.yen = order.count + 1, order.yen + int(row["yen"])
             yield row
 
+    lines = group_for(BankOrder.Kind(order.kind), order.retailer, order.bank_day, counted())
     packer = zlib.compressobj()
-    pieces = filter(None, map(packer.compress, group_for(kind, retailer, day, counted())))
-    order.packed = b"".join(pieces) + packer.flush()
+    order.packed = b"".join(filter(None, map(packer.compress, lines))) + packer.flush()
     order.save()
     record_order(order, actor, today)
-    return order
 
 
 def record_order(order: BankOrder, actor: Actor, today: date) -> None:

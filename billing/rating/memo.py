@@ -11,7 +11,7 @@ from billing.rating.lines import Bill
 from billing.rating.snapshot import facts_text, inputs_of
 from contracts.terms.schema import Terms
 
-_KEPT = 8000
+_KEPT = 2000  # of about 12 kB each
 
 
 class Rated(NamedTuple):

@@ -13,6 +13,7 @@ from audit.quick import QuickModel
 from contracts.fields import ExactField, MonthField, StateField
 from contracts.grid import Voltage
 from contracts.models.customer import BankAccount, Card, Customer, SupplyPoint
+from contracts.models.retailer import Retailer
 from contracts.models.tariff import PriceSheet, TermsEdition
 from contracts.ways import WAYS, PaymentMethod, Way
 
@@ -117,6 +118,7 @@ class Contract(FSMModelMixin, Agreement):
     first_day = models.DateField(_("first day"), null=True, blank=True)  # unknown until a switch is confirmed
     last_day = models.DateField(_("last day"), null=True, blank=True)
     free_of_charge = models.BooleanField(_("free of charge after cooling-off"), default=False)
+    attaches_pdf = models.BooleanField(_("PDF with a mailed invoice"), null=True, blank=True)  # if they chose
     history = HistoricalRecords()
     known: Mapping[str, Sequence[Any]] = {}  # related rows by name, from `contracts.loading`
 
@@ -141,6 +143,11 @@ class Contract(FSMModelMixin, Agreement):
 
     def __str__(self) -> str:
         return f"{self.customer} / {self.supply_point}"
+
+    def gets_pdf(self, retailer: Retailer) -> bool:
+        """Whether an invoice's mail has its PDF attached."""
+        is_usual = retailer.attaches_invoices or self.voltage != Voltage.LOW
+        return is_usual if self.attaches_pdf is None else self.attaches_pdf
 
     @classmethod
     def database_guards(cls) -> list[Guard]:

@@ -121,6 +121,11 @@ class Retailer(Company):
         default=False,
         help_text=_("Where the terms allow it."),
     )
+    attaches_invoices = models.BooleanField(
+        _("attaches the PDF to every mailed invoice"),
+        default=False,
+        help_text=_("Otherwise only at high voltage, with a store slip, and for those who ask."),
+    )
     posts_warnings = models.BooleanField(
         _("posts warnings and terminations that it also mails"),
         default=True,

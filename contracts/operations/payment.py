@@ -56,6 +56,18 @@ def change_payment(
     ).save()
 
 
+@transaction.atomic
+def choose_attachment(*, contract: Contract, attaches_pdf: bool | None, actor: Actor, today: date) -> None:
+    """Records whether the customer wants the PDF with mailed invoices. None leaves it to the retailer."""
+    contract = locked(contract)
+    if contract.attaches_pdf != attaches_pdf:
+        contract.attaches_pdf = attaches_pdf
+        save_with_history(contract, actor, today)
+        contract_event(
+            "contract.payment_changed", contract, actor, today, "", attaches_pdf=attaches_pdf
+        ).save()
+
+
 def pay_like(*, contract: Contract, model: Contract, actor: Actor, today: date) -> None:
     """Has a contract paid as another of the customer's is, from the same account or card.
 

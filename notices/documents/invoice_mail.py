@@ -4,7 +4,7 @@ from django.utils import translation
 
 from billing.models import Invoice
 from billing.slips import slip_of
-from billing.wording import explain
+from billing.wording import Explained, explain
 from contracts.figures import number
 from notices.documents.blocks import Items, block, day_text
 from notices.documents.paying import slip_block
@@ -18,18 +18,18 @@ def invoice_items(invoice: Invoice) -> Items:
     if period:
         rows += [
             ["ご使用期間", f"{day_text(period.start)}〜{day_text(period.last_day)}"],
+            ["料金プラン", invoice.plan_name["ja"]],
             ["ご使用量", f"{number(invoice.kwh)} kWh"],
         ]
     rows += [
         ["請求書番号", invoice.number],
+        ["発行日", day_text(invoice.issued_on)],
         ["お客さま番号", invoice.customer.number],
         ["供給地点特定番号", invoice.contract.supply_point.number],
         ["発行者", f"{issuer['legal_name']}（登録番号 {issuer['invoice_registration']}）"],
     ]
-    lines = [explain(line) for line in invoice.lines.all()]
-    parts = [
-        [line.label, f"{line.amount}円" + (f"（{line.article}）" if line.article else "")] for line in lines
-    ]
+    lines = [explain(line) for line in invoice.all_lines]
+    parts = [[line.label, f"{line.amount}円{_working(line)}"] for line in lines]
     notes = [f"{line.label}：{line.formula} {''.join(line.notes)}" for line in lines if line.is_extra]
     slip = slip_of(invoice)
     paying = block("お支払い", *payment_lines(invoice), article=invoice.terms.rules.due.article)
@@ -40,3 +40,9 @@ def invoice_items(invoice: Invoice) -> Items:
         ],
         "お支払い": [paying, *([slip_block(slip.code)] if slip else [])],
     }
+
+
+def _working(line: Explained) -> str:
+    """An extra's formula is long, and stands below the table."""
+    told = "、".join(filter(None, ["" if line.is_extra else line.formula, line.article]))
+    return told and f"（{told}）"

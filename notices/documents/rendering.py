@@ -1,5 +1,6 @@
 """A notice as its document and as a PDF."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 from typing import Any
@@ -7,9 +8,11 @@ from typing import Any
 from django.conf import settings
 from django.db.models import QuerySet
 
+from audit.bulk import among
 from audit.models import PersonalDetails
-from billing.models import Invoice
-from contracts.models import Retailer
+from billing.models import Invoice, InvoiceLine, Issuer
+from contracts.loading import attach
+from contracts.models import Contract, Customer, Retailer, SupplyPoint, TermsEdition
 from notices.documents.blocks import Block, Document, Items, addressee
 from notices.documents.invoice_mail import invoice_items
 from notices.documents.wording import Wordings, Words, compose, shipped_words
@@ -18,12 +21,13 @@ from notices.models import Kind, Notice
 from notices.pdf import render_pdf
 
 
-def document_of(notice: Notice, wordings: Wordings | None = None) -> Document:
+def document_of(notice: Notice, wordings: Wordings | None = None, invoice: Invoice | None = None) -> Document:
+    """`invoice` is the notice's own, if the caller has it from `invoices_of`."""
     if notice.text and not notice.text.salt:
         return Document(title="（保存期間の満了により消去済み）", issued="", brand="", sender=[""], blocks=[])
     if notice.text:
         return Document.model_validate_json(notice.text.content)
-    invoice, retailer = _invoice(notice), notice.customer.retailer
+    invoice, retailer = invoice or invoices_of([notice])[notice.pk], notice.customer.retailer
     return compose(
         (wordings or Wordings()).of(retailer.pk, notice.kind),
         invoice_items(invoice),
@@ -36,19 +40,32 @@ def document_of(notice: Notice, wordings: Wordings | None = None) -> Document:
 
 def notices_pdf(addressed: Sequence[tuple[Notice, PersonalDetails]], dated: date) -> bytes:
     """Renders notices as one PDF. Each begins a page, with its address where a window envelope shows it."""
-    parts = []
-    for notice, recipient in addressed:
-        if notice.kind == Kind.INVOICE:
-            data = invoice_data(_invoice(notice))
-            # The invoice keeps the name that it was issued to, and goes where its customer lives now.
-            data["recipient"] |= {"postal_code": recipient.postal_code, "address": recipient.address}
-            parts.append({"invoice": data})
-        else:
-            parts.append(_letter(document_of(notice), recipient.text(), f"No. {notice.pk}"))
-            if notice.kind == Kind.STATEMENT:
-                own = _invoices().filter(statement_entry__statement=notice.subject_id).order_by("pk")
-                parts += [{"invoice": invoice_data(invoice)} for invoice in own]
+    invoices = invoices_of([notice for notice, _recipient in addressed])
+    parts = [part for notice, to in addressed for part in pdf_parts(notice, to, invoices.get(notice.pk))]
     return render_pdf("documents", {"parts": parts}, dated=dated)
+
+
+def pdf_parts(notice: Notice, recipient: PersonalDetails, invoice: Invoice | None) -> list[dict[str, Any]]:
+    """What the layout `documents` sets for one notice."""
+    if invoice:
+        data = invoice_data(invoice)
+        # The invoice keeps the name that it was issued to, and goes where its customer lives now.
+        data["recipient"] |= {"postal_code": recipient.postal_code, "address": recipient.address}
+        return [{"invoice": data}]
+    parts = [_letter(document_of(notice), recipient.text(), f"No. {notice.pk}")]
+    if notice.kind == Kind.STATEMENT:
+        own = Invoice.objects.filter(statement_entry__statement=notice.subject_id).order_by("pk")
+        parts += [{"invoice": invoice_data(each)} for each in _loaded(own)]
+    return parts
+
+
+def invoices_of(notices: Sequence[Notice]) -> dict[int, Invoice]:
+    """The invoices among these notices, by notice, with all that their documents need."""
+    wanted = {notice.pk: notice.subject_id or 0 for notice in notices if notice.kind == Kind.INVOICE}
+    if not wanted:
+        return {}
+    found = {row.pk: row for row in _loaded(Invoice.objects.filter(pk__in=among(wanted.values())))}
+    return {pk: found[invoice_id] for pk, invoice_id in wanted.items()}
 
 
 def document_pdf(document: Document, recipient: PersonalDetails, reference: str, dated: date) -> bytes:
@@ -83,10 +100,20 @@ def _letter(document: Document, recipient: dict[str, str], reference: str) -> di
     return {"letter": document.model_dump() | extras}
 
 
-def _invoice(notice: Notice) -> Invoice:
-    return _invoices().get(pk=notice.subject_id or 0)
-
-
-def _invoices() -> QuerySet[Invoice]:
-    related = ("issuer", "recipient", "site", "customer", "contract__supply_point", "terms")
-    return Invoice.objects.select_related(*related, "statement_entry__statement")
+def _loaded(wanted: QuerySet[Invoice]) -> list[Invoice]:
+    invoices = list(wanted.select_related("statement_entry__statement"))
+    for name, model in (
+        ("issuer", Issuer),
+        ("recipient", PersonalDetails),
+        ("site", PersonalDetails),
+        ("customer", Customer),
+        ("terms", TermsEdition),
+    ):
+        attach(invoices, name, model)
+    attach(attach(invoices, "contract", Contract), "supply_point", SupplyPoint)
+    lines = defaultdict(list)
+    for line in InvoiceLine.objects.filter(invoice__in=among(row.pk for row in invoices)):
+        lines[line.invoice_id].append(line)
+    for invoice in invoices:
+        invoice.all_lines = lines[invoice.pk]
+    return invoices

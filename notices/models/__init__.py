@@ -3,6 +3,7 @@
 from notices.models.notice import (
     Curtailment,
     Delivery,
+    Dictionary,
     KeptText,
     Kind,
     Notice,
@@ -16,6 +17,7 @@ __all__ = [
     "Curtailment",
     "Deadline",
     "Delivery",
+    "Dictionary",
     "KeptText",
     "Kind",
     "Notice",

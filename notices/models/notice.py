@@ -16,6 +16,7 @@ from audit.quick import QuickModel
 from contracts.fields import StateField
 from contracts.grid import Area
 from contracts.models import Application, Contract, Customer, Retailer
+from notices.packing import Packer, dictionary_digest, unpack
 
 
 class Kind(models.TextChoices):
@@ -61,6 +62,19 @@ class Erased(ObjectDoesNotExist):
     pass
 
 
+class Dictionary(models.Model):
+    """What kept mail is compressed against; see `notices.packing`. It holds nothing personal."""
+
+    digest = models.CharField(max_length=64, unique=True)
+    content = models.BinaryField()
+
+    def __str__(self) -> str:
+        return self.digest
+
+    def current_digest(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+
 class KeptText(QuickModel):
     """A document or a message, exactly. It lives apart so that it can be erased while its digest stays."""
 
@@ -74,8 +88,10 @@ class KeptText(QuickModel):
         return self.digest
 
     @classmethod
-    def of(cls, content: bytes) -> Self:
-        text = cls(packed=zlib.compress(content), salt=secrets.token_hex(16))
+    def of(cls, content: bytes, packer: Packer | None = None) -> Self:
+        text = cls(
+            packed=packer.pack(content) if packer else zlib.compress(content), salt=secrets.token_hex(16)
+        )
         text.digest = text.current_digest()
         return text
 
@@ -83,7 +99,10 @@ class KeptText(QuickModel):
     def content(self) -> bytes:
         if not self.salt:
             raise Erased
-        return zlib.decompress(self.packed)
+        packed = bytes(self.packed)
+        if digest := dictionary_digest(packed):
+            return unpack(packed, bytes(Dictionary.objects.get(digest=digest).content))
+        return zlib.decompress(packed)
 
     def current_digest(self) -> str:
         return hashlib.sha256(self.salt.encode() + bytes(self.packed)).hexdigest()

@@ -55,6 +55,7 @@ _AGREEMENT = [
     "bank_account",
     "card",
     "paperless",
+    "attaches_pdf",
     "site_since",
     "power_kw",
     "size_exception",

@@ -132,7 +132,8 @@ class RetailerAdmin(CompanyAdmin):
         (_("Account that customers pay into"), {"fields": _BANK}),
         (_("Convenience-store slips"), {"fields": ["slip_company_code", "slip_client_code", "slip_limit"]}),
         (_("Small bills"), {"fields": ["carries_small_bills", "carries_first_period"]}),
-        (_("Controls"), {"fields": ["posts_warnings", "approval_above", "year_ends_in"]}),
+        (_("Mail"), {"fields": ["attaches_invoices", "posts_warnings"]}),
+        (_("Controls"), {"fields": ["approval_above", "year_ends_in"]}),
     ]
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:

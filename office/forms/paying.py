@@ -23,6 +23,12 @@ def offer_ways(field: forms.Field, ways: Sequence[Way], present: str | None = No
     field.choices = [(way.method.value, way.method.label) for way in offered]
 
 
+def attachment_field() -> forms.Field:
+    widget = forms.NullBooleanSelect()
+    widget.choices = [("unknown", _("As usual")), ("true", _("Attach it")), ("false", _("Only a link"))]
+    return forms.NullBooleanField(label=_("PDF with a mailed invoice"), widget=widget, required=False)
+
+
 def unlisted_field() -> forms.Field:
     return flag_field(_("The bank or branch is new, and I have checked its code"))
 

@@ -69,6 +69,7 @@ _COLUMNS = (
     Column("price_sheet", cells.code, "料金表 単価表"),
     Column("options", cells.options, "オプション 付帯契約 割引オプション"),
     Column("paperless", cells.yes_or_no, "ペーパーレス Web明細"),
+    Column("attaches_pdf", cells.yes_or_no, "PDF添付 請求書PDF添付"),
     Column("electronic", cells.yes_or_no, "電子交付 電子交付の承諾 電磁的交付"),
     Column("payment", cells.choice(_PAYMENTS), "支払方法 お支払方法 支払い方法 お支払い方法"),
     Column("card_customer", _provider_id, "カード顧客ID 決済顧客ID"),
@@ -222,6 +223,7 @@ class ContractsImporter(TableImporter):
                 "deposit",
                 "relief_rate",
                 "electronic",
+                "attaches_pdf",
                 "statement_day",
             ),
         )

@@ -8,6 +8,8 @@ from dataclasses import astuple
 from itertools import chain
 from typing import IO
 
+import zstandard
+
 from contracts.operations.results import Change
 from office.files.limits import MB
 from office.files.writing import csv_lines
@@ -45,7 +47,9 @@ def keep_report(row: ImportedFile, report: Report) -> None:
 
 def kept_blocks(row: ImportedFile, *, of_rejected: bool = False) -> Iterator[bytes]:
     for pk in list(row.parts.filter(of_rejected=of_rejected).order_by("pk").values_list("pk", flat=True)):
-        yield zlib.decompress(FilePart.objects.get(pk=pk).packed)
+        packed = bytes(FilePart.objects.get(pk=pk).packed)
+        # Files that an earlier version kept are in zlib's format.
+        yield (zstandard if packed.startswith(zstandard.FRAME_HEADER) else zlib).decompress(packed)
 
 
 def _store(row: ImportedFile, pieces: Iterable[bytes], *, of_rejected: bool) -> str:
@@ -54,6 +58,6 @@ def _store(row: ImportedFile, pieces: Iterable[bytes], *, of_rejected: bool) -> 
         part += piece or b""
         if part and (piece is None or len(part) >= MB):
             digest.update(part)
-            FilePart.objects.create(file=row, of_rejected=of_rejected, packed=zlib.compress(part, 1))
+            FilePart.objects.create(file=row, of_rejected=of_rejected, packed=zstandard.compress(part))
             part.clear()
     return digest.hexdigest()

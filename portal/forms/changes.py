@@ -25,7 +25,7 @@ from contracts.operations.consents import (
     standing_consents,
 )
 from contracts.operations.parties import change_customer_details
-from contracts.operations.payment import change_payment
+from contracts.operations.payment import change_payment, choose_attachment
 from contracts.operations.supply import check_live
 from contracts.refusals import Refusal
 from contracts.schedule import Unscheduled
@@ -38,6 +38,7 @@ from notices.staff_tasks import task_for
 from office.files import cells
 from office.forms.fields import day_field, flag_field, prose_field
 from office.forms.options import check_offered, chosen_options, held_as_initial, only_for, option_fields
+from office.forms.paying import attachment_field
 from office.forms.statements import statement_fields
 from portal.forms.actions import Action
 from portal.forms.declarations import check_declared, declaration_fields
@@ -199,6 +200,7 @@ class ChangePayment(PaymentFields, Action):
     title = _("Change how I pay")
     explanation = _("This applies to bills issued from now on. Leave the account blank to keep it.")
     is_sensitive = True
+    attaches_pdf = attachment_field()
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
@@ -206,7 +208,7 @@ class ChangePayment(PaymentFields, Action):
 
     def prepare(self) -> None:
         self.has_account = self.subject.bank_account is not None
-        self.initial = {"paperless": self.subject.paperless}
+        self.initial = {"paperless": self.subject.paperless, "attaches_pdf": self.subject.attaches_pdf}
         self.offer(
             ways_on_offer(self.subject.terms.rules, self.subject.customer.retailer), self.subject.payment
         )
@@ -227,6 +229,10 @@ class ChangePayment(PaymentFields, Action):
         except Refusal as refusal:
             reason = gettext("First agree to documents by e-mail, under “Change my contacts”.")
             raise (Refusal(reason, field="paperless") if refusal.field == "paperless" else refusal) from None
+        if "attaches_pdf" in self.data:
+            choose_attachment(
+                contract=self.subject, attaches_pdf=data["attaches_pdf"], actor=self.actor, today=self.today
+            )
         if not waits_for_card:
             return []
         self.next_url = reverse("portal:card", args=[self.subject.pk])

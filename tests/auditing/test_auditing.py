@@ -3,7 +3,6 @@ import io
 import json
 import re
 import zipfile
-import zlib
 from decimal import Decimal
 
 import pytest
@@ -12,6 +11,7 @@ from django.db import transaction
 
 from audit.models import Reason
 from billing.models import BankOrder
+from billing.operations.bank_orders import file_of
 from contracts.models import PaymentMethod
 from contracts.operations.parties import change_customer_details
 from contracts.refusals import Refusal
@@ -21,8 +21,9 @@ from office.auditing.compliance import findings
 from office.auditing.past import contract_on
 from office.auditing.sealing import seal
 from office.auditing.verification import breaches
+from office.imports.keeping import kept_blocks
 from office.links import operation_url, url_of
-from office.models import FilePart
+from office.models import ImportedFile
 from portal.privacy.erasure import erase_customer
 from tests.helpers.admin import do, page
 from tests.helpers.built_once import built_once
@@ -193,13 +194,17 @@ def everything_stored():
         for model in apps.get_models()
         if model._meta.app_label != "sessions"
     ]
-    packed = [
-        bytes(row.packed)
-        for model in (KeptText, FilePart, BankOrder)
-        for row in model.objects.all()
-        if row.packed
+    kept = [
+        *(row.content for row in KeptText.objects.exclude(salt="")),
+        *(
+            block
+            for row in ImportedFile.objects.all()
+            for each in (0, 1)
+            for block in kept_blocks(row, of_rejected=each)
+        ),
+        file_of(BankOrder.objects.all()),
     ]
-    return str(rows) + "".join(zlib.decompress(each).decode(errors="replace") for each in packed)
+    return str(rows) + b"".join(kept).decode(errors="replace")
 
 
 @pytest.mark.both_databases

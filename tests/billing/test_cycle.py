@@ -1,3 +1,5 @@
+import gc
+import weakref
 from datetime import UTC, datetime
 from decimal import Decimal
 
@@ -260,3 +262,20 @@ def test_a_correction_uses_the_current_rules_and_the_invoice_keeps_its_own(monke
     mark_for_recheck(BillingAccount.objects.all(), invoice.first_day)
     cycle("2025-11-01")
     assert (items(contract, "correction"), differences(invoice)) == ([200], [])  # November has none
+
+
+def test_a_billed_chunk_is_freed_without_the_garbage_collector(monkeypatch):
+    read(register(**SHEET_PLAN), "2025-06-08", 100)
+    loaded = []
+
+    def note(billed, *_rest):
+        contract = billed.issued[0][1].contract
+        loaded.extend(map(weakref.ref, (contract, contract.all_versions[0].price_sheet)))
+
+    monkeypatch.setattr("office.cycle.follow_up", note)
+    gc.disable()
+    try:
+        cycle("2025-06-08")
+        assert [each() for each in loaded] == [None, None]
+    finally:
+        gc.enable()

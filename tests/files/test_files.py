@@ -256,7 +256,7 @@ def test_the_preview_tells_of_corrections_and_a_kept_file_has_no_card_number(sta
 def test_each_blank_template_is_a_file_that_its_import_reads(staff, settings, language):
     staff.cookies[settings.LANGUAGE_COOKIE_NAME] = language
     kinds = re.findall(r"template/([\w-]+)/", page(staff, ADD))
-    assert set(IMPORTERS) - set(kinds) == {"usage-xml", "zengin"}
+    assert set(IMPORTERS) - set(kinds) == {"bounces", "usage-xml", "zengin"}
     for kind in kinds:
         report = load(kind, b"".join(staff.get(ADD.replace("add", f"template/{kind}")).streaming_content))
         assert (report.problems, len(report.warnings)) == ([], 1), kind

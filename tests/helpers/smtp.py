@@ -14,9 +14,10 @@ from workflows.supply.endings import take_notice
 class MailServer:
     def __init__(self):
         self.received, self.answers, self._controller = [], {}, None
-        self.senders, self.recipients = [], []
+        self.senders, self.recipients, self.peers = [], [], []
         self.refusals, self.delays = {}, []  # by step, for everyone; and the seconds before the next replies
-        self.most_for_a_connection = self.most_in_all = float("inf")
+        self.most_for_a_connection = self.most_in_all = self.most_connections = float("inf")
+        self._connections = {}
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port = probe.getsockname()[1]
 
@@ -34,9 +35,11 @@ class MailServer:
         return [message_from_bytes(content, policy=policy.default) for content in self.received]
 
     async def handle_MAIL(self, _server, session, envelope, address, _options):
+        self._connections.setdefault(session.peer)
         if (
             getattr(session, "taken", 0) >= self.most_for_a_connection
             or len(self.received) >= self.most_in_all
+            or list(self._connections).index(session.peer) >= self.most_connections
         ):
             return "421 4.7.0 Try again later"
         envelope.mail_from = address
@@ -52,6 +55,7 @@ class MailServer:
     async def handle_DATA(self, _server, session, envelope):
         if "DATA" in self.refusals:
             return self.refusals["DATA"]
+        self.peers.append(session.peer)
         session.taken = getattr(session, "taken", 0) + 1
         self.senders.append(envelope.mail_from)
         self.recipients += [address.replace('"', "") for address in envelope.rcpt_tos]

@@ -107,6 +107,7 @@ def test_a_sender_that_outlives_its_lease_leaves_the_rest_to_the_next(server, mo
         mail.waiting_mail().update(leased_until=theirs)
 
     monkeypatch.setattr(mail, "record_outcomes", taken_over)
+    monkeypatch.setattr(mail, "_SECONDS_BETWEEN_CHECKS", 0)
     send_mail(**NOW)
     assert (len(server.received), mail.waiting_mail().get().leased_until) == (1, theirs)
 

@@ -68,11 +68,9 @@ def test_a_server_that_closes_the_connection_in_mid_run_gets_a_new_one(server):
     assert (cycle("2025-06-01").mailed, len(server.received)) == (3, 3)
 
 
-def test_what_went_before_an_outage_is_counted_and_a_round_ends_with_its_time(server, monkeypatch):
+def test_what_went_before_an_outage_is_counted_and_a_round_ends_with_its_time(server):
     for serial in (1, 2, 3, 4):
         leave(reachable(serial))
-    monkeypatch.setattr("notices.mail._CLAIMED_AT_ONCE", 1)
-    monkeypatch.setattr("audit.prepared._kept", {})
     sent = send_mail(seconds=0, **NOW)
     assert (sent.delivered, sent.has_more) == (1, True)
     server.most_in_all = 2

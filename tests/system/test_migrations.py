@@ -104,3 +104,6 @@ def test_a_new_database_and_an_upgraded_one_end_the_same(new_installation, shipp
 def test_a_database_of_each_release_is_upgraded_to_the_tables_of_a_new_one(installation, example, backup):
     installation.run("restore", backup)
     assert structure(installation) ^ structure(example) == set()
+    script = "from contracts.models import Retailer; print(Retailer.objects.first().attaches_invoices)"
+    attaching = [each.run("shell", "--no-imports", "-c", script).stdout for each in (installation, example)]
+    assert attaching == ["True\n", "False\n"]

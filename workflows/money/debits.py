@@ -1,11 +1,10 @@
 """Direct debit: the request, and the bank's result."""
 
-import pickle
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection
 from datetime import date, timedelta
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
@@ -22,7 +21,7 @@ from billing.models import (
     Payment,
     StatementEntry,
 )
-from billing.operations.bank_orders import check_can_order, new_order, payee, record_order
+from billing.operations.bank_orders import check_can_order, fill_order, open_order, payee, record_order
 from billing.position import unpaid_on
 from billing.zengin.names import bank_kana, is_bank_kana
 from billing.zengin.reading import Group, Record
@@ -58,14 +57,6 @@ _LARGEST = 10**10 - 1
 _Key = tuple[str, str, str, str, int]
 
 
-class _Asked(NamedTuple):
-    customer_id: int
-    account_id: int
-    code: str
-    yen: int
-    debt_ids: tuple[int, ...]
-
-
 @transaction.atomic
 def request_debits(
     *, retailer: Retailer, day: date, actor: Actor, today: date
@@ -91,43 +82,40 @@ def request_debits(
     already = set(that_day.values_list("customer", flat=True))
     customers = Customer.objects.filter(pk__in=debts.values("contract__customer")).order_by("number")
     left_out: dict[int, str] = {}
-    # The debits wait for their order, which waits for its file. Pickled, they take a fraction of the room.
-    waiting: list[bytes] = []
-
-    def rows() -> Iterator[dict[str, Any]]:
-        for ids in chunked(list(customers.values_list("pk", flat=True))):
-            asked = []
-            for own in _by_account(debts.filter(contract__customer__in=among(ids)), already, left_out):
-                contract, yen = own[0].contract, min(sum(debt.open_yen for debt in own), _LARGEST)
-                account, code = _usable_account(contract), _customer_code(contract.customer)
-                asked.append(
-                    _Asked(contract.customer_id, account.pk, code, yen, tuple(debt.pk for debt in own))
-                )
-                yield payee(account, yen) | {"new": _NEW_CODES.get(account.mandate, 0), "customer": code}
-            waiting.append(pickle.dumps(asked))
-
-    payees = rows()
-    if (first := next(payees, None)) is None:
+    chunks = (
+        grouped
+        for ids in chunked(list(customers.values_list("pk", flat=True)))
+        if (grouped := _by_account(debts.filter(contract__customer__in=among(ids)), already, left_out))
+    )
+    if (first := next(chunks, None)) is None:
         return None, list(left_out.values())
-    order = new_order(BankOrder.Kind.DEBITS, retailer, day, chain([first], payees), actor, today)
-    for chunk in filter(None, map(pickle.loads, waiting)):
-        debits = [
-            Debit(
-                order=order,
-                customer_id=each.customer_id,
-                account_id=each.account_id,
-                code=each.code,
-                yen=each.yen,
-            )
-            for each in chunk
-        ]
-        create(debits)
-        links = [(debit.pk, pk) for debit, each in zip(debits, chunk, strict=True) for pk in each.debt_ids]
-        insert_values(Debit.items.through, ("debit_id", "item_id"), links)
+    order = open_order(BankOrder.Kind.DEBITS, retailer, day, today)
+    fill_order(order, (row for chunk in chain([first], chunks) for row in _ask(order, chunk)), actor, today)
     return order, list(left_out.values())
 
 
-def _by_account(debts: QuerySet[Item], already: set[int], left_out: dict[int, str]) -> Iterable[list[Item]]:
+def _ask(order: BankOrder, grouped: list[list[Item]]) -> list[dict[str, Any]]:
+    """Saves a debit for each group of debts, and returns their records for the file."""
+    debits = [
+        Debit(
+            order=order,
+            customer_id=own[0].contract.customer_id,
+            account=own[0].contract.bank_account,
+            code=_customer_code(own[0].contract.customer),
+            yen=min(sum(debt.open_yen for debt in own), _LARGEST),
+        )
+        for own in grouped
+    ]
+    create(debits)
+    links = [(debit.pk, debt.pk) for debit, own in zip(debits, grouped, strict=True) for debt in own]
+    insert_values(Debit.items.through, ("debit_id", "item_id"), links)
+    return [
+        payee(row.account, row.yen) | {"new": _NEW_CODES.get(row.account.mandate, 0), "customer": row.code}
+        for row in debits
+    ]
+
+
+def _by_account(debts: QuerySet[Item], already: set[int], left_out: dict[int, str]) -> list[list[Item]]:
     by_account: dict[object, list[Item]] = defaultdict(list)
     for debt in debts.select_related("contract__customer", "contract__bank_account").order_by(
         "contract__customer__number", "pk"
@@ -147,7 +135,7 @@ def _by_account(debts: QuerySet[Item], already: set[int], left_out: dict[int, st
             by_account[
                 contract.customer_id, account.bank_code, account.branch_code, account.account_number
             ].append(debt)
-    return by_account.values()
+    return list(by_account.values())
 
 
 @transaction.atomic

@@ -48,6 +48,7 @@ class BookEntry:
     deposit: int = 0
     relief_rate: Decimal | None = None
     electronic: bool = False  # the customer agreed to documents by e-mail; paperless implies it
+    attaches_pdf: bool | None = None  # to mailed invoices, if the customer chose
     statement_day: int | None = None  # of the customer's combined statement
 
     @property
@@ -144,6 +145,7 @@ class _Book:
         actor, today, new = self._actor, self._today, self._new
         self._parties.save()
         for contract, _version, entry in new:
+            contract.attaches_pdf = entry.attaches_pdf
             if entry.statement_day and contract.customer.statement_day != entry.statement_day:
                 contract.customer.statement_day = entry.statement_day
                 save_with_history(contract.customer, actor, today)

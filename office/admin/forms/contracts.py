@@ -14,7 +14,7 @@ from billing.operations.relief import grant_relief, revoke_relief, standing_reli
 from billing.segments import quoted_prices
 from contracts.calendar import ONE_DAY
 from contracts.models import Contract, PaymentMethod, PriceSheet
-from contracts.operations.payment import change_payment
+from contracts.operations.payment import change_payment, choose_attachment
 from contracts.operations.supply import check_live
 from contracts.pricing import PriceBook
 from contracts.refusals import Refusal
@@ -23,7 +23,7 @@ from office.admin.forms.prices import PricesForm
 from office.files import cells
 from office.forms.fields import CellField, day_field, flag_field, number_field
 from office.forms.operation import Done, OperationForm
-from office.forms.paying import offer_ways
+from office.forms.paying import attachment_field, offer_ways
 from workflows.prices.agreed_prices import record_contract_prices
 from workflows.succession import change_name, name_change_article
 from workflows.supply.changes import (
@@ -238,11 +238,14 @@ class WithdrawChange(ReachingBack, ContractForm):
 class ChangePayment(PaymentForm, ContractForm):
     title = _("Change payment or paperless")
     explanation = _("This applies to invoices issued from now on. Leave the bank account blank to keep it.")
+    attaches_pdf = attachment_field()
 
     def prepare(self) -> None:
         ways = ways_on_offer(self.subject.terms.rules, self.subject.customer.retailer)
         offer_ways(self.fields["payment"], ways, self.subject.payment)
-        self.initial = {"payment": self.subject.payment, "paperless": self.subject.paperless}
+        self.initial = {
+            name: getattr(self.subject, name) for name in ("payment", "paperless", "attaches_pdf")
+        }
 
     def perform(self) -> Done:
         change_payment(
@@ -253,6 +256,13 @@ class ChangePayment(PaymentForm, ContractForm):
             actor=self.actor,
             today=self.today,
         )
+        if "attaches_pdf" in self.data:
+            choose_attachment(
+                contract=self.subject,
+                attaches_pdf=self.cleaned_data["attaches_pdf"],
+                actor=self.actor,
+                today=self.today,
+            )
         self.subject.refresh_from_db()
         if self.subject.lacks_card:
             return Done(gettext("Recorded. The customer must now register a card in their own pages."))

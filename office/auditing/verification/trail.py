@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from django.db.models import OuterRef, QuerySet, Subquery
+from django.db.models import BigIntegerField, OuterRef, QuerySet, Subquery
+from django.db.models.fields.json import KT
+from django.db.models.functions import Cast
 from django.utils.translation import gettext as _
 
 from audit.guards import missing_guards
@@ -24,7 +26,8 @@ from contracts.models import (
     Termination,
     TermsEdition,
 )
-from notices.models import KeptText, Notice
+from notices.models import Delivery, Dictionary, KeptText, Notice
+from notices.packing import dictionary_digest
 
 
 def _guards() -> Iterator[str]:
@@ -64,6 +67,10 @@ def _digests() -> Iterator[str]:
     for terms in TermsEdition.objects.all():
         if terms.digest != terms.current_digest():
             yield _("The terms file %(terms)s was altered.") % {"terms": terms}
+    for dictionary in Dictionary.objects.iterator(1):
+        if dictionary.digest != dictionary.current_digest():
+            yield _("The dictionary no. %(id)d, which kept mail needs, was altered.") % {"id": dictionary.pk}
+    known = {"", *Dictionary.objects.values_list("digest", flat=True)}
     erased: dict[str, set[int]] = defaultdict(set)
     for data in Event.objects.filter(code="customer.erased").values_list("data", flat=True):
         for name, ids in data["erased"].items():
@@ -79,6 +86,7 @@ def _digests() -> Iterator[str]:
                 is_sound = not any(getattr(row, name) for name in ("salt", *model.TEXT_FIELDS))
             else:
                 is_sound = row.digest == row.current_digest()
+                is_sound &= model is not KeptText or dictionary_digest(bytes(row.packed)) in known
             if not is_sound:
                 yield sentence % {"id": row.pk}
 
@@ -96,9 +104,25 @@ def _notice_texts() -> Iterator[str]:
             yield _("Notice no. %(id)d is no longer the one that was issued.") % {"id": pk}
 
 
+def _sent_messages() -> QuerySet[Event, Any]:
+    sent = Delivery.objects.filter(pk=Cast(OuterRef("delivery_id"), BigIntegerField()))
+    events = Event.objects.filter(
+        subject_type=Notice._meta.label_lower, data__has_keys=["delivery", "digest"]
+    )
+    named = events.annotate(delivery_id=KT("data__delivery"))
+    return named.values_list("subject_id", "data", Subquery(sent.values("message__digest")))
+
+
+def _messages() -> Iterator[str]:
+    for pk, data, digest in stream(_sent_messages):
+        if data["digest"] != digest:
+            yield _("The mail of notice no. %(id)d is no longer the one that was sent.") % {"id": pk}
+
+
 CHECKS = (
     _guards,
     _states,
     _digests,
     _notice_texts,
+    _messages,
 )
