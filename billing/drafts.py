@@ -36,6 +36,7 @@ from contracts.loading import attach, gather, load_pricing, load_schedules
 from contracts.models import Contract, Retailer, Stop, SurchargeRelief, TermsEdition
 from contracts.models.own_conditions import OwnConditions, due_rule, with_own_hours
 from contracts.pricing import PriceBook, edition_on
+from contracts.rounding import plain
 from contracts.schedule import Unscheduled
 from contracts.terms.conditions import Condition
 from contracts.terms.schema import Terms
@@ -105,7 +106,7 @@ class Drafter:
         self._readings: dict[tuple[int, date], Reading] = {}
         self._half_hours: dict[int, dict[Month, HalfHourMonth]] = defaultdict(dict)
         self._demands: dict[int, list[tuple[date, int]]] = defaultdict(list)
-        self._used: dict[int, list[Used]] = defaultdict(list)
+        self._used: dict[int, dict[date, Used]] = defaultdict(dict)  # by first day
         self._segments: dict[object, tuple[Segment, ...]] = {}
         self._spot = SpotPrices()
         self._told = ToldUnits([account.contract for account in accounts])
@@ -139,7 +140,7 @@ class Drafter:
         recent = among(contract.pk for contract in contracts), since - timedelta(days=31 * HISTORY_PERIODS)
         revised = dict(fetch(_rerated, *recent, figure="kwh"))
         for pk, contract_id, first, last, kwh in fetch(_billed, *recent, figure="kwh"):
-            self._used[contract_id].append(Used(revised.get(pk, kwh), (last - first).days + 1))
+            self._used[contract_id][first] = Used(revised.get(pk, kwh), (last - first).days + 1)
         if demand_rules := {row.pk: rule for row in contracts if (rule := row.terms.rules.demand)}:
             reach = timedelta(days=31 * (max(rule.months for rule in demand_rules.values()) + 3))
             earlier = among(demand_rules), since - reach
@@ -157,7 +158,8 @@ class Drafter:
         old, terms = facts_in(invoice.inputs), invoice.terms.rules
         end = old.cycle.end if contract.last_day is None else min(old.cycle.end, contract.last_day + ONE_DAY)
         period = Period(old.period.start, end)
-        new = self._facts(terms, contract, old.cycle, period, self._reading_of(contract, period))
+        reading = self._reading_of(contract, period)
+        new = self._facts(terms, contract, old.cycle, period, reading)
         by_payment = any(each.payment for each in _conditions(terms, new.segments))
         facts = replace(
             old,
@@ -178,6 +180,12 @@ class Drafter:
         )
         lookup = self._told.limiting(self._indices_of(invoice.retailer_id), terms, contract, old.period)
         bill = rate(terms, facts, lookup)
+        if (billed := invoice.as_corrected.kwh) != bill.kwh and period == invoice.rated_period:
+            try:
+                self._check_reading(contract, reading, facts, bill)
+            except Missing as doubt:
+                code = "suspect_revision" if doubt.code == "suspect" else doubt.code
+                raise Missing(code, billed=billed, **doubt.details) from None
         self._demands[contract.pk] = [
             (day, bill.max_kw or 0 if day == old.period.start else kw)
             for day, kw in self._demands[contract.pk]
@@ -210,11 +218,8 @@ class Drafter:
         facts = self._facts(terms, contract, cycle, period, reading)
         lookup = self._told.limiting(self._indices_of(retailer_id), terms, contract, period)
         bill, inputs, *_used = rate_remembering(terms, facts, lookup)
-        used = Used(bill.kwh, period.days)
-        if not (reading.confirmed or reading.agreed):
-            may_be_idle = facts.is_final or bool(facts.suspended)
-            check_plausible(used, self._used[contract.pk], may_be_idle=may_be_idle, read_on=reading.read_on)
-        self._used[contract.pk].append(used)
+        self._check_reading(contract, reading, facts, bill)
+        self._used[contract.pk][period.start] = Used(bill.kwh, period.days)
         closes_on = self._closing.get(contract.customer_id)
         due_on = due_date(
             due_rule(terms, contract, self._today),
@@ -235,6 +240,18 @@ class Drafter:
             waits_for_arrival=facts.is_final or reading.agreed,
         )
         return Draft(contract, edition, reading, facts, bill, inputs, arose, due_on, closes_on)
+
+    def _check_reading(self, contract: Contract, reading: Reading, facts: Facts, bill: Bill) -> None:
+        """Raises Missing if a person should look at it first."""
+        if reading.confirmed or reading.agreed:
+            return
+        if (second := reading.second_kwh) is not None and second != reading.kwh:
+            raise Missing("second_total", day=reading.read_on, kwh=bill.kwh, second=plain(second))
+        earlier = [used for first, used in self._used[contract.pk].items() if first < facts.period.start]
+        may_be_idle = facts.is_final or bool(facts.suspended)
+        check_plausible(
+            Used(bill.kwh, facts.period.days), earlier, may_be_idle=may_be_idle, read_on=reading.read_on
+        )
 
     def _indices_of(self, retailer_id: int) -> StoredIndices:
         if retailer_id not in self._indices:

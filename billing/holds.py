@@ -10,13 +10,21 @@ from contracts.calendar import Month
 from contracts.grid import Area
 
 # A person must look at the reading; and, of those, what confirming it can release.
-TO_REVIEW = ("suspect", "mismatch", "half_hours", "not_provided", "reading", "export")
-CONFIRMABLE = ("suspect", "mismatch", "half_hours")
+TO_REVIEW = ("suspect", "mismatch", "half_hours", "second_total", "not_provided", "reading", "export")
+CONFIRMABLE = ("suspect", "mismatch", "half_hours", "second_total", "suspect_revision")
 
 _REASONS = {
     "suspect": _(
         "The use of %(kwh)s kWh is far outside this site's %(low)s to %(high)s kWh. "
         "Confirm or revise the reading."
+    ),
+    "suspect_revision": _(
+        "The use was billed as %(billed)s kWh and is now given as %(kwh)s kWh, far outside this site's "
+        "%(low)s to %(high)s kWh. Confirm or revise the reading."
+    ),
+    "second_total": _(
+        "The grid company gives %(kwh)s kWh, and a second total of %(second)s kWh, which may be our share of "
+        "a split supply. Confirm the first, or revise the reading."
     ),
     "not_provided": _("The grid company has not provided the use up to the reading of %(day)s."),
     "spot_day": _("JEPX spot prices of %(area)s are missing on %(day)s."),

@@ -25,7 +25,7 @@ from contracts.refusals import Refusal
 from contracts.schedule import Schedule, refusing_gaps
 from contracts.terms.prices import OTHER_SEASON, SUMMER
 
-_VALUES = ("kwh", "max_kw", "power_factor", "backup_max_kw", "backup_kwh", "export_kwh")
+_VALUES = ("kwh", "max_kw", "power_factor", "backup_max_kw", "backup_kwh", "export_kwh", "second_kwh")
 _FLAGS = ("agreed", "confirmed", "has_half_hours", "not_provided")
 _LIMITS = {
     "kwh": 10**9,
@@ -34,6 +34,7 @@ _LIMITS = {
     "backup_max_kw": 10**7,
     "backup_kwh": 10**9,
     "export_kwh": 10**9,
+    "second_kwh": 10**9,
 }
 
 
@@ -48,6 +49,7 @@ class NewReading:
     backup_max_kw: Decimal | None = None
     backup_kwh: Decimal | None = None
     export_kwh: Decimal | None = None
+    second_kwh: Decimal | None = None
     agreed: bool | None = None  # none: as it stands, if the kWh is the same
     confirmed: bool = False
     has_half_hours: bool = False
@@ -108,6 +110,11 @@ def contracts_by_point(numbers: set[str]) -> dict[str, list[Contract]]:
 
 
 def reading_to_confirm(account: BillingAccount) -> Reading:
+    """The reading that holds up a correction, or else the next bill."""
+    if account.recheck_lacks.get("code") in CONFIRMABLE:
+        revised = Reading.objects.filter(supply_point__contract=account.pk, confirmed=False)
+        if found := revised.filter(read_on=account.recheck_lacks["details"]["day"]).first():
+            return found
     reading = Reading.objects.filter(
         supply_point__contract=account.pk, first_day=account.billed_until + ONE_DAY, confirmed=False
     ).first()
@@ -118,7 +125,7 @@ def reading_to_confirm(account: BillingAccount) -> Reading:
 
 @transaction.atomic
 def confirm_reading(*, account: BillingAccount, note: str = "", actor: Actor, today: date) -> None:
-    """Confirms that a held reading is right as it stands, so that the next cycle bills it."""
+    """Confirms that a held reading is right as it stands, so that the next cycle bills or corrects by it."""
     lock_contracts([account.pk])
     reading = reading_to_confirm(BillingAccount.objects.get(pk=account.pk))
     reading.confirmed, reading._change_reason = True, note[:100]  # type: ignore[attr-defined]

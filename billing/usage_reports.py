@@ -6,12 +6,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 from django.db import transaction
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor
-from billing.models import Reading, UsageReport
+from billing.models import Reading, RivalReport, UsageReport
 from billing.rating.facts import bill_month
 from billing.readings import NewReading, contracts_by_point, record_readings
 from billing.series import record_half_hour_days
@@ -32,10 +33,30 @@ class NewReport:
     file_date: date | None = None
     provided: bool = True
     kwh: Decimal | None = None
+    second_kwh: Decimal | None = None  # only where it differs from the first
     max_kw: Decimal | None = None
     power_factor: Decimal | None = None
     next_read_on: date | None = None
     days: dict[date, list[int]] = field(default_factory=dict)  # watt-hours
+    is_chosen: bool = False  # by staff, over the one that stands
+
+
+def thawed(content: dict[str, Any], *, is_chosen: bool = False) -> NewReport:
+    """A report as it was kept to wait."""
+    readers: dict[str, Callable[[Any], Any]] = {
+        "month": Month.parse,
+        **dict.fromkeys(("file_date", "next_read_on"), date.fromisoformat),
+        **dict.fromkeys(("kwh", "second_kwh", "max_kw", "power_factor"), Decimal),
+        "days": lambda days: {date.fromisoformat(day): values for day, values in days.items()},
+    }
+    values = {name: readers[name](value) if name in readers else value for name, value in content.items()}
+    return NewReport(**values | {"is_chosen": is_chosen})
+
+
+def _frozen(new: NewReport) -> dict[str, Any]:
+    known = {name: value for name, value in vars(new).items() if value is not None}
+    texts = {name: value if isinstance(value, int) else str(value) for name, value in known.items()}
+    return texts | {"days": {str(day): values for day, values in new.days.items()}}
 
 
 @dataclass
@@ -130,6 +151,7 @@ class _Batch:
                     _("Some next reading days are not on their schedules. Import them as reading-days.")
                 )
         values = [str(value) for value in (new.provided, new.kwh, new.max_kw, new.power_factor, *new.days)]
+        values += [] if new.second_kwh is None else [str(new.second_kwh)]
         report = UsageReport(
             supply_point_id=point.pk,
             month=month,
@@ -142,23 +164,35 @@ class _Batch:
             ).hexdigest()[:32],
         )
         rivals = [row for row in stored if row.read_on == report.read_on or not (row.has_days and new.days)]
-        if rivals and _version(latest := max(rivals, key=_version)) >= _version(report):
-            is_undecided = _version(latest) == _version(report) or not (report.file_date or report.update)
-            if is_undecided and latest.digest != report.digest:
-                raise Refusal(
-                    _(
-                        "This update of the month is already in, with other values. Keep the "
-                        "grid company's file names, which tell a revision."
-                    ),
-                    field="month",
-                )
-            return Change.UNCHANGED
+        if rivals and (result := self._without_change(new, report, max(rivals, key=_version))):
+            return result
         days = dict(new.days) if new.provided else {}
         if rivals and len(periods) == 1:
             days = {day: [BLANK] * SLOTS_PER_DAY for day in periods[0]} | days
         return _Taken(
             report, self._readings(new, point.pk, periods, revises=bool(rivals)), days, bool(rivals)
         )
+
+    def _without_change(self, new: NewReport, report: UsageReport, standing: UsageReport) -> Change | None:
+        """What becomes of a report, unless it revises the one that stands."""
+        if new.is_chosen:
+            report.update = max(report.update, standing.update)
+            report.file_date = max(filter(None, (report.file_date, standing.file_date)), default=None)
+            return None
+        place = {"supply_point_id": report.supply_point_id, "read_on": report.read_on}
+        if _is_later(report, standing):
+            waiting = RivalReport.objects.filter(**place, decided_on=None)
+            overtaken = [row.pk for row in waiting if _is_later(report, thawed(row.content))]
+            waiting.filter(pk__in=overtaken).update(decided_on=self._today)
+            return None
+        if standing.digest == report.digest:
+            return Change.UNCHANGED
+        if _is_later(standing, report) and (report.file_date or report.update):
+            return Change.SUPERSEDED
+        rival, _is_new = RivalReport.objects.get_or_create(
+            **place, digest=report.digest, defaults={"content": _frozen(new), "found_on": self._today}
+        )
+        return Change.SUPERSEDED if rival.decided_on else Change.WAITING
 
     def _readings(
         self, new: NewReport, point_id: int, periods: list[Period], *, revises: bool
@@ -178,6 +212,7 @@ class _Batch:
             supply_point=new.supply_point,
             read_on=periods[-1].end,
             kwh=new.kwh,
+            second_kwh=new.second_kwh,
             max_kw=new.max_kw,
             power_factor=new.power_factor,
             has_half_hours=bool(new.days),
@@ -203,7 +238,13 @@ class _Batch:
         ]
 
 
-def _version(report: UsageReport) -> tuple[int, date]:
+def _is_later(one: UsageReport, other: UsageReport | NewReport) -> bool:
+    """By its update number or its file's date, with neither saying the opposite."""
+    ours, theirs = _version(one), _version(other)
+    return ours != theirs and ours[0] >= theirs[0] and ours[1] >= theirs[1]
+
+
+def _version(report: UsageReport | NewReport) -> tuple[int, date]:
     return report.update, report.file_date or date.min
 
 

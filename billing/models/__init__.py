@@ -22,9 +22,9 @@ from billing.models.inheritance import Inheritance
 from billing.models.invoice import Invoice, InvoiceCounter, InvoiceLine, Issuer, Rerating, Reversal
 from billing.models.items import Allocation, Item
 from billing.models.ledger import Account, LedgerEntry
-from billing.models.payments import BankOrder, Debit, KnownPayer, Payment, Refund
+from billing.models.payments import BankOrder, Debit, KnownPayer, Payment, Refund, Sighting
 from billing.models.payouts import Payout
-from billing.models.readings import HalfHourMonth, Reading, StandbyUse, UsageReport
+from billing.models.readings import HalfHourMonth, Reading, RivalReport, StandbyUse, UsageReport
 from billing.models.settlement import Deposit, Dispute, Settlement
 from billing.models.sharing import SharedDefault
 from billing.models.slips import Slip, SlipReport
@@ -67,9 +67,11 @@ __all__ = [
     "Refund",
     "Rerating",
     "Reversal",
+    "RivalReport",
     "SeriesValue",
     "Settlement",
     "SharedDefault",
+    "Sighting",
     "Slip",
     "SlipReport",
     "SpotMonth",

@@ -25,6 +25,14 @@ class Payment(FSMModelMixin, models.Model):
         STORE = "store", _("Convenience store")
         CASH = "cash", _("Cash")
 
+    class Source(models.TextChoices):
+        LIST = "list", _("A list of payments")
+        QUICK = "quick", _("A store's quick report")
+        FINAL = "final", _("A store's confirmation")
+        NOTICE = "notice", _("The bank's notice of transfers")
+        STATEMENT = "statement", _("A bank statement")
+        MOVEMENTS = "movements", _("The bank's file of movements")
+
     state = StateField(_("state"), choices=State.choices, default=State.UNMATCHED.value, protected=True)
     retailer = models.ForeignKey(Retailer, models.PROTECT, verbose_name=_("retailer"), db_index=False)
     customer = models.ForeignKey(
@@ -41,12 +49,31 @@ class Payment(FSMModelMixin, models.Model):
         max_length=64, null=True, blank=True, unique=True
     )  # the fingerprint of a cancellation
     item = models.OneToOneField(Item, models.PROTECT, verbose_name=_("credit"), null=True)
+    source = models.CharField(_("kind of file"), max_length=10, choices=Source, blank=True, default="")
+    # Of one that waits although its file said whose it is.
+    named = models.ForeignKey(
+        Customer,
+        models.PROTECT,
+        verbose_name=_("customer that the file names"),
+        null=True,
+        related_name="+",
+        db_index=False,
+    )
+    may_repeat = models.ForeignKey(
+        "self",
+        models.PROTECT,
+        verbose_name=_("payment that it may repeat"),
+        null=True,
+        related_name="+",
+        db_index=False,
+    )
 
     class Meta:
         verbose_name = _("payment")
         verbose_name_plural = _("payments")
         indexes = [
-            models.Index(fields=["retailer"], condition=models.Q(state="unmatched"), name="in_suspense")
+            models.Index(fields=["retailer"], condition=models.Q(state="unmatched"), name="in_suspense"),
+            models.Index(fields=["paid_on", "method"], name="payments_by_day"),
         ]
 
     def __str__(self) -> str:
@@ -63,6 +90,17 @@ class Payment(FSMModelMixin, models.Model):
     @transition(state, [State.UNMATCHED, State.MATCHED], State.REVERSED.value)
     def reverse(self) -> None:
         pass
+
+
+class Sighting(models.Model):
+    """Another file's word of a payment that was already in."""
+
+    payment = models.ForeignKey(Payment, models.PROTECT, related_name="sightings")
+    source = models.CharField(max_length=10, choices=Payment.Source)
+    fingerprint = models.CharField(max_length=64, unique=True)
+
+    def __str__(self) -> str:
+        return str(self.payment)
 
 
 class KnownPayer(models.Model):

@@ -26,6 +26,8 @@ class Reading(QuickModel):
     backup_max_kw = ExactField(_("backup line's maximum demand (kW)"), null=True, blank=True)
     backup_kwh = ExactField(_("of which on the backup line (kWh)"), null=True, blank=True)
     export_kwh = ExactField(_("sent to the grid (kWh)"), null=True, blank=True)
+    # Where the grid company's message has two totals that differ, as for a supply split between retailers.
+    second_kwh = ExactField(_("second total (kWh)"), null=True, blank=True)
     agreed = models.BooleanField(_("agreed after a meter failure"), default=False)
     confirmed = models.BooleanField(_("confirmed after a review"), default=False)
     # The grid company's message came with half hours, so a gap in them is a gap in the use.
@@ -89,6 +91,29 @@ class UsageReport(models.Model):
 
     def __str__(self) -> str:
         return f"{self.supply_point} {self.month}"
+
+
+class RivalReport(models.Model):
+    """A message with other values than the one that stands, where it is unclear which is the later."""
+
+    supply_point = models.ForeignKey(
+        SupplyPoint, models.PROTECT, verbose_name=_("supply point"), db_index=False
+    )
+    read_on = models.DateField(_("reading day"))
+    digest = models.CharField(max_length=32)
+    content = models.JSONField(default=dict)
+    found_on = models.DateField(_("received on"))
+    decided_on = models.DateField(_("done on"), null=True)
+
+    class Meta:
+        verbose_name = _("conflicting usage report")
+        verbose_name_plural = _("conflicting usage reports")
+        constraints = [
+            models.UniqueConstraint(fields=["supply_point", "read_on", "digest"], name="one_rival_report")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.supply_point} {self.read_on}"
 
 
 class StandbyUse(models.Model):

@@ -16,12 +16,13 @@ from billing.models import (
     KnownPayer,
     Payment,
 )
-from billing.zengin.names import name_key
+from billing.zengin.names import is_bank_kana, name_key
 from contracts.models import (
     Contract,
     Customer,
     Retailer,
 )
+from contracts.operations.parties import but_for_zeros
 
 _SIMILAR = 0.75
 _NUMBERED = re.compile(r"([0-9]{4,})(.*)")
@@ -43,11 +44,15 @@ class Debtor:
             found.append(_("the customer number"))
         if name in self.names:
             found.append(_("the name"))
-        elif name and any(SequenceMatcher(None, name, own).ratio() >= _SIMILAR for own in self.names):
+        elif name and _is_similar(name, self.names):
             found.append(_("a similar name"))
         if yen in self.amounts:
             found.append(_("the amount"))
         return found
+
+
+def _is_similar(name: str, others: Collection[str]) -> bool:
+    return any(SequenceMatcher(None, name, other).ratio() >= _SIMILAR for other in others)
 
 
 def split_payer(payer: str) -> tuple[str, str]:
@@ -103,7 +108,7 @@ class Matcher:
     def match(self, payer_code: str, payer: str, yen: int) -> Customer | None:
         digits, name = split_payer(payer)
         if customer := self.numbered(payer_code):
-            return customer
+            return None if self._is_contradicted(customer, name, yen) else customer
         # A number that the payer typed may be mistyped, so something else must agree with it.
         typed = self.numbered(digits)
         if typed and typed.pk in self._debtors:
@@ -116,6 +121,17 @@ class Matcher:
         if known and not (len(exact) == 1 and exact[0] in known):
             candidates = list({*known, *(row.customer for row in self._by_name.get(name, ()))})
         return candidates[0] if len(candidates) == 1 and typed in (None, candidates[0]) else None
+
+    def _is_contradicted(self, coded: Customer, name: str, yen: int) -> bool:
+        """Whether the name and the amount speak against the customer whom a payer code names."""
+        own = self._debtors.get(coded.pk) or Debtor(coded)
+        names = own.names | {name_key(coded.details.name), name_key(coded.details.name_kana)}
+        if not name or name in names or coded in self._known.get(name, ()):
+            return False
+        if any(yen in other.amounts for other in self._by_name.get(name, ())):
+            return True
+        comparable = [each for each in names if each and is_bank_kana(each)]
+        return bool(comparable) and yen not in own.amounts and not _is_similar(name, comparable)
 
     def numbered(self, code: str) -> Customer | None:
         return by_number(self._customers, [code]).get(code) if code.isdecimal() else None
@@ -134,12 +150,24 @@ def by_number(customers: QuerySet[Customer], numbers: Collection[str]) -> dict[s
     return found
 
 
+def with_more_zeros(numbers: Collection[str]) -> dict[str, str]:
+    """For each of these numbers that another customer has with more leading zeros, that one."""
+    longest = {number: max(others, key=len) for number, others in but_for_zeros(numbers).items()}
+    return {number: other for number, other in longest.items() if len(other) > len(number)}
+
+
 def suggestions(payment: Payment) -> list[tuple[Customer, list[str]]]:
     found = [
         (row.customer, reasons)
         for row in debtors(Customer.objects.filter(retailer__in=payment.retailer.sharing_its_account()))
         if (reasons := row.resemblances(payment.payer, payment.yen))
     ]
+    if payment.named:
+        reasons = next((own for customer, own in found if customer == payment.named), [])
+        found = [
+            (payment.named, [_("the number in the file"), *reasons]),
+            *(each for each in found if each[0] != payment.named),
+        ]
     found.sort(key=lambda pair: (-len(pair[1]), pair[1] == [_("the amount")]))
     return found[:_SUGGESTIONS]
 
@@ -149,4 +177,9 @@ def unmatched_that_may_be_theirs(customer: Customer) -> list[Payment]:
         state=Payment.State.UNMATCHED, retailer__in=customer.retailer.sharing_its_account(), yen__gt=0
     )
     own = debtors(Customer.objects.filter(pk=customer.pk))
-    return [row for row in unmatched if any(debtor.resemblances(row.payer, row.yen) for debtor in own)]
+    return [
+        row
+        for row in unmatched
+        if (own and row.named_id == customer.pk)
+        or any(debtor.resemblances(row.payer, row.yen) for debtor in own)
+    ]

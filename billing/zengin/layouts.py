@@ -10,7 +10,7 @@ class Field(NamedTuple):
 
 
 Layout = tuple[Field, ...]
-DEBITS, REFUNDS, TRANSFERS = "91", "21", "01"
+DEBITS, REFUNDS, TRANSFERS, MOVEMENTS = "91", "21", "01", "03"
 HEADER, DATA, TRAILER, END = "1", "2", "8", "9"
 
 
@@ -41,8 +41,19 @@ LAYOUTS: dict[tuple[str, str], Layout] = {
         "bank_name:C15 branch_name:C15 cancel:N1 long_yen:N12 -:C60"
     ),
     (TRANSFERS, TRAILER): _layout("count:N6 yen:N12 cancelled_count:N6 cancelled_yen:N12 -:C163"),
+    (MOVEMENTS, HEADER): _layout(
+        f"kind:N2 encoding:N1 made:N6 from:N6 to:N6 {_BANK} -:C3 type:N1 account:N10 name:C40 "
+        "overdrawn:N1 passbook:N1 balance:N14 -:C71"
+    ),
+    (MOVEMENTS, DATA): _layout(
+        "reference:N8 booked:N6 value:N6 direction:N1 how:N2 yen:N12 cheques:N12 -:C23 payer_code:N10 "
+        "payer:C48 bank_name:C15 branch_name:C15 words:C20 -:C21"
+    ),
+    (MOVEMENTS, TRAILER): _layout(
+        "count:N6 yen:N13 out_count:N6 out_yen:N13 overdrawn:N1 balance:N14 records:N7 -:C139"
+    ),
 }
 
 
 def record_length(kind: str) -> int:
-    return 200 if kind == TRANSFERS else 120
+    return 200 if kind in (TRANSFERS, MOVEMENTS) else 120

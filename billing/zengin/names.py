@@ -24,6 +24,7 @@ _FORMS = {
 }
 _SHORT = "|".join(sorted(_FORMS, key=len, reverse=True))
 _MARKED_FORM = re.compile(rf"^(?:{_SHORT})\)|\((?:{_SHORT})(?:\)|$)")
+_CUT_AT = 8  # letters; no passbook has room for fewer
 _ALLOWED = re.compile(r"[0-9A-Zｱ-ﾝﾞﾟ()\-. ]*")
 
 
@@ -63,3 +64,13 @@ def fitted(text: str, width: int) -> str:
 def name_key(name: str) -> str:
     """A key that is the same for names that differ only in width, spacing, small kana or the legal form."""
     return re.sub(r"[ ()\-.,/]", "", _MARKED_FORM.sub("", bank_kana(name)))
+
+
+def is_same_payer(one: str, other: str) -> bool:
+    """Whether two of a bank's files name one payer. One may cut the name short, or put a number before it."""
+    short, long = sorted((name_key(one), name_key(other)), key=len)
+    return bool(short) and (
+        long.lstrip("0123456789") == short
+        or long == short
+        or (len(short) >= _CUT_AT and long.startswith(short))
+    )

@@ -14,6 +14,7 @@ from billing.zengin.layouts import (
     END,
     HEADER,
     LAYOUTS,
+    MOVEMENTS,
     REFUNDS,
     TRAILER,
     TRANSFERS,
@@ -25,6 +26,8 @@ _REIWA_ZERO = 2018
 _NEEDED = {
     (DEBITS, DATA): ("result",),
     (TRANSFERS, DATA): ("yen",),
+    (MOVEMENTS, DATA): ("yen",),
+    (MOVEMENTS, TRAILER): ("out_yen",),
     (DEBITS, TRAILER): ("yen",),
     (TRANSFERS, TRAILER): ("yen",),
 }
@@ -51,11 +54,12 @@ class Record:
             )
         return int(self[name])
 
-    def era_day(self, name: str) -> date:
-        """Reads a date that is written as YYMMDD in years of Reiwa."""
+    def era_day(self, name: str, today: date | None = None) -> date:
+        """Reads YYMMDD in years of Reiwa; or in Western ones, if that would be far after today."""
         year, month, day = self.whole(name) // 10_000, self.whole(name) // 100 % 100, self.whole(name) % 100
+        is_western = today and _REIWA_ZERO + year > today.year + 1 >= 2000 + year > _REIWA_ZERO
         try:
-            return date(_REIWA_ZERO + year, month, day)
+            return date((2000 if is_western else _REIWA_ZERO) + year, month, day)
         except ValueError:
             raise self.fault(
                 _("The field %(field)s is not a date: “%(value)s”.") % {"field": name, "value": self[name]}
@@ -69,6 +73,7 @@ class Record:
 class Group:
     header: Record
     rows: list[Record] = field(default_factory=list)
+    closing: int | None = None  # the balance after a statement's last movement, if the bank gives it
 
     @property
     def kind(self) -> str:
@@ -76,7 +81,7 @@ class Group:
 
 
 def read_groups(content: bytes) -> list[Group]:
-    """Reads and checks the groups of a debit result, or of a file of incoming transfers."""
+    """Reads and checks the groups of a debit result, a file of incoming transfers, or a statement."""
     groups: list[Group] = []
     current, ended, number = None, False, 0
     for number, text in enumerate(_records(content), start=1):
@@ -133,9 +138,9 @@ def _checked_kind(number: int, text: str) -> str:
     kind = text[1:3]
     if kind == REFUNDS:
         raise BadRecord(number, _("This is an order for transfers (type 21), and no result."))
-    if kind not in (DEBITS, TRANSFERS):
+    if kind not in (DEBITS, TRANSFERS, MOVEMENTS):
         raise BadRecord(
-            number, _("Zengin files of type %(kind)s are not read; types 91 and 01 are.") % {"kind": kind}
+            number, _("Zengin files of type %(kind)s are not read; types 91, 01 and 03 are.") % {"kind": kind}
         )
     return kind
 
@@ -169,6 +174,13 @@ def _check_trailer(group: Group, trailer: Record) -> None:
             )
 
     rows = group.rows
+    if group.kind == MOVEMENTS:
+        if odd := next((row for row in rows if row["direction"] not in ("1", "2")), None):
+            raise odd.fault(_("A row is either a deposit or a withdrawal."))
+        check("", totals([row for row in rows if row["direction"] == "1"]))
+        check("out_", totals([row for row in rows if row["direction"] == "2"]))
+        group.closing = _closing_balance(group.header, trailer)
+        return
     if group.kind == TRANSFERS:
         # Banks differ on whether the first totals include the cancellations.
         check("", totals(rows), totals([row for row in rows if row["cancel"] != "1"]))
@@ -182,3 +194,17 @@ def _check_trailer(group: Group, trailer: Record) -> None:
         )
     check("collected_", totals([row for row in rows if row["result"] == "0"]))
     check("failed_", totals([row for row in rows if row["result"] != "0"]))
+
+
+def _closing_balance(header: Record, trailer: Record) -> int | None:
+    if not (header["balance"] and trailer["balance"] and (header["balance"] + trailer["balance"]).strip("0")):
+        return None
+    opening, closing = (
+        each.whole("balance") * (-1 if each["overdrawn"] == "2" else 1) for each in (header, trailer)
+    )
+    if closing != (found := opening + trailer.whole("yen") - trailer.whole("out_yen")):
+        reason = _(
+            "The balance is %(said)s, but the movements lead to %(found)s. Is a row missing or changed?"
+        )
+        raise trailer.fault(reason % {"said": f"{closing:,}", "found": f"{found:,}"})
+    return closing

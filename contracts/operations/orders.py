@@ -45,6 +45,7 @@ class Order:
     plan: str
     wanted_day: date
     size: Decimal | None = None
+    is_another_customer: bool = False  # than one whose number differs only by leading zeros
     size_unit: str = ""  # where the size came with one
     voltage: Voltage | None = None  # the terms' first, if not given
     price_sheet: str = ""

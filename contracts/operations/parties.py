@@ -1,6 +1,7 @@
 """Finding or making the customers and supply points that orders name."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from datetime import date
 from typing import Any
 
@@ -29,6 +30,8 @@ class Parties:
         self._customers = {row.number: row for row in known.select_related("details")}
         points = SupplyPoint.objects.filter(number__in={order.supply_point for order in orders})
         self.points = {row.number: row for row in points.select_for_update(no_key=True).order_by("pk")}
+        self._alike = but_for_zeros({order.customer_number for order in orders} - self._customers.keys())
+        self._added: dict[str, str] = {}  # the new numbers, by what they are without leading zeros
         self._details: list[PersonalDetails] = []
         self._accounts: list[BankAccount] = []
         self._cards: list[Card] = []
@@ -36,6 +39,17 @@ class Parties:
 
     def check(self, order: Order) -> None:
         customer, point = self._customers.get(order.customer_number), self.points.get(order.supply_point)
+        number = order.customer_number
+        other = next(iter(self._alike.get(number, ())), self._added.get(number.lstrip("0")))
+        if other and not (customer or order.is_another_customer):
+            raise Refusal(
+                _(
+                    "%(number)s differs from the customer number %(other)s only by leading zeros. For that "
+                    "customer, write %(other)s. For another, confirm it."
+                )
+                % {"number": number, "other": other},
+                field="customer_number",
+            )
         if customer and customer.retailer_id != order.retailer.pk:
             raise Refusal(_("This customer number belongs to another retailer."), field="customer_number")
         if customer and customer.details.name.split() != order.person["name"].split():
@@ -56,6 +70,7 @@ class Parties:
         order = offer.order
         number = order.customer_number or _next_customer_number()
         if number not in self._customers:
+            self._added[number.lstrip("0")] = number
             self._customers[number] = Customer(
                 number=number, retailer=order.retailer, details=self._new(order.person)
             )
@@ -117,6 +132,22 @@ class Parties:
     def _new(self, text: dict[str, str]) -> PersonalDetails:
         self._details.append(PersonalDetails.of(**text))
         return self._details[-1]
+
+
+def but_for_zeros(numbers: Collection[str]) -> dict[str, list[str]]:
+    """For each of these numbers, the customers' that differ from it only by leading zeros."""
+    if not (plain := {number: number.lstrip("0") for number in numbers if number.isdecimal()}):
+        return {}
+    known = Customer.objects.values_list("number", flat=True)
+    lowest = known.filter(number__gte="0").order_by("number").first() or ""
+    found = defaultdict(list)
+    for zeros in range(len(lowest) - len(lowest.lstrip("0")) + 1):
+        for number in known.filter(number__in=["0" * zeros + each for each in plain.values()]):
+            found[number.lstrip("0")].append(number)
+    others = {
+        number: [each for each in found.get(key, ()) if each != number] for number, key in plain.items()
+    }
+    return {number: own for number, own in others.items() if own}
 
 
 @transaction.atomic

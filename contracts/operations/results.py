@@ -12,6 +12,8 @@ class Change(Enum):
     REVISED = "revised"
     UNCHANGED = "unchanged"
     SUPERSEDED = "superseded"  # what is recorded arrived later, and revises it
+    WAITING = "waiting"  # for a person's choice
+    SKIPPED = "skipped"  # it is not what the import is for, such as a withdrawal
 
 
 Result = Change | Refusal

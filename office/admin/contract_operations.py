@@ -50,6 +50,7 @@ GROUPS: dict[StrOrPromise, dict[str, type[OperationForm]]] = {
     },
     _("Money"): {
         "quote": debts.Quote,
+        "confirm-revision": readings.ConfirmRevision,
         "due-dates": debts.AgreeDueDates,
         "debit-failed": debts.DebitFailed,
         "refund": payments.RefundCredit,

@@ -22,14 +22,19 @@ from office.imports.keeping import kept_blocks
 from office.imports.run import IMPORTERS
 from office.imports.uploads import percent_done
 from office.links import actor_of
-from office.models import ImportedFile
+from office.models import Heading, ImportedFile
 
 
 @admin.register(ImportedFile)
 class ImportedFileAdmin(RecordAdmin):
     change_form_template = "admin/yakkan/imported_file.html"
     add_operation = files.Upload
-    operations = {"confirm": files.Confirm, "discard": files.Discard}
+    operations = {
+        "confirm": files.Confirm,
+        "good-rows": files.TakeGoodRows,
+        "headings": files.MapHeadings,
+        "discard": files.Discard,
+    }
     list_display = [
         "name",
         "kind_name",
@@ -100,3 +105,10 @@ class ImportedFileAdmin(RecordAdmin):
             "has_file": row.parts.exists(),
             "made": made.values_list("code").annotate(Count("pk")).order_by("code"),
         }
+
+
+@admin.register(Heading)
+class HeadingAdmin(RecordAdmin):
+    operations = {"forget": files.ForgetHeading}
+    list_display = fields = ("text", "column", "kind", "mapped_by")
+    list_filter = ["kind"]

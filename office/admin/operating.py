@@ -64,7 +64,7 @@ def operate(
         tasks.send_in_background()
         messages.success(request, done.message)
         target = done.record or row
-        return redirect(url_of(target) if target else list_url(listing.model))
+        return redirect(url_of(target) if target and target.pk else list_url(listing.model))
     return _page(listing, request, form, subtitle=row, back=row and url_of(row), table=done and done.table)
 
 

@@ -30,6 +30,8 @@ class PaymentAdmin(RecordAdmin):
     add_operation = payments.EnterPayment
     operations = {
         "match": payments.Match,
+        "repeat": payments.SettleRepeat,
+        "other-money": payments.NotAPayment,
         "unmatch": payments.Unmatch,
         "reverse": payments.Reverse,
         "payout": collecting.TakeAsPayout,
@@ -39,7 +41,18 @@ class PaymentAdmin(RecordAdmin):
     list_select_related = ["customer__details"]
     date_hierarchy = "paid_on"
     search_fields = ["payer", "reference", "=customer__number", "customer__details__name"]
-    fields = ["state", "paid_on", "yen", "method", "payer", "reference", "retailer", "customer", "item"]
+    fields = [
+        "state",
+        "paid_on",
+        "yen",
+        "method",
+        "payer",
+        "reference",
+        "source",
+        "retailer",
+        "customer",
+        "item",
+    ]
 
     def page_context(self, request: HttpRequest, row: Payment) -> dict[str, Any]:
         if payments.Match.hindrance(row, today_in_japan()) or not request.user.has_perm(

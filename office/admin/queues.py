@@ -12,7 +12,7 @@ from django_stubs_ext import StrOrPromise
 
 from billing.cards.provider import has_provider
 from billing.holds import CONFIRMABLE, TO_REVIEW, reason_for, what_correction_lacks
-from billing.models import HeldBill, Inheritance, Item, Payment, Reading
+from billing.models import HeldBill, Inheritance, Item, Payment, Reading, RivalReport
 from contracts.figures import yen
 from contracts.models import Application, Card, GridRequest, PriceChange
 from notices.models import Deadline, PrintBatch, ReturnedMail, StaffTask
@@ -67,7 +67,8 @@ def _task(row: StaffTask) -> Work:
     if row.kind in _WITHOUT_POWER:
         return Work(row.raised_on, text, row.contract, _WITHOUT_POWER[row.kind], is_urgent=True)
     if row.kind == StaffTask.Kind.STUCK:
-        return Work(row.raised_on, text, row.contract)
+        is_doubted = row.contract and row.contract.account.recheck_lacks.get("code") in CONFIRMABLE
+        return Work(row.raised_on, text, row.contract, "confirm-revision" if is_doubted else "")
     operation = {
         "review": "review",
         "refund": "refund",
@@ -132,10 +133,18 @@ QUEUES = {
         lambda _today: HeldBill.objects.filter(held_since__isnull=False).order_by("held_since"),
         _held,
     ),
+    "reports": Queue(
+        _("Usage reports to choose between"),
+        lambda _today: RivalReport.objects.filter(decided_on=None).defer("content").order_by("pk"),
+        lambda row: Work(row.found_on, row, row, "choose"),
+        ("supply_point",),
+    ),
     "unmatched": Queue(
         _("Unmatched payments"),
         lambda _today: Payment.objects.filter(state=Payment.State.UNMATCHED).order_by("paid_on"),
-        lambda row: Work(row.paid_on, row, row, "match" if row.yen > 0 else ""),
+        lambda row: Work(
+            row.paid_on, row, row, "repeat" if row.may_repeat_id else "match" if row.yen > 0 else ""
+        ),
         ("retailer",),
     ),
     "cards": Queue(

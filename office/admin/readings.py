@@ -6,12 +6,12 @@ from django.contrib import admin
 from django.utils.translation import gettext_lazy as _
 
 from billing import slots
-from billing.models import HalfHourMonth, ImbalanceMonth, Reading, SpotMonth, StandbyUse
+from billing.models import HalfHourMonth, ImbalanceMonth, Reading, RivalReport, SpotMonth, StandbyUse
 from billing.models.readings import SlotMonth
 from contracts.figures import number
 from contracts.rounding import SEN, half_up
 from office.admin.base import OfContractAdmin, RecordAdmin, WithHistory
-from office.admin.forms.readings import EnterReading, RemoveStandby
+from office.admin.forms.readings import ChooseReport, EnterReading, RemoveStandby
 
 
 @admin.register(Reading)
@@ -21,6 +21,13 @@ class ReadingAdmin(WithHistory, RecordAdmin):
     list_select_related = ["supply_point"]
     date_hierarchy = "read_on"
     search_fields = ["supply_point__number"]
+
+
+@admin.register(RivalReport)
+class RivalReportAdmin(RecordAdmin):
+    operations = {"choose": ChooseReport}
+    list_display = fields = ("supply_point", "read_on", "found_on", "decided_on")
+    list_select_related = ["supply_point"]
 
 
 @admin.register(StandbyUse)

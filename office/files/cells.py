@@ -4,19 +4,23 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
 from contracts.calendar import SLOTS_PER_DAY, YEARS, Month
+from contracts.clock import day_of
 from contracts.identifiers import validate_supply_point_number
 from contracts.rounding import half_up
 
 Value = TypeVar("Value")
+Reader = TypeVar("Reader", bound=Callable[..., Any])
+
+YEN = "円"
 
 _DASHES = dict.fromkeys(map(ord, "‐‑‒–—―−ー"), "-")
 _ERAS = {
@@ -33,7 +37,14 @@ _ERAS = {
 _YEAR = rf"(?:(?P<year>\d{{4}})|(?P<era>{'|'.join(_ERAS)})\.?(?P<of_era>\d\d?|元))"
 _DATE = re.compile(rf"{_YEAR}[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?(?:\(\w+\))?", re.IGNORECASE)
 _MONTH = re.compile(rf"{_YEAR}[-/.年](?P<month>\d\d?)(?:月分?|[-/.月]0?1日?)?", re.IGNORECASE)
+_WINDOW_END = re.compile(
+    rf"(?:{_YEAR}[-/.年])?(?P<month>\d\d?)(?:月分?|[-/.月](?P<day>\d\d)日?)?", re.IGNORECASE
+)
 _TIME = re.compile(r"(.*?)[T ]+(\d\d?):(\d\d)(?::00(?:\.0+)?)?(?: ?\+09:?00)?")
+_ANY_TIME = re.compile(
+    r"(.*?)[T ]+([01]?\d|2[0-3])[:時]([0-5]\d)分?(?::?[0-5]\d(?:\.\d+)?秒?)?"
+    r" ?(Z|[-+](?:0\d|1[0-4]):?[0-5]\d)?"
+)
 _NUMBER = re.compile(r"([-+△▲]?)[¥\\]?([-△▲]?)((?:[1-9]\d{0,2}(?:,\d{3})+|\d+)(?:\.\d*)?|\.\d+)", re.ASCII)
 _EXPONENT = re.compile(r"\d(\.\d+)?e[-+]\d+", re.IGNORECASE)
 
@@ -105,10 +116,36 @@ def postal_code(cell: str) -> str:
     return f"{match[1]}-{match[2]}"
 
 
+def measuring(*units: str, scale: int = 1) -> Callable[[Reader], Reader]:
+    """Marks a reader with its units, against which headings are checked. It gives `scale` for each one."""
+
+    def mark(read: Reader) -> Reader:
+        vars(read).update(units=units, scale=scale)
+        return read
+
+    return mark
+
+
+def units_of(read: Callable[[str], Any]) -> tuple[str, ...]:
+    return getattr(read, "units", ())
+
+
+def scale_of(read: Callable[[str], Any]) -> int:
+    return getattr(read, "scale", 1)
+
+
+def under(read: Callable[[str], Any], unit: str) -> Callable[[str], Any]:
+    """A reader for the cells under a heading that names a unit, where that changes what they mean."""
+    if read is size:
+        return measuring(unit)(lambda cell: (size(cell)[0], size(cell)[1] or unit))
+    return _in_percent if read is rate and unit == "%" else read
+
+
 def number(*units: str) -> Callable[[str], Decimal]:
     """Reads an exact decimal, which may end in one of the units."""
     suffix = re.compile(rf"\s*({'|'.join(map(re.escape, units))})$", re.IGNORECASE)
 
+    @measuring(*units)
     def read(cell: str) -> Decimal:
         if cell.isascii() and cell.isdecimal() and len(cell) <= 12:
             return Decimal(cell)
@@ -134,6 +171,7 @@ def number(*units: str) -> Callable[[str], Decimal]:
 def whole(*units: str) -> Callable[[str], int]:
     read_number = number(*units)
 
+    @measuring(*units)
     def read(cell: str) -> int:
         value = read_number(cell)
         if value != int(value):
@@ -143,6 +181,7 @@ def whole(*units: str) -> Callable[[str], int]:
     return read
 
 
+@measuring("kVA", "kW", "A")
 def size(cell: str) -> tuple[Decimal, str]:
     """The size, and its unit if one is written."""
     unit = next((unit for unit in ("kVA", "kW", "A") if folded(cell).lower().endswith(unit.lower())), "")
@@ -171,11 +210,23 @@ def _option_value(text: str) -> bool | Decimal | date:
     raise ValueError(_("“%(value)s” is neither a number nor a day.") % {"value": text})
 
 
+@measuring("%")
 def rate(cell: str) -> Decimal:
     value = number("%")(cell)
     return value / 100 if folded(cell).endswith("%") else value
 
 
+@measuring("%")
+def _in_percent(cell: str) -> Decimal:
+    value = number("%")(cell)
+    if 0 < value <= 1 and not folded(cell).endswith("%"):
+        raise ValueError(
+            _("“%(value)s” may be a fraction. Write 4 for 4 percent, or add the sign.") % {"value": cell}
+        )
+    return value / 100
+
+
+@measuring("%")
 def percent(cell: str) -> Decimal:
     """Reads a percentage, and refuses what may be a fraction. A cell that Excel shows as 4% holds 0.04."""
     value = number("%")(cell)
@@ -186,6 +237,7 @@ def percent(cell: str) -> Decimal:
     return value
 
 
+@measuring("kW")
 def demands(cell: str) -> tuple[int, ...]:
     value = folded(cell).strip("[]")
     value = re.sub(r",\s+", ";", value) if re.search(r"(?<!\d)\d,\d{3}", value) else value
@@ -201,6 +253,18 @@ def demands(cell: str) -> tuple[int, ...]:
 
 @lru_cache(maxsize=4096)
 def day(cell: str) -> date:
+    """Reads a day, which may have a time. One with an offset is turned into Japan's."""
+    if not (timed := _ANY_TIME.fullmatch(folded(cell))):
+        return plain_day(cell)
+    found = plain_day(timed[1])
+    if not timed[4]:
+        return found
+    return day_of(datetime.fromisoformat(f"{found}T{int(timed[2]):02}:{timed[3]}{timed[4]}"))
+
+
+@lru_cache(maxsize=4096)
+def plain_day(cell: str) -> date:
+    """Reads a day that has no time but midnight."""
     value = folded(cell)
     if (timed := _TIME.fullmatch(value)) and int(timed[2]) == int(timed[3]) == 0:
         value = timed[1]
@@ -227,6 +291,20 @@ def month(cell: str) -> Month:
     value = re.sub(r"[T ]00:00(:00)?$", "", folded(cell)).replace(" ", "")
     match = _MONTH.fullmatch(re.sub(r"^(\d{4})(\d\d)(01)?$", r"\1-\2", value))
     return Month.parse(f"{_year(match)}-{match['month']}" if match else cell)
+
+
+def window(cell: str) -> Month:
+    """Reads the first of three months, which may be given as their span: 2025年1月~3月."""
+    first, sign, last = re.sub(r"[〜～]|から| - |(?<=[月日])-", "~", folded(cell)).partition("~")
+    start = month(first)
+    end, last = start.plus(2), last.strip().removesuffix("まで")
+    if sign and not (found := _WINDOW_END.fullmatch(last)):
+        raise ValueError(_("“%(value)s” is not three months.") % {"value": cell})
+    if sign and found:
+        year = _year(found) if found["year"] or found["era"] else end.year
+        if (year, int(found["month"]), int(found["day"] or end.days)) != (end.year, end.number, end.days):
+            raise ValueError(_("“%(value)s” is not three months.") % {"value": cell})
+    return start
 
 
 def half_hour(cell: str) -> tuple[date, int]:

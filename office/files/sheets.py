@@ -4,25 +4,19 @@ import codecs
 import csv
 import io
 import re
-import zipfile
 from collections.abc import Callable, Iterator
-from datetime import date, datetime, time, timedelta
-from functools import partial, reduce
+from functools import partial
 from typing import IO
 
 from django.utils.translation import gettext as _
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from office.files import limits
 from office.files.limits import Unreadable
+from office.files.workbooks import Row, sheets_of
 
 _DELIMITERS = (",", "\t", ";", "|")
 # As no EUC-JP text is likely to be: half-width kana alone, each mark after a letter that takes it.
 _NOT_KANA = re.compile(r"[^\x00-\x7fｦ-ﾟ]|(?<![ｳｶ-ﾄﾊ-ﾎ])ﾞ|(?<![ﾊ-ﾎ])ﾟ|(?<![ｷｼﾁﾆﾋﾐﾘﾃﾌﾞﾟ])[ｬ-ｮ]")
-_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?r=["']([A-Z]{1,3})(\d+)["'][^>]*(?<!/)>""")
-
-# A row's number as an editor shows it, and its cells
-Row = tuple[int, list[str]]
 
 
 def readings_of(stream: IO[bytes]) -> list[Callable[[], Iterator[Row]]]:
@@ -30,7 +24,7 @@ def readings_of(stream: IO[bytes]) -> list[Callable[[], Iterator[Row]]]:
     limits.check_size(stream, limits.FILE_BYTES)
     head = next(blocks(stream), b"")
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return [partial(_cells, sheet) for sheet in _sheets(stream, zipped=head.startswith(b"PK"))]
+        return sheets_of(stream, zipped=head.startswith(b"PK"))
     encoding = _encoding(stream, head)
     return [partial(_delimited, stream, encoding, delimiter) for delimiter in _DELIMITERS]
 
@@ -95,59 +89,3 @@ def _delimited(stream: IO[bytes], encoding: str, delimiter: str) -> Iterator[Row
         raise Unreadable(
             _("The row is damaged, or its quotes do not match (%(cause)s).") % {"cause": error}, line
         ) from None
-
-
-def _sheets(stream: IO[bytes], *, zipped: bool) -> list[CalamineSheet]:
-    limits.check_size(stream, limits.WORKBOOK_BYTES)
-    try:
-        if zipped:
-            _check_archive(stream)
-        stream.seek(0)
-        workbook = CalamineWorkbook.from_filelike(stream)
-        return [workbook.get_sheet_by_name(name) for name in workbook.sheet_names]
-    except BaseException as error:
-        # The reader is written in Rust, and its panic on a damaged file is no Exception.
-        if not (
-            isinstance(error, (CalamineError, *limits.ZIP_FAULTS)) or type(error).__name__ == "PanicException"
-        ):
-            raise
-        raise Unreadable(
-            _("This is not a workbook that can be read (%(cause)s).") % {"cause": error}
-        ) from None
-
-
-def _check_archive(stream: IO[bytes]) -> None:
-    """A sheet is held as a full grid, so a single cell in a far corner would fill the memory."""
-    with zipfile.ZipFile(stream) as archive:
-        limits.check_unpacked(archive, limits.WORKBOOK_UNPACKED_BYTES)
-        for entry in archive.infolist():
-            column, row, rest = b"A", 0, b""
-            with archive.open(entry) as part:
-                while block := part.read(limits.BLOCK_BYTES):
-                    if found := _CELL.findall(rest + block):
-                        column = max(
-                            column, *{name for name, _row in found}, key=lambda name: (len(name), name)
-                        )
-                        row = max(row, *(int(number) for _name, number in found))
-                    rest = block[-200:]
-            if row * reduce(lambda width, letter: width * 26 + letter - 64, column, 0) > limits.SHEET_CELLS:
-                raise Unreadable(_("A sheet spans more than 20 million cells. Save it as CSV."))
-
-
-def _cells(sheet: CalamineSheet) -> Iterator[Row]:
-    for number, row in enumerate(sheet.iter_rows() if sheet.height else (), start=1):
-        yield number, [_text(cell) for cell in row]
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, float):
-        # Excel keeps 15 digits. A longer number comes out with an exponent, and is then refused as rounded.
-        return f"{cell:.15g}"
-    if isinstance(cell, datetime):
-        # Times that were filled down drift by a few milliseconds.
-        return (cell + timedelta(milliseconds=500)).replace(microsecond=0).isoformat(" ")
-    if isinstance(cell, date | time):
-        return cell.isoformat()
-    if isinstance(cell, timedelta):
-        return "{}:{:02}".format(*divmod(round(cell.total_seconds() / 60), 60))
-    return str(cell).strip()

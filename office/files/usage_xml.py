@@ -2,9 +2,10 @@
 
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import date
+from decimal import Decimal
 from functools import lru_cache
 from pathlib import PurePosixPath
 from typing import IO, Any
@@ -19,6 +20,7 @@ from office.files import cells, limits
 from office.files.limits import Unreadable
 from office.files.sheets import blocks
 from office.files.tables import Record
+from office.files.totals import agrees
 
 _NAME = re.compile(r"W512[12]0[-_]?(\d{8})[-_]?(\d\d)[-_]?\d{5}", re.IGNORECASE)
 _SHIFT_JIS = re.compile(
@@ -28,11 +30,13 @@ _POINT, _MONTH, _DAY, _DATE, _HALF_HOUR, _SLOT, _KWH = (
     f"{{*}}{tag}"
     for tag in ("JPMR00010", "JP06401", "JPMR00013", "JP06423", "JPMR00014", "JP06219", "JP06424")
 )
+_SECOND_KWH = "{*}JP06425"
 _NUMBER = cells.number()
 _FIELDS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "supply_point": ("JP06400", cells.supply_point),
     "provided": ("JP06405", cells.choice({True: "0", False: "1"})),
     "kwh": ("JP06426", _NUMBER),
+    "second_kwh": ("JP06427", _NUMBER),
     "power_factor": ("JP06406", _NUMBER),
     "max_kw": ("JP06445", _NUMBER),
     "next_read_on": ("JP06446", cells.day),
@@ -147,9 +151,25 @@ def _record(point: etree._Element, month: str, version: dict[str, Any]) -> Recor
             record.faults.append((name, str(error)))
     try:
         record.values["days"] = _days(point)
+        _compare_totals(point, record.values)
     except ValueError as error:
         record.faults.append(("days", str(error)))
     return record
+
+
+def _compare_totals(point: etree._Element, values: dict[str, Any]) -> None:
+    """Keeps the second total, or the sum of the second half hours, only where it differs from the first."""
+    seconds = [] if "second_kwh" in values else [_watt_hours(each.text) for each in point.iter(_SECOND_KWH)]
+    if "second_kwh" not in values and set(seconds) <= {BLANK}:
+        return
+    summed = _kwh(each for day in values["days"].values() for each in day)
+    second = _kwh(seconds) if seconds else values.pop("second_kwh")
+    is_same = second == values["kwh"] if "kwh" in values and not seconds else agrees(second, summed)
+    values |= {} if is_same else {"second_kwh": second}
+
+
+def _kwh(watt_hours: Iterable[int]) -> Decimal:
+    return Decimal(sum(each for each in watt_hours if each != BLANK)).scaleb(-3)
 
 
 def _days(point: etree._Element) -> dict[date, list[int]]:

@@ -8,13 +8,17 @@ from functools import cached_property
 from typing import IO, Any, ClassVar
 
 from django.utils.translation import gettext as _
+from django_stubs_ext import StrOrPromise
 
 from audit.trail import Actor
 from contracts.models import Retailer, TermsEdition
 from contracts.operations.results import Change, Result
 from contracts.refusals import Refusal
 from office.files import cells
+from office.files.headers import Lacking
+from office.files.limits import Unreadable
 from office.files.sheets import blocks
+from office.files.statuses import MUST_STAND
 from office.files.tables import Column, Rows, Table, read_table
 
 Values = dict[str, Any]
@@ -32,14 +36,25 @@ class Importer:
     """One is made for each import."""
 
     permission: ClassVar[str]
+    skipped_note: ClassVar[StrOrPromise] = ""  # with a count, for the rows that it skips
 
     def __init__(self, actor: Actor, today: date) -> None:
         self.actor, self.today = actor, today
         self.warnings: list[str] = []
+        self.mapped: dict[str, str] = {}  # by a heading's key, the column that staff have said it means
+        self.unknown_headings: list[str] = []
+        self.retailer = ""  # the code of the one whose file it is, where it does not say
         self._retailers = list(Retailer.objects.all())
 
     def begin_file(self) -> None:
         """Forgets what holds only within one file."""
+
+    def end_file(self, name: str) -> None:
+        """Warns of what the file as a whole has shown."""
+
+    def to_hold(self, stream: IO[bytes]) -> Iterator[bytes]:
+        """The file as it may be stored until it is imported."""
+        return self.to_keep(stream)
 
     def to_keep(self, stream: IO[bytes]) -> Iterator[bytes]:
         """The file as it may be stored."""
@@ -49,8 +64,14 @@ class Importer:
         if message not in self.warnings:
             self.warnings.append(message)
 
+    def file_retailer(self) -> Retailer:
+        try:
+            return self.retailer_of({})
+        except Refusal as refusal:
+            raise Unreadable(f"{refusal} (--retailer)") from None
+
     def retailer_of(self, row: Values) -> Retailer:
-        wanted = row.get("retailer")
+        wanted = row.get("retailer") or self.retailer or None
         if not self._retailers:
             raise Refusal(
                 _("There is no retailer yet. Add one in the admin, or run “yakkan init --example”."),
@@ -94,6 +115,8 @@ class RowImporter(Importer, ABC):
 
 class TableImporter(RowImporter):
     warns_of_unknown_columns: ClassVar[bool] = True
+    guards: ClassVar[Sequence[Column]] = MUST_STAND  # columns that it heeds, and no template has
+    _table: Table | None = None
 
     @abstractmethod
     def columns(self) -> Sequence[Column]: ...
@@ -102,22 +125,28 @@ class TableImporter(RowImporter):
         return [self.columns()]
 
     def table_of(self, stream: IO[bytes]) -> Table:
-        return read_table(stream, *self.layouts())
+        return read_table(stream, *self.layouts(), guards=self.guards, mapped=self.mapped)
 
     def open(self, name: str, stream: IO[bytes]) -> Table:
-        table = self.table_of(stream)
+        self._table = None
+        try:
+            table = self._table = self.table_of(stream)
+        except Lacking as lacking:
+            self.unknown_headings = lacking.unknown
+            raise
+        self.unknown_headings = table.unknown_headings
         if table.has_lookalike:
             self.warn(
                 _("%(file)s: Another sheet has some of these columns but not all, and was not read.")
                 % {"file": name}
             )
-        if table.unknown_headings and self.warns_of_unknown_columns:
-            names = ", ".join(table.unknown_headings)
-            self.warn(
-                _("%(file)s: These columns are unknown and were ignored: %(names)s.")
-                % {"file": name, "names": names}
-            )
         return table
+
+    def end_file(self, name: str) -> None:
+        super().end_file(name)
+        if self._table and self._table.unread and self.warns_of_unknown_columns:
+            reason = _("%(file)s: These columns are unknown and were ignored: %(names)s.")
+            self.warn(reason % {"file": name, "names": ", ".join(self._table.unread)})
 
     def totals_of(self, row: Values) -> Values:
         return {name: row.get(name, 0) for name in self._summed}

@@ -28,9 +28,9 @@ class EarlierBillsImporter(TableImporter):
             Column("contract_kw", cells.whole("kW"), "契約電力", required=True),
             Column("basic", _YEN, "基本料金", required=True, summed=True),
             Column("energy", _YEN, "電力量料金 従量料金", required=True, summed=True),
-            Column("adjustment", _YEN, "調整額 電源調達費調整額 燃料費等調整額"),
-            Column("backup", _YEN, "予備電力料金 予備送電サービス料金"),
-            Column("standby", _YEN, "自家発補給電力料金"),
+            Column("adjustment", _YEN, "調整額 電源調達費調整額 燃料費等調整額", adds_up=True),
+            Column("backup", _YEN, "予備電力料金 予備送電サービス料金", adds_up=True),
+            Column("standby", _YEN, "自家発補給電力料金", adds_up=True),
         ]
 
     def identity(self, row: Values) -> Hashable:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 from functools import cached_property
 
 from django.utils.translation import gettext as _
@@ -15,6 +16,7 @@ from contracts.operations.orders import Order
 from contracts.operations.results import Result
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
+from contracts.terms.offers import size_unit
 from contracts.terms.prices import ALL_DAY, Prices
 from contracts.terms.schema import Plan
 from contracts.terms.values import describe
@@ -49,6 +51,7 @@ _VOLTAGES = {
     Voltage.HIGH: "high 高圧",
     Voltage.EXTRA_HIGH: "extra_high 特別高圧 特高",
 }
+_SIZES = ("size", "amperes", "contract_kw")
 _TWO_CYCLES_DAYS = 62
 _CONTACT = ("postal_code", "address", "email", "phone")
 _COLUMNS = (
@@ -59,7 +62,7 @@ _COLUMNS = (
     Column("plan", cells.slug, "料金プラン プラン 契約種別 料金メニュー", required=True),
     Column("reading_day", cells.whole("日"), "基本検針日 検針日", required=True),
     Column("first_day", cells.day, "供給開始日 需給開始日 使用開始日 開始日", required=True),
-    Column("size", cells.size, "契約容量 契約電流 契約電力 契約アンペア"),
+    Column("size", cells.size, "契約容量"),
     Column("name_kana", cells.text, "契約者名カナ フリガナ ふりがな カナ 氏名カナ 契約者名フリガナ"),
     Column("email", cells.folded, "メールアドレス メール Eメール"),
     Column("phone", cells.folded, "電話番号 電話 TEL"),
@@ -126,6 +129,17 @@ _ENERGY_PRICE = Column("energy_price", _PRICE, "電力量料金単価 従量料�
 
 class ContractsImporter(TableImporter):
     permission = "contracts.add_contract"
+    # A book may have a column for each way in which plans count their size.
+    guards = (
+        Column("amperes", cells.under(cells.size, "A"), "契約電流 契約アンペア アンペア"),
+        Column("contract_kw", cells.size, "契約電力"),
+        Column(
+            "size_unit",
+            cells.choice({"A": "a アンペア", "kVA": "kva", "kW": "kw"}),
+            "単位 契約単位 容量単位 unit",
+        ),
+        Column("confirmed", cells.yes_or_no, "確認済 確認済み"),
+    )
 
     def columns(self) -> Sequence[Column]:
         by_band = [
@@ -146,7 +160,21 @@ class ContractsImporter(TableImporter):
                 built.append(refusal)
         entries = [entry for entry in built if isinstance(entry, BookEntry)]
         results = iter(register_contracts(entries=entries, actor=self.actor, today=self.today))
-        return [entry if isinstance(entry, Refusal) else next(results) for entry in built]
+        outcomes = [entry if isinstance(entry, Refusal) else next(results) for entry in built]
+        for row, outcome in zip(rows, outcomes, strict=True):
+            if isinstance(outcome, Refusal) and outcome.field == "size":
+                outcome.field = next((name for name in _SIZES if name in row), "size")
+        return outcomes
+
+    def _size(self, row: Values, plan: Plan | None) -> tuple[Decimal | None, str]:
+        given = [name for name in _SIZES if name in row]
+        if len(given := [name for name in given if row[name][0]] or given[:1]) > 1:
+            raise Refusal(_("A contract has one size, and this row gives two."), field=given[1])
+        size, unit = row[given[0]] if given else (None, "")
+        is_beside_amperes = size and self._table and self._table.has("amperes")
+        if is_beside_amperes and not unit and plan and size_unit(plan, plan.prices) == "A":
+            unit = "kVA"  # which this plan then refuses
+        return size, unit or row.get("size_unit", "")
 
     @cached_property
     def _plans(self) -> dict[tuple[str, str], tuple[str, Plan]]:
@@ -168,8 +196,8 @@ class ContractsImporter(TableImporter):
         }
 
     def _entry(self, row: Values) -> BookEntry:
-        size, unit = row.get("size", (None, ""))
         plan_id, plan = self._plans.get((row["terms"], row["plan"]), (row["plan"], None))
+        size, unit = self._size(row, plan)
         prices, contact = _own_prices(row), {name: row[name] for name in _CONTACT if name in row}
         if plan and not (plan.prices or prices or "price_sheet" in row):
             self.warn(_("Some contracts have no prices. Their bills will be held until prices are recorded."))
@@ -192,6 +220,7 @@ class ContractsImporter(TableImporter):
             wanted_day=row["first_day"],
             size=size,
             size_unit=unit,
+            is_another_customer=row.get("confirmed", False),
             prices=prices,
             options={
                 self._options.get((row["terms"], key), key): value

@@ -1,10 +1,10 @@
 """Published figures: one small table each, and JEPX's own file."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from functools import cached_property, lru_cache
-from typing import ClassVar
+from typing import IO, ClassVar
 
 from django.utils.translation import gettext as _
 
@@ -16,8 +16,8 @@ from contracts.grid import SPOT_AREAS, Area
 from contracts.models import PriceSheet
 from contracts.operations.results import Change, Result, result_of
 from contracts.refusals import Refusal
-from office.files import cells
-from office.files.tables import Column
+from office.files import cells, half_hours
+from office.files.tables import Column, Rows
 from office.imports.base import RETAILER, TableImporter, Values
 from workflows.prices.published_figures import record_figure
 
@@ -26,7 +26,7 @@ _AREA_NAMES = dict(
 )
 _PRICE = cells.number("円", "円/kWh", "円/kW")
 _SOURCE = Column("source", cells.text, "出典 出所")
-_WINDOW = Column("window", cells.month, "算定期間開始月 算定期間 開始月 window_first", required=True)
+_WINDOW = Column("window", cells.window, "算定期間開始月 算定期間 開始月 window_first", required=True)
 _BILL_MONTH = Column("bill_month", cells.month, "請求月 料金月 適用月 検針月", required=True)
 _UNIT = Column("unit", _PRICE, "単価 賦課金単価 調整単価 yen_per_kwh yen_per_kw", required=True)
 _AREA = Column(
@@ -96,13 +96,18 @@ class SubsidyImporter(IndexImporter):
     )
 
 
-def _fuel_price(cell: str) -> Decimal:
-    price = _PRICE(cell)
-    if price < 1000:
-        raise ValueError(
-            _("This is too low for a price in yen per kl or t. Is the point a thousands separator?")
-        )
-    return price
+def _fuel_price(per: str) -> Callable[[str], Decimal]:
+    read_number = cells.number("円", f"円/{per}")
+
+    @cells.measuring("円")
+    def read(cell: str) -> Decimal:
+        if (price := read_number(cell)) < 1000:
+            raise ValueError(
+                _("This is too low for a price in yen per kl or t. Is the point a thousands separator?")
+            )
+        return price
+
+    return read
 
 
 class FuelImporter(IndexImporter):
@@ -111,17 +116,25 @@ class FuelImporter(IndexImporter):
     own_columns = (
         _WINDOW,
         Column(
-            "crude", _fuel_price, "原油 原油価格 平均原油価格 crude_yen_kl", required=True, is_before_tax=True
+            "crude",
+            _fuel_price("kl"),
+            "原油 原油価格 平均原油価格 crude_yen_kl",
+            required=True,
+            is_before_tax=True,
         ),
         Column(
             "lng",
-            _fuel_price,
+            _fuel_price("t"),
             "LNG価格 平均LNG価格 液化天然ガス lng_yen_t",
             required=True,
             is_before_tax=True,
         ),
         Column(
-            "coal", _fuel_price, "石炭 石炭価格 平均石炭価格 coal_yen_t", required=True, is_before_tax=True
+            "coal",
+            _fuel_price("t"),
+            "石炭 石炭価格 平均石炭価格 coal_yen_t",
+            required=True,
+            is_before_tax=True,
         ),
     )
 
@@ -227,7 +240,6 @@ class JepxImporter(TableImporter):
 
     permission = "billing.add_spotmonth"
     batch_size = 20_000
-    warns_of_unknown_columns = False
 
     def columns(self) -> Sequence[Column]:
         return spot_columns()
@@ -267,11 +279,14 @@ class ImbalanceImporter(TableImporter):
 
     def columns(self) -> Sequence[Column]:
         return [
-            Column("date", cells.day, "受渡日 年月日 対象日", required=True),
-            Column("slot", cells.slot, "時刻コード コマ", required=True),
+            half_hours.DATE,
+            half_hours.SLOT,
             _AREA,
             Column("price", _imbalance_price, "インバランス料金単価 単価", required=True, is_before_tax=True),
         ]
+
+    def open(self, name: str, stream: IO[bytes]) -> Rows:  # type: ignore[override]
+        return half_hours.HalfHours(super().open(name, stream), self.warn, of="area")
 
     def identity(self, row: Values) -> Hashable:
         return row["area"], row["date"], row["slot"]
@@ -292,10 +307,12 @@ class ImbalanceImporter(TableImporter):
         return results
 
 
+@cells.measuring("円")
 def _imbalance_price(cell: str) -> int:
     return spot_sen(_PRICE(cell))
 
 
+@cells.measuring("円")
 @lru_cache(maxsize=10_000)
 def _spot_price(cell: str) -> int:
     sen = spot_sen(_PRICE(cell))

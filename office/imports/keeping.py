@@ -20,8 +20,11 @@ from office.models import FilePart, ImportedFile
 _PROBLEMS_KEPT = 200
 
 
-def keep_file(row: ImportedFile, importer: Importer, stream: IO[bytes]) -> None:
-    row.digest = _store(row, importer.to_keep(stream), of_rejected=False)
+def keep_file(row: ImportedFile, importer: Importer, stream: IO[bytes], *, is_waiting: bool = False) -> None:
+    row.parts.filter(of_rejected=False).delete()
+    row.digest = _store(
+        row, (importer.to_hold if is_waiting else importer.to_keep)(stream), of_rejected=False
+    )
     row.save()
 
 
@@ -37,6 +40,8 @@ def keep_report(row: ImportedFile, report: Report) -> None:
         "more_problems": len(file.problems) > _PROBLEMS_KEPT,
         "header": file.header,
         "sample": file.sample,
+        "unknown_headings": file.unknown_headings,
+        "unreadable": file.unreadable,
     }
     row.report = json.loads(json.dumps(row.report).replace("\\u0000", "\\ufffd"))  # PostgreSQL takes no NUL
     row.save()

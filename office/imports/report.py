@@ -37,6 +37,8 @@ class FileReport:
     unreadable: bool = False
     header: list[str] = field(default_factory=list)
     sample: list[tuple[int, str, list[str]]] = field(default_factory=list)  # row, change and cells
+    unknown_headings: list[str] = field(default_factory=list)
+    skipped_note: str = ""
 
     @property
     def rejected_count(self) -> int:
@@ -76,6 +78,13 @@ class Report:
             yield _("%(count)d readings were left out, since ones that arrived later revise them.") % {
                 "count": count
             }
+        if count := sum(file.counts[Change.WAITING] for file in self.files):
+            yield _(
+                "%(count)d reports have other values, and it is unclear which is the later. They wait for "
+                "staff to choose."
+            ) % {"count": count}
+        if count := sum(file.counts[Change.SKIPPED] for file in self.files):
+            yield self.files[0].skipped_note % {"count": count}
         if self.corrections:
             yield _("%(count)d bills are corrected, by %(yen)s in all.") % {
                 "count": len(self.corrections),

@@ -13,6 +13,8 @@ from django.utils.translation import gettext as _
 
 from audit.models import Event
 from audit.trail import CHANGED, Actor, event
+from billing.holds import CONFIRMABLE, what_correction_lacks
+from billing.models import BillingAccount
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from contracts.rounding import plain
@@ -22,6 +24,7 @@ from office.files import cells, limits
 from office.files.limits import Unreadable
 from office.files.tables import Record, Rows
 from office.imports import (
+    bank_statements,
     bounces,
     earlier_bills,
     existing_contracts,
@@ -35,7 +38,7 @@ from office.imports import (
 from office.imports.base import FileImporter, Importer, RowImporter
 from office.imports.keeping import keep_file, keep_report
 from office.imports.report import FileReport, Problem, Report
-from office.models import ImportedFile
+from office.models import Heading, ImportedFile
 from workflows.money.corrections import correct_marked_bills
 
 IMPORTERS: dict[str, type[Importer]] = {
@@ -50,6 +53,7 @@ IMPORTERS: dict[str, type[Importer]] = {
     "collections": money.CollectionsImporter,
     "slips": slips.SlipsImporter,
     "payouts": payouts.PayoutsImporter,
+    "statement": bank_statements.StatementImporter,
     "zengin": money.ZenginImporter,
     "bounces": bounces.BouncesImporter,
     "jepx": indices.JepxImporter,
@@ -77,6 +81,7 @@ def import_files(
     dry_run: bool = False,
     partial: bool = False,
     expected: Mapping[str, Decimal] | None = None,
+    retailer: str = "",
     upload: ImportedFile | None = None,
     progress: Callable[[float], None] | None = None,
     actor: Actor,
@@ -84,10 +89,11 @@ def import_files(
 ) -> Report:
     """Imports files of one kind, or with `dry_run` only checks them.
 
-    `files` holds names and contents, and `expected` control totals. An `upload` is a file that is kept
-    already.
+    `files` holds names and contents, and `expected` control totals. `retailer` is the code of the one whose
+    files they are, where they do not say. An `upload` is a file that is kept already.
     """
-    run = _Run(IMPORTERS[kind](actor, today), progress)
+    run = _Run(importer_for(kind, actor, today), progress)
+    run.importer.retailer = retailer
     reports, file_ids = [], []
     for name, content in files:
         stream = BytesIO(content) if isinstance(content, bytes) else content
@@ -97,10 +103,11 @@ def import_files(
         run.importer.actor = replace(actor, import_id=row.pk)
         file_ids.append(row.pk)
         reports.append(report := run.read(name, stream))
-        changed = report.counts[Change.ADDED] or report.counts[Change.REVISED]
+        changed = any(report.counts[each] for each in (Change.ADDED, Change.REVISED, Change.WAITING))
         if changed and not (dry_run or report.unreadable or (report.problems and not partial)):
-            if not upload:
+            if not upload or type(run.importer).to_hold is not Importer.to_hold:
                 keep_file(row, run.importer, stream)
+            if not upload:
                 keep_report(row, Report([report], run.importer.warnings, refused=False))
             event("file.imported", row, actor=actor, today=today, kind=kind, digest=row.digest).save()
         elif not upload:
@@ -108,7 +115,17 @@ def import_files(
     if reports and not any(report.unreadable for report in reports):
         _check_totals(expected or {}, run.totals, reports[-1])
     refused = any(report.unreadable or (report.problems and not partial) for report in reports)
+    doubted = BillingAccount.objects.filter(recheck_from__isnull=False, recheck_lacks__code__in=CONFIRMABLE)
+    doubted_before = set(doubted.values_list("pk", flat=True))
     corrections = [] if refused else correct_marked_bills(actor=run.importer.actor, today=today)
+    for account in doubted.exclude(pk__in=doubted_before).select_related("contract__supply_point")[
+        :_REVISIONS_SHOWN
+    ]:
+        point = account.contract.supply_point
+        run.importer.warn(
+            _("The bill of %(point)s is not corrected yet. %(reason)s")
+            % {"point": point, "reason": what_correction_lacks(account)}
+        )
     changes = Event.objects.filter(import_id__in=file_ids, code=CHANGED).order_by("pk")
     revisions = [] if refused else revision_notes(list(changes[:_REVISIONS_SHOWN]))
     if refused or dry_run:
@@ -116,6 +133,13 @@ def import_files(
     return Report(
         reports, run.importer.warnings, refused, run.totals, [item.yen for item in corrections], revisions
     )
+
+
+def importer_for(kind: str, actor: Actor, today: date) -> Importer:
+    """An importer that knows the headings which staff have mapped."""
+    importer = IMPORTERS[kind](actor, today)
+    importer.mapped = dict(Heading.objects.filter(kind=kind).values_list("key", "column"))
+    return importer
 
 
 def control_total(text: str) -> tuple[str, Decimal]:
@@ -160,6 +184,8 @@ class _Run:
         except Unreadable as error:
             report.problems.append(Problem(name, error.row, error.column, error.reason))
             report.unreadable = True
+        importer.end_file(name)
+        report.unknown_headings, report.skipped_note = importer.unknown_headings, str(importer.skipped_note)
         if not report.counts and not report.problems:
             importer.warn(_("%(file)s: There are no rows under the header.") % {"file": name})
         return report
@@ -188,7 +214,7 @@ class _Run:
             report.counts[result] += 1
             for name, value in ({"rows": 1} | importer.totals_of(record.values)).items():
                 self.totals[name] = self.totals.get(name, 0) + value
-            if result != Change.UNCHANGED and len(report.sample) < _SAMPLE_ROWS:
+            if result in (Change.ADDED, Change.REVISED) and len(report.sample) < _SAMPLE_ROWS:
                 report.sample.append((record.row, result.value, [*map(importer.scrubbed, record.cells)]))
         for record in batch:
             if record.faults:

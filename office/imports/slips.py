@@ -53,6 +53,7 @@ def _moment(cell: str) -> tuple[date, str]:
 
 class SlipsImporter(TableImporter):
     permission = "billing.add_payment"
+    guards = ()  # its status is `kind`
 
     def columns(self) -> Sequence[Column]:
         return [

@@ -27,7 +27,7 @@ _COLUMN_OF = {"first_day": "day", "last_day": "day", "supply_point": "supply_poi
 
 class SwitchesImporter(TableImporter):
     permission = "contracts.change_gridrequest"
-    warns_of_unknown_columns = False  # the list of requests comes back with its other columns
+    guards = ()  # the list of requests comes back with its state
 
     def columns(self) -> Sequence[Column]:
         return [

@@ -12,16 +12,18 @@ from django.core.cache import cache
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.utils import translation
+from django.utils.translation import gettext as _
 from redis import RedisError
 
 from audit.models import Channel
-from audit.trail import Actor
+from audit.trail import Actor, event
 from contracts.refusals import Refusal, check_transition
 from office.files import limits
+from office.files.columns import heading_key
 from office.imports.keeping import keep_file, keep_report, kept_blocks
 from office.imports.report import Problem
-from office.imports.run import IMPORTERS, import_files
-from office.models import ImportedFile
+from office.imports.run import IMPORTERS, import_files, importer_for
+from office.models import Heading, ImportedFile
 
 
 @transaction.atomic
@@ -32,6 +34,7 @@ def receive_upload(
     stream: IO[bytes],
     partial: bool,
     expected: Mapping[str, Decimal],
+    retailer: str = "",
     actor: Actor,
     today: date,
 ) -> ImportedFile:
@@ -42,11 +45,12 @@ def receive_upload(
         imported_by=actor.name,
         language=translation.get_language() or "",
         partial=partial,
+        retailer=retailer,
         expected={key: str(value) for key, value in expected.items()},
     )
     try:
         limits.check_size(stream, limits.FILE_BYTES)
-        keep_file(row, IMPORTERS[kind](actor, today), stream)
+        keep_file(row, importer_for(kind, actor, today), stream, is_waiting=True)
     except limits.Unreadable as error:
         raise Refusal(str(Problem(name, error.row, error.column, error.reason)), field="file") from None
     return row
@@ -55,12 +59,66 @@ def receive_upload(
 @transaction.atomic
 def confirm_upload(*, upload: ImportedFile, actor: Actor, today: date) -> None:
     """Confirms a checked upload, so that it will be imported."""
-    if actor.user and not actor.user.has_perm(IMPORTERS[upload.kind].permission):
-        raise PermissionDenied
-    upload = ImportedFile.objects.select_for_update().get(pk=upload.pk)
+    upload = _own(upload, actor)
     check_transition(upload.confirm)
     upload.confirm(actor.name)
     upload.save()
+
+
+def check_has_good_rows(upload: ImportedFile) -> None:
+    check_transition(upload.take_good_rows)
+    check_is_kept(upload)
+
+
+@transaction.atomic
+def take_good_rows(*, upload: ImportedFile, actor: Actor, today: date) -> None:
+    """Has the good rows of a refused upload imported, and the others set aside to be mended."""
+    upload = _own(upload, actor)
+    check_has_good_rows(upload)
+    upload.take_good_rows(actor.name)
+    upload.save()
+
+
+def check_has_unknown_headings(upload: ImportedFile) -> None:
+    check_transition(upload.check_again)
+    check_is_kept(upload)
+    if not upload.report.get("unknown_headings"):
+        raise Refusal(_("All of its headings are known."))
+
+
+@transaction.atomic
+def map_headings(*, upload: ImportedFile, columns: Mapping[str, str], actor: Actor, today: date) -> None:
+    """Remembers the column that each of these headings means, and has the upload checked again."""
+    upload = _own(upload, actor)
+    check_has_unknown_headings(upload)
+    for text, column in columns.items():
+        meaning = {"text": text[:100], "column": column, "mapped_by": actor.name}
+        row, _is_new = Heading.objects.update_or_create(
+            kind=upload.kind, key=heading_key(text)[:200], defaults=meaning
+        )
+        event("heading.recorded", row, actor=actor, today=today, kind=row.kind, column=column).save()
+    upload.check_again()
+    upload.save()
+
+
+@transaction.atomic
+def forget_heading(*, heading: Heading, actor: Actor, today: date) -> None:
+    """Forgets what a heading was said to mean. Files that are already imported stay as they are."""
+    event(
+        "heading.removed", heading, actor=actor, today=today, kind=heading.kind, column=heading.column
+    ).save()
+    heading.delete()
+
+
+def check_is_kept(upload: ImportedFile) -> None:
+    if not upload.parts.filter(of_rejected=False).exists():
+        raise Refusal(_("The file has been deleted. Upload it again."))
+
+
+def _own(upload: ImportedFile, actor: Actor) -> ImportedFile:
+    if actor.user and not actor.user.has_perm(IMPORTERS[upload.kind].permission):
+        raise PermissionDenied
+    return ImportedFile.objects.select_for_update().get(pk=upload.pk)
 
 
 @transaction.atomic
@@ -95,6 +153,7 @@ def work_on_upload(pk: int, today: date) -> None:
             dry_run=checking,
             partial=upload.partial,
             expected={name: Decimal(value) for name, value in upload.expected.items()},
+            retailer=upload.retailer,
             upload=upload,
             progress=lambda share: _show_progress(upload, share),
             actor=Actor(

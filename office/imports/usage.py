@@ -1,9 +1,10 @@
 """Readings and half-hour values."""
 
-import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from datetime import date
+from decimal import Decimal
 from functools import lru_cache
 from typing import IO
 
@@ -18,10 +19,11 @@ from contracts.calendar import SLOTS_PER_DAY
 from contracts.models import SupplyPoint
 from contracts.operations.results import Change, Result, result_of
 from contracts.refusals import Refusal
+from contracts.rounding import plain
 from contracts.schedule import Schedule
-from office.files import cells
-from office.files.limits import Unreadable
+from office.files import cells, half_hours
 from office.files.tables import Column, Rows, Table, read_table
+from office.files.totals import agrees
 from office.files.usage_xml import UsageMessage
 from office.imports.base import SUPPLY_POINT, RowImporter, TableImporter, Values, band_headings
 
@@ -30,7 +32,7 @@ _KW = cells.number("kW")
 _USE = "使用量 当月使用量 今月使用量 今回使用量 使用電力量 ご使用量 電力量 電気使用量"
 
 
-_DATE = Column("date", cells.day, "年月日 日付 対象日 計量日 day", required=True)
+_DAY_TOTAL = Column("total", _KWH, "合計 日計 計 日合計 合計使用量", adds_up=True)
 _SLOT_NAMES = [f"slot{number}" for number in range(1, SLOTS_PER_DAY + 1)]
 
 
@@ -45,13 +47,18 @@ class ReadingsImporter(TableImporter):
             Column("max_kw", _KW, "最大需要電力 最大デマンド デマンド"),
             Column("power_factor", cells.number("%"), "力率"),
             Column("backup_max_kw", _KW, "予備最大需要電力"),
-            Column("backup_kwh", _KWH, "予備使用量"),
-            Column("export_kwh", _KWH, "逆潮流量 売電量 売電電力量 余剰電力量 受給電力量"),
+            Column("backup_kwh", _KWH, "予備使用量", adds_up=True),
+            Column("export_kwh", _KWH, "逆潮流量 売電量 売電電力量 余剰電力量 受給電力量", adds_up=True),
             Column("confirmed", cells.yes_or_no, "確認済 確認済み"),
             Column("received_on", cells.day, "受領日"),
             Column("agreed", cells.yes_or_no, "協定 協議値"),
             *(
-                Column(f"kwh_{band}", _KWH, " ".join(f"使用量{name} {name}使用量" for name in names))
+                Column(
+                    f"kwh_{band}",
+                    _KWH,
+                    " ".join(f"使用量{name} {name}使用量" for name in names),
+                    adds_up=True,
+                )
                 for band, names in band_headings(of_calendars=True).items()
             ),
         ]
@@ -96,13 +103,10 @@ class HalfHoursImporter(TableImporter):
     permission = "billing.add_halfhourmonth"
 
     def columns(self) -> Sequence[Column]:
-        return [SUPPLY_POINT, *half_hour_columns()]
+        return [SUPPLY_POINT, half_hours.START, HALF_HOUR_KWH]
 
     def layouts(self) -> Sequence[Sequence[Column]]:
-        slot = Column(
-            "slot", _by_start(cells.slot), "時刻コード コマ 時刻 開始時刻 時間帯 time", required=True
-        )
-        by_slot = [SUPPLY_POINT, _DATE, slot, half_hour_columns()[1]]
+        by_slot = [SUPPLY_POINT, half_hours.DATE, half_hours.SLOT, HALF_HOUR_KWH]
         return [_wide(by_end=False), _wide(by_end=True), by_slot, self.columns()]
 
     def table_of(self, stream: IO[bytes]) -> Table:
@@ -110,8 +114,12 @@ class HalfHoursImporter(TableImporter):
         slots = [column.name for column in table.columns if column and column.name in _SLOT_NAMES]
         # Excel shows 24:00 as 0:00, so after 23:30 it is the day's end.
         if slots == [*_SLOT_NAMES[1:], _SLOT_NAMES[0]]:
-            return read_table(stream, _wide(by_end=True))
+            return read_table(stream, _wide(by_end=True), guards=self.guards, mapped=self.mapped)
         return table
+
+    def open(self, name: str, stream: IO[bytes]) -> Rows:  # type: ignore[override]
+        table = super().open(name, stream)
+        return half_hours.HalfHours(table, self.warn, of="supply_point") if table.has("kwh") else table
 
     def identity(self, row: Values) -> Hashable:
         return row["supply_point"], row.get("start"), row.get("date"), row.get("slot")
@@ -121,17 +129,20 @@ class HalfHoursImporter(TableImporter):
         if rows and ("start" in rows[0] or "slot" in rows[0]):
             return self._load_half_hours(rows, points)
         days: dict[int, dict[date, list[int]]] = defaultdict(dict)
-        for row in rows:
-            if point := points.get(row["supply_point"]):
+        refusals = {
+            at: refusal for at, row in enumerate(rows) if "total" in row and (refusal := _wrong_total(row))
+        }
+        for at, row in enumerate(rows):
+            if at not in refusals and (point := points.get(row["supply_point"])):
                 values = days[point.pk][row["date"]] = [row.get(name, BLANK) for name in _SLOT_NAMES]
                 if BLANK in values:
                     self._warn_of_blanks()
         changes = record_half_hour_days(days=days, actor=self.actor, today=self.today)
         return [
-            changes[points[number].pk, row["date"]]
+            refusals.get(at) or changes[points[number].pk, row["date"]]
             if (number := row["supply_point"]) in points
             else _unknown_point(number)
-            for row in rows
+            for at, row in enumerate(rows)
         ]
 
     def _load_half_hours(self, rows: Sequence[Values], points: dict[str, SupplyPoint]) -> list[Result]:
@@ -172,24 +183,18 @@ class UsageXmlImporter(RowImporter):
         )
 
 
-def _by_start(read: Callable[[str], object]) -> Callable[[str], object]:
-    """Taking the other rows of a file that is labelled by ends would put each half an hour late."""
+@cells.measuring("kWh", scale=1000)
+@lru_cache(maxsize=20_000)
+def _watt_hours(cell: str) -> int:
+    return watt_hours(_KWH(cell))
 
-    def read_start(cell: str) -> object:
-        if re.search(r"(^|[ T])24:00(:00)?$", cells.folded(cell)):
-            raise Unreadable(
-                _("24:00 shows that the times are ends. Give each half hour's start, or its number.")
-            )
-        return read(cell)
 
-    return read_start
+HALF_HOUR_KWH = Column("kwh", _watt_hours, _USE, required=True, may_be_blank=True, adds_up=True)
 
 
 def half_hour_columns() -> list[Column]:
-    return [
-        Column("start", _by_start(cells.half_hour), "開始日時 開始時刻 日時", required=True),
-        Column("kwh", _watt_hours, _USE, required=True, may_be_blank=True),
-    ]
+    """For a table whose times are known to be the starts."""
+    return [replace(half_hours.START, read=cells.half_hour), HALF_HOUR_KWH]
 
 
 def _wide(*, by_end: bool) -> list[Column]:
@@ -198,7 +203,7 @@ def _wide(*, by_end: bool) -> list[Column]:
     def times(slot: int) -> list[str]:
         return [f"{slot // 2:{width}}:{slot % 2 * 30:02}" for width in ("", "02")]
 
-    columns = [SUPPLY_POINT, _DATE]
+    columns = [SUPPLY_POINT, replace(half_hours.DATE, read=cells.plain_day), _DAY_TOTAL]
     for slot, name in enumerate(_SLOT_NAMES):
         ends = times(slot + 1) + (times(0) if name == _SLOT_NAMES[-1] else [])
         headings = [time + seconds for time in (ends if by_end else times(slot)) for seconds in ("", ":00")]
@@ -213,13 +218,20 @@ def _wide(*, by_end: bool) -> list[Column]:
             form.format(slot + 1)
             for form in ("{}", "{:02}", "コマ{}", "{}コマ", "kwh{}", "kwh{:02}", "slot{:02}", "使用量{}")
         ]
-        columns.append(Column(name, _watt_hours, " ".join(headings), required=True, may_be_blank=True))
+        columns.append(
+            Column(name, _watt_hours, " ".join(headings), required=True, may_be_blank=True, adds_up=True)
+        )
     return columns
 
 
-@lru_cache(maxsize=20_000)
-def _watt_hours(cell: str) -> int:
-    return watt_hours(_KWH(cell))
+def _wrong_total(row: Values) -> Refusal | None:
+    found = Decimal(sum(row.get(name, 0) for name in _SLOT_NAMES)).scaleb(-3)
+    reason = _("The total is %(said)s, but the half hours add up to %(found)s.")
+    return (
+        None
+        if agrees(row["total"], found)
+        else Refusal(reason % {"said": plain(row["total"]), "found": plain(found)}, field="total")
+    )
 
 
 def _unknown_point(number: str) -> Refusal:

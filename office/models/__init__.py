@@ -1,7 +1,7 @@
 """The tables of cycle runs, imported files and staff's work."""
 
 from office.models.cycle import CycleChunk, CycleRun, MonthTotal, Pulse
-from office.models.files import FilePart, ImportedFile
+from office.models.files import FilePart, Heading, ImportedFile
 from office.models.staff import Approval, Assignment, Job, StoredForm, UsedToken
 
 __all__ = [
@@ -10,6 +10,7 @@ __all__ = [
     "CycleChunk",
     "CycleRun",
     "FilePart",
+    "Heading",
     "ImportedFile",
     "Job",
     "MonthTotal",

@@ -9,10 +9,12 @@ from functools import cache
 from pathlib import Path
 
 from django.db import transaction
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from audit.models import Channel
+from audit.prepared import fetch
 from audit.trail import Actor
 from billing.indices import record_index
 from billing.models import BillingAccount, PublishedUnit, StandbyUse
@@ -312,15 +314,23 @@ def play(scenario: Scenario, path: Path) -> list[Player]:
         market.publish(day, is_busy=bool(steps[day]))
         for player, step in steps[day]:
             player.act(step)
-        while complete_cycle(request_cycle(day=day, actor=ACTOR, today=day)).held and _confirm_readings(day):
-            pass
+        complete_cycle(request_cycle(day=day, actor=ACTOR, today=day))
+        while _confirm_readings(day):
+            complete_cycle(request_cycle(day=day, actor=ACTOR, today=day))
     return players
+
+
+def _to_review() -> QuerySet[BillingAccount]:
+    return BillingAccount.objects.filter(
+        Q(hold_code__in=("suspect", "mismatch"))
+        | Q(recheck_from__isnull=False, recheck_lacks__icontains="suspect_revision")
+    )
 
 
 def _confirm_readings(today: date) -> int:
     """Staff confirm each reading that is queued for review, that same day."""
     confirmed = 0
-    for account in BillingAccount.objects.filter(hold_code__in=("suspect", "mismatch")):
+    for account in fetch(_to_review):
         with suppress(Refusal):
             confirm_reading(account=account, actor=ACTOR, today=today)
             confirmed += 1

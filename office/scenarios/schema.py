@@ -1,6 +1,7 @@
 """The scenario file."""
 
 from collections import Counter
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
@@ -294,6 +295,7 @@ _ExactLoader.add_constructor("tag:yaml.org,2002:timestamp", lambda _loader, node
 def parse_scenario(content: bytes, path: Path) -> Scenario:
     if len(content) > MAX_BYTES:
         raise Refusal(_("%(file)s: A scenario may be 20 MB at most.") % {"file": path})
+    content = _as_unicode(content)
     try:
         return Scenario.model_validate(yaml.load(content, _ExactLoader))
     except (yaml.YAMLError, RecursionError) as error:
@@ -305,6 +307,14 @@ def parse_scenario(content: bytes, path: Path) -> Scenario:
         raise Refusal(
             "\n".join(_fault(path, root, item["loc"], cause_of(item)) for item in error.errors())
         ) from None
+
+
+def _as_unicode(content: bytes) -> bytes:
+    """Windows' Notepad saves Japanese as Shift_JIS under the name ANSI."""
+    for encoding in () if content[:2] in (b"\xff\xfe", b"\xfe\xff") else ("utf-8", "cp932"):
+        with suppress(UnicodeDecodeError):
+            return content.decode(encoding).encode()
+    return content
 
 
 def _fault(path: Path, node: yaml.Node | None, location: tuple[int | str, ...], cause: str) -> str:

@@ -17,11 +17,12 @@ from contracts.models import Retailer
 from contracts.operations.setup import example_retailer, install_terms
 from contracts.refusals import Refusal
 from office.files.disk import read_file
+from office.files.half_hours import START, HalfHours
 from office.files.limits import Unreadable
 from office.files.tables import read_table
 from office.files.terms import beside
 from office.imports.report import Problem
-from office.imports.usage import half_hour_columns
+from office.imports.usage import HALF_HOUR_KWH
 from office.scenarios.schema import Indices, Scenario
 
 _PROBLEMS_SHOWN = 20
@@ -47,7 +48,9 @@ def read_half_hours(path: Path) -> dict[tuple[date, int], int]:
     series: dict[tuple[date, int], int] = {}
     problems = []
     try:
-        for record in read_table(BytesIO(read_file(path)), half_hour_columns()):
+        for record in HalfHours(
+            read_table(BytesIO(read_file(path)), [START, HALF_HOUR_KWH]), lambda _warning: None
+        ):
             if (
                 not record.faults
                 and "kwh" in record.values

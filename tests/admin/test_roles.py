@@ -22,14 +22,14 @@ from django.urls import resolve
 from django.utils import timezone
 
 from audit.models import Event
-from billing.models import CardCharge, Dispute, ImbalanceMonth, Inheritance, Invoice, StandbyUse
+from billing.models import CardCharge, Dispute, ImbalanceMonth, Inheritance, Invoice, RivalReport, StandbyUse
 from contracts.models import Contract, Customer, GridRequest, Retailer, TermsEdition
 from notices.models import Curtailment, Deadline, Delivery, ReturnedMail
 from notices.post import make_print_batch
 from office.auditing.log.words import title_of
 from office.demo.build import ACTOR, build_demo
 from office.links import list_url, url_of
-from office.models import Approval, ImportedFile, Job
+from office.models import Approval, Heading, ImportedFile, Job
 from portal.demo import add_demo_login
 from portal.models import ApiToken
 from tests.helpers.admin import page
@@ -43,7 +43,7 @@ from workflows.money.refunds import refund_credit
 pytestmark = [pytest.mark.django_db, pytest.mark.end_to_end, pytest.mark.xdist_group("demo")]
 
 LOOKING = "contract/as-it-stood contract/quote invoice/add"
-EVERYONES = f"{LOOKING} contract/note stafftask/done returnedmail/* notice/* printbatch/*"
+EVERYONES = f"{LOOKING} heading/* contract/note stafftask/done returnedmail/* notice/* printbatch/*"
 MAY = {
     "clerk": f"""
         {EVERYONES} application/* gridrequest/* supplypoint/* access/* reading/add importedfile/*
@@ -60,6 +60,7 @@ MAY = {
         invoice/dispute dispute/* curtailment/* *unit/add fuelprices/add procurementcost/add
         termsedition/revision pricechange/add pricechange/announce pricechange/withdraw
         contract/price-change contract/standby contract/cost contract/theft contract/certificate
+        contract/confirm-revision rivalreport/*
         contract/*earlier-bill offdays/add seriesvalue/add inheritance/*
     """,
     "collections": f"""
@@ -140,6 +141,13 @@ def today(request, django_db_setup, django_db_blocker, tmp_path_factory):
         ReturnedMail.objects.create(digest="0", read_on=today, outcome="unclear")
         CardCharge.objects.create(customer=invoice.customer, yen=50, tried_on=today)
         ImportedFile.objects.create(kind="readings", name="a.csv", state="checked")
+        Heading.objects.create(kind="readings", key="a", text="a")
+        RivalReport.objects.create(
+            supply_point=invoice.contract.supply_point,
+            read_on=today,
+            found_on=today,
+            content={"supply_point": ""},
+        )
         ApiToken.objects.create(name="a", scopes=[], retailer=invoice.retailer)
         yield today
         transaction.set_rollback(True)

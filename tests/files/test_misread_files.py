@@ -22,8 +22,8 @@ def test_midnight_after_half_past_eleven_is_the_end_of_the_day(contract):
     assert list(HalfHourMonth.objects.get().slot_values()[:48]) == [kwh * 1000 for kwh in range(48)]
 
 
-def test_a_long_file_labelled_by_ends_is_refused_whole(contract):
-    rows = f"supply_point,date,time,kwh\n{POINT},2025-06-01,23:30,1\n{POINT},2025-06-01,24:00,1\n"
+def test_ends_among_starts_refuse_a_long_file_whole(contract):
+    rows = f"supply_point,date,time,kwh\n{POINT},2025-06-01,0:00,1\n{POINT},2025-06-01,24:00,1\n"
     assert "times are ends" in str(load("half-hours", rows, partial=True).problems[0])
     assert not HalfHourMonth.objects.exists()
 

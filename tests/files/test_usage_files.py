@@ -11,10 +11,12 @@ from audit.models import Event
 from billing.models import (
     HalfHourMonth,
     Reading,
+    RivalReport,
 )
 from billing.readings import confirm_reading
 from contracts.calendar import Period
 from contracts.operations.results import Change
+from tests.helpers.admin import do, page
 from tests.helpers.money import balance, items, transfers
 from tests.helpers.operations import (
     NOW,
@@ -100,9 +102,32 @@ def test_a_revision_wins_whichever_comes_first(contract, updates):
 
 
 @pytest.mark.both_databases
-def test_one_update_with_two_contents_is_refused(contract):
-    send(message())
-    assert "already in, with other values" in str(send(message("0.5", "744")).problems[0])
+@pytest.mark.parametrize(
+    "name",
+    ["W51220202506090100001.zip", "W51220202506200000001.zip", "W51220202506010200001.zip", "teisei.zip"],
+)
+@pytest.mark.parametrize(("takes_it", "amount"), [("yes", 1200 + 744 * 20 + 2961), ("no", BILL)])
+def test_staff_choose_where_it_is_unclear_which_report_is_the_later(contract, staff, name, takes_it, amount):
+    send(message(), 1)
+    cycle("2025-06-08")
+    other = zipped(message("0.5", "744"))
+    assert load("usage-xml", other, name).files[0].counts == {Change.WAITING: 1}
+    rival = RivalReport.objects.get()
+    shown = page(staff, f"/admin/billing/rivalreport/{rival.pk}/do/choose/")
+    assert ("372" in shown, "744" in shown, balance(contract)) == (True, True, BILL)
+    do(staff, rival, "choose", takes_it=takes_it)
+    load("usage-xml", other, name), send(message(), 1)
+    assert (balance(contract), RivalReport.objects.filter(decided_on=None).count()) == (amount, 0)
+
+
+@pytest.mark.parametrize(
+    ("second", "reason"),
+    [("<JP06427>372.0</JP06427>", None), ("<JP06427>150</JP06427>", "second total of 150 kWh")],
+)
+def test_a_second_total_that_differs_holds_the_bill(contract, second, reason):
+    send(message().replace("</JP06426>", f"</JP06426>{second}"))
+    cycle("2025-06-08")
+    assert reason in held(contract) if reason else amounts(contract) == [BILL]
 
 
 @pytest.mark.parametrize(
@@ -245,11 +270,6 @@ def test_damage_never_crashes_or_half_imports(contract, form, place, junk, lost)
         report = load(kind, content[:position] + junk + content[position + lost :])
         assert report.refused == bool(report.problems) == (Event.objects.count() == events)
         transaction.set_rollback(True)
-
-
-def test_other_values_under_a_name_without_a_version_are_refused(contract):
-    send(message())
-    assert "file names" in str(load("usage-xml", message("0.5", "744"), "teisei.xml").problems[0])
 
 
 def test_a_message_does_not_undo_an_agreement(contract):

@@ -32,7 +32,7 @@ from notices.staff_tasks import raise_tasks, task_for
 from workflows.consequences.step import follow_facts
 from workflows.money.payees import Payees
 
-_PAYOUT_TRAVELS = timedelta(days=3)
+PAYOUT_TRAVELS = timedelta(days=3)
 MAX_YEN = 10**12 - 1
 _CARD = re.compile(r"(?<!\d)(?:\d{14,16}|\d{4}(?:[-－\s]\d{4}){3}|\d{4}[-－\s]\d{6}[-－\s]\d{4,5})(?!\d)")
 _ACCOUNTS = {way.received_as: way.account for way in WAYS.values()}
@@ -53,6 +53,9 @@ class NewPayment:
     by_customer: bool = False  # by card, but on a day of the customer's own choice
     booked_on: date | None = None  # a later day for the ledger, for money that is booked anew
     confirmed: bool = False  # somebody has checked a day or a sum that looks wrong
+    source: str = ""  # the kind of file that tells of it
+    named: Customer | None = None  # whom that file names, where that is in doubt
+    may_repeat: Payment | None = None
 
 
 class Fingerprints:
@@ -232,7 +235,7 @@ def take_as_payout(*, payment: Payment, source: Payout.Source, fee: int, actor: 
     payment = Payment.objects.select_for_update().get(pk=payment.pk)
     check_matchable(payment)
     take_back(payment, actor, today, never_came=True)
-    near = (payment.paid_on - _PAYOUT_TRAVELS, payment.paid_on + _PAYOUT_TRAVELS)
+    near = (payment.paid_on - PAYOUT_TRAVELS, payment.paid_on + PAYOUT_TRAVELS)
     same = Payout.objects.filter(
         source=source, yen=payment.yen, paid_on__range=near, state=Payout.State.BOOKED
     )
@@ -243,10 +246,12 @@ def take_as_payout(*, payment: Payment, source: Payout.Source, fee: int, actor: 
 
 
 @transaction.atomic
-def record_cancellation(*, cancelled: NewPayment, actor: Actor, today: date) -> Change:
+def record_cancellation(
+    *, cancelled: NewPayment, within: timedelta | None = None, actor: Actor, today: date
+) -> Change:
     """Records that a bank or a provider has taken a payment back.
 
-    One that cannot be found waits in suspense, as a negative.
+    With `within`, only one of so few days before. If none is found, it waits in suspense, as a negative.
     """
     mark = cancelled.fingerprint
     if Payment.objects.filter(Q(reversed_by=mark) | Q(fingerprint=mark)).exists():
@@ -257,11 +262,16 @@ def record_cancellation(*, cancelled: NewPayment, actor: Actor, today: date) -> 
         retailer__in=Retailer.objects.get(pk=cancelled.retailer_id).sharing_its_account(),
         method=cancelled.method,
         yen=cancelled.yen,
-        paid_on__lte=cancelled.paid_on,
+        paid_on__range=(cancelled.paid_on - within if within else date.min, cancelled.paid_on),
         card_charge=None,
     ).exclude(state=Payment.State.REVERSED)
+    is_quick = cancelled.source == Payment.Source.QUICK
+    if is_quick:  # it takes back a quick report, and never a confirmation
+        alike = alike.exclude(source=Payment.Source.FINAL)
     if cancelled.customer:
-        candidates = list(alike.filter(customer=cancelled.customer))
+        candidates = list(
+            alike.filter(Q(customer=cancelled.customer) | Q(customer=None, named=cancelled.customer))
+        )
     else:
         candidates = [row for row in alike if name_key(row.payer) == name_key(cancelled.payer)]
     same = [
@@ -269,16 +279,32 @@ def record_cancellation(*, cancelled: NewPayment, actor: Actor, today: date) -> 
     ]
     candidates = same if cancelled.reference and same else candidates
     # Between namesakes, a guess could leave the wrong one owing.
-    if len({row.customer_id for row in candidates}) == 1:
+    if len({row.customer_id or row.named_id for row in candidates}) == 1:
         original = max(
             candidates, key=lambda row: (row.reference == cancelled.reference, row.paid_on, row.pk)
         )
-        reverse_payment(payment=original, fingerprint=mark, actor=actor, today=today)
+        reverse_payment(payment=original, fingerprint=mark, never_came=is_quick, actor=actor, today=today)
         return Change.REVISED
     row = _row(replace(cancelled, yen=-cancelled.yen))
     row.save()
     _hold_in_suspense([row], actor, today)
     return Change.ADDED
+
+
+def net_early_cancellations(payments: Sequence[NewPayment], actor: Actor, today: date) -> None:
+    """Reverses those of these payments whose cancellation came first, and waits in suspense."""
+    early = Payment.objects.filter(state=Payment.State.UNMATCHED, yen__lt=0, named__isnull=False)
+    if not (waiting := list(early)):
+        return
+    marks = [new.fingerprint for new in payments]
+    standing = Payment.objects.filter(fingerprint__in=marks, state=Payment.State.MATCHED)
+    for row in waiting:
+        same = {"customer": row.named_id, "method": row.method, "yen": -row.yen, "reference": row.reference}
+        days = {"paid_on__lte": row.paid_on} if row.reference else {"paid_on": row.paid_on}
+        if original := standing.filter(**same, **days).last():
+            if not (original.source == Payment.Source.FINAL and row.source == Payment.Source.QUICK):
+                take_back(original, actor, today, fingerprint=row.fingerprint, never_came=True)
+            take_back(row, actor, today, never_came=True)
 
 
 def _row(new: NewPayment) -> Payment:
@@ -290,6 +316,9 @@ def _row(new: NewPayment) -> Payment:
         payer=without_card_numbers(new.payer)[:100],
         reference=without_card_numbers(new.reference)[:100],
         fingerprint=new.fingerprint,
+        source=str(new.source),
+        named=new.named or (new.customer if new.yen < 0 else None),
+        may_repeat=new.may_repeat,
     )
 
 

@@ -18,7 +18,7 @@ from office.admin.forms.parties import BankAccountForm
 from office.files import cells
 from office.forms.fields import CellField, day_field, flag_field, yen_field
 from office.forms.operation import Done, OnceForm, OperationForm
-from workflows.money import debits, payments, refunds
+from workflows.money import debits, payments, refunds, repeats
 
 
 def _customer(text: str) -> Customer:
@@ -82,6 +82,52 @@ class Match(OfPayment):
     def perform(self) -> Done:
         self.cleaned_data["customer"] = self.cleaned_data.pop("customer_number")
         return self.recorded(payments.match_payment)
+
+
+class SettleRepeat(OfPayment):
+    title = _("Say whether it is a repeat")
+    page = "admin/yakkan/choice.html"
+
+    is_repeat = forms.TypedChoiceField(
+        label=_("answer"),
+        widget=forms.RadioSelect,
+        coerce=lambda answer: answer == "yes",
+        choices=[
+            ("yes", _("It is the same payment: count it once")),
+            ("no", _("It is another payment: count both")),
+        ],
+    )
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        repeats.check_may_repeat(subject)
+
+    def prepare(self) -> None:
+        both = self.subject.may_repeat, self.subject
+        self.compared = [
+            (_("paid on"), *(row.paid_on for row in both)),
+            (_("yen"), *(f"{row.yen:,}" for row in both)),
+            (_("customer"), *(row.customer or row.named for row in both)),
+            (_("payer"), *(row.payer for row in both)),
+            (_("reference"), *(row.reference for row in both)),
+            (_("kind of file"), *(row.get_source_display() for row in both)),
+        ]
+
+    def perform(self) -> Done:
+        return self.recorded(repeats.settle_repeat)
+
+
+class NotAPayment(OfPayment):
+    title = _("It is no customer's payment")
+    explanation = _("For other money on a bank statement, such as a loan. It leaves these books.")
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        payments.check_matchable(subject)
+
+    def perform(self) -> Done:
+        self.cleaned_data["never_came"] = True
+        return self.recorded(payments.reverse_payment)
 
 
 class Unmatch(OfPayment):

@@ -6,14 +6,16 @@ from django.db import transaction
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.holds import reason_for
-from billing.models import StandbyUse
+from billing import rival_reports
+from billing.holds import CONFIRMABLE, reason_for, what_correction_lacks
+from billing.models import BillingAccount, StandbyUse
 from billing.operations.second_person import check_corrections
 from billing.readings import NewReading, confirm_reading, reading_to_confirm, record_reading
 from billing.standby import record_standby, remove_standby, standby_rule
 from billing.wording import band_names
 from contracts.models import Contract, ContractVersion, TermsEdition
 from contracts.operations.results import Change
+from contracts.refusals import Refusal
 from office.files import cells
 from office.forms.fields import CellField, day_field, flag_field, moment_field, number_field
 from office.forms.operation import Done, OperationForm
@@ -73,6 +75,8 @@ class EnterReading(OperationForm):
             )
             items = correct_marked_bills(contract_ids=list(own), actor=self.actor, today=self.today)
             check_corrections(items, self.actor, self.today)
+            for account in BillingAccount.objects.filter(pk__in=own, recheck_lacks__code__in=CONFIRMABLE):
+                return Done(what_correction_lacks(account), account.contract)
             return Done(gettext("The reading was revised. Any bill that used it is corrected."))
         return Done(gettext("The reading was recorded. The next daily cycle bills it."))
 
@@ -96,6 +100,58 @@ class ConfirmReading(OperationForm):
 
     def perform(self) -> Done:
         return self.recorded(confirm_reading)
+
+
+class ConfirmRevision(OperationForm):
+    title = _("Confirm the revised reading")
+    explanation = _("Its bill is then corrected. If the reading is wrong, enter the right one instead.")
+    permission = "billing.change_reading"
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        account = getattr(subject, "account", None)
+        if not (account and account.recheck_lacks.get("code") in CONFIRMABLE):
+            raise Refusal(gettext("No reading of this contract waits for a confirmation."))
+
+    def prepare(self) -> None:
+        self.warnings = [what_correction_lacks(self.subject.account)]
+
+    @transaction.atomic
+    def perform(self) -> Done:
+        confirm_reading(account=self.subject.account, actor=self.actor, today=self.today)
+        corrections = correct_marked_bills(contract_ids=[self.subject.pk], actor=self.actor, today=self.today)
+        check_corrections(corrections, self.actor, self.today)
+        return Done(gettext("The change was recorded."))
+
+
+class ChooseReport(OperationForm):
+    title = _("Choose which report stands")
+    explanation = _("The files' names do not show which is the later. A bill follows your choice.")
+    page = "admin/yakkan/choice.html"
+    permission = "billing.change_reading"
+    subject_name = "rival"
+
+    takes_it = forms.TypedChoiceField(
+        label=_("answer"),
+        widget=forms.RadioSelect,
+        coerce=lambda answer: answer == "yes",
+        choices=[("no", _("Keep the recorded one")), ("yes", _("Take the new one"))],
+    )
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        rival_reports.check_open(subject)
+
+    def prepare(self) -> None:
+        self.compared = rival_reports.side_by_side(self.subject)
+
+    @transaction.atomic
+    def perform(self) -> Done:
+        done = self.recorded(rival_reports.choose_report)
+        ids = list(self.subject.supply_point.contract_set.values_list("pk", flat=True))
+        corrections = correct_marked_bills(contract_ids=ids, actor=self.actor, today=self.today)
+        check_corrections(corrections, self.actor, self.today)
+        return done
 
 
 class RecordStandby(OperationForm):

@@ -36,6 +36,7 @@ _WHAT: dict[str, StrOrPromise] = {
     "cancelled": pgettext_lazy("event", "taken back"),
     "change_withdrawn": pgettext_lazy("event", "change of plan withdrawn"),
     "conditions_agreed": pgettext_lazy("event", "own conditions agreed"),
+    "chosen": pgettext_lazy("event", "chosen"),
     "confirmed": pgettext_lazy("event", "confirmed"),
     "consents_changed": pgettext_lazy("event", "consents changed"),
     "data_downloaded": pgettext_lazy("event", "personal data disclosed"),

@@ -26,7 +26,9 @@ class Command(YakkanCommand):
         parser.add_argument(
             "--partial", action="store_true", help="take the good rows; write the others to a file"
         )
-
+        parser.add_argument(
+            "--retailer", default="", metavar="CODE", help="whose files they are, if they do not say"
+        )
         parser.add_argument(
             "--total",
             dest="totals",
@@ -47,6 +49,7 @@ class Command(YakkanCommand):
                 dry_run=dry_run,
                 partial=partial,
                 expected=dict(options["totals"]),
+                retailer=options["retailer"],
                 actor=self.actor,
                 today=today_in_japan(),
             )
