@@ -29,6 +29,7 @@ _REASONS = {
     "not_provided": _("The grid company has not provided the use up to the reading of %(day)s."),
     "spot_day": _("JEPX spot prices of %(area)s are missing on %(day)s."),
     "reading": _("The reading of %(day)s is missing."),
+    "arrived": _("The reading of %(day)s has arrived. The next daily cycle bills it."),
     "other_period": _("The reading of %(day)s was recorded for another period. Enter it again."),
     "schedule": _("The reading schedule does not cover %(day)s."),
     "prices": _("The contract has no prices for its size on %(day)s."),
@@ -60,7 +61,9 @@ def window_text(first: str) -> str:
 
 def reason_for(account: BillingAccount) -> str:
     """Why the account's next bill is held."""
-    return _reason(account.hold_code, account.hold_details)
+    return _reason(
+        "arrived" if "arrived" in account.hold_details else account.hold_code, account.hold_details
+    )
 
 
 def what_correction_lacks(account: BillingAccount) -> str:

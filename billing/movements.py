@@ -8,7 +8,8 @@ from datetime import date
 from itertools import accumulate
 
 _KIND = re.compile(
-    r"^(?:(?:他行|ATM|IB|ネット|パソコン|モバイル|テレ|電信|ことら)?(?:振込|振込み|振替|送金|フリコミ|入金|取消|訂正|組戻し?)"
+    r"^(?:(?:他行|ATM|IB|ネット|パソコン|モバイル|テレ|電信|ことら|自動|定額)?(?:振込|振込み|口座振替|振替|送金|フリコミ|入金|取消|訂正|組戻し?"
+    r"|トリケシ|クミモドシ)"
     r"(?:入金|サービス)?(?:IB)?(?:[0-9](?![0-9]))?[\s*:/]*)+"
 )
 _DEBIT_RUN = re.compile(r"口座振替|口振|自動払込|自払|預金振替|コウザフリカエ|コウフリ|ジドウハライコミ")
@@ -29,7 +30,7 @@ class Movement:
 
     @property
     def payers_name(self) -> str:
-        return self.payer or _KIND.sub("", _plain(self.words))
+        return self.payer or re.sub(r"\s(取消|訂正|組戻し?)$", "", _KIND.sub("", _plain(self.words)))
 
     @property
     def is_debit_run(self) -> bool:
@@ -45,7 +46,8 @@ class Movement:
 
     @property
     def is_correction(self) -> bool:
-        return bool(_CORRECTION.search(_plain(self.words)))
+        words = _plain(self.words)
+        return bool(_CORRECTION.search(words)) and not re.search("手数料|テスウリ[ヨョ]ウ", words)
 
 
 class BrokenBalance(Exception):

@@ -10,7 +10,7 @@ from typing import Any, Self
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from audit.bulk import insert
+from audit.bulk import among, insert
 from audit.trail import Actor, add_history, create_with_history, event, save_with_history
 from billing.accounts import mark_for_recheck
 from billing.demand_history import take_demands
@@ -214,6 +214,13 @@ class _Batch:
             for code, rows in (("reading.recorded", self._added), ("reading.revised", self._revised))
             for row, contract in rows
         )
+        added = {(contract.pk, str(row.read_on)) for row, contract in self._added}
+        for held in BillingAccount.objects.filter(
+            pk__in=among(pk for pk, _day in added), hold_code="reading"
+        ):
+            if (held.pk, held.hold_details.get("day")) in added:
+                held.hold_details["arrived"] = True
+                held.save(update_fields=["hold_details"])
         take_demands(self._new_demands, self._actor, self._today)
 
     def _contract_of(self, new: NewReading) -> Contract:

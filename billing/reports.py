@@ -1,8 +1,7 @@
-"""The accounts department's figures: aged receivables and the monthly reconciliation."""
+"""The accounts department's figures: the monthly reconciliation."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
-from datetime import date
 from itertools import groupby
 from typing import Any
 
@@ -10,11 +9,12 @@ from django.db.models import F, Model, QuerySet, Sum
 from django.db.models.functions import TruncMonth
 
 from audit.prepared import fetch
+from billing.ageing import AGES as AGES
+from billing.ageing import aged_receivables as aged_receivables
 from billing.items import EXTRAS
-from billing.models import Account, Invoice, Item, LedgerEntry, Rerating, Reversal
+from billing.models import Account, Closing, Invoice, Item, LedgerEntry, Rerating, Reversal
 from contracts.calendar import Month
 
-AGES = ("not_invoiced", "not_due", "days_1_30", "days_31_60", "days_61_90", "over_90", "credit")
 # With their signs in: opening + these = closing.
 FLOWS = {
     "brought_in": 1,
@@ -39,39 +39,13 @@ _RETAILER = "contract__customer__retailer__code"
 _Totals = dict[tuple[str, Month], Counter[str]]
 
 
-def aged_receivables(today: date) -> Iterator[tuple[str, str, Counter[str]]]:
-    """Each customer's number and name, with what is open by its age."""
-    rows = (
-        Item.objects.exclude(open_yen=0)
-        .order_by("contract__customer__number")
-        .values_list(
-            "contract__customer__number", "contract__customer__details__name", "open_yen", "waiting", "due_on"
-        )
-    )
-    for (number, name), own in groupby(rows.iterator(), key=lambda row: row[:2]):
-        ages: Counter[str] = Counter()
-        for *_customer, yen, waiting, due_on in own:
-            late = (today - (due_on or today)).days
-            band = 0 if late <= 0 else min((late + 29) // 30, 4)
-            ages["credit" if yen < 0 else "not_invoiced" if waiting else AGES[1 + band]] += yen
-        yield number, name, ages
-
-
 def reconciliation() -> Iterator[tuple[str, Month, Counter[str]]]:
     """Reconciles receivables by retailer and month.
 
     The flows come from invoices and items, and the balances from the ledger. So a `difference` other than
     zero means that the two disagree.
     """
-    totals: _Totals = defaultdict(Counter)
-    _add_bills(totals)
-    for code, month, kind, yen in _by_month(Item, "arose_on", "kind", "yen", kind__in=tuple(_FLOW_OF)):
-        totals[code, month][_FLOW_OF[kind]] += FLOWS[_FLOW_OF[kind]] * yen
-    accounts = (Account.RECEIVABLE, Account.TAX)
-    for code, month, account, yen in _by_month(
-        LedgerEntry, "posted_on", "account", "yen", account__in=accounts
-    ):
-        totals[code, month][account] += -yen if account == Account.TAX else yen
+    totals = monthly_sums()
     for code, keys in groupby(sorted(totals), key=lambda key: key[0]):
         months, balance = [month for _code, month in keys], 0
         month = months[0]
@@ -83,6 +57,30 @@ def reconciliation() -> Iterator[tuple[str, Month, Counter[str]]]:
             )
             yield code, month, row
             balance, month = row["closing"], month.plus(1)
+
+
+def monthly_sums() -> _Totals:
+    """By retailer and month. A closed month has the figures it was closed with, and the next has the rest."""
+    totals: _Totals = defaultdict(Counter)
+    _add_bills(totals)
+    for code, month, kind, yen in _by_month(Item, "arose_on", "kind", "yen", kind__in=tuple(_FLOW_OF)):
+        totals[code, month][_FLOW_OF[kind]] += FLOWS[_FLOW_OF[kind]] * yen
+    accounts = (Account.RECEIVABLE, Account.TAX)
+    for code, month, account, yen in _by_month(
+        LedgerEntry, "posted_on", "account", "yen", account__in=accounts
+    ):
+        totals[code, month][account] += -yen if account == Account.TAX else yen
+    if not (closings := fetch(lambda: Closing.objects.all())):
+        return totals
+    first_open, late = closings[-1].month.plus(1), defaultdict[str, Counter[str]](Counter)
+    for code, month in [key for key in totals if key[1] < first_open]:
+        late[code].update(totals.pop((code, month)))
+    for code, text, sums in (row for closing in closings for row in closing.figures):
+        totals[code, Month.parse(text)] = Counter(sums)
+        late[code].subtract(sums)
+    for code in (code for code, sums in late.items() if any(sums.values())):
+        totals[code, first_open].update(late[code])
+    return totals
 
 
 def _add_bills(totals: _Totals) -> None:

@@ -1,4 +1,4 @@
-"""Where an address lies: its prefecture, and whether it is on a remote island."""
+"""Where an address lies: its prefecture, its grid area, and whether it is on a remote island."""
 
 import re
 import unicodedata
@@ -27,11 +27,51 @@ _REMOTE_ISLANDS = {
     """,
     Area.OKINAWA: "宮古島市 多良間村 石垣市 竹富町 与那国町 久米島町 粟国村 渡名喜村 南大東村 北大東村",
 }
+_AREAS = {
+    Area.HOKKAIDO: "北海道",
+    Area.TOHOKU: "青森 岩手 宮城 秋田 山形 福島 新潟",
+    Area.TOKYO: "東京 神奈川 埼玉 千葉 茨城 栃木 群馬 山梨",
+    Area.CHUBU: "愛知 岐阜 三重 長野 静岡",
+    Area.HOKURIKU: "富山 石川 福井",
+    Area.KANSAI: "大阪 京都 兵庫 奈良 滋賀 和歌山",
+    Area.CHUGOKU: "鳥取 島根 岡山 広島 山口",
+    Area.SHIKOKU: "徳島 香川 愛媛 高知",
+    Area.KYUSHU: "福岡 佐賀 長崎 熊本 大分 宮崎 鹿児島",
+    Area.OKINAWA: "沖縄",
+}
+# By the first two digits of a postal code, from each number on.
+_POSTAL = {
+    0: Area.HOKKAIDO,
+    1: Area.TOHOKU,
+    4: Area.HOKKAIDO,
+    10: Area.TOKYO,
+    38: Area.CHUBU,
+    40: Area.TOKYO,
+    42: Area.CHUBU,
+    52: Area.KANSAI,
+    68: Area.CHUGOKU,
+    76: Area.SHIKOKU,
+    80: Area.KYUSHU,
+    90: Area.OKINAWA,
+    91: Area.HOKURIKU,
+    94: Area.TOHOKU,
+}
 
 
 def prefecture_of(address: str) -> str | None:
     text = _plain(address)
     return next((name for name in PREFECTURES if text.startswith(name)), None)
+
+
+def likely_area(postal_code: str, address: str) -> Area | None:
+    """The grid area, as far as an address can tell. A supply point's number settles it."""
+    prefecture = prefecture_of(address) or ""
+    named = next(
+        (area for area, names in _AREAS.items() if prefecture.startswith(tuple(names.split()))), None
+    )
+    if not postal_code[:2].isdecimal() or (named and prefecture != "静岡県"):  # which has two areas
+        return named
+    return _POSTAL[max(first for first in _POSTAL if first <= int(postal_code[:2]))]
 
 
 def place_among(address: str, places: Iterable[str]) -> str | None:

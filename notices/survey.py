@@ -128,7 +128,7 @@ def _of_its_life(contract: Contract) -> Iterator[_Found]:
         if rules.term and max(term.last_day, term.decline_by) < (contract.last_day or date.max):
             yield _Found(_Kinds.DECLINE, term.pk, term.decline_by, rules.term.article, lead.decline)
     for request in contract.related("requests"):
-        article = (rules.start if request.kind in GridRequest.STARTS else rules.end).article
+        article = request.article_under(contract)
         if request.state == GridRequest.State.LODGED:
             yield _Found(
                 _Kinds.ANSWER, request.pk, max(request.day - ONE_DAY, request.lodge_by), article, lead.staff

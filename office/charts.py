@@ -1,15 +1,19 @@
 """Bars of two series side by side, for templates/chart.html."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from django.utils.formats import date_format
+from django.utils.translation import gettext as _
+
+from contracts.calendar import Month
 from contracts.figures import number
 from contracts.rounding import plain
 
 Value = Decimal | int | None
-_WIDTH, _HEIGHT, _LEFT, _TOP = 420, 170, 52, 10
+_WIDTH, _HEIGHT, _LEFT, _TOP, _CHARACTER = 420, 170, 52, 10, 9
 
 
 class Point(NamedTuple):
@@ -43,6 +47,12 @@ class Chart:
     def grid(self) -> list[tuple[int, str]]:
         return [(_TOP + _HEIGHT * line // 2, number(plain(self.top * (2 - line) / 2))) for line in range(3)]
 
+    @property
+    def view_box(self) -> str:
+        """It grows to the left for a long figure on the axis."""
+        more = max(0, max(len(label) for _y, label in self.grid()) * _CHARACTER + 6 - _LEFT)
+        return f"{-more} 0 {480 + more} 204"
+
     def bars(self) -> Iterator[dict[str, Any]]:
         top, step, every = self.top, _WIDTH / len(self.points), 1 + (len(self.points) - 1) // 12
         for position, point in enumerate(self.points):
@@ -64,3 +74,13 @@ class Chart:
                 "middle": f"{left + step / 2:.1f}",
                 "label": label,
             }
+
+
+def use_by_month(kwh: Mapping[Month, int]) -> Chart | None:
+    if not kwh:
+        return None
+    points = [
+        Point(date_format(month.day(1), "M"), kwh.get(month), kwh.get(month.plus(-12)))
+        for month in map(max(kwh).plus, range(-11, 1))
+    ]
+    return Chart(_("By month (kWh)"), (_("The latest twelve months"), _("A year before")), points)

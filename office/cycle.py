@@ -21,6 +21,7 @@ from billing.models import BillingAccount
 from billing.publishing import publish_adjustments
 from contracts.chunks import chunked
 from contracts.loading import unload
+from contracts.operations.forwarding import move_due_addresses
 from contracts.operations.renewal import open_terms
 from contracts.operations.supply import end_due_contracts, start_due_contracts
 from contracts.refusals import Refusal
@@ -77,6 +78,7 @@ def complete_cycle(
     # Deliveries come first, because what takes effect today depends on them.
     poll_mailbox(actor=actor, today=today)
     _until_done(presume_delivered, run)
+    move_due_addresses(actor=actor, today=today)
     _start(run)
     _until_done(settle_due_repricings, run)
     start_due_changes(actor=actor, today=today)

@@ -8,15 +8,17 @@ from django.db.models import Exists, OuterRef, QuerySet
 
 from audit.models import Event
 from billing import reports
+from billing.ageing import AGES, aged_receivables
 from billing.holds import reason_for
+from billing.journal import booked_entries
 from billing.ledger import with_balances
-from billing.models import Account, BillingAccount, Invoice, LedgerEntry
+from billing.models import Account, BillingAccount, Invoice
 from billing.operations.payouts import account_of, held_by_others
-from billing.reports import AGES, FLOWS, aged_receivables
+from billing.reports import FLOWS
 from contracts.calendar import Month
 from contracts.chunks import chunked
 from contracts.clock import today_in_japan
-from contracts.models import Consent, Contract, Customer, GridRequest
+from contracts.models import Consent, Contract, Customer, GridRequest, Retailer
 from contracts.operations.consents import standing_consents
 from office.auditing.compliance import compliance_rows, findings
 from office.auditing.log.lines import log_rows
@@ -89,6 +91,8 @@ def switches() -> Rows:
         "name_kana": "contract__customer__details__name_kana",
         "phone": "contract__customer__details__phone",
         "address": "contract__site__address",
+        "present_retailer": "contract__application__present_retailer",
+        "present_number": "contract__application__present_number",
     }
     answers = ("answer", "date", "day", "reason")
     yield [*columns, *answers]
@@ -97,7 +101,7 @@ def switches() -> Rows:
         yield [*(int(cell) if isinstance(cell, bool) else cell for cell in row), *("" for _name in answers)]
 
 
-def journal(month: Month | None = None) -> Rows:
+def journal(month: Month | None = None, retailer: Retailer | None = None) -> Rows:
     yield (
         "date",
         "voucher",
@@ -109,27 +113,25 @@ def journal(month: Month | None = None) -> Rows:
         "customer_number",
         "invoice",
     )
-    entries = LedgerEntry.objects.order_by("posted_on", "voucher", "-yen")
-    if month:
-        entries = entries.filter(posted_on__range=(month.day(1), month.day(31)))
+    entries = booked_entries(month, retailer).order_by("booked_on", "voucher", "-yen")
     names = {account: str(name) for account, name in Account.choices}
     for day, voucher, kind, account, yen, *parties in entries.values_list(
-        "posted_on", "voucher", "kind", "account", "yen", "contract__customer__number", "invoice__number"
+        "booked_on", "voucher", "kind", "account", "yen", "contract__customer__number", "invoice__number"
     ).iterator():
         yield day, voucher, kind, account, names[account], max(yen, 0), max(-yen, 0), *parties
 
 
-def aged() -> Rows:
+def aged(day: date | None = None, retailer: Retailer | None = None) -> Rows:
     yield "customer_number", "name", *AGES, "balance"
-    for number, name, ages in aged_receivables(today_in_japan()):
+    for number, name, ages in aged_receivables(day or today_in_japan(), retailer.code if retailer else ""):
         yield number, name, *(ages[age] for age in AGES), ages.total()
 
 
-def reconciliation(month: Month | None = None) -> Rows:
+def reconciliation(month: Month | None = None, retailer: Retailer | None = None) -> Rows:
     columns = ("opening", *FLOWS, "closing", "difference", "tax", "surcharge")
     yield "retailer", "month", *columns, "subsidy"
     for code, own, row in reports.reconciliation():
-        if month in (None, own):
+        if month in (None, own) and (retailer is None or code == retailer.code):
             yield code, str(own), *(row[name] for name in columns), int(Decimal(row["subsidy_sen"]) / 100)
 
 

@@ -12,6 +12,7 @@ from django.utils.html import format_html
 
 from audit.models import Channel, Event
 from audit.trail import Actor
+from contracts.models import Contract
 
 
 def actor_of(request: HttpRequest) -> Actor:
@@ -25,6 +26,16 @@ def url_of(row: Model) -> str:
 
 def link_to(row: Model) -> str:
     return format_html('<a href="{}">{}</a>', url_of(row), row)
+
+
+def contract_cell(contract: Contract) -> str:
+    """A link in two short lines."""
+    return format_html(
+        '<a href="{}">{}</a><div class="quiet">{}</div>',
+        url_of(contract),
+        contract.customer,
+        contract.supply_point,
+    )
 
 
 def operation_url(row: Model, operation: str) -> str:

@@ -14,7 +14,7 @@ _CLERK = """
 _BILLING = """
     add_reading change_reading add_halfhourmonth change_supplypoint add_cyclerun add_importedfile add_contract
     add_item add_dispute change_dispute add_pricechange change_pricechange add_pricesheet change_pricesheet
-    add_curtailment add_spotmonth
+    add_curtailment add_spotmonth add_closing
 """
 _FIGURES = (
     "surchargeunit",

@@ -1,4 +1,4 @@
-"""The admin site: who gets in, what is logged, and the order of its menu.
+"""The admin site: who gets in, what is logged, and what every page is given.
 
 It is made before any admin page, so it imports those only when it needs them.
 """
@@ -11,6 +11,7 @@ from django.contrib.admin import AdminSite
 from django.contrib.auth.models import User
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
+from django.template.response import SimpleTemplateResponse
 from django.urls import path
 from django.utils.decorators import method_decorator
 from django.utils.functional import SimpleLazyObject
@@ -21,9 +22,8 @@ from audit.models import Channel
 from audit.trail import Actor
 from notices.models.notice import Erased
 from office.auditing.log.access import record_export, record_of_login
+from office.formats import staff_dates
 from office.signing_in import SignInView, second_factor_step
-
-_APP_ORDER = ("office", "contracts", "notices", "billing", "portal", "audit", "auth")
 
 
 class BackOffice(AdminSite):
@@ -33,24 +33,14 @@ class BackOffice(AdminSite):
     index_template = "admin/yakkan/index.html"
 
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
-        return super().each_context(request) | {"is_demo": settings.YAKKAN_IS_DEMO}
+        from office.admin.menu import menu_of
+
+        menu = SimpleLazyObject(partial(menu_of, self, request))
+        return super().each_context(request) | {"is_demo": settings.YAKKAN_IS_DEMO, "menu": menu}
 
     def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> Any:
-        """Made when it is first read, since a view that redirects or sends a file shows no menu."""
-        return SimpleLazyObject(partial(self._menu, request, app_label))
-
-    def _menu(self, request: HttpRequest, app_label: str | None) -> list[Any]:
-        """Models stand in the order of their registration, which is the order of the work."""
-        position = {model: index for index, model in enumerate(self._registry)}
-        listed = self._build_app_dict(request, app_label).values()
-        for app in listed:
-            app["models"].sort(key=lambda entry: position[entry["model"]])
-            for entry in app["models"]:
-                entry["name"] = str(entry["name"])  # else each use would translate it again
-        return sorted(
-            listed,
-            key=lambda app: ((*_APP_ORDER, app["app_label"]).index(app["app_label"]), app["name"].lower()),
-        )
+        """Made when it is first read, which only an app's own page does."""
+        return SimpleLazyObject(partial(super().get_app_list, request, app_label))
 
     def get_urls(self) -> list[Any]:
         from office.admin.search import search
@@ -93,6 +83,8 @@ class BackOffice(AdminSite):
             if response.has_header("Content-Disposition"):
                 assert isinstance(request.user, User)
                 record_export(Actor(request.user.get_username(), Channel.ADMIN, request.user), request.path)
+            if isinstance(response, SimpleTemplateResponse):  # it is rendered after the view has returned
+                vars(response)["render"] = staff_dates()(response.render)
             return response
 
         return super().admin_view(update_wrapper(logging_exports, view), cacheable)

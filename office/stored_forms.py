@@ -176,7 +176,10 @@ def _next_of_job(pk: int) -> bool:
             with transaction.atomic():
                 done = _carry_out(job, subject_id, today_in_japan())
             if done and len(job.subject_ids) == 1:
-                table = [[str(localize(cell)) for cell in row] for row in done.table]
+                table = [
+                    [str(cell if type(cell) is date else localize(cell)) for cell in row]
+                    for row in done.table
+                ]
                 job.outcome = {
                     "message": done.message,
                     "url": done.record and url_of(done.record),

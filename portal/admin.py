@@ -67,6 +67,22 @@ class Offer(OperationForm):
         return Done(gettext("The change was recorded."), row)
 
 
+class Describe(OperationForm):
+    title = _("Change its description")
+    permission = "contracts.add_offering"
+
+    pitch = CellField(cells.text, _("explanation for customers"), required=False, max_length=200)
+
+    def prepare(self) -> None:
+        self.initial["pitch"] = self.subject.pitch
+
+    def perform(self) -> Done:
+        self.subject.pitch = self.cleaned_data["pitch"] or ""
+        self.subject.save()
+        event("offering.changed", self.subject, actor=self.actor, today=self.today).save()
+        return Done(gettext("The change was recorded."), self.subject)
+
+
 class EndOffer(OperationForm):
     title = _("Stop offering it")
     explanation = _("It leaves the public pages. Contracts and applications stay as they are.")
@@ -82,8 +98,12 @@ class EndOffer(OperationForm):
 @admin.register(Offering)
 class OfferingAdmin(RecordAdmin):
     add_operation = Offer
-    operations = {"end": EndOffer}
-    list_display = ["__str__", "retailer", "price_sheet"]
+    operations = {"describe": Describe, "end": EndOffer}
+    list_display = fields = ("plan_name", "retailer", "price_sheet", "pitch")
+
+    @admin.display(description=_("plan"))
+    def plan_name(self, row: Offering) -> str:
+        return str(row)
 
 
 class SendCode(OperationForm):
@@ -134,8 +154,13 @@ class AccessAdmin(RecordAdmin):
     add_operation = SendCode
     operations = {"remove": RemoveAccess, "second-factor": RemoveSecondFactor}
     list_display = ["__str__", "granted_at"]
+    fields = ["login", "customer", "granted_at"]
     list_select_related = ["user", "customer__details"]
     search_fields = ["user__email", "=customer__number"]
+
+    @admin.display(description=_("login"))
+    def login(self, row: Access) -> str:
+        return row.user.email
 
 
 class Disclose(OperationForm):
@@ -150,6 +175,7 @@ class Disclose(OperationForm):
 
 class Erase(OperationForm):
     title = _("Erase the personal data")
+    is_dangerous = True
     explanation = _(
         "Names, addresses, bank details, notices, notes and the files that held them are erased for good. "
         "Amounts and seals stay."

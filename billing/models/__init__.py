@@ -3,6 +3,7 @@
 from billing.models.account import BillingAccount, HeldBill
 from billing.models.announcements import CapacityNotice, PostedAdjustment
 from billing.models.cards import CardCharge, CardReversal, CardSetup
+from billing.models.closing import Closing
 from billing.models.earlier import EarlierBill
 from billing.models.indices import (
     CapacityUnit,
@@ -40,6 +41,7 @@ __all__ = [
     "CardCharge",
     "CardReversal",
     "CardSetup",
+    "Closing",
     "Debit",
     "Deposit",
     "Dispute",

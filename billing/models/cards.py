@@ -10,6 +10,7 @@ from django_fsm import FSMModelMixin, transition
 
 from billing.models.items import Item
 from billing.models.payments import Payment, Refund
+from contracts import figures
 from contracts.fields import StateField
 from contracts.models import Application, Card, Contract, Customer
 
@@ -74,7 +75,7 @@ class CardCharge(FSMModelMixin, CardRequest):
         verbose_name_plural = _("card charges")
 
     def __str__(self) -> str:
-        return f"{self.tried_on} ¥{self.yen:,}"
+        return f"{self.tried_on} {figures.yen(self.yen)}"
 
     @transition(state, [State.OPEN, State.DECLINED, State.REFUSED, State.DROPPED], State.PAID.value)
     def succeed(self, day: date) -> None:
@@ -120,4 +121,4 @@ class CardReversal(models.Model):
         ordering = ["pk"]
 
     def __str__(self) -> str:
-        return f"{self.get_kind_display()} ¥{self.yen:,}"
+        return f"{self.get_kind_display()} {figures.yen(self.yen)}"

@@ -33,7 +33,10 @@ class Index(models.Model):
         abstract = True
 
     def __str__(self) -> str:
-        return " ".join(str(getattr(self, field)) for field in self.KEY)
+        shown = (
+            getattr(self, f"get_{name}_display", lambda name=name: getattr(self, name))() for name in self.KEY
+        )
+        return " ".join(str(part) for part in shown if part is not None)
 
 
 class SurchargeUnit(Index):

@@ -1,5 +1,6 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from audit.models import AppendOnly
 from billing.models.invoice import Invoice
@@ -29,8 +30,10 @@ class Account(models.TextChoices):
 class LedgerEntry(AppendOnly):
     """One side of a voucher. Debits are positive, credits negative, and a voucher adds up to zero."""
 
+    OTHER_KINDS = {"moved": _("Moved between contracts"), "payout": _("payout")}
+
     voucher = models.CharField(_("voucher"), max_length=30)
-    posted_on = models.DateField(_("posted on"))
+    posted_on = models.DateField(pgettext_lazy("ledger", "posted on"))
     account = models.CharField(_("account"), max_length=12, choices=Account)
     yen = models.BigIntegerField(_("yen"))
     kind = models.CharField(
@@ -51,4 +54,4 @@ class LedgerEntry(AppendOnly):
         ]
 
     def __str__(self) -> str:
-        return f"{self.voucher} {self.get_account_display()}"
+        return f"{self.posted_on} {self.get_account_display()}"

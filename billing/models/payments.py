@@ -6,6 +6,7 @@ from django_fsm import FSMModelMixin, transition
 
 from audit.history import HistoricalRecords
 from billing.models.items import Item
+from contracts import figures
 from contracts.fields import StateField
 from contracts.models import BankAccount, Contract, Customer, Retailer
 
@@ -77,7 +78,7 @@ class Payment(FSMModelMixin, models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"{self.paid_on} ¥{self.yen:,} {self.payer}".strip()
+        return f"{self.paid_on} {figures.yen(self.yen)} {self.payer}".strip()
 
     @transition(state, State.UNMATCHED, State.MATCHED.value)
     def match(self, customer: Customer, item: Item) -> None:
@@ -182,7 +183,7 @@ class Debit(models.Model):
         ordering = ["pk"]
 
     def __str__(self) -> str:
-        return f"{self.customer} ¥{self.yen:,}"
+        return f"{self.customer} {figures.yen(self.yen)}"
 
 
 class Refund(FSMModelMixin, models.Model):
@@ -218,7 +219,7 @@ class Refund(FSMModelMixin, models.Model):
         ordering = ["pk"]
 
     def __str__(self) -> str:
-        return f"{self.contract} ¥{self.yen:,}"
+        return f"{self.contract} {figures.yen(self.yen)}"
 
     @transition(state, State.DUE, State.ORDERED.value)
     def send(self, order: BankOrder) -> None:

@@ -4,6 +4,7 @@ from django.db import models
 from django.utils.translation import gettext_lazy as _
 from django_fsm import FSMModelMixin, transition
 
+from contracts import figures
 from contracts.fields import StateField
 
 
@@ -33,7 +34,7 @@ class Payout(FSMModelMixin, models.Model):
         verbose_name_plural = _("payouts")
 
     def __str__(self) -> str:
-        return f"{self.get_source_display()} {self.paid_on} ¥{self.yen:,}"
+        return f"{self.get_source_display()} {self.paid_on} {figures.yen(self.yen)}"
 
     @transition(state, State.BOOKED, State.CANCELLED.value)
     def cancel(self, day: date) -> None:

@@ -36,7 +36,7 @@ class Deposit(FSMModelMixin, models.Model):
         ordering = ["pk"]
 
     def __str__(self) -> str:
-        return f"{self.contract} ¥{self.demanded:,}"
+        return str(self.contract)
 
     @property
     def to_come(self) -> int:

@@ -156,6 +156,20 @@ def with_more_zeros(numbers: Collection[str]) -> dict[str, str]:
     return {number: other for number, other in longest.items() if len(other) > len(number)}
 
 
+def name_fits(customer: Customer, payer: str) -> bool:
+    """Whether a payer's name is much like the customer's, their account's or a remembered one."""
+    _digits, name = split_payer(payer)
+    names = {
+        customer.details.name,
+        customer.details.name_kana,
+        *customer.contract_set.exclude(bank_account=None).values_list(
+            "bank_account__account_name", flat=True
+        ),
+        *KnownPayer.objects.filter(customer=customer).values_list("name", flat=True),
+    }
+    return not name or _is_similar(name, set(map(name_key, names)))
+
+
 def suggestions(payment: Payment) -> list[tuple[Customer, list[str]]]:
     found = [
         (row.customer, reasons)

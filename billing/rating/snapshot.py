@@ -32,10 +32,16 @@ def facts_in(inputs: dict[str, Any]) -> Facts:
 
 
 def rate_again(terms: Terms, inputs: dict[str, Any]) -> Bill:
+    return rate_with(terms, inputs, facts_in(inputs))
+
+
+def rate_with(terms: Terms, inputs: dict[str, Any], facts: Facts) -> Bill:
+    """Rates other facts by the figures that a bill recorded."""
+
     def lacking(key: IndexKey) -> Values:
         raise Missing(key.kind, month=key.month, scope=key.scope)
 
-    return rate(terms, facts_in(inputs), _recorded(inputs, lacking))
+    return rate(terms, facts, _recorded(inputs, lacking))
 
 
 def rate_at(terms: Terms, inputs: dict[str, Any], plan: str, prices: Prices | None, others: Lookup) -> Bill:

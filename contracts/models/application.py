@@ -49,6 +49,8 @@ class Application(FSMModelMixin, Agreement, Subscription):
     stated_reading_day = models.PositiveSmallIntegerField(
         _("reading day that the applicant gave"), null=True, blank=True
     )
+    present_retailer = models.CharField(_("present retailer"), max_length=100, blank=True, default="")
+    present_number = models.CharField(_("customer number there"), max_length=40, blank=True, default="")
     moved_from = models.ForeignKey(
         Contract, models.PROTECT, verbose_name=_("moving from"), null=True, blank=True, related_name="+"
     )
@@ -61,7 +63,15 @@ class Application(FSMModelMixin, Agreement, Subscription):
         Contract, models.PROTECT, verbose_name=_("contract"), null=True, blank=True
     )
     # Free text may name people.
-    history = HistoricalRecords(excluded_fields=["rejection_reason", "screening_note", "salesperson"])
+    history = HistoricalRecords(
+        excluded_fields=[
+            "rejection_reason",
+            "screening_note",
+            "salesperson",
+            "present_retailer",
+            "present_number",
+        ]
+    )
 
     class Meta:
         verbose_name = _("application")
@@ -70,6 +80,11 @@ class Application(FSMModelMixin, Agreement, Subscription):
 
     def __str__(self) -> str:
         return f"{self.customer} / {self.supply_point}"
+
+    @property
+    def lacks_site(self) -> bool:
+        """Whether its supply point's number or reading day is still to be found."""
+        return not self.supply_point.is_scheduled
 
     @property
     def may_cool_off(self) -> bool:

@@ -1,12 +1,13 @@
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from audit.history import HistoricalRecords
 from audit.models import PersonalDetails
 from audit.quick import QuickModel
 from contracts.banks import names_of
-from contracts.grid import Area, area_of
+from contracts.grid import STAND_IN, Area, area_of
 from contracts.identifiers import validate_supply_point_number
 from contracts.models.retailer import AccountType, Retailer
 from contracts.schedule import Schedule
@@ -18,6 +19,16 @@ class Customer(QuickModel):
     details = models.ForeignKey(PersonalDetails, models.PROTECT, verbose_name=_("name"), related_name="+")
     vulnerable = models.BooleanField(_("needs care before any stop"), default=False)
     insolvent_since = models.DateField(_("insolvent since"), null=True, blank=True)
+    next_address = models.ForeignKey(
+        PersonalDetails,
+        models.PROTECT,
+        verbose_name=_("next postal address"),
+        null=True,
+        blank=True,
+        related_name="+",
+        db_index=False,
+    )
+    next_address_on = models.DateField(_("letters go there from"), null=True, blank=True, db_index=True)
     # None for a customer who gets each site's invoice by itself. 31 is the month's end.
     statement_day = models.PositiveSmallIntegerField(
         _("day of the combined statement"), null=True, blank=True
@@ -96,11 +107,19 @@ class SupplyPoint(QuickModel):
         verbose_name_plural = _("supply points")
 
     def __str__(self) -> str:
-        return self.number
+        return self.known_number or gettext("(number to be found)")
+
+    @property
+    def known_number(self) -> str:
+        return "" if STAND_IN in self.number else self.number
 
     @property
     def area(self) -> Area:
         return area_of(self.number)
+
+    @property
+    def is_scheduled(self) -> bool:
+        return bool(self.reading_day or self.schedule.announced)
 
     @property
     def schedule(self) -> Schedule:

@@ -68,7 +68,11 @@ class PriceChange(FSMModelMixin, models.Model):
         permissions = [("approve_pricechange", "Can approve a change of prices or terms")]
 
     def __str__(self) -> str:
-        return f"{self.contract or self.sheet or f'{self.terms.slug} {self.plan}'.strip()}: {self.start_date}"
+        return f"{self.contract or self.sheet or self.plan_name or self.terms}: {self.start_date}"
+
+    @property
+    def plan_name(self) -> str:
+        return str(self.terms.rules.plans[self.plan].name) if self.plan else ""
 
     @transition(state, State.DRAFT, State.APPROVED.value)
     def approve(self, by: str) -> None:

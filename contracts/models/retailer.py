@@ -121,6 +121,9 @@ class Retailer(Company):
         default=False,
         help_text=_("Where the terms allow it."),
     )
+    account_names = models.JSONField(
+        default=dict, blank=True
+    )  # by ledger account: its own, and a sub-account
     attaches_invoices = models.BooleanField(
         _("attaches the PDF to every mailed invoice"),
         default=False,

@@ -55,6 +55,15 @@ class GridRequest(FSMModelMixin, models.Model):
     def __str__(self) -> str:
         return f"{self.get_kind_display()} {self.contract.supply_point}"
 
+    def article_under(self, contract: Contract) -> str:
+        """The article on which it rests. That of a stop or a resumption is the stop's own."""
+        rules = contract.terms.rules
+        if self.kind in (self.Kind.STOP, self.Kind.RESUME) and (
+            stop := contract.stops.exclude(stopped_on=None).last()
+        ):
+            return stop.article
+        return (rules.start if self.kind in self.STARTS else rules.end).article
+
     @transition(state, [State.TO_LODGE, State.REFUSED], State.LODGED.value)
     def lodge(self, day: date) -> None:
         self.lodged_on, self.answered_on, self.reason = day, None, ""

@@ -28,6 +28,11 @@ class TermsEdition(models.Model):
         constraints = [models.UniqueConstraint(fields=["slug", "edition"], name="one_file_per_edition")]
 
     def __str__(self) -> str:
+        return f"{self.rules.issuer} {self.rules.title} ({self.edition})"
+
+    @property
+    def key(self) -> str:
+        """As files and commands name it."""
         return f"{self.slug} ({self.edition})"
 
     @cached_property
@@ -108,4 +113,6 @@ class Offering(models.Model):
         ordering = ["pk"]
 
     def __str__(self) -> str:
-        return f"{self.terms}/{self.plan}"
+        edition = TermsEdition.objects.filter(slug=self.terms).last()
+        plan = edition and edition.rules.plans.get(self.plan)
+        return str(plan.name) if plan else self.plan

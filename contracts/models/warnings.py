@@ -4,6 +4,7 @@ from datetime import date, timedelta
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 from django_fsm import FSMModelMixin, transition
 
 from audit.history import HistoricalRecords
@@ -93,6 +94,7 @@ class Stop(FSMModelMixin, Warned):
     state = StateField(_("state"), choices=State.choices, default=State.WARNED.value, protected=True)
     ground = models.CharField(_("ground"), max_length=20, choices=Ground)
     ordered_by = models.CharField(_("ordered by"), max_length=150, blank=True)
+    named_day = models.DateField(pgettext_lazy("stop", "day named"))
     stopped_on = models.DateField(_("stopped on"), null=True)
     resumed_on = models.DateField(_("resumed on"), null=True)  # or cancelled
     baseless = models.BooleanField(_("proved baseless"), default=False)

@@ -10,7 +10,7 @@ from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
 from audit.models import PersonalDetails
-from contracts.grid import Voltage, area_of
+from contracts.grid import STAND_IN, Voltage, area_of
 from contracts.identifiers import validate_supply_point_number
 from contracts.models import BankAccount, PaymentMethod, PriceSheet, Retailer, TermsEdition
 from contracts.operations.prices import check_prices, prices_on
@@ -39,7 +39,7 @@ class Order:
     site: dict[str, str] = field(default_factory=dict)
     supply_point: str
     schedule: Schedule
-    is_stated: bool = False  # the schedule is only the applicant's word, and may differ from the records
+    is_stated: bool = False  # the schedule is only the applicant's word, and may be missing or wrong
     smart_meter: bool = False
     terms: str
     plan: str
@@ -161,11 +161,16 @@ def check_person(text: dict[str, str]) -> None:
     check_fields(PersonalDetails(**text), skip=("salt", "digest"))
 
 
-def _check_particulars(order: Order) -> None:
+def check_supply_point(number: str) -> None:
     try:
-        validate_supply_point_number(order.supply_point)
+        validate_supply_point_number(number)
     except ValidationError as error:
         raise Refusal(error.messages[0], field="supply_point") from None
+
+
+def _check_particulars(order: Order) -> None:
+    if not (order.is_stated and re.fullmatch(rf"(0[1-9]|10){STAND_IN}[0-9a-f]{{18}}", order.supply_point)):
+        check_supply_point(order.supply_point)
     if order.customer_number and not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,19}", order.customer_number):
         raise Refusal(
             _("A customer number has up to 20 letters, digits and hyphens."), field="customer_number"
@@ -175,7 +180,8 @@ def _check_particulars(order: Order) -> None:
         raise Refusal(
             _("%(value)s is more than %(limit)s.") % {"value": order.size, "limit": 10**7 - 1}, field="size"
         )
-    check_schedule(order.schedule)
+    if not order.is_stated or order.schedule != Schedule(None):
+        check_schedule(order.schedule)
     check_person(order.person)
     check_fields(PersonalDetails(**order.site), skip=("salt", "digest"))
     if order.bank_account:

@@ -13,6 +13,7 @@ from audit.bulk import create, insert
 from audit.models import PersonalDetails
 from audit.trail import Actor, create_with_history, event, save_with_history
 from contracts.finding import index_customers
+from contracts.grid import STAND_IN
 from contracts.models import BankAccount, Card, Customer, PriceSheet, ReadingDate, Retailer, SupplyPoint
 from contracts.operations.orders import Offer, Order, check_person
 from contracts.operations.prices import create_price_sheet
@@ -58,6 +59,9 @@ class Parties:
                 % {"number": customer.number, "name": customer.details.name},
                 field="name",
             )
+        if point and not (order.is_stated or point.is_scheduled):  # an applicant did not know it
+            point.reading_day = order.schedule.usual_day
+            save_with_history(point, self._actor, self._today)
         if point and not order.is_stated and point.reading_day != order.schedule.usual_day:
             raise Refusal(
                 _("This supply point is recorded with the reading day %(day)s. Change its schedule first.")
@@ -76,7 +80,9 @@ class Parties:
             )
         if order.supply_point not in self.points:
             point = self.points[order.supply_point] = SupplyPoint(
-                number=order.supply_point, reading_day=order.schedule.usual_day, smart_meter=order.smart_meter
+                number=order.supply_point,
+                reading_day=None if STAND_IN in order.supply_point else order.schedule.usual_day,
+                smart_meter=order.smart_meter,
             )
             self._dates += [
                 ReadingDate(supply_point=point, read_on=day) for day in set(order.schedule.announced)

@@ -20,6 +20,7 @@ from contracts.operations.endings import (
     live_endings,
     outcome_of,
 )
+from contracts.operations.forwarding import follow_last_day
 from contracts.refusals import Refusal
 from contracts.terms.offers import legal_end_date
 
@@ -72,6 +73,8 @@ def follow_endings(contract: Contract, endings: Sequence[Ending], actor: Actor, 
         if row:
             move(row)
             save_with_history(row, actor, today)
+    if before and before != contract.last_day:
+        follow_last_day(contract, before, actor, today)
     if new is None or outcome.last_day is None:
         contract_event("contract.ending_withdrawn", contract, actor, today, "", before=before).save()
         return True

@@ -60,13 +60,13 @@ def add_terms(
         if is_used and not _differs_in_coming_tax(row.rules, rules, today):
             raise Refusal(
                 _("%(file)s: %(terms)s is in use and cannot be changed. Give the file a new edition date.")
-                % {"file": file_name, "terms": row}
+                % {"file": file_name, "terms": row.key}
             )
     row.source, row.bases = source, [[base.name, base.source] for base in bases]
     vars(row).pop("rules", None)
     row.digest = row.current_digest()
     row.save()
-    event(f"terms.{change.value}", row, actor=actor, today=today, digest=row.digest, terms=row).save()
+    event(f"terms.{change.value}", row, actor=actor, today=today, digest=row.digest, terms=row.key).save()
     return row, change
 
 
@@ -87,12 +87,14 @@ def install_shipped_terms(*, content: bytes, file_name: str, actor: Actor, today
     if replaced not in RELEASED_DIGESTS:
         raise Refusal(
             _("%(terms)s is your own file and stays as it is. Compare it with “yakkan terms show %(id)s”.")
-            % {"terms": row, "id": row.slug}
+            % {"terms": row.key, "id": row.slug}
         )
     row.source = source
     row.digest = row.current_digest()
     row.save()
-    event("terms.upgraded", row, actor=actor, today=today, digest=row.digest, old=replaced, terms=row).save()
+    event(
+        "terms.upgraded", row, actor=actor, today=today, digest=row.digest, old=replaced, terms=row.key
+    ).save()
     return Change.REVISED
 
 

@@ -108,7 +108,7 @@ def basics_block(facts: Particulars) -> Block:
     rows = [
         ["ご契約者", agreement.customer.details.name],
         ["お客さま番号", agreement.customer.number],
-        ["供給地点特定番号", agreement.supply_point.number],
+        ["供給地点特定番号", agreement.supply_point.known_number or "当社でお調べします"],
         ["ご使用場所", agreement.site.address],
         ["料金プラン", facts.plan_name],
         ["オプション", options_text(facts.terms, facts.subscription.options)],

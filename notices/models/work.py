@@ -1,5 +1,6 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from audit.quick import QuickModel
 from contracts.models import Contract, Customer
@@ -22,7 +23,7 @@ class Deadline(QuickModel):
         STOP = "stop", _("A stop may be ordered")
         INVOICE = "invoice", _("Issue a held bill")
         DISPUTE = "dispute", _("Answer a dispute")
-        DEPOSIT_REFUND = "deposit_refund", _("Refund the deposit")
+        DEPOSIT_REFUND = "deposit_refund", pgettext_lazy("deadline", "Refund the deposit")
         DEPOSIT_LIMIT = "deposit_limit", _("The deposit may be held no longer")
 
     # These pass by themselves; the others stay open until the work is done.

@@ -10,7 +10,7 @@ from django.utils.translation import gettext_lazy as _
 from billing.items import overdue, sum_of
 from billing.models import Item
 from contracts.clock import today_in_japan
-from contracts.figures import number
+from contracts.figures import yen
 from contracts.models import Arrears, Stop
 from notices.models import Kind, Notice
 from office.admin.base import OfContractAdmin, WithHistory, open_filter
@@ -21,11 +21,10 @@ from office.admin.inlines import notices_for
 class ArrearsAdmin(WithHistory, OfContractAdmin):
     list_display = fields = ("opened_on", "contract_link", "overdue_yen", "state", "cleared_on")
     list_filter = [open_filter(Q(cleared_on=None)), "state"]
-    history_list_display = ["state"]
 
     @admin.display(description=_("overdue"))
     def overdue_yen(self, case: Arrears) -> str:
-        return number(vars(case).get("overdue", 0) if case.cleared_on is None else 0)
+        return yen(vars(case).get("overdue", 0) if case.cleared_on is None else 0)
 
     def get_queryset(self, request: HttpRequest) -> Any:
         debts = overdue(Item.objects.filter(contract=OuterRef("contract")), today_in_japan())
@@ -51,7 +50,6 @@ class StopAdmin(WithHistory, OfContractAdmin):
         "stopped_on",
         "resumed_on",
     ]
-    history_list_display = ["state"]
     change_form_template = "admin/yakkan/stop.html"
 
     def page_context(self, request: HttpRequest, row: Stop) -> dict[str, Any]:

@@ -18,16 +18,19 @@ from django.http import (
 )
 from django.urls import URLPattern, path
 from django.utils.text import capfirst
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 from simple_history.admin import SimpleHistoryAdmin
+from simple_history.template_utils import HistoricalRecordContextHelper
 
 from contracts.clock import today_in_japan
+from office.admin.columns import dressed
 from office.admin.operating import MOST_AT_ONCE, OperatingAdmin, is_only_late, operate, operate_on_many
 from office.exports import EXPORTS
 from office.files.cells import folded
 from office.files.downloads import table_download
-from office.links import link_to, operation_url
+from office.links import contract_cell, link_to, operation_url
 
 CONTRACT_SEARCH = [
     "=contract__customer__number",
@@ -43,11 +46,13 @@ class Undeletable(admin.ModelAdmin[Any]):
 
 class RecordAdmin(Undeletable, OperatingAdmin):
     bulk: ClassVar[Sequence[str]] = ()  # the operations that can be done to many at once
-    headings: ClassVar[Mapping[str, StrOrPromise]] = {}  # by operation, where buttons are grouped
+    headings: ClassVar[Mapping[str, StrOrPromise]] = {}  # by operation, where they are grouped in menus
+    common: ClassVar[Sequence[str]] = ()  # of the grouped ones, those that are buttons too
     export: ClassVar[str] = ""
     change_form_template = "admin/yakkan/record.html"
     change_list_template = "admin/yakkan/records.html"
     show_full_result_count = False
+    show_facets = admin.ShowFacets.NEVER
     list_per_page = 50
 
     def has_add_permission(self, request: HttpRequest) -> bool:
@@ -61,7 +66,14 @@ class RecordAdmin(Undeletable, OperatingAdmin):
 
         The page of an old version does not ask about the right to change.
         """
-        return list(self.fields or [field.name for field in self.opts.fields if not field.auto_created])
+        names = self.fields or [field.name for field in self.opts.fields if not field.auto_created]
+        return dressed(self.model, names)
+
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> list[Any]:
+        return self.get_readonly_fields(request, obj)
+
+    def get_list_display(self, request: HttpRequest) -> list[Any]:
+        return dressed(self.model, self.list_display)
 
     def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> tuple[Any, bool]:
         """Numbers are found however wide they were typed; names keep their exact characters."""
@@ -92,7 +104,13 @@ class RecordAdmin(Undeletable, OperatingAdmin):
                 url, refusal = operation_url(row, slug), form.hindrance(row, today)
                 if refusal is None:
                     context["operations"].append(
-                        {"group": self.headings.get(slug), "label": form.title, "url": url}
+                        {
+                            "group": self.headings.get(slug),
+                            "label": form.title,
+                            "url": url,
+                            "is_dangerous": form.is_dangerous,
+                            "is_button": slug in self.common or slug not in self.headings,
+                        }
                     )
                 else:
                     context["hindered"].append((form.title, refusal, is_only_late(refusal) and url))
@@ -180,10 +198,38 @@ class OfContractAdmin(RecordAdmin):
 
     @admin.display(description=_("contract"))
     def contract_link(self, row: Any) -> str:
-        return link_to(row.contract)
+        return contract_cell(row.contract)
+
+
+class _ChangesInWords(HistoricalRecordContextHelper):  # type: ignore[misc]
+    def prepare_delta_change_value(self, change: Any, value: Any) -> Any:
+        if isinstance(value, bool):
+            return gettext("Yes") if value else gettext("No")
+        choices = self.model._meta.get_field(change.field).flatchoices
+        return (
+            dict(choices)[value]
+            if value in [key for key, _label in choices]
+            else "―"
+            if value is None
+            else value
+        )
 
 
 class WithHistory(SimpleHistoryAdmin):  # type: ignore[misc]
+    object_history_list_template = "admin/yakkan/versions.html"
+
+    def get_historical_record_context_helper(self, request: HttpRequest, historical_record: Any) -> Any:
+        return _ChangesInWords(self.model, historical_record)
+
+    def history_view_title(self, request: HttpRequest, obj: Any) -> str:
+        return gettext("Versions of %(record)s") % {"record": obj}
+
+    def history_form_view_title(self, request: HttpRequest, obj: Any) -> str:
+        return gettext("An earlier version of %(record)s") % {"record": obj}
+
+    def revert_disabled(self, request: HttpRequest, obj: Any = None) -> bool:
+        return True
+
     def history_form_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         """An old version can be seen, but not saved over the present one."""
         if request.method == "POST":
@@ -200,6 +246,13 @@ class ReadOnlyInline(admin.TabularInline[Any, Any]):
 
     def get_queryset(self, request: HttpRequest) -> Any:
         return super().get_queryset(request).prefetch_related(*self.related)
+
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> list[Any]:
+        return dressed(self.model, super().get_fields(request, obj))
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[Any]:
+        columns = filter(callable, dressed(self.model, [field.name for field in self.opts.fields]))
+        return [*self.readonly_fields, *columns]
 
     def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return True  # it is a part of the record that the user may already see

@@ -5,7 +5,6 @@ from typing import Any
 from django.contrib import admin
 from django.db.models import Q
 from django.http import HttpRequest
-from django.utils.formats import localize
 from django.utils.translation import gettext_lazy as _
 
 from billing.issuing import extra_line
@@ -20,7 +19,7 @@ from billing.models import (
     Settlement,
 )
 from billing.wording import explain
-from contracts.figures import number
+from contracts.figures import yen
 from notices.documents.rendering import document_of
 from notices.models import Kind
 from office.admin.base import OfContractAdmin, ReadOnlyInline, WithHistory, open_filter
@@ -96,11 +95,10 @@ class DepositAdmin(WithHistory, OfContractAdmin):
         "held",
         "deadline",
     ]
-    history_list_display = ["state", "held"]
 
     @admin.display(description=_("refund by"))
     def deadline(self, deposit: Deposit) -> object:
-        return localize(refund_by(deposit.contract)) if deposit.held and refund_by(deposit.contract) else "-"
+        return refund_by(deposit.contract) if deposit.held and refund_by(deposit.contract) else "-"
 
 
 @admin.register(Settlement)
@@ -109,11 +107,10 @@ class SettlementAdmin(WithHistory, OfContractAdmin):
     list_display = ["id", "contract_link", "invoice", "closed_on", "state"]
     list_filter = [open_filter(~Q(state=Settlement.State.CLOSED))]
     fields = ["state", "contract", "invoice", "balance", "closed_on"]
-    history_list_display = ["state"]
 
     @admin.display(description=_("balance"))
     def balance(self, settlement: Settlement) -> str:
-        return number(account_total(settlement.contract, Account.RECEIVABLE))
+        return yen(account_total(settlement.contract, Account.RECEIVABLE))
 
     def page_context(self, request: HttpRequest, row: Settlement) -> dict[str, Any]:
         statements = notices_for(request, row.contract.notices.filter(kind=Kind.SETTLEMENT))

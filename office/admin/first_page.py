@@ -26,12 +26,13 @@ from contracts.models import Arrears
 from notices.mail import waiting_mail
 from notices.models import Notice
 from notices.post import waiting_for_print
+from office.admin.first_steps import first_steps
 from office.admin.queues import QUEUES, Work
 from office.charts import Chart, Point
 from office.links import actor_of, list_url, operation_url, url_of
 from office.models import Assignment, CycleRun, MonthTotal
 
-_OF_EACH, _OF_ONE, _COUNTED = 5, 200, 999
+_OF_EACH, _OF_ONE, _COUNTED = 3, 200, 999
 _SHORTCUTS = (
     (_("Take an application"), "contracts_application_add", "contracts.add_application"),
     (_("Enter a reading"), "billing_reading_add", "billing.add_reading"),
@@ -49,32 +50,36 @@ def context_of(site: AdminSite, request: HttpRequest) -> dict[str, Any]:
     tiles = []
     items: list[dict[str, Any]] = []
     for slug, rows in _visible(site, request, today):
-        tiles.append((QUEUES[slug].label, f"?show={slug}", _count(rows), slug == chosen))
+        if not (count := _count(rows)):
+            continue
+        tiles.append((QUEUES[slug].label, f"?show={slug}", count, slug == chosen))
         if chosen == "mine":
             rows = rows.filter(
                 pk__in=Assignment.objects.filter(queue=slug, user=request.user.pk).values("subject_id")
             )
-        if tiles[-1][2] and chosen in ("", "mine", slug):
+        if chosen in ("", "mine", slug):
             items += _items(site, request, slug, rows, _OF_ONE if chosen else _OF_EACH)
     for label, model, query, rows in (
         (_("Letters to print"), Notice, {"progress": "post"}, waiting_for_print()),
         (_("Mail waiting"), Notice, {"progress": "email"}, waiting_mail()),
         (_("In arrears"), Arrears, {}, Arrears.objects.filter(cleared_on=None)),
     ):
-        if site.get_model_admin(model).has_view_permission(request):
-            tiles.append((label, list_url(model, **query), _count(rows), False))
+        if site.get_model_admin(model).has_view_permission(request) and (count := _count(rows)):
+            tiles.append((label, list_url(model, **query), count, False))
+    steps = first_steps(request)
     last_run = CycleRun.objects.exclude(finished_at=None).order_by("pk").last()
     return {
         "today": today,
         "chosen": chosen,
         "tiles": tiles,
-        "items": sorted(items, key=lambda item: (not item["work"].is_urgent, item["work"].day)),
+        "items": sorted(items, key=lambda item: not item["work"].is_urgent),
+        "steps": steps,
         "colleagues": may("office.add_assignment") and _colleagues(),
         "shortcuts": [(label, reverse(f"admin:{name}")) for label, name, right in _SHORTCUTS if may(right)],
         "unpublished": list(lacking_areas(today)) if may("billing.add_spotmonth") else (),
         "last_run": last_run,
         "is_behind": last_run and last_run.business_date < today - timedelta(days=1),
-        "charts": _charts(today) if may("billing.view_ledgerentry") else (),
+        "charts": _charts(today) if may("billing.view_ledgerentry") and not steps else (),
     }
 
 

@@ -6,23 +6,29 @@ from typing import Any
 from django.contrib import admin
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
+from django.template.response import TemplateResponse
 from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html, format_html_join
 from django.utils.translation import gettext_lazy as _
 
 from billing.holds import CONFIRMABLE, TO_REVIEW, reason_for
+from billing.invoice_states import Standing, standing_as, with_standing
 from billing.models import HeldBill, Invoice, Item, LedgerEntry
 from billing.recomputing import differences
+from billing.why import comparisons
 from billing.wording import explain
 from contracts.calendar import ONE_DAY
-from contracts.figures import number
+from contracts.clock import today_in_japan
 from notices.invoice import invoice_pdf
 from office import exports
 from office.admin.base import OfContractAdmin, ReadOnlyInline, RecordAdmin
 from office.admin.filters import Conditions, form_filter
 from office.admin.forms.debts import TakeDispute
 from office.admin.forms.files import Compare
+from office.admin.forms.notices import SendInvoiceAgain, notices_of
 from office.admin.forms.readings import ConfirmReading
+from office.admin.inlines import notices_for
+from office.badges import badge
 from office.files import cells
 from office.files.downloads import download
 from office.forms.fields import CellField, day_field, yen_field
@@ -51,14 +57,34 @@ class InvoiceConditions(Conditions):
     }
 
 
+class StandingFilter(admin.SimpleListFilter):
+    title = _("state")
+    parameter_name = "standing"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        return list(Standing.choices)
+
+    def queryset(self, request: HttpRequest, queryset: Any) -> Any:
+        return standing_as(queryset, value) if (value := self.value()) else queryset
+
+
 @admin.register(Invoice)
 class InvoiceAdmin(RecordAdmin):
     change_form_template = "admin/yakkan/invoice.html"
     export = "invoices"
     add_operation = Compare
-    operations = {"dispute": TakeDispute}
-    list_display = ["number", "recipient_name", "issued_on", "bill_month", "kwh", "total_yen", "due_on"]
-    list_filter = [form_filter(InvoiceConditions), "retailer", "terms"]
+    operations = {"again": SendInvoiceAgain, "dispute": TakeDispute}
+    list_display = [
+        "number",
+        "standing",
+        "recipient_name",
+        "bill_month",
+        "kwh",
+        "total",
+        "issued_on",
+        "due_on",
+    ]
+    list_filter = [StandingFilter, form_filter(InvoiceConditions), "retailer", "terms"]
     list_select_related = ["recipient"]
     search_fields = ["number", "=customer__number", "contract__supply_point__number", "recipient__name"]
     fields = [
@@ -78,15 +104,30 @@ class InvoiceAdmin(RecordAdmin):
     def recipient_name(self, invoice: Invoice) -> str:
         return invoice.recipient.name
 
-    @admin.display(description=_("total"), ordering="total")
-    def total_yen(self, invoice: Invoice) -> str:
-        return number(invoice.total)
+    @admin.display(description=_("state"))
+    def standing(self, invoice: Any) -> str:
+        return badge(invoice.standing, Standing(invoice.standing).label)
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Invoice]:
+        return with_standing(super().get_queryset(request), today_in_japan())
 
     def get_urls(self) -> list[URLPattern]:
         return [
             path("<int:pk>/pdf/", self.admin_site.admin_view(self.pdf_view), name="billing_invoice_pdf"),
+            path("<int:pk>/why/", self.admin_site.admin_view(self.why_view), name="billing_invoice_why"),
             *super().get_urls(),
         ]
+
+    def why_view(self, request: HttpRequest, pk: int) -> HttpResponse:
+        invoice = self.viewable(request, pk)
+        context = {
+            "title": _("Why is it higher or lower?"),
+            "invoice": invoice,
+            "comparisons": comparisons(invoice),
+        }
+        return TemplateResponse(
+            request, "admin/yakkan/why.html", self.admin_site.each_context(request) | context
+        )
 
     def export_rows(self, request: HttpRequest) -> Iterable[Sequence[object]]:
         return exports.invoices(self.listed(request))
@@ -104,6 +145,7 @@ class InvoiceAdmin(RecordAdmin):
             "surcharges": [line for line in lines if line.is_surcharge],
             "subtotal": row.amount - row.surcharge,
             "rules": row.terms.rules,
+            "notices": notices_for(request, notices_of(row)),
             "reversal": getattr(row, "reversal", None),
             "differences": differences(row),
         }

@@ -1,7 +1,5 @@
 """Payments, files for the bank, and refunds."""
 
-from typing import Any
-
 from django.contrib import admin
 from django.db.models import Prefetch, QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
@@ -15,9 +13,7 @@ from billing.models import (
     Refund,
 )
 from billing.operations.bank_orders import file_of
-from billing.operations.matching import suggestions
 from billing.zengin.writing import LINE_ENDS
-from contracts.clock import today_in_japan
 from office.admin.base import OfContractAdmin, RecordAdmin, WithHistory
 from office.admin.forms import collecting, payments
 from office.files.downloads import download
@@ -26,7 +22,6 @@ from office.links import link_to
 
 @admin.register(Payment)
 class PaymentAdmin(RecordAdmin):
-    change_form_template = "admin/yakkan/payment.html"
     add_operation = payments.EnterPayment
     operations = {
         "match": payments.Match,
@@ -36,7 +31,7 @@ class PaymentAdmin(RecordAdmin):
         "reverse": payments.Reverse,
         "payout": collecting.TakeAsPayout,
     }
-    list_display = ["paid_on", "yen", "payer", "customer", "method", "state"]
+    list_display = ["paid_on", "state", "yen", "payer", "customer", "method"]
     list_filter = ["state", "method", "retailer"]
     list_select_related = ["customer__details"]
     date_hierarchy = "paid_on"
@@ -53,13 +48,6 @@ class PaymentAdmin(RecordAdmin):
         "customer",
         "item",
     ]
-
-    def page_context(self, request: HttpRequest, row: Payment) -> dict[str, Any]:
-        if payments.Match.hindrance(row, today_in_japan()) or not request.user.has_perm(
-            payments.Match.permission
-        ):
-            return {}
-        return {"suggestions": suggestions(row)}
 
 
 @admin.register(BankOrder)

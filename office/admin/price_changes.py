@@ -51,7 +51,7 @@ class PriceChangeAdmin(WithHistory, RecordAdmin):
         "basis",
         "retailer",
         "terms",
-        "plan",
+        "plan_name",
         "sheet",
         "contract",
         "start_date",
@@ -60,7 +60,10 @@ class PriceChangeAdmin(WithHistory, RecordAdmin):
         "approved_by",
         "announced_on",
     ]
-    history_list_display = ["state"]
+
+    @admin.display(description=_("plan"))
+    def plan_name(self, row: PriceChange) -> str:
+        return row.plan_name
 
     def page_context(self, request: HttpRequest, row: PriceChange) -> dict[str, Any]:
         rows = row.repricings.annotate(rise=F("new_yen") - F("old_yen"))

@@ -19,6 +19,7 @@ from notices.models import Deadline, PrintBatch, ReturnedMail, StaffTask
 from office.models import Approval, ImportedFile
 from workflows.money.cards.planning import due_by_card
 from workflows.money.refunds import to_transfer
+from workflows.supply.sites import without_site
 
 _CONTRACT = ("contract__customer__details", "contract__supply_point")
 _TASK = (*_CONTRACT, "customer__details", "deadline", "notice")
@@ -113,31 +114,32 @@ def _deadlines(until: date) -> QuerySet[Deadline]:
     return Deadline.objects.filter(is_open=True, due_on__lte=until).order_by("due_on", "pk")
 
 
+# The most harmful first: someone is or may be without power; may be warned or stopped wrongly; is billed
+# or refunded late. Stops come after all that could show one to be wrong.
 QUEUES = {
     "resume": Queue(
         _("Supply to resume"), lambda _today: _tasks().filter(kind__in=_WITHOUT_POWER), _task, _TASK
-    ),
-    "applications": Queue(
-        _("Applications to decide"),
-        lambda _today: Application.objects.filter(state=Application.State.APPLIED).order_by("pk"),
-        lambda row: Work(row.applied_on, row, row, "accept"),
-        ("customer__details", "supply_point"),
     ),
     "requests": Queue(
         _("Open requests to the grid company"),
         lambda _today: GridRequest.objects.filter(state__in=GridRequest.OPEN).order_by("lodge_by", "pk"),
         _request,
     ),
-    "held": Queue(
-        _("Held bills"),
-        lambda _today: HeldBill.objects.filter(held_since__isnull=False).order_by("held_since"),
-        _held,
+    "sites": Queue(
+        _("Supply points to find"),
+        lambda _today: without_site().order_by("wanted_day", "pk"),
+        lambda row: Work(row.wanted_day, f"{row.customer}: {row.site.address}", row, "identify"),
+        ("customer__details", "site"),
     ),
-    "reports": Queue(
-        _("Usage reports to choose between"),
-        lambda _today: RivalReport.objects.filter(decided_on=None).defer("content").order_by("pk"),
-        lambda row: Work(row.found_on, row, row, "choose"),
-        ("supply_point",),
+    "applications": Queue(
+        _("Applications to decide"),
+        lambda _today: (
+            Application.objects.filter(state=Application.State.APPLIED)
+            .exclude(pk__in=without_site())
+            .order_by("pk")
+        ),
+        lambda row: Work(row.applied_on, row, row, "accept"),
+        ("customer__details", "supply_point"),
     ),
     "unmatched": Queue(
         _("Unmatched payments"),
@@ -146,12 +148,6 @@ QUEUES = {
             row.paid_on, row, row, "repeat" if row.may_repeat_id else "match" if row.yen > 0 else ""
         ),
         ("retailer",),
-    ),
-    "cards": Queue(
-        _("Card bills that are overdue and not charged"),
-        _overdue_by_card,
-        _uncharged,
-        (*_CONTRACT, "invoice", "about"),
     ),
     "undelivered": Queue(
         _("Undelivered notices"),
@@ -165,15 +161,38 @@ QUEUES = {
         lambda row: Work(row.read_on, " ".join(row.excerpt.split())[:120], row),
         (),
     ),
-    "stops": Queue(
-        _("Stops that may be ordered"),
-        lambda today: _deadlines(today).filter(kind=Deadline.Kind.STOP),
-        lambda row: Work(row.due_on, row.contract, row.contract, "stop"),
+    "batches": Queue(
+        _("Batches to post"),
+        lambda _today: PrintBatch.objects.filter(state=PrintBatch.State.PRINTED).order_by("pk"),
+        lambda row: Work(timezone.localdate(row.made_at), row, row, "posted"),
+        (),
+    ),
+    "cards": Queue(
+        _("Card bills that are overdue and not charged"),
+        _overdue_by_card,
+        _uncharged,
+        (*_CONTRACT, "invoice", "about"),
+    ),
+    "reports": Queue(
+        _("Usage reports to choose between"),
+        lambda _today: RivalReport.objects.filter(decided_on=None).defer("content").order_by("pk"),
+        lambda row: Work(row.found_on, row, row, "choose"),
+        ("supply_point",),
+    ),
+    "held": Queue(
+        _("Held bills"),
+        lambda _today: HeldBill.objects.filter(held_since__isnull=False).order_by("held_since"),
+        _held,
     ),
     "approvals": Queue(
         _("Requests to approve"),
         lambda _today: Approval.objects.filter(state=Approval.State.WAITING).order_by("pk"),
         lambda row: Work(timezone.localdate(row.requested_at), f"{row}: {row.contract}", row, "approve"),
+    ),
+    "refunds": Queue(
+        _("Refunds to pay"),
+        lambda _today: to_transfer().order_by("pk"),
+        lambda row: Work(row.made_on, row, row, "paid"),
     ),
     "changes": Queue(
         _("Price changes to approve or announce"),
@@ -183,21 +202,10 @@ QUEUES = {
         ),
         (*_CONTRACT, "sheet", "terms"),
     ),
-    "refunds": Queue(
-        _("Refunds to pay"),
-        lambda _today: to_transfer().order_by("pk"),
-        lambda row: Work(row.made_on, row, row, "paid"),
-    ),
     "inheritances": Queue(
         _("Differences from an earlier version"),
         lambda _today: Inheritance.objects.filter(state=Inheritance.State.OPEN).order_by("pk"),
         lambda row: Work(row.found_on, f"{row}: {yen(row.yen)}", row, "book"),
-    ),
-    "batches": Queue(
-        _("Batches to post"),
-        lambda _today: PrintBatch.objects.filter(state=PrintBatch.State.PRINTED).order_by("pk"),
-        lambda row: Work(timezone.localdate(row.made_at), row, row, "posted"),
-        (),
     ),
     "tasks": Queue(
         _("Tasks for staff"),
@@ -206,6 +214,11 @@ QUEUES = {
         ),
         _task,
         _TASK,
+    ),
+    "stops": Queue(
+        _("Stops that may be ordered"),
+        lambda today: _deadlines(today).filter(kind=Deadline.Kind.STOP),
+        lambda row: Work(row.due_on, row.contract, row.contract, "stop"),
     ),
     "deadlines": Queue(
         _("Deadlines of the next 30 days"),

@@ -16,16 +16,18 @@ from django.utils.translation import gettext_lazy as _
 
 from audit.models import Channel, Event, Seal
 from contracts.clock import today_in_japan
+from contracts.models import Customer
 from notices.models import Delivery
 from office.admin.base import RecordAdmin
 from office.admin.filters import Conditions, form_filter
 from office.admin.forms.auditing import Verify
 from office.auditing import compliance
-from office.auditing.log.lines import lines_of, log_rows
+from office.auditing.log.lines import about_customers, customers_of, lines_of, log_rows
+from office.auditing.log.words import subject_model
 from office.files import cells
 from office.files.downloads import table_download
 from office.forms.fields import CellField, day_field, flag_field
-from office.links import subject_url
+from office.links import link_to, subject_url
 
 _ROWS_SHOWN = 500
 
@@ -76,26 +78,41 @@ class PeriodForm(forms.Form):
 class EventAdmin(RecordAdmin):
     change_list_template = "admin/yakkan/events.html"
     export = "events"
-    list_display = ["recorded_at", "who", "what", "details"]
+    list_display = ["recorded_at", "who", "customer", "what", "details"]
     list_filter = [form_filter(EventConditions)]
     list_select_related = ["reason"]
     search_fields = ["code", "actor"]
+    search_help_text = _("A customer number, or a user's name.")
     fields = [
         "what",
         "details",
+        "customer",
         "who",
         "recorded_at",
         "business_date",
-        "code",
-        "contract_id",
-        "import_id",
     ]
 
     def get_changelist_instance(self, request: HttpRequest) -> Any:
         listed = super().get_changelist_instance(request)
-        for line in lines_of(list(listed.result_list), briefly=True):
-            vars(line.event)["line"] = line
+        events = list(listed.result_list)
+        customers = customers_of(events)
+        for line in lines_of(events, briefly=True):
+            vars(line.event).update(line=line, customer=customers.get(line.event.pk))
         return listed
+
+    def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> tuple[Any, bool]:
+        customers = Customer.objects.filter(number=cells.folded(search_term))
+        if search_term and customers.exists():
+            return queryset.filter(about_customers(customers)), False
+        return super().get_search_results(request, queryset, search_term)
+
+    @admin.display(description=_("customer"))
+    def customer(self, row: Event) -> str:
+        found = vars(row)["customer"] if "customer" in vars(row) else customers_of([row]).get(row.pk)
+        return link_to(found) if found else ""
+
+    def page_context(self, request: HttpRequest, row: Event) -> dict[str, Any]:
+        return dict.fromkeys(("name", "subtitle"), self._line(row).title)
 
     def _line(self, row: Event) -> Any:
         return vars(row).get("line") or lines_of([row])[0]
@@ -162,10 +179,15 @@ class EventAdmin(RecordAdmin):
 @admin.register(Seal)
 class SealAdmin(RecordAdmin):
     tools = {"verify": Verify}
-    list_display = fields = ("number", "made_at", "records", "count", "as_head")
+    list_display = fields = ("number", "made_at", "kind", "count", "as_head")
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Seal]:
         return super().get_queryset(request).defer("row_digests")
+
+    @admin.display(description=_("kind"))
+    def kind(self, seal: Seal) -> str:
+        model = subject_model(seal.records)
+        return str(model._meta.verbose_name) if model else seal.records
 
     @admin.display(description=_("rows"))
     def count(self, seal: Seal) -> int:

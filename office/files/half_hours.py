@@ -80,7 +80,10 @@ class HalfHours:
             for text, column in zip(table.header, table.columns, strict=True)
             if column and column.name == self._name
         )
-        self._by_ends, self._ends_on_its_day = bool(_SAYS_END.search(heading)), False
+        self._by_ends, self._ends_on_its_day = (
+            bool(_SAYS_END.search(heading) or re.search("時刻.{0,8}終了|終了時刻", table.notes_above)),
+            False,
+        )
         self._survey(is_stated=self._by_ends or bool(_SAYS_START.search(heading)), warn=warn)
 
     def __iter__(self) -> Iterator[Record]:
@@ -119,6 +122,16 @@ class HalfHours:
     def _survey(self, *, is_stated: bool, warn: Callable[[str], None]) -> None:
         """Ends show by 24:00, by 0:00 after 23:30 of the same day, or by running from 0:30 to 0:00."""
         opening = [label for _key, label in islice(self._labels(), SLOTS_PER_DAY)]
+        if (
+            len(opening) >= SLOTS_PER_DAY // 2
+            and len(set(opening)) > 12
+            and not any(mark % 2 for _day, mark in opening)
+        ):
+            raise Unreadable(
+                _("These are hourly values. Half hours are needed."),
+                self._table.header_row,
+                self.heading_of(self._name),
+            )
         runs_backwards = opening != sorted(opening)
         if not opening or (opening[0][1] == 0 and not runs_backwards and not self._by_ends):
             return
@@ -134,7 +147,7 @@ class HalfHours:
         if is_stated or not (is_sure or is_whole):
             reason = _(
                 "The times begin at 0:30, so they may be the half hours' ends. If they are, head the column "
-                "終了日時 or 終了時刻. If not, head it 開始日時 or 開始時刻, and give whole days."
+                "終了日時 or 終了時刻. If they are the starts, begin with 0:00."
             )
             raise Unreadable(reason, self._table.header_row, self.heading_of(self._name))
         self._by_ends = True

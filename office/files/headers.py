@@ -16,7 +16,9 @@ from office.files.workbooks import HEAD_ROWS, MergedRow, Row
 Reading = Callable[[], Iterator[Row]]
 
 _REMARKS = "備考"  # stands in for a column only where nothing else does
-_OTHER_PERIOD = re.compile(r"前[月回年々]|先月|昨年|prev|last ?(month|year)", re.IGNORECASE)
+_OTHER_PERIOD = re.compile(
+    r"前[月回年々]|先月|昨年|累計|積算|予測|予定|見込|推定|計画|prev|last ?(month|year)", re.IGNORECASE
+)
 _SUBHEADING = re.compile(r"[当今][月回]|必須|任意|yyyy|(this|current) ?month", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[【〔](.*?)[)\]】〕]")
 _ENDS_IN_A_UNIT = re.compile(

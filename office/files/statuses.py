@@ -1,6 +1,7 @@
 """The status that a file gives beside an amount or a reading."""
 
 import re
+from contextlib import suppress
 from enum import IntEnum
 
 from django.utils.translation import gettext as _
@@ -37,7 +38,7 @@ _WORDS = {
     Status.FAILED: "failed failure declined error ng unpaid pending expired uncaptured 失敗 決済失敗 エラー "
     "決済エラー 与信エラー 与信NG オーソリNG 拒否 不能 振替不能 残高不足 資金不足 未入金 未収納 未決済 "
     "未払い 入金待ち "
-    "保留 処理中 期限切れ 与信 仮売上",
+    "保留 処理中 期限切れ 与信 仮売上 出金 推定 推定値 欠測 逆潮流",
 }
 _BY_WORD = {heading_key(word): status for status, words in _WORDS.items() for word in words.split()}
 _HEADINGS = (
@@ -70,12 +71,18 @@ def is_adverse(cell: str) -> bool:
 def _flag(cell: str) -> Status:
     if re.fullmatch("-+", cells.folded(cell)):
         return Status.DONE
+    with suppress(ValueError):
+        cells.day(cell)
+        return Status.CANCELLED
     return _BY_WORD.get(heading_key(cell)) or (Status.CANCELLED if cells.yes_or_no(cell) else Status.DONE)
 
 
 STATUS = Column("status", status, _HEADINGS, combine=max)
 CANCELLED = Column(
-    "cancelled", _flag, "取消 取消区分 取消フラグ 削除フラグ キャンセル 返金 refunded", combine=max
+    "cancelled",
+    _flag,
+    "取消 取消区分 取消フラグ 取消日 返金日 削除フラグ キャンセル 返金 refunded",
+    combine=max,
 )
 
 

@@ -14,8 +14,9 @@ from office.files.headers import Lacking, Reading, Vocabulary
 from office.files.sheets import readings_of
 from office.files.totals import Totals
 from office.files.units import unit_columns
-from office.files.workbooks import NOT_CALCULATED, MergedRow
+from office.files.workbooks import NOT_CALCULATED, STRUCK_OUT, MergedRow
 
+_SPLIT_SUM = re.compile(r"[1-9][0-9]?,[0-9]{3}")
 _ERROR = re.compile(r"#(?:N/A|[A-Z_/0]+[!?]|GETTING_DATA|#+)")
 
 
@@ -65,6 +66,13 @@ class Table:
         self._read = [(at, column) for at, column in enumerate(self.columns) if column]
         self._keys = [at for at, column in self._read if column.required and column.read is readers.code]
         self._headless = {at for at, heading in enumerate(self.header[: self._width]) if not heading}
+        self._before_remarks = [
+            (at, column.name)
+            for at, column in self._read
+            if column.summed
+            and self.header[at + 1 : at + 2] in (["備考"], ["摘要"], ["メモ"], ["note"], ["memo"])
+        ]
+        self.notes_above = " ".join(cell for _number, row in header.above for cell in row)
         self._used_headless: set[int] = set()
         # Where a status matters, one can also hide in a remark, or under a heading that nobody knows.
         self._remarks = [
@@ -106,6 +114,10 @@ class Table:
             ):
                 continue  # the lower half of a record that takes two rows
             record = self._record(number, cells)
+            if isinstance(cells, MergedRow):  # a subtotal may stand beside cells that are merged over it
+                own = ["" if at in cells.from_above else cell for at, cell in enumerate(cells)]
+                if cells.from_above and totals.takes(Record(number, own)):
+                    continue
             may_be_total = record.faults or (
                 self._keys and not all(cells[at].isdecimal() for at in self._keys)
             )
@@ -135,6 +147,13 @@ class Table:
                     record.faults.append((column.name, str(error)))
             elif column.required and not column.may_be_blank:
                 record.faults.append((column.name, _("This is blank, and it is needed.")))
+        if values.get("status") == statuses.Status.FAILED:  # so nothing else of it is needed
+            record.faults.clear()
+            return record
+        for at, name in self._before_remarks:
+            if at + 1 < width and _SPLIT_SUM.fullmatch(f"{cells[at]},{cells[at + 1]}"):
+                reason = _("“%(value)s” may be one number. Put it in quotes, or leave the comma out.")
+                record.faults.append((name, reason % {"value": f"{cells[at]},{cells[at + 1]}"}))
         if self._headless:
             self._used_headless.update(at for at in self._headless if at < width and cells[at])
         if self._remarks:
@@ -166,5 +185,7 @@ class Table:
 def _check_no_error(cell: str) -> None:
     if cell == NOT_CALCULATED:
         raise ValueError(_("This formula has not been calculated. Open the workbook and save it again."))
+    if cell == STRUCK_OUT:
+        raise ValueError(_("This cell is struck through. Delete its row, or take the line off."))
     if _ERROR.fullmatch(cell):
         raise ValueError(_("The cell holds the spreadsheet error %(value)s.") % {"value": cell})

@@ -10,6 +10,7 @@ from contracts.rounding import plain
 from office.files import cells
 from office.files.columns import Column, Record, heading_key
 from office.files.limits import Unreadable
+from office.files.workbooks import NOT_CALCULATED
 
 _COUNT = r"[(\[]?(?:全|計)?([0-9,]+)(?:件|rows?|items?)[)\]]?"
 _TOTAL = re.compile(
@@ -72,6 +73,8 @@ class Totals:
                 continue
             units, heading = cells.units_of(column.read), self._heading_of(column.name)
             try:
+                if cell == NOT_CALCULATED:  # a sum by formula, which says nothing of its own
+                    continue
                 said = cells.number(*units)(cell)
             except ValueError as error:
                 raise Unreadable(str(error), record.row, heading) from None

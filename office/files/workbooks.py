@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from functools import cached_property, partial, reduce
+from html import unescape
 from tempfile import TemporaryFile
 from typing import IO, Any
 
@@ -23,6 +24,8 @@ _Merge = tuple[tuple[int, int], tuple[int, int]]  # its first and its last cell,
 
 HEAD_ROWS = 32
 NOT_CALCULATED = "#NOT_CALCULATED"
+STRUCK_OUT = "#STRUCK_OUT"
+_UNIT = re.compile(r'(?<!,)"\s*([MG]?Wh|MW|kW|[千万]円|百万円)"')  # a comma before it would scale the number
 _SHEET = re.compile(rb"<(?:\w+:)?worksheet\b")
 _PLACE = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,3})(\d+)["'][^>]*(?<!/)>""")
 _PLACELESS = re.compile(rb"<(?:\w+:)?c(?![^>]*\sr=)[\s>/]")
@@ -74,14 +77,14 @@ class _Zipped:
     def __init__(self, stream: IO[bytes]) -> None:
         self._archive, self._loaded = zipfile.ZipFile(stream), dict[int, CalamineSheet]()
         limits.check_unpacked(self._archive, limits.WORKBOOK_UNPACKED_BYTES)
-        self._sheets, self._percents, cells = set[str](), set[bytes](), 0
+        self._sheets, self._marks, cells = set[str](), dict[bytes, str](), 0
         for entry in self._archive.infolist():
             content = self._archive.read(entry)
             if _SHEET.search(content, 0, 4096):
                 self._sheets.add(entry.filename)
                 cells += _span(content)
             elif entry.filename.lower().endswith("styles.xml"):
-                self._percents = _percent_styles(content)
+                self._marks = _telling_styles(content)
             elif _hides_cells(entry.filename, content):
                 raise Unreadable(
                     _("This workbook has errors or merged cells. Save it as .xlsx, where they are read.")
@@ -120,18 +123,21 @@ class _Zipped:
             return CalamineWorkbook.from_filelike(stream)
 
     def _as_shown(self, sheet: bytes) -> bytes:
-        is_plain = not (self._percents or _ERROR.search(sheet) or _FORMULA.search(sheet))
+        is_plain = not (self._marks or _ERROR.search(sheet) or _FORMULA.search(sheet))
         return sheet if is_plain else _CELL.sub(self._cell_as_shown, sheet)
 
     def _cell_as_shown(self, cell: re.Match[bytes]) -> bytes:
         attributes, value = dict(_ATTRIBUTE.findall(cell[2] or b"")), _VALUE.search(cell[3])
         kind = attributes.get(b"t", b"n")
-        if kind == b"e":
+        mark = self._marks.get(attributes.get(b"s", b"0"))
+        if mark == STRUCK_OUT:
+            shown = mark.encode()
+        elif kind == b"e":
             shown = value[1] if value else b"#N/A"
         elif kind == b"n" and not value and _FORMULA.search(cell[3]):
             shown = NOT_CALCULATED.encode()
-        elif kind == b"n" and value and attributes.get(b"s", b"0") in self._percents:
-            shown = _percent(float(value[1])).encode()
+        elif kind == b"n" and value and mark:
+            shown = _marked(float(value[1]), mark).encode()
         else:
             return cell[0]
         place = b' r="%b"' % attributes[b"r"] if b"r" in attributes else b""
@@ -176,24 +182,35 @@ def _head_of(sheet: bytes) -> bytes:
     return sheet
 
 
-def _percent_styles(styles: bytes) -> set[bytes]:
-    formats = (dict(_ATTRIBUTE.findall(each)) for each in re.findall(rb"<(?:\w+:)?numFmt\s[^>]*>", styles))
-    own = {each.get(b"numFmtId") for each in formats if _is_percent(each.get(b"formatCode", b"").decode())}
-    listed = re.search(rb"<(?:\w+:)?cellXfs\b.*?cellXfs>", styles, re.DOTALL)
-    return {
-        b"%d" % index
-        for index, each in enumerate(re.findall(rb"<(?:\w+:)?xf\b[^>]*>", listed[0] if listed else b""))
-        if dict(_ATTRIBUTE.findall(each)).get(b"numFmtId", b"0") in own | _BUILT_IN_PERCENTS
+def _telling_styles(styles: bytes) -> dict[bytes, str]:
+    """By its number, what a style says of a cell: that it is struck out, a percentage, or in some unit."""
+
+    def listed(group: bytes, pattern: bytes) -> list[bytes]:
+        found = re.search(rb"<(?:\w+:)?%b\b.*?%b>" % (group, group), styles, re.DOTALL)
+        return re.findall(pattern, found[0] if found else b"", re.DOTALL)
+
+    formats = (dict(_ATTRIBUTE.findall(each)) for each in listed(b"numFmts", rb"<(?:\w+:)?numFmt\s[^>]*>"))
+    signs = {
+        each.get(b"numFmtId"): _sign_of(unescape(each.get(b"formatCode", b"").decode())) for each in formats
     }
+    signs |= dict.fromkeys(_BUILT_IN_PERCENTS, "%")
+    fonts = listed(b"fonts", rb"<(?:\w+:)?font\s*/>|<(?:\w+:)?font[\s>].*?font>")
+    struck = {b"%d" % at for at, font in enumerate(fonts) if re.search(rb"strike(?! val=.(?:0|false))", font)}
+    own = (dict(_ATTRIBUTE.findall(each)) for each in listed(b"cellXfs", rb"<(?:\w+:)?xf\b[^>]*>"))
+    marks = (
+        STRUCK_OUT if each.get(b"fontId") in struck else signs.get(each.get(b"numFmtId")) for each in own
+    )
+    return {b"%d" % at: mark for at, mark in enumerate(marks) if mark}
 
 
-def _is_percent(code: str) -> bool:
-    """A sign in quotes is only printed, and does not multiply."""
-    return "%" in re.sub(r'"[^"]*"|\\.|_.', "", code.replace("&quot;", '"'))
+def _sign_of(code: str) -> str:
+    """A percent sign in quotes is only printed, and does not multiply."""
+    unit = _UNIT.search(code)
+    return unit[1] if unit else "%" if "%" in re.sub(r'"[^"]*"|\\.|_.', "", code) else ""
 
 
-def _percent(value: float) -> str:
-    return f"{value * 100:.13g}%"
+def _marked(value: float, sign: str) -> str:
+    return _text(value * 100 if sign == "%" else value) + sign
 
 
 def _rows_of(sheet: CalamineSheet, most: int) -> Iterator[Row]:
@@ -239,9 +256,7 @@ class _Old:
             )
         if cell.ctype == xlrd.XL_CELL_NUMBER:
             style = self._book.format_map.get(self._book.xf_list[cell.xf_index].format_key)
-            return (
-                _percent(cell.value) if style and _is_percent(style.format_str or "") else _text(cell.value)
-            )
+            return _marked(cell.value, _sign_of(style.format_str or "") if style else "")
         return _text(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
 
 
@@ -269,7 +284,7 @@ def _merged(rows: Iterable[list[str]], merges: Sequence[_Merge]) -> Iterator[lis
 def _text(cell: object) -> str:
     if isinstance(cell, float):
         # Excel keeps 15 digits. A longer number comes out with an exponent, and is then refused as rounded.
-        return f"{cell:.15g}"
+        return f"{round(cell, 9):.15g}"
     if isinstance(cell, datetime):
         # Times that were filled down drift by a few milliseconds.
         return (cell + timedelta(milliseconds=500)).replace(microsecond=0).isoformat(" ")

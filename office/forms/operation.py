@@ -1,6 +1,6 @@
 """Forms that collect the arguments of one operation."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -40,6 +40,8 @@ class OperationForm(forms.Form):
     page: ClassVar[str] = "admin/yakkan/operation.html"
     subject_name: ClassVar[str] = "contract"  # as its operation calls the subject
     asks_why: ClassVar[bool] = True
+    is_dangerous: ClassVar[bool] = False  # it takes power, a contract or money away, or cannot be undone
+    headings: ClassVar[Mapping[str, StrOrPromise]] = {}  # by the field that each stands above
     is_long: ClassVar[bool] = False  # a worker does it, if there is one
     per_record: ClassVar[tuple[str, ...]] = ()  # fields that cannot be answered for many records at once
 
@@ -69,6 +71,19 @@ class OperationForm(forms.Form):
 
     def prepare(self) -> None:
         """Sets the choices and first values that depend on the subject."""
+
+    def rare(self) -> Collection[str]:
+        """The fields that seldom apply here. The page folds them away until one has a value."""
+        return ()
+
+    def layout(self) -> dict[str, Any]:
+        rare, fields = self.rare(), self.visible_fields()
+        folded = [field for field in fields if field.name in rare]
+        return {
+            "usual": [(self.headings.get(field.name), field) for field in fields if field.name not in rare],
+            "rare": folded,
+            "is_open": any(field.errors or field.value() for field in folded),
+        }
 
     def perform(self) -> Done | None:
         """Carries out the operation. A result of None stays on the page."""

@@ -41,11 +41,10 @@ _DATE = Column(
     "入出金日 取引日時 "
     "お取り引き日",
     required=True,
+    may_be_blank=True,
 )
 _DAY_IN_PARTS = [
-    Column(
-        name, cells.whole(sign), f"{sign} 操作日{sign} 取扱日付{sign} 取引日{sign} 日付{sign}", required=True
-    )
+    Column(name, cells.whole(sign), f"操作日{sign} 取扱日付{sign} 取引日{sign} 日付{sign}", required=True)
     for name, sign in (("year", "年"), ("month", "月"), ("day", "日"))
 ]
 _IN_AND_OUT = [
@@ -173,17 +172,27 @@ class _Statement:
 def _add_movement(record: Record) -> bool:
     """Returns whether the row is one at all: a balance brought forward is none."""
     values = record.values
+    if (
+        not any(values.get(name) for name in ("deposit", "withdrawal", "change", "amount"))
+        and "date" not in values
+    ):
+        return False
     try:
+        if "date" not in values and "year" not in values:
+            raise ValueError(_("This is blank, and it is needed."))
         day = values.get("date") or cells.day("{year}-{month}-{day}".format(**values))
     except ValueError as error:
-        record.faults.append(("day", str(error)))
+        record.faults.append(("day" if "year" in values else "date", str(error)))
         return True
     deposit, withdrawal = values.get("deposit", 0), values.get("withdrawal", 0)
     if deposit and withdrawal:
         record.faults.append(("withdrawal", _("A row is either a deposit or a withdrawal.")))
     amount = values.get("amount", 0)
-    signed = abs(amount) * values["direction"] if "direction" in values else amount
     texts = {name: values.get(name, "") for name in ("words", "payer", "payer_code", "reference")}
+    direction = values.get("direction", -1 if re.match("出金|支払|お?引出", texts["words"]) else None)
+    signed = abs(amount) * direction if direction else amount
+    if deposit < 0:
+        texts["words"] = f"訂正 {texts['words']}"
     yen = deposit - abs(withdrawal) + values.get("change", 0) + signed
     values["movement"] = Movement(day=day, yen=yen, balance=values.get("balance"), **texts)
     return bool(yen or record.faults or "balance" in values)

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from typing import IO
 
 from django.utils.translation import gettext as _
@@ -141,12 +142,12 @@ class PaymentsImporter(MoneyImporter):
         )
 
     def load(self, rows: Sequence[Values]) -> list[Result]:
-        numbers = [row["customer_number"] for row in rows]
+        numbers = [row.get("customer_number", "") for row in rows]
         customers = by_number(Customer.objects.all(), numbers)
         self._ambiguous = with_more_zeros(
             [number for number, row in customers.items() if row.number == number]
         )
-        built = [self._built(row, customers.get(row["customer_number"])) for row in rows]
+        built = [self._built(row, customers.get(number)) for row, number in zip(rows, numbers, strict=True)]
         payments = {at: new for at, new in enumerate(built) if isinstance(new, NewPayment)}
         results = {at: each for at, each in enumerate(built) if not isinstance(each, NewPayment)}
         # Whatever their order in the file, a cancellation follows its payment, and a confirmation both.
@@ -158,7 +159,10 @@ class PaymentsImporter(MoneyImporter):
             payments, self.arrivals.record(list(payments.values()), self.actor, self.today), strict=True
         )
         net_early_cancellations(list(payments.values()), self.actor, self.today)
-        results |= {at: result_of(self._cancel, new) for at, new in cancelled.items()}
+        results |= {
+            at: result_of(partial(self._cancel, by_status=rows[at]["yen"] > 0), new)
+            for at, new in cancelled.items()
+        }
         results |= zip(
             final, self.arrivals.confirm(list(final.values()), self.actor, self.today), strict=True
         )
@@ -186,7 +190,7 @@ class PaymentsImporter(MoneyImporter):
             raise Refusal(_("No customer has this number."), field="customer_number")
         return self._marked(row, customer, customer.retailer_id, Payment.Method.TRANSFER)
 
-    def _cancel(self, new: NewPayment) -> Change:
+    def _cancel(self, new: NewPayment, *, by_status: bool) -> Change:
         raise Refusal(
             _("A payment cannot be negative or cancelled here. Reverse the wrong one on its page."),
             field="yen",
@@ -232,10 +236,12 @@ class CollectionsImporter(PaymentsImporter):
         new = self._marked(row, customer, retailer_id, row["method"])
         return new if customer else replace(new, payer=f"{row['customer_number']} {new.payer}".strip())
 
-    def _cancel(self, new: NewPayment) -> Change:
+    def _cancel(self, new: NewPayment, *, by_status: bool) -> Change:
         within = _QUICK_REPORT_LASTS if new.source == Payment.Source.QUICK else None
         cancelled = replace(new, yen=-new.yen)
-        return record_cancellation(cancelled=cancelled, within=within, actor=self.actor, today=self.today)
+        return record_cancellation(
+            cancelled=cancelled, within=within, by_reference=by_status, actor=self.actor, today=self.today
+        )
 
 
 class ZenginImporter(_OfMoney, FileImporter):

@@ -1,5 +1,6 @@
 """Importing files: whole or nothing, unless the good rows alone are asked for."""
 
+import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -15,6 +16,7 @@ from audit.models import Event
 from audit.trail import CHANGED, Actor, event
 from billing.holds import CONFIRMABLE, what_correction_lacks
 from billing.models import BillingAccount
+from contracts.clock import day_of
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
 from contracts.rounding import plain
@@ -22,6 +24,7 @@ from contracts.scratch import Memory
 from office.auditing.log.lines import revision_notes
 from office.files import cells, limits
 from office.files.limits import Unreadable
+from office.files.sheets import blocks
 from office.files.tables import Record, Rows
 from office.imports import (
     bank_statements,
@@ -104,6 +107,11 @@ def import_files(
         file_ids.append(row.pk)
         reports.append(report := run.read(name, stream))
         changed = any(report.counts[each] for each in (Change.ADDED, Change.REVISED, Change.WAITING))
+        if report.counts[Change.REVISED] and (earlier := _imported_before(kind, stream)):
+            reason = _(
+                "%(file)s was imported on %(day)s, and revised since. It now brings its old values back."
+            )
+            run.importer.warn(reason % {"file": name, "day": day_of(earlier.imported_at)})
         if changed and not (dry_run or report.unreadable or (report.problems and not partial)):
             if not upload or type(run.importer).to_hold is not Importer.to_hold:
                 keep_file(row, run.importer, stream)
@@ -133,6 +141,15 @@ def import_files(
     return Report(
         reports, run.importer.warnings, refused, run.totals, [item.yen for item in corrections], revisions
     )
+
+
+def _imported_before(kind: str, stream: IO[bytes]) -> ImportedFile | None:
+    digest = hashlib.sha256()
+    for block in blocks(stream):
+        digest.update(block)
+    return ImportedFile.objects.filter(
+        kind=kind, state=ImportedFile.State.IMPORTED, digest=digest.hexdigest()
+    ).last()
 
 
 def importer_for(kind: str, actor: Actor, today: date) -> Importer:

@@ -104,7 +104,7 @@ def erase_customer(*, customer: Customer, actor: Actor, today: date) -> None:
     events = events_of(customer)
     deliveries = Delivery.objects.filter(notice__customer=customer)
     details = ids_in(
-        Customer.history.filter(id=customer.pk).values_list("details_id"),
+        Customer.history.filter(id=customer.pk).values_list("details_id", "next_address_id"),
         customer.contract_set.values_list("site"),
         # A successor's contract keeps its address.
         customer.application_set.filter(Q(contract=None) | Q(contract__customer=customer)).values_list(
@@ -140,7 +140,9 @@ def _erase_free_text(customer: Customer, events: QuerySet[Event]) -> None:
     own = Q(contract__customer=customer)
     for changes in (PriceChange.objects, PriceChange.history):
         changes.filter(touched(PriceChange), contract__isnull=False).update(explanation="")
-    customer.application_set.update(salesperson="", rejection_reason="", screening_note="")
+    customer.application_set.update(
+        salesperson="", rejection_reason="", screening_note="", present_retailer="", present_number=""
+    )
     Dispute.objects.filter(invoice__customer=customer).update(complaint="")
     StaffTask.objects.filter(customer=customer).update(note="")
     Delivery.objects.filter(notice__customer=customer).update(problem="")

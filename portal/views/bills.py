@@ -3,13 +3,14 @@
 import re
 from datetime import date
 
-from django.db.models import Exists, F, OuterRef, Q, QuerySet, Sum
+from django.db.models import F, Q, QuerySet, Sum
 from django.db.models.functions import Coalesce
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
+from billing.invoice_states import settled_by
 from billing.items import payable, with_open_yen
 from billing.models import Allocation, Deposit, Invoice, Item, Payment, Refund
 from billing.rating.lines import Kind as LineKind
@@ -55,12 +56,6 @@ _PLAIN_WORDS: dict[str, StrOrPromise] = {
 
 
 def _with_open(invoices: QuerySet[Invoice]) -> QuerySet[Invoice]:
-    def settled_by(kind: Item.Kind) -> Exists:
-        standing = Allocation.objects.filter(
-            credit__kind=kind, credit__cancelled_by=None, credit__cancels=None
-        )
-        return Exists(standing.filter(debt__invoice=OuterRef("pk")))
-
     return with_open_yen(invoices).annotate(
         is_assigned=settled_by(Item.Kind.ASSIGNED),
         is_written_off=settled_by(Item.Kind.WRITE_OFF),

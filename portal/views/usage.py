@@ -1,6 +1,5 @@
 """Use by month, day and half hour."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date
@@ -14,10 +13,11 @@ from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 
 from billing.models import HalfHourMonth
+from billing.monthly_use import kwh_by_month
 from contracts.calendar import SLOTS_PER_DAY, Month, Period, months_after
 from contracts.grid import Voltage
 from contracts.models import Contract
-from office.charts import Chart, Point
+from office.charts import Chart, Point, use_by_month
 from office.files import cells
 from office.files.downloads import table_download
 from portal.usage import half_hours
@@ -30,22 +30,18 @@ def _kwh(watt_hours: Sequence[int | None] | None) -> Decimal | None:
 
 
 def _by_month(visit: Visit, contract: Contract) -> Iterator[Chart]:
-    invoices = visit.invoices.filter(contract=contract, reading__isnull=False).prefetch_related("reratings")[
-        :26
-    ]
-    kwh: dict[Month, int] = defaultdict(int)
-    demand = {}
-    for invoice in reversed(invoices):
-        bill = invoice.as_corrected
-        kwh[invoice.bill_month] += bill.kwh
-        demand[invoice.bill_month] = (bill.max_kw, bill.contract_kw)
-    if not kwh:
-        return
-    months = {month: date_format(month.day(1), "M") for month in map(max(kwh).plus, range(-11, 1))}
-    points = [Point(label, kwh.get(month), kwh.get(month.plus(-12))) for month, label in months.items()]
-    yield Chart(_("By month (kWh)"), (_("The latest twelve months"), _("A year before")), points)
-    if contract.voltage != Voltage.LOW:
-        points = [Point(label, *demand.get(month, (None, None))) for month, label in months.items()]
+    invoices = visit.invoices.filter(contract=contract, reading__isnull=False)
+    if chart := use_by_month(kwh := kwh_by_month(invoices)):
+        yield chart
+    if chart and contract.voltage != Voltage.LOW:
+        demand = {
+            invoice.bill_month: (invoice.as_corrected.max_kw, invoice.as_corrected.contract_kw)
+            for invoice in reversed(invoices.prefetch_related("reratings")[:14])
+        }
+        points = [
+            Point(date_format(month.day(1), "M"), *demand.get(month, (None, None)))
+            for month in map(max(kwh).plus, range(-11, 1))
+        ]
         yield Chart(
             _("Demand and contract kW"),
             (capfirst(_("maximum demand (kW)")), capfirst(_("contract kW"))),

@@ -54,7 +54,7 @@ OWED = 100_000 + 300 * 20 + 1194  # basic, energy, and 300 × 3.98
 
 
 @pytest.mark.both_databases
-def test_the_first_page_puts_the_oldest_work_first_one_click_from_its_action(debtor, as_role, today_is):
+def test_the_first_page_puts_the_most_harmful_work_first_one_click_from_its_action(debtor, as_role, today_is):
     warn_of_stop(contract=debtor, **on("2025-07-10"))
     cycles("2025-07-10", "2025-07-10")
     application = apply("2025-07-12", serial=2, wanted_day=day("2025-08-01"))
@@ -63,7 +63,8 @@ def test_the_first_page_puts_the_oldest_work_first_one_click_from_its_action(deb
     assert stop not in page(as_role("collections"), "/admin/")
     today_is("2025-07-15")
     shown = page(as_role("manager"), "/admin/")
-    assert shown.index("/do/match/") < shown.index(operation_url(application, "accept")) < shown.index(stop)
+    assert shown.index(operation_url(application, "accept")) < shown.index("/do/match/") < shown.index(stop)
+    assert "Refunds to pay" not in shown
     assert stop not in page(as_role("clerk"), "/admin/")
     assert list(MonthTotal.objects.order_by("month").values_list("billed", "overdue")) == [
         (OWED, 0),
@@ -125,11 +126,12 @@ def test_the_contracts_page_answers_a_call(debtor, as_role):
     do(clerk, debtor, "note", note="<b>折り返し</b>希望")
     shown = words(clerk.get(url_of(debtor)))
     expected = [
-        "107,000 yen balance",
-        "July 1, 2025 Electricity bill EX-00000001 falls due",
-        "Payment: recorded",
-        "Reading: recorded",
-        "Invoice: issued",
+        "Owed 107,000 yen Of which overdue 107,000 yen Deposit held 0 yen",
+        "EX-00000001 300 kWh 107,194 yen Overdue",
+        "2025-07-01 Electricity bill EX-00000001 falls due",
+        "A payment of 194 yen was received.",
+        "The reading of 2025-06-01 was recorded: 300 kWh.",
+        "Invoice EX-00000001 was issued, for 107,194 yen.",
         "<b>折り返し</b>希望 clerk",
     ]
     assert [part for part in expected if part not in shown] == []

@@ -13,7 +13,7 @@ from billing.models import (
 )
 from billing.operations.bank_orders import file_of
 from contracts.models import PaymentMethod, Retailer
-from office.links import url_of
+from office.links import operation_url, url_of
 from tests.helpers.admin import do, page
 from tests.helpers.built_once import built_once
 from tests.helpers.money import ACCOUNT, balance, bill, lodge, neutral_indices, stray
@@ -57,8 +57,8 @@ def test_a_payment_sent_twice_counts_once_and_a_stray_one_is_matched(staff):
     assert "already been sent" in page(staff, add, form)
     stray("2025-07-01", 100_000, "<b>ﾀﾞﾚｶ")
     payment = Payment.objects.get(state="unmatched")
-    shown = page(staff, url_of(payment))
-    assert ("match/?customer_number=C1" in shown, "<b>ﾀﾞﾚｶ" in shown) == (True, False)
+    shown = page(staff, operation_url(payment, "match"))
+    assert ("?customer_number=C1" in shown, "<b>ﾀﾞﾚｶ" in shown) == (True, False)
     do(staff, payment, "match", customer_number="C1")
     assert balance(contract) == 0
     do(staff, payment, "unmatch")

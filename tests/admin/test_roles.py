@@ -23,6 +23,8 @@ from django.utils import timezone
 
 from audit.models import Event
 from billing.models import CardCharge, Dispute, ImbalanceMonth, Inheritance, Invoice, RivalReport, StandbyUse
+from billing.operations.closing import close_month
+from contracts.calendar import Month
 from contracts.models import Contract, Customer, GridRequest, Retailer, TermsEdition
 from notices.models import Curtailment, Deadline, Delivery, ReturnedMail
 from notices.post import make_print_batch
@@ -43,7 +45,9 @@ from workflows.money.refunds import refund_credit
 pytestmark = [pytest.mark.django_db, pytest.mark.end_to_end, pytest.mark.xdist_group("demo")]
 
 LOOKING = "contract/as-it-stood contract/quote invoice/add"
-EVERYONES = f"{LOOKING} heading/* contract/note stafftask/done returnedmail/* notice/* printbatch/*"
+EVERYONES = (
+    f"{LOOKING} heading/* contract/note invoice/again stafftask/done returnedmail/* notice/* printbatch/*"
+)
 MAY = {
     "clerk": f"""
         {EVERYONES} application/* gridrequest/* supplypoint/* access/* reading/add importedfile/*
@@ -60,7 +64,7 @@ MAY = {
         invoice/dispute dispute/* curtailment/* *unit/add fuelprices/add procurementcost/add
         termsedition/revision pricechange/add pricechange/announce pricechange/withdraw
         contract/price-change contract/standby contract/cost contract/theft contract/certificate
-        contract/confirm-revision rivalreport/*
+        contract/confirm-revision rivalreport/* closing/*
         contract/*earlier-bill offdays/add seriesvalue/add inheritance/*
     """,
     "collections": f"""
@@ -148,6 +152,7 @@ def today(request, django_db_setup, django_db_blocker, tmp_path_factory):
             found_on=today,
             content={"supply_point": ""},
         )
+        close_month(month=Month.of(today).plus(-2), actor=ACTOR, today=today)
         ApiToken.objects.create(name="a", scopes=[], retailer=invoice.retailer)
         yield today
         transaction.set_rollback(True)

@@ -83,8 +83,8 @@ def test_the_log_says_who_when_what_from_and_to_why_and_under_what(stopped, as_r
     auditor = as_role("auditor")
     query = {"who": "collections", "topic": "record.", "contract": stopped.pk, "first": "2025/7/17"}
     assert (
-        "collections Admin Contract: changed 第27条第2項(4) state: Supply stopped → Supplying =医療機器"
-        in words(auditor.get("/admin/audit/event/", query))
+        "collections Admin C1 見本 1郎 Contract: changed 第27条第2項(4) "
+        "state: Supply stopped → Supplying =医療機器" in words(auditor.get("/admin/audit/event/", query))
     )
     rows = streamed(auditor.get("/admin/audit/event/export/", query)).decode().splitlines()[1:]
     assert rows

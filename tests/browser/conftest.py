@@ -25,8 +25,8 @@ def visit(chromium, demo):
     """Opens a window of a width. No window may log an error."""
     visitors = []
 
-    def open_window(width):
-        visitors.append(Visitor(chromium, demo, width))
+    def open_window(*size):
+        visitors.append(Visitor(chromium, demo, *size))
         return visitors[-1]
 
     yield open_window

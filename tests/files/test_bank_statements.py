@@ -145,3 +145,17 @@ def test_with_several_accounts_the_retailer_is_named(contract, retailer):
 def test_a_zengin_file_may_count_years_the_western_way(contract):
     taken("zengin", transfers((BILL, "ﾐﾎﾝ ﾀﾛｳ"), booked="250620"))
     assert Payment.objects.get().paid_on == day("2025-06-20")
+
+
+@pytest.mark.parametrize(
+    ("row", "left"),
+    [
+        (f"{BILL},,10000,振込取消", [(BILL, "matched"), (-BILL, "unmatched")]),
+        (f"{BILL},,10000,ｸﾐﾓﾄﾞｼ ﾐﾎﾝ ﾀﾛｳ", [(BILL, "reversed")]),
+        (f",-{BILL},10000,振込 ﾐﾎﾝ ﾀﾛｳ", [(BILL, "reversed")]),
+        ("880,,12718,組戻手数料", [(BILL, "matched")]),
+    ],
+)
+def test_a_statements_correction_reverses_its_transfer_or_waits(contract, row, left):
+    taken("statement", f"{HEADER},,,10000,繰越残高\n{PAID}2025.06.20,{row}")
+    assert payments() == left

@@ -1,9 +1,12 @@
 """Statuses beside amounts, and what waits for a person because it can be read in two ways."""
 
+import io
 import itertools
 
+import openpyxl
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
+from openpyxl.styles import Font
 
 from billing.models import Payment, Reading
 from notices.models import StaffTask
@@ -12,6 +15,7 @@ from tests.helpers.admin import do, page
 from tests.helpers.imports import POINT, refusal, taken
 from tests.helpers.money import balance, bill, transfers
 from tests.helpers.operations import SHEET_PLAN, fresh, register
+from tests.helpers.workbooks import workbook
 
 pytestmark = pytest.mark.usefixtures("sound_books")
 
@@ -123,7 +127,7 @@ def test_a_payer_code_pays_only_where_the_name_and_amount_do_not_speak_against_i
     payment = Payment.objects.get()
     assert (payment.state == "matched") is is_matched
     if not is_matched:
-        assert "the number in the file" in page(staff, f"/admin/billing/payment/{payment.pk}/change/")
+        assert "the number in the file" in page(staff, f"/admin/billing/payment/{payment.pk}/do/match/")
 
 
 def test_a_payment_whose_number_may_have_lost_its_zeros_waits():
@@ -178,3 +182,38 @@ def test_a_heading_is_mapped_by_hand_and_remembered(staff):
     assert balance(contract) == BILL - 1500
     do(staff, Heading.objects.get(text="着金"), "forget")
     assert "columns are missing: date" in refusal("payments", "着金,得意先CD,入金額\n2025/6/11,C1,500")
+
+
+@pytest.mark.parametrize(
+    ("kind", "second", "waits"),
+    [
+        ("collections", "2025/6/10,C1,1900,card,,T1", True),
+        ("collections", "2025/6/12,C1,1000,card,,T1", True),
+        ("collections", "2025/6/10,C1,1000,card,返金,T2", True),
+        ("collections", "2025/6/15,C1,1000,card,確報,T1", False),
+        ("collections", ",C1,,,未入金,", False),
+        ("payments", "2025/6/10,C1,1000,,,", True),
+    ],
+)
+def test_a_mended_or_related_row_changes_no_balance_by_itself(kind, second, waits):
+    contract, header = billed(), "入金日,お客さま番号,入金額,収納方法,状態,摘要\n"
+    taken("collections", f"{header}2025/6/10,C1,1000,card,速報,T1")
+    taken(kind, header + second)
+    assert (balance(contract), len(waiting())) == (BILL - 1000, waits)
+
+
+def test_a_subtotal_beside_merged_cells_is_no_payment_and_a_split_sum_is_refused():
+    contract, header = billed(), ["入金日", "お客さま番号", "摘要", "入金額"]
+    rows = header, ["2025/6/10", "C1", "現金", 500], [None, None, "振込", 600], [None, None, "小計", 1100]
+    taken("payments", workbook(*rows, merged="A2:A4 B2:B4"))
+    assert balance(contract) == BILL - 1100
+    assert "“3,598” may be one number" in refusal(
+        "payments", "入金日,お客さま番号,入金額,備考\n2025/6/11,C1,3,598"
+    )
+    assert "“11千円” is not a number" in refusal(
+        "payments", workbook(header, [*rows[1][:3], 11], formats={"D2": '#,##0"千円"'})
+    )
+    book = openpyxl.load_workbook(io.BytesIO(workbook(*rows[:2])))
+    book.active["D2"].font = Font(strike=True)
+    book.save(saved := io.BytesIO())
+    assert "struck through" in refusal("payments", saved.getvalue())

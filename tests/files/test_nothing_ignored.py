@@ -67,7 +67,7 @@ def test_headers_of_several_rows_and_notes_that_agree_are_read(home, make, rows)
         ([[None, None, "kW"], READING, [POINT, "2025/6/8", 1]], "the file says kW"),
         ([[*READING, "単位"], [POINT, "2025/6/8", 1, "kW"]], "the file says kW"),
         ([READING, [None, None, "前月"], [POINT, "2025/6/8", 1]], "columns are missing: kwh"),
-        ([[*READING, "状態"], [POINT, "2025/6/8", 1, "推定"]], "“推定” is not known"),
+        ([[*READING, "状態"], [POINT, "2025/6/8", 1, "推定"]], "status “推定” cannot be taken"),
         ([[*READING, "メモ"], [POINT, "2025/6/8", 1, "取消"]], "looks like the row's status"),
         (
             [READING, [POINT, "2025/6/8", "#N/A"]],

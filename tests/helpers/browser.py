@@ -7,16 +7,16 @@ from pathlib import Path
 
 from axe_playwright_python.sync_playwright import Axe
 
-PHONE, DESKTOP = 390, 1280
+PHONE, DESKTOP, LAPTOP = 390, 1280, 1366
 # Addresses, keys, numbers and units are no English.
 NOT_WORDS = re.compile(r"\S+@\S+|[A-Z0-9-]{3,}|kWh|kVA|English|Excel")
 
 
 class Visitor:
-    def __init__(self, browser, demo, width):
+    def __init__(self, browser, demo, width, height=800):
         self.demo, self.width, self.errors = demo, width, []
         self.page = browser.new_page(
-            base_url=demo.url, locale="ja-JP", viewport={"width": width, "height": 800}
+            base_url=demo.url, locale="ja-JP", viewport={"width": width, "height": height}
         )
         self.page.set_default_timeout(20_000)
         self.page.on("console", lambda line: line.type == "error" and self.errors.append(line.text))
@@ -49,13 +49,17 @@ class Visitor:
         if folder := os.environ.get("SCREENSHOTS"):
             self.page.screenshot(path=Path(folder) / f"{self.width}-{name}.png", full_page=True)
 
-    def look(self, name):
-        """What must hold of each of a customer's pages."""
+    def fits(self, name):
+        """What must hold of every page."""
         self.photograph(name)
         found = Axe().run(self.page).response["violations"]
         serious = [each for each in found if each["impact"] in ("serious", "critical")]
         assert [(each["id"], each["nodes"][0]["html"]) for each in serious] == [], name
         assert self.page.evaluate("document.documentElement.scrollWidth") <= self.width, name
+
+    def look(self, name):
+        """What must hold of each of a customer's pages."""
+        self.fits(name)
         everything = self.page.title() + self.page.text_content("body")
         assert re.findall(r"[A-Za-z]{3,}", NOT_WORDS.sub(" ", everything)) == [], name
 

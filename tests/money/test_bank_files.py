@@ -194,7 +194,7 @@ def test_transfers_match_by_code_or_by_name_and_amount_and_the_rest_wait():
     )
     twins = [named(serial, "オノ") for serial in (5, 6)]
     content = transfers(
-        (1000, "ﾀﾞﾚｶ", "0000001001"), (3598, "ｲﾄｳ ｼﾖｳ"), (3598, "1003 ｳﾉ"), (3000, "ｴﾉﾓﾄ ｹﾝ"), (3598, "ｵﾉ")
+        (1000, "ｱｵｷ ﾊﾅ", "0000001001"), (3598, "ｲﾄｳ ｼﾖｳ"), (3598, "1003 ｳﾉ"), (3000, "ｴﾉﾓﾄ ｹﾝ"), (3598, "ｵﾉ")
     )
     load("zengin", content)
     assert [balance(each) for each in (by_code, by_name, by_number, short, *twins)] == [

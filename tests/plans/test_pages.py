@@ -109,7 +109,7 @@ def test_staff_take_and_change_options(staff, retailer):
     assert Application.objects.get().options == {"heater": "4.5"}
     contract = on_starter("ampere")
     shown = do(staff, contract, "options", start_date="2025-06-08", decided_by="agreement", option_gas="on")
-    assert "Ampere plan 30 A / Gas bundle (since June 8, 2025)" in shown
+    assert "Ampere plan 30 A / Gas bundle (since 2025-06-08)" in shown
 
 
 def test_a_customer_takes_an_option_and_sees_it_on_the_bill(today_is):

@@ -90,5 +90,5 @@ def _taken_back(ids: RawSQL) -> QuerySet[Item]:
 
 def _follow_assignments(contract_ids: Sequence[int], today: date) -> None:
     for item in fetch(_taken_back, among(contract_ids)):
-        detail = f"{item.arose_on} ¥{item.yen:,}"
+        detail = f"{item.arose_on} {item.yen:,}円"
         raise_once(task_for(item.contract, StaffTask.Kind.ASSIGNED_LESS, today, item.article, detail))

@@ -45,7 +45,7 @@ def record_movements(
     account = retailers[0].bank_code, retailers[0].branch_code, retailers[0].account_number
     payments, left_out = {}, []
     for at, each in enumerate(movements):
-        if each.yen <= 0 and not (each.yen and each.is_correction and each.payers_name):
+        if each.yen <= 0 and not (each.yen and each.is_correction):
             continue
         mark = each.payers_name if each.balance is None else each.balance
         transfer = Transfer(
@@ -61,7 +61,7 @@ def record_movements(
         if each.yen > 0 and each.is_correction:  # money of ours that came back
             new = replace(new, customer=None)
         if reason := others.reason_against(each, new):
-            left_out.append(f"{each.day} ¥{each.yen:,} ({reason})")
+            left_out.append(f"{each.day} {each.yen:,}円 ({reason})")
         else:
             payments[at] = new
     if left_out:
@@ -125,7 +125,7 @@ class _OtherMoney:
             return _("from before these books began")
         if new.yen < 0:
             return ""
-        if movement.is_debit_run or (not (new.customer or new.named) and self._is_a_run(movement)):
+        if not (new.customer or new.named) and (movement.is_debit_run or self._is_a_run(movement)):
             return _("the bank's credit of a debit run")
         if movement.is_interest:
             return _("interest")

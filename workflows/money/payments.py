@@ -139,7 +139,7 @@ def record_payments(*, payments: Sequence[NewPayment], actor: Actor, today: date
     _hold_in_suspense([row for row in rows if row.item is None], actor, today)
     raise_tasks(
         [
-            task_for(item.contract, StaffTask.Kind.LARGE_PAYMENT, today, "", f"{new.paid_on} ¥{new.yen:,}")
+            task_for(item.contract, StaffTask.Kind.LARGE_PAYMENT, today, "", f"{new.paid_on} {new.yen:,}円")
             for new, _row, item in owned
             if new.customer
             and not (new.confirmed or new.meant_for)
@@ -247,11 +247,17 @@ def take_as_payout(*, payment: Payment, source: Payout.Source, fee: int, actor: 
 
 @transaction.atomic
 def record_cancellation(
-    *, cancelled: NewPayment, within: timedelta | None = None, actor: Actor, today: date
+    *,
+    cancelled: NewPayment,
+    within: timedelta | None = None,
+    by_reference: bool = False,
+    actor: Actor,
+    today: date,
 ) -> Change:
     """Records that a bank or a provider has taken a payment back.
 
-    With `within`, only one of so few days before. If none is found, it waits in suspense, as a negative.
+    With `within`, only one of so few days before, and with `by_reference` none that has another. If none is
+    found, it waits in suspense, as a negative.
     """
     mark = cancelled.fingerprint
     if Payment.objects.filter(Q(reversed_by=mark) | Q(fingerprint=mark)).exists():
@@ -265,6 +271,8 @@ def record_cancellation(
         paid_on__range=(cancelled.paid_on - within if within else date.min, cancelled.paid_on),
         card_charge=None,
     ).exclude(state=Payment.State.REVERSED)
+    if by_reference and cancelled.reference:
+        alike = alike.filter(reference__in=("", cancelled.reference))
     is_quick = cancelled.source == Payment.Source.QUICK
     if is_quick:  # it takes back a quick report, and never a confirmation
         alike = alike.exclude(source=Payment.Source.FINAL)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 from django.db import transaction
-from django.db.models import Max
+from django.db.models import Max, Q
 from django.utils.translation import gettext as _
 
 from audit.trail import Actor
@@ -21,6 +21,7 @@ from workflows.money.payments import NewPayment, check_matchable, match_payment,
 Source = Payment.Source
 
 _NEAR = timedelta(days=4)  # a transfer of Friday night is booked after a long weekend
+_MENDED_WITHIN = timedelta(days=14)
 _OF_THE_BANK = {Source.NOTICE, Source.STATEMENT, Source.MOVEMENTS}
 _OF_A_STORE = {Source.QUICK, Source.FINAL}
 _ID = re.compile(r"[A-Za-z0-9_#/.-]*[0-9][A-Za-z0-9_#/.-]*")
@@ -73,11 +74,17 @@ class Arrivals:
         for is_sure in (True, False):
             for at, new in list(fresh.items()):
                 others = [
-                    row for row in earlier.get(new.yen, ()) if (source, row.pk) not in self._in_this_file
+                    row
+                    for row in {*earlier[new.yen], *earlier[_id_of(new)]}
+                    if (source, row.pk) not in self._in_this_file
                 ]
-                others.sort(key=lambda row: (row.paid_on != new.paid_on, row.reference != new.reference))
+                others.sort(
+                    key=lambda row: (row.paid_on != new.paid_on, row.reference != new.reference, row.pk)
+                )
                 fits = _is_the_same if is_sure else _may_be_the_same
-                if twin := next((row for row in others if row.method == new.method and fits(row, new)), None):
+                if twin := next(
+                    (row for row in others if _may_be_by_one_way(row, new) and fits(row, new)), None
+                ):
                     self._in_this_file.add((source, twin.pk))
                     if is_sure:
                         sightings.append(
@@ -90,18 +97,41 @@ class Arrivals:
         Sighting.objects.bulk_create(sightings)
         return fresh
 
-    def _earlier(self, payments: list[NewPayment], source: str) -> dict[int, list[Payment]]:
-        by_yen = defaultdict(list)
+    def _earlier(self, payments: list[NewPayment], source: str) -> dict[int | str, list[Payment]]:
+        """By their sum, and by their reference number."""
+        found: dict[int | str, list[Payment]] = defaultdict(list)
         if payments:
-            days = [new.paid_on for new in payments]
+            days, ids = [new.paid_on for new in payments], {_id_of(new) for new in payments} - {""}
             near = Payment.objects.filter(
-                paid_on__range=(min(days) - _NEAR, max(days) + _NEAR),
-                method__in={new.method for new in payments},
-                yen__in={new.yen for new in payments if new.yen < 2**62},
-            ).exclude(pk__gt=self._newest, source=source)
-            for row in near.select_related("customer").prefetch_related("sightings").order_by("pk"):
-                by_yen[row.yen].append(row)
-        return by_yen
+                Q(yen__in={new.yen for new in payments if new.yen < 2**62}) | Q(reference__in=ids),
+                paid_on__range=(min(days) - _MENDED_WITHIN, max(days) + _MENDED_WITHIN),
+                yen__gt=0,
+            ).exclude(Q(pk__gt=self._newest, source=source) | Q(method=Payment.Method.DEBIT))
+            for row in near.select_related("customer").prefetch_related("sightings"):
+                found[row.yen].append(row)
+                if reference := _id_of(row):
+                    found[reference].append(row)
+        return found
+
+
+def _id_of(payment: Payment | NewPayment) -> str:
+    """Its reference, if that is a number and no remark. A bank's begin anew each day."""
+    return (
+        payment.reference if _ID.fullmatch(payment.reference) and payment.source not in _OF_THE_BANK else ""
+    )
+
+
+def _may_be_by_one_way(row: Payment, new: NewPayment) -> bool:
+    """A list of payments does not say how each was made."""
+    return row.method == new.method or any(
+        (each.source, each.method) == (Source.LIST, Payment.Method.TRANSFER) for each in (row, new)
+    )
+
+
+def _has_its_number(row: Payment, new: NewPayment) -> bool:
+    return (
+        bool(_id_of(new)) and _id_of(new) == _id_of(row) and abs(row.paid_on - new.paid_on) <= _MENDED_WITHIN
+    )
 
 
 def _source_of(payment: Payment) -> str:
@@ -112,7 +142,8 @@ def _source_of(payment: Payment) -> str:
 
 def _is_the_same(row: Payment, new: NewPayment) -> bool:
     told_by = {_source_of(row), *(each.source for each in row.sightings.all())}
-    if new.source in told_by or row.paid_on != new.paid_on:
+    is_its_day = row.paid_on == new.paid_on or (new.source in _OF_A_STORE and _has_its_number(row, new))
+    if new.source in told_by or row.yen != new.yen or not is_its_day:
         return False
     if new.source in _OF_A_STORE:
         return bool(told_by & _OF_A_STORE) and not row.reversed_by and _is_of_one_payer(row, new)
@@ -121,7 +152,11 @@ def _is_the_same(row: Payment, new: NewPayment) -> bool:
 
 def _may_be_the_same(row: Payment, new: NewPayment) -> bool:
     source, is_that_day = _source_of(row), row.paid_on == new.paid_on
-    if row.state == Payment.State.REVERSED or abs(row.paid_on - new.paid_on) > _NEAR:
+    if row.state == Payment.State.REVERSED:
+        return False
+    if _has_its_number(row, new) and is_that_day + (row.yen == new.yen) + _is_of_one_payer(row, new) >= 2:
+        return True  # the same row, with one value mended
+    if row.yen != new.yen or abs(row.paid_on - new.paid_on) > _NEAR:
         return False
     if source != new.source and {source, new.source} & _OF_THE_BANK:
         if new.source in (each.source for each in row.sightings.all()) and not is_that_day:

@@ -44,6 +44,8 @@ class Sale:
     salesperson: str = ""
     for_business: bool = False
     handed_over: bool = False  # the document before contract, today
+    present_retailer: str = ""  # of a switch, with the applicant's number there
+    present_number: str = ""
 
 
 @transaction.atomic
@@ -72,6 +74,8 @@ def take_application(
         agent=sale.agent,
         agent_role=(sale.agent_role or Application.AgentRole.BROKER.value) if sale.agent else "",
         salesperson=sale.salesperson,
+        present_retailer=sale.present_retailer[:100],
+        present_number=sale.present_number[:40],
         for_business=sale.for_business or offer.voltage != Voltage.LOW,
         stated_reading_day=order.schedule.usual_day if order.is_stated else None,
         moved_from=moved_from,
@@ -107,9 +111,14 @@ def accept_application(*, application: Application, despite: str = "", actor: Ac
     """
     point = locked_point(application.supply_point)
     application = undecided(application)
-    if application.stated_reading_day not in (None, point.reading_day) and not point.contract_set.exists():
+    if (
+        point.known_number
+        and application.stated_reading_day not in (None, point.reading_day)
+        and not point.contract_set.exists()
+    ):
         point.reading_day = application.stated_reading_day  # the other day was another applicant's word
         save_with_history(point, actor, today)
+    check_has_site(application)
     rule, found = application.terms.rules.application, findings(application, today)
     contract = Contract(
         **{field.attname: getattr(application, field.attname) for field in Agreement._meta.fields},
@@ -185,9 +194,18 @@ def facts_of(application: Application, today: date) -> Particulars:
         application, known = copy(application), application.supply_point
         application.supply_point = SupplyPoint(pk=known.pk, number=known.number, reading_day=day)
         application.supply_point.known_schedule = Schedule(day)
+    elif application.lacks_site or (
+        application.channel == Application.Channel.WEB and not application.decided_on
+    ):
+        return Particulars.of_application(application, application.wanted_day)
     return Particulars.of_application(
         application, planned_first_day(application, application.kind, application.size, today)
     )
+
+
+def check_has_site(application: Application) -> None:
+    if application.lacks_site:
+        raise Refusal(_("Find its supply point's number and reading day first."))
 
 
 def check_undecided(application: Application) -> None:

@@ -236,7 +236,7 @@ def _locked(request: GridRequest) -> tuple[Contract, GridRequest]:
 
 
 def _record(request: GridRequest, actor: Actor, today: date, **data: object) -> None:
-    contract, rules = request.contract, request.contract.terms.rules
+    contract = request.contract
     save_with_history(request, actor, today)
     event(
         f"request.{request.state}",
@@ -244,7 +244,7 @@ def _record(request: GridRequest, actor: Actor, today: date, **data: object) -> 
         actor=actor,
         today=today,
         contract_id=contract.pk,
-        article=(rules.start if request.kind in GridRequest.STARTS else rules.end).article,
+        article=request.article_under(contract),
         kind=request.kind,
         **data,
     ).save()

@@ -65,6 +65,7 @@ class AgreeDueDates(OfDebts):
 
 class WriteOff(OfDebts, OnceForm):
     title = _("Write off")
+    is_dangerous = True
     explanation = _("The debts are booked as lost, and are no longer chased.")
 
     yen = yen_field(_("yen"), required=False, help_text=_("Oldest debts first. Blank for all."))
@@ -89,6 +90,7 @@ class AnnounceAssignment(OfDebts):
 
 class Assign(OfDebts):
     title = _("Assign the debts to a collector")
+    is_dangerous = True
     explanation = _("From then on no due date, interest or stop applies to them here.")
 
     @classmethod
@@ -148,6 +150,7 @@ class PassThrough(MoneyForm, OnceForm):
 
 class ChargeTheft(MoneyForm, OnceForm):
     title = _("Charge for theft")
+    is_dangerous = True
     explanation = _("The amount is multiplied as the terms say, and goes on the next invoice.")
 
     yen = yen_field(

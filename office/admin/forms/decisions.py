@@ -35,6 +35,11 @@ class Accept(Decision):
         label=_("reason for accepting despite the findings"), required=False, max_length=300
     )
 
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        super().check(subject, today)
+        applications.check_has_site(subject)
+
     def prepare(self) -> None:
         found = findings(self.subject, self.today)
         self.warnings = [] if self.is_bound else found
@@ -50,6 +55,7 @@ class Accept(Decision):
 
 class Reject(Decision):
     title = _("Reject")
+    is_dangerous = True
     explanation = _("The application is closed, and the applicant is sent the reason.")
 
     reason = CellField(

@@ -4,6 +4,7 @@ from typing import Any
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from contracts.figures import yen as yen_text
 from contracts.refusals import check_transition
 from office.admin.forms.parties import BankAccountForm
 from office.forms.fields import day_field, flag_field, yen_field
@@ -88,6 +89,9 @@ class RefundDeposit(BankAccountForm, OfDeposit):
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
         deposits.check_refundable(subject)
+
+    def prepare(self) -> None:
+        self.warnings = [gettext("%(yen)s will be refunded.") % {"yen": yen_text(self.subject.held)}]
 
     def perform(self) -> Done:
         refund = deposits.refund_deposit(

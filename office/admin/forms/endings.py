@@ -3,6 +3,7 @@ from datetime import date
 from typing import Any
 
 from django import forms
+from django.db import transaction
 from django.db.models import QuerySet
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -14,6 +15,7 @@ from contracts.refusals import Refusal
 from contracts.terms.deadlines import earliest_last_day
 from office.admin.forms.contracts import ContractForm, ReachingBack
 from office.forms.fields import day_field, flag_field, offer, prose_field
+from office.forms.forwarding import chosen_address, forward, forwarding_fields
 from office.forms.operation import Done
 from workflows.arrears import terminations
 from workflows.supply import endings
@@ -77,13 +79,19 @@ class TakeNotice(LateEndingForm):
         day = earliest_last_day(rules, first_day=self.subject.claimed_from, received=self.today)
         earliest = gettext("A notice of today can name %(day)s at the earliest.") % {"day": day}
         self.warnings = [f"{earliest} [{rules.leaving.article}]"]
+        self.fields |= forwarding_fields(self.subject, is_moving=False)
 
+    @transaction.atomic
     def perform(self) -> Done:
-        return self.ended(endings.take_notice)
+        address = chosen_address(self.cleaned_data, self.subject)
+        day = self.call(endings.take_notice, "contract")
+        forward(self.subject, address, day, self.actor, self.today)
+        return Done(gettext("The last day of supply is %(day)s.") % {"day": day})
 
 
 class GiveNotice(EndingForm):
     title = _("Give the retailer's own notice")
+    is_dangerous = True
     explanation = _("It takes effect only if it reaches the customer in time.")
 
     declines = flag_field(_("Decline renewal"))
@@ -190,6 +198,7 @@ class AgreeTerm(EndingForm):
 
 class FixLastDay(LateEndingForm):
     title = _("Record an agreed end")
+    is_dangerous = True
     explanation = _(
         "The last day is a day with supply. The final bill follows the reading of the day after it."
     )
@@ -206,6 +215,7 @@ class FixLastDay(LateEndingForm):
 
 class EndForCause(EndingForm):
     title = _("End for a cause")
+    is_dangerous = True
     permission = "contracts.add_termination"
     explanation = _(
         "Where the terms ask for notice, this sends it, and the contract ends only when "

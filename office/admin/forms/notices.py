@@ -3,18 +3,22 @@ from datetime import date
 from typing import Any
 
 from django import forms
+from django.db.models import Q, QuerySet
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from billing.models import Invoice
 from contracts.grid import Area
 from contracts.models import Retailer
-from contracts.refusals import check_transition
+from contracts.operations.consents import standing_consents
+from contracts.refusals import Refusal, check_transition
 from notices import post, receipts
 from notices.curtailments import announce_curtailment
 from notices.documents.blocks import Document
 from notices.documents.rendering import preview
 from notices.documents.wording import MAX_LENGTH, VALUES, Wordings, Words, check_words, save_wording
-from notices.models import Delivery, Kind
+from notices.models import Delivery, Kind, Notice
+from notices.outbox import channel_for
 from notices.staff_tasks import check_open, finish_task
 from office.files import cells
 from office.forms.fields import CellField, day_field, flag_field, moment_field, prose_field
@@ -77,10 +81,46 @@ class SendAgain(NoticeForm):
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
-        receipts.check_not_on_its_way(subject)
+        receipts.check_not_on_its_way(cls.notice_of(subject))
+
+    @classmethod
+    def notice_of(cls, subject: Any) -> Any:
+        return subject
+
+    def prepare(self) -> None:
+        notice = self.notice_of(self.subject)
+        details = notice.customer.details
+        channel = channel_for(notice, standing_consents([notice.customer_id])[notice.customer_id])
+        self._by_post = gettext("It goes by post to %(address)s, with the next print batch.") % {
+            "address": details.address or "―"
+        }
+        if channel == Delivery.Channel.EMAIL:
+            self.warnings = [gettext("It goes by e-mail to %(address)s.") % {"address": details.email}]
+        else:
+            self.warnings = [self._by_post]
+            del self.fields["on_paper"]
 
     def perform(self) -> Done:
-        return self.recorded(receipts.send_again)
+        on_paper = self.cleaned_data.get("on_paper", False)
+        receipts.send_again(
+            notice=self.notice_of(self.subject), on_paper=on_paper, actor=self.actor, today=self.today
+        )
+        return Done(self._by_post if on_paper else self.warnings[0])
+
+
+def notices_of(invoice: Invoice) -> QuerySet[Notice]:
+    """The invoice's own notice, and that of the combined statement that it went out with."""
+    entry = getattr(invoice, "statement_entry", None)
+    own = Q(kind=Kind.INVOICE, subject_id=invoice.pk)
+    return Notice.objects.filter(own | Q(kind=Kind.STATEMENT, subject_id=(entry and entry.statement_id) or 0))
+
+
+class SendInvoiceAgain(SendAgain):
+    @classmethod
+    def notice_of(cls, subject: Any) -> Any:
+        if notice := notices_of(subject).order_by("pk").first():
+            return notice
+        raise Refusal(gettext("This invoice has not gone out yet."))
 
 
 class MakePrintBatch(OperationForm):

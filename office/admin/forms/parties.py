@@ -28,6 +28,7 @@ from office.files import cells
 from office.files.downloads import table_download
 from office.forms.fields import CellField, flag_field
 from office.forms.operation import Done, OperationForm
+from office.forms.options import only_for
 from office.forms.paying import BANK_HELP, BRANCH_HELP, read_bank_fields, unlisted_field
 from workflows.supply.existing_contracts import BANK_FIELDS
 
@@ -68,6 +69,11 @@ class PaymentChoice(OperationForm):
 
 
 class PaymentForm(BankAccountForm, PaymentChoice):
+    def __init__(self, *data: Any, **context: Any) -> None:
+        super().__init__(*data, **context)
+        for name in BankAccountForm.base_fields:
+            only_for(self.fields[name], [key for key, way in WAYS.items() if way.needs_account], "payment")
+
     def way_for(self, retailer: Retailer) -> PaymentMethod:
         """The chosen way to pay. One that is not set up is refused."""
         way = WAYS[self.cleaned_data["payment"]]

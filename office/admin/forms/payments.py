@@ -4,14 +4,17 @@ from datetime import date
 from typing import Any
 
 from django import forms
+from django.db.models import Sum
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.models import BankOrder, Payment
+from billing.items import payable
+from billing.models import BankOrder, Item, Payment
 from billing.operations import bank_orders
 from billing.operations.doubts import Doubts
-from billing.operations.matching import by_number
+from billing.operations.matching import by_number, name_fits, suggestions
 from contracts.calendar import ONE_DAY, roll
+from contracts.figures import yen
 from contracts.models import Customer, Retailer
 from contracts.refusals import Refusal, check_transition
 from office.admin.forms.parties import BankAccountForm
@@ -49,6 +52,9 @@ class EnterPayment(OnceForm):
     def prepare(self) -> None:
         self.initial = {"paid_on": self.today}
 
+    def rare(self) -> tuple[str, ...]:
+        return "payer", "reference", "collected_late", *(() if self.errors else ("confirmed",))
+
     def perform(self) -> Done:
         customer = self.cleaned_data.pop("customer_number")
         payment = payments.NewPayment(
@@ -71,16 +77,40 @@ class OfPayment(OperationForm):
 class Match(OfPayment):
     title = _("Match it to a customer")
     explanation = _("It settles that customer's debts, as of the day on which it was paid.")
+    page = "admin/yakkan/match.html"
 
     customer_number = CellField(_customer, _("customer number"))
     remember = flag_field(_("Remember this payer's name"), initial=True)
+    # The page asks for the name to be checked, and afterwards holds the number that was warned of.
+    check_name = forms.CharField(widget=forms.HiddenInput, required=False, initial="?")
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
         payments.check_matchable(subject)
 
+    def candidates(self) -> list[tuple[Customer, list[str], int]]:
+        """Each with what agrees, and with what they owe."""
+        found = suggestions(self.subject)
+        debts = payable(Item.objects.filter(contract__customer__in=[customer for customer, _why in found]))
+        owed = dict(debts.order_by().values_list("contract__customer").annotate(Sum("open_yen")))
+        return [(customer, reasons, owed.get(customer.pk, 0)) for customer, reasons in found]
+
     def perform(self) -> Done:
-        self.cleaned_data["customer"] = self.cleaned_data.pop("customer_number")
+        customer = self.cleaned_data["customer"] = self.cleaned_data.pop("customer_number")
+        if self.cleaned_data.pop("check_name") not in ("", customer.number) and not name_fits(
+            customer, self.subject.payer
+        ):
+            self.data = {**dict(self.data.items()), "check_name": customer.number, "remember": ""}
+            reason = gettext(
+                "The payer “%(payer)s” does not fit %(customer)s (%(kana)s). If it is theirs, send the "
+                "form again."
+            )
+            names = {
+                "payer": self.subject.payer,
+                "customer": customer,
+                "kana": customer.details.name_kana or "―",
+            }
+            raise Refusal(reason % names, field="customer_number")
         return self.recorded(payments.match_payment)
 
 
@@ -106,7 +136,7 @@ class SettleRepeat(OfPayment):
         both = self.subject.may_repeat, self.subject
         self.compared = [
             (_("paid on"), *(row.paid_on for row in both)),
-            (_("yen"), *(f"{row.yen:,}" for row in both)),
+            (_("yen"), *(yen(row.yen) for row in both)),
             (_("customer"), *(row.customer or row.named for row in both)),
             (_("payer"), *(row.payer for row in both)),
             (_("reference"), *(row.reference for row in both)),
@@ -144,6 +174,7 @@ class Unmatch(OfPayment):
 
 class Reverse(OfPayment):
     title = _("Reverse the payment")
+    is_dangerous = True
     explanation = _("For money that went back or never came. The debts that it settled are open again.")
 
     never_came = flag_field(

@@ -34,8 +34,8 @@ _PRICE = cells.number("円")
 def plan_choices() -> list[tuple[str, Any]]:
     choices: list[tuple[str, Any]] = [("", "---------")]
     for slug, rules in {edition.slug: edition.rules for edition in TermsEdition.objects.all()}.items():
-        plans = [(f"{slug}/{plan_id}", f"{plan.name} ({slug})") for plan_id, plan in rules.plans.items()]
-        choices.append((f"{rules.title} ({slug})", plans))
+        plans = [(f"{slug}/{plan_id}", str(plan.name)) for plan_id, plan in rules.plans.items()]
+        choices.append((f"{rules.issuer} {rules.title}", plans))
     return choices
 
 
@@ -46,6 +46,15 @@ def _pairs(text: str) -> list[tuple[int | None, Decimal]]:
 
 def _lines(pairs: Iterable[tuple[int | None, Decimal]]) -> str:
     return "\n".join(f"{key}: {price}" if key else str(price) for key, price in pairs)
+
+
+def _as_typed(prices: Prices) -> dict[str, Any]:
+    return {
+        **prices.stored(),
+        "basic_by_size": _lines(prices.basic_by_size.items()),
+        "tiers": _lines((tier.up_to, tier.price) for tier in prices.tiers),
+        **{f"energy_{band}": price for band, price in prices.energy.items()},
+    }
 
 
 def _further_fields(terms: Terms) -> dict[str, forms.Field]:
@@ -92,7 +101,7 @@ class PricesForm(OperationForm):
     basic = number_field(_("basic charge for each unit of size"), "円")
     basic_by_size = CellField(
         _pairs,
-        _("or basic charges by size"),
+        _("basic charges by size"),
         required=False,
         widget=forms.Textarea({"rows": 3, "placeholder": "30: 935.25\n40: 1247.00"}),
     )
@@ -114,9 +123,11 @@ class PricesForm(OperationForm):
             "One tier a line: its limit in kWh, a colon and its price. The last line has the price alone."
         ),
     )
-    energy_all = number_field(_("or one energy price"), "円")
+    energy_all = number_field(_("one energy price"), "円")
 
     _figures: dict[str, Location] = {}  # by field: a component's id, and the figure's path in it
+    _prices: set[str] = set()  # the fields of the usual shapes of prices
+    _usual = {"basic", "basic_by_size", "tiers", "energy_all"}  # of those, what the plan has
     _base: Prices | None = None  # the prices whose figures those are
 
     def offer_prices(
@@ -127,10 +138,12 @@ class PricesForm(OperationForm):
         base = current if current and current.components else own.prices
         if not (base and base.components):
             self.offer_bands([terms], current if filled_in else None)
+            self._show_present(current or own.prices)
             return
         shorthand = base.stored().keys() - {"components", "calendar"}
         if shorthand:
             self.offer_bands([terms], base if filled_in else None)
+            self._show_present(base)
         for name in () if shorthand else PricesForm.base_fields.keys() - {"start_date"}:
             self.fields.pop(name, None)
         self._base, self._figures, setting = base, {}, terms.setting(own, base)
@@ -185,17 +198,29 @@ class PricesForm(OperationForm):
         all_terms = list(all_terms)
         for band, name in band_names(all_terms).items():
             self.fields[f"energy_{band}"] = number_field(
-                gettext("or by band: %(band)s") % {"band": name}, "円"
+                gettext("Energy price: %(band)s") % {"band": name}, "円"
             )
         for terms in all_terms:
             self.fields |= _further_fields(terms)
         if current:
-            self.initial = {
-                **current.stored(),
-                "basic_by_size": _lines(current.basic_by_size.items()),
-                "tiers": _lines((tier.up_to, tier.price) for tier in current.tiers),
-                **{f"energy_{band}": price for band, price in current.energy.items()},
-            }
+            self.initial = _as_typed(current)
+        self._prices = self.fields.keys() & {
+            *Prices.model_fields,
+            "energy_all",
+            *(f"energy_{band}" for band in band_names(all_terms)),
+        }
+
+    def _show_present(self, current: Prices | None) -> None:
+        """Says what each price is now."""
+        present = {name: value for name, value in _as_typed(current).items() if value} if current else {}
+        for name in present.keys() & self._prices:
+            field, text = self.fields[name], str(present[name])
+            field.help_text = gettext("Now %(value)s.") % {"value": text.replace("\n", " / ")}
+            field.widget.attrs["placeholder"] = text
+        self._usual = set(present) or self._usual
+
+    def rare(self) -> set[str]:
+        return self._prices - self._usual
 
     def parts(self) -> dict[str, Any]:
         """The prices that are filled in."""

@@ -8,11 +8,12 @@ from django.utils.translation import gettext_lazy as _
 
 from billing import rival_reports
 from billing.holds import CONFIRMABLE, reason_for, what_correction_lacks
-from billing.models import BillingAccount, StandbyUse
+from billing.models import BillingAccount, Reading, StandbyUse
 from billing.operations.second_person import check_corrections
 from billing.readings import NewReading, confirm_reading, reading_to_confirm, record_reading
 from billing.standby import record_standby, remove_standby, standby_rule
 from billing.wording import band_names
+from contracts.grid import Voltage
 from contracts.models import Contract, ContractVersion, TermsEdition
 from contracts.operations.results import Change
 from contracts.refusals import Refusal
@@ -20,6 +21,8 @@ from office.files import cells
 from office.forms.fields import CellField, day_field, flag_field, moment_field, number_field
 from office.forms.operation import Done, OperationForm
 from workflows.money.corrections import correct_marked_bills
+
+_SOME_HAVE = ("max_kw", "backup_max_kw", "backup_kwh", "export_kwh")
 
 
 class EnterReading(OperationForm):
@@ -60,6 +63,17 @@ class EnterReading(OperationForm):
                 names |= {band: calendar.name_of(band) for band in calendar.bands if band not in names}
         for band, name in names.items():
             self.fields[f"kwh_{band}"] = number_field(gettext("Band total: %(band)s") % {"band": name}, "kWh")
+
+    def rare(self) -> set[str]:
+        """All but the kWh, and what the latest reading of this supply point had or its voltage needs."""
+        point = cells.folded(str(self["supply_point"].value() or ""))
+        usual = {"supply_point", "read_on", "kwh", "why"}
+        if Contract.objects.filter(supply_point__number=point).exclude(voltage=Voltage.LOW).exists():
+            usual |= {"max_kw", "power_factor"}
+        if last := Reading.objects.filter(supply_point__number=point).order_by("read_on").last():
+            usual |= {name for name in _SOME_HAVE if getattr(last, name) is not None}
+            usual |= {f"kwh_{band}" for band in last.band_kwh}
+        return self.fields.keys() - usual
 
     @transaction.atomic
     def perform(self) -> Done:

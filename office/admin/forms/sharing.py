@@ -14,6 +14,7 @@ from workflows.arrears.sharing import debts_to_share, share_default, shared_rows
 
 class ShareDefault(OnceForm):
     title = _("Share the default with another retailer")
+    is_dangerous = True
     explanation = _(
         "This gives a file of the name, the site and the unpaid debts, for you to pass on. "
         "It is recorded, and the customer is told."

@@ -4,10 +4,10 @@ from datetime import date
 from typing import Any, ClassVar
 
 from django import forms
-from django.utils.translation import gettext
+from django.utils.translation import gettext, pgettext_lazy
 from django.utils.translation import gettext_lazy as _
 
-from billing.items import open_total
+from billing.items import open_total, payable
 from billing.models import Item
 from contracts.figures import yen as yen_text
 from contracts.models import Stop
@@ -58,11 +58,14 @@ class GroundForm(ArrearsForm):
 
 class Warn(GroundForm):
     title = _("Warn of a stop")
+    is_dangerous = True
     explanation = _("Its days count from delivery. Nothing is stopped until a person orders it.")
     needs_warning = True
 
     stop_on = day_field(
-        _("day named"), required=False, help_text=_("Blank for the earliest that the terms allow.")
+        pgettext_lazy("stop", "day named"),
+        required=False,
+        help_text=_("Blank for the earliest that the terms allow."),
     )
     detail = prose_field(_("explanation for customers"), 1000, required=False)
 
@@ -78,6 +81,7 @@ class Warn(GroundForm):
 
 class StopAtOnce(GroundForm):
     title = _("Stop supply without warning")
+    is_dangerous = True
     explanation = _("Only for a ground on which the terms need no warning.")
     permission = "contracts.change_stop"
     needs_warning = False
@@ -114,6 +118,7 @@ class Review(ArrearsForm):
 
 class OrderStop(ArrearsForm):
     title = _("Order the stop")
+    is_dangerous = True
     explanation = _("The customer loses their power. Import today's payments first.")
     permission = "contracts.change_stop"
 
@@ -124,8 +129,17 @@ class OrderStop(ArrearsForm):
     def prepare(self) -> None:
         stop = stops.standing_warning(self.subject)
         self.warnings = list(warnings.concerns(stop, self.today).values())
-        if owed := open_total(Item.objects.filter(pk__in=stop.debts)):
-            self.warnings.append(gettext("%(yen)s is invoiced and unpaid.") % {"yen": yen_text(owed)})
+        if warned := open_total(Item.objects.filter(pk__in=stop.debts)):
+            sums = {
+                "warned": yen_text(warned),
+                "all": yen_text(open_total(payable(self.subject.items.all()))),
+            }
+            self.warnings.append(
+                gettext(
+                    "%(warned)s of what was warned of is unpaid. With all other invoices, %(all)s is unpaid."
+                )
+                % sums
+            )
 
     def perform(self) -> Done:
         self.call(stops.order_stop, "contract")

@@ -46,7 +46,7 @@ class Lodge(RequestForm):
 class Confirm(RequestForm):
     title = _("Record the grid company's confirmation")
     per_record = ("first_day",)
-    explanation = _("This fixes the first day of supply, as the terms say.")
+    explanation = _("Do this once the grid company has answered.")
 
     confirmed_on = day_field(_("confirmed on"))
     first_day = day_field(
@@ -56,6 +56,10 @@ class Confirm(RequestForm):
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
         check_transition(subject.confirm)
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.warnings = [f"{self.subject.get_kind_display()}: {self.subject.day}"]
 
     def perform(self) -> Done:
         day = self.call(switching.confirm_request, "request")
@@ -92,7 +96,8 @@ class RecordCancellation(RequestForm):
 
 
 class ConfirmSwitch(ContractForm):
-    title, explanation = Confirm.title, Confirm.explanation
+    title = Confirm.title
+    explanation = _("This fixes the first day of supply, as the terms say.")
 
     confirmed_on = day_field(_("confirmed on"))
 
@@ -127,6 +132,7 @@ class AgreeFirstDay(ContractForm):
 
 class Cancel(ContractForm):
     title = _("Cancel before supply")
+    is_dangerous = True
     explanation = _(
         "Nothing is charged. A request that is already lodged must be cancelled with the grid company."
     )

@@ -11,9 +11,18 @@ from django.utils.translation import gettext as _
 
 from audit.models import Event, PersonalDetails
 from audit.trail import CHANGED, DELETED
+from billing.models import Invoice, Payment
 from contracts.chunks import chunked
-from contracts.models import BankAccount, Customer, TermsEdition
+from contracts.models import Application, BankAccount, Contract, Customer, TermsEdition
+from notices.models import Notice
 from office.auditing.log.words import details_of, fields_of, subject_model, title_of
+
+# By an event's subject, or blank for its contract. A later one overrules.
+_LEADS_TO_CUSTOMER: dict[str, tuple[type[Model], str]] = {
+    "": (Contract, "customer"),
+    **{model._meta.label_lower: (model, "customer") for model in (Application, Notice, Invoice, Payment)},
+    "contracts.customer": (Customer, "pk"),
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,30 @@ def lines_of(events: Sequence[Event], *, briefly: bool = False) -> list[Line]:
     ]
 
 
+def customers_of(events: Sequence[Event]) -> dict[int, Customer]:
+    """The customer whom each event is about, by the event's id."""
+    found: dict[int, int] = {}
+    for label, (model, path) in _LEADS_TO_CUSTOMER.items():
+        ids = {
+            each.pk: each.subject_id if label else each.contract_id
+            for each in events
+            if label in ("", each.subject_type)
+        }
+        owners = dict(model._default_manager.filter(pk__in=ids.values()).values_list("pk", path))
+        found |= {pk: owners[own] for pk, own in ids.items() if owners.get(own)}
+    customers = Customer.objects.select_related("details").in_bulk(set(found.values()))
+    return {pk: customers[own] for pk, own in found.items()}
+
+
+def about_customers(customers: QuerySet[Customer]) -> Q:
+    """Holds of the events for which `customers_of` gives one of these."""
+    found = Q(pk=None)
+    for label, (model, path) in _LEADS_TO_CUSTOMER.items():
+        ids = model._default_manager.filter(**{f"{path}__in": customers.values("pk")}).values("pk")
+        found |= Q(subject_type=label, subject_id__in=ids) if label else Q(contract_id__in=ids)
+    return found
+
+
 def log_rows(events: QuerySet[Event]) -> Iterator[Sequence[object]]:
     yield (
         "id",
@@ -54,8 +87,10 @@ def log_rows(events: QuerySet[Event]) -> Iterator[Sequence[object]]:
         "details",
         "why",
         "article",
+        "customer_number",
     )
     for chunk in chunked(events.select_related("reason").order_by("pk").iterator(1000)):
+        customers = customers_of(chunk)
         for line in lines_of(chunk):
             row = line.event
             yield (
@@ -70,6 +105,7 @@ def log_rows(events: QuerySet[Event]) -> Iterator[Sequence[object]]:
                     str(row.reason or ""),
                     line.article,
                 ),
+                customers[row.pk].number if row.pk in customers else "",
             )
 
 

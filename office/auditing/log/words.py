@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 from django.apps import apps
-from django.db.models import Field, Model
+from django.db.models import BigIntegerField, Field, Model
 from django.utils.functional import Promise
 from django.utils.text import capfirst
 from django.utils.translation import gettext, pgettext_lazy
@@ -14,8 +14,10 @@ from django_stubs_ext import StrOrPromise
 
 from audit.models import Event
 from audit.trail import CHANGED, DELETED
+from billing.holds import TO_REVIEW
 from billing.models import Item
-from contracts.figures import number
+from contracts.figures import number, yen
+from office.role_names import rights_text, role_name
 
 # By the last part of a code, where that is no state of the subject.
 _WHAT: dict[str, StrOrPromise] = {
@@ -56,6 +58,8 @@ _WHAT: dict[str, StrOrPromise] = {
     "failed": pgettext_lazy("event", "debit failed"),
     "finished": pgettext_lazy("event", "finished"),
     "first_day_agreed": pgettext_lazy("event", "new first day"),
+    "forwarded": pgettext_lazy("event", "next postal address recorded"),
+    "identified": pgettext_lazy("event", "supply point found"),
     "flagged": pgettext_lazy("event", "need for care recorded"),
     "founded": pgettext_lazy("event", "had its ground after all"),
     "granted": pgettext_lazy("event", "login granted"),
@@ -118,6 +122,17 @@ _KEYS: dict[str, StrOrPromise] = {
     "delivered_on": _("delivered on"),
     "legal_end_date": _("legal end date"),
 }
+# Keys that are fields of another record than the event's subject.
+_BORROWED = {
+    "by": ("notices.delivery", "channel"),
+    "ground": ("contracts.ending", "ground"),
+    "sold_by": ("contracts.application", "channel"),
+}
+_HELD_FOR = {
+    "reading": _("the reading is missing"),
+    **dict.fromkeys(set(TO_REVIEW) - {"reading"}, _("the reading needs a review")),
+    "": _("a price or a published figure is missing"),
+}
 _TECHNICAL = ("digest", "delivery", "details", "erased")
 
 
@@ -152,20 +167,37 @@ def details_of(
 
     `names` holds the records that a change points to. Briefly leaves out what has no name for staff.
     """
-    fields, found = fields_of(event.subject_type), []
+    found = []
     for key, value in event.data.items():
-        field = fields_of("notices.delivery")["channel"] if key == "by" else fields.get(key)
+        field = _field_of(event, key)
         label = field.verbose_name if field and isinstance(field.verbose_name, Promise) else _KEYS.get(key)
         if event.code in (CHANGED, DELETED):
-            before, after = (_shown(field, each, names) for each in value)
+            before, after = (value_of(event, key, each, names) for each in value)
             found.append(f"{label or key}: {before} → {after}")
         elif (
             value not in (None, "", [], {}) and (label or not briefly) and not (briefly and key in _TECHNICAL)
         ):
-            found.append(
-                f"{label or key}: {number(value) if key in ('yen', 'total') else _shown(field, value, {})}"
-            )
+            found.append(f"{label or key}: {value_of(event, key, value, {})}")
     return found
+
+
+def value_of(event: Event, key: str, value: Any, names: Mapping[tuple[type[Model], int], Any]) -> str:
+    """One value of an event's data."""
+    field = _field_of(event, key)
+    if type(value) is int and (key in ("yen", "total") or type(field) is BigIntegerField):
+        return number(value) if key == "kwh" else yen(value)
+    if isinstance(value, list) and event.code.endswith("rights_changed"):
+        return rights_text(value)
+    if key == "name" and event.subject_type == "auth.group":
+        return role_name(value)
+    if key == "cause" and event.code == "bill.held":
+        return str(_HELD_FOR.get(value, _HELD_FOR[""]))
+    return _shown(field, value, names)
+
+
+def _field_of(event: Event, key: str) -> "Field[Any, Any] | None":
+    label, name = _BORROWED.get(key, ("", ""))
+    return fields_of(event.subject_type).get(key) or fields_of(label).get(name)
 
 
 def _shown(field: "Field[Any, Any] | None", value: Any, names: Mapping[tuple[type[Model], int], Any]) -> str:

@@ -14,9 +14,10 @@ from contracts.clock import today_in_japan
 from contracts.models import Retailer
 from contracts.refusals import Refusal
 from office.auditing.log.access import record_export
-from office.exports import BY_DAYS, BY_MONTH, EXPORTS
+from office.exports import BY_DAYS, BY_MONTH, EXPORTS, aged
 from office.files import cells
 from office.files.writing import csv_lines, write_workbook
+from office.journals import LAYOUTS, journal_file
 from office.management.base import YakkanCommand, argument, day_argument
 from workflows.money.debits import request_debits
 from workflows.money.refunds import order_refunds
@@ -33,12 +34,18 @@ class Command(YakkanCommand):
             "--month", type=argument(cells.month), help="journal, reconciliation: one month only"
         )
         parser.add_argument("--xlsx", action="store_true", help="a workbook in place of CSV")
+        parser.add_argument(
+            "--format", choices=LAYOUTS, help="journal: in 借方 and 貸方, or as a package imports it"
+        )
+        parser.add_argument(
+            "--by-day", action="store_true", help="with --format: one voucher for each day and kind"
+        )
         days = parser.add_argument_group("compliance and events")
         days.add_argument("--from", dest="first", type=day_argument, help="default: from the beginning")
         days.add_argument("--to", dest="last", type=day_argument, help="default: today")
         bank = parser.add_argument_group("debits and refunds")
-        bank.add_argument("--date", dest="day", type=day_argument, help="the bank day; needed")
-        bank.add_argument("--retailer", metavar="CODE", help="default: each that has a client code")
+        bank.add_argument("--date", dest="day", type=day_argument, help="the bank day; for aged, the day")
+        bank.add_argument("--retailer", metavar="CODE", help="also for journal, reconciliation and aged")
         bank.add_argument("--again", action="store_true", help="write that day's open file once more")
         bank.add_argument("--line-end", choices=writing.LINE_ENDS, default="crlf")
 
@@ -51,14 +58,32 @@ class Command(YakkanCommand):
             "--date": day,
             "--retailer": options["retailer"],
             "--again": options["again"],
+            "--format": options["format"],
+            "--by-day": options["by_day"],
         }
-        taken = ["--date", "--retailer", "--again"] if kind in _ORDERS else ["--xlsx"]
-        taken += ["--month"] * (kind in BY_MONTH) + ["--from", "--to"] * (kind in BY_DAYS)
+        taken = (
+            ["--date", "--retailer", "--again"]
+            if kind in _ORDERS
+            else ["--by-day" if options["format"] else "--xlsx"]
+        )
+        taken += ["--format"] * (kind == "journal") + ["--date", "--retailer"] * (kind == "aged")
+        taken += ["--month", "--retailer"] * (kind in BY_MONTH) + ["--from", "--to"] * (kind in BY_DAYS)
         if stray := [flag for flag, value in given.items() if value and flag not in taken]:
             raise Refusal(_("This export takes no %(flag)s.") % {"flag": stray[0]})
         record_export(self.actor, kind)
-        if kind not in _ORDERS:
-            rows = BY_MONTH[kind](month) if month else EXPORTS[kind]()
+        retailer = _retailers(options["retailer"])[0] if options["retailer"] else None
+        if options["format"]:
+            sys.stdout.buffer.writelines(
+                journal_file(LAYOUTS[options["format"]], month, retailer, by_day=options["by_day"])
+            )
+        elif kind not in _ORDERS:
+            rows = (
+                BY_MONTH[kind](month, retailer)
+                if kind in BY_MONTH
+                else aged(day, retailer)
+                if kind == "aged"
+                else EXPORTS[kind]()
+            )
             if kind in BY_DAYS:
                 rows = BY_DAYS[kind](options["first"], options["last"])
             if options["xlsx"]:

@@ -33,7 +33,9 @@ class Command(YakkanCommand):
                 % {"count": done.differing}
             )
         self.stdout.write(_("The database is ready: %(name)s") % {"name": connection.settings_dict["NAME"]})
-        self.stdout.write(_("Terms: %(terms)s") % {"terms": ", ".join(map(str, TermsEdition.objects.all()))})
+        self.stdout.write(
+            _("Terms: %(terms)s") % {"terms": ", ".join(row.key for row in TermsEdition.objects.all())}
+        )
         if example:
             retailer = example_retailer(actor=actor, today=today)
             offer_example_plans(retailer)

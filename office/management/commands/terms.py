@@ -88,7 +88,7 @@ class Command(YakkanCommand):
             if change == Change.UNCHANGED
             else _("%(terms)s is installed.")
         )
-        self.stdout.write(message % {"terms": edition})
+        self.stdout.write(message % {"terms": edition.key})
         self._note_doubts(path, beside(Path()))
 
 

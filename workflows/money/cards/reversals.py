@@ -80,7 +80,7 @@ def book_reversals(charge: CardCharge, reported: Iterable[Reversal], actor: Acto
             _follow_refund(row, row.refund, actor, today)
         elif news.is_chargeback and (news.is_open or news.stands):
             contract = charge.items.earliest("pk").contract
-            detail = f"{charge.reference[:50]} ¥{row.yen:,} {news.answer_by or ''}".strip()
+            detail = f"{charge.reference[:50]} {row.yen:,}円 {news.answer_by or ''}".strip()
             raise_once(task_for(contract, StaffTask.Kind.CHARGEBACK, today, "", detail))
     _follow_kept(charge, actor, today)
 
@@ -101,7 +101,7 @@ def _follow_refund(row: CardReversal, refund: Refund, actor: Actor, today: date)
         book_refund_paid(refund, today, actor, today)
     elif not (row.stands or row.is_open or refund.state == Refund.State.CANCELLED):
         book_refund_cancelled(refund, actor, today)
-        raise_once(task_for(refund.contract, StaffTask.Kind.CARD_REFUND, today, "", f"{today} ¥{row.yen:,}"))
+        raise_once(task_for(refund.contract, StaffTask.Kind.CARD_REFUND, today, "", f"{today} {row.yen:,}円"))
 
 
 def _follow_kept(charge: CardCharge, actor: Actor, today: date) -> None:

@@ -1,0 +1,3 @@
+from office.formats import formats
+
+DATE_FORMAT, DATETIME_FORMAT = formats("ja")
