@@ -61,10 +61,11 @@ def _formula(kind: Kind, working: dict[str, Any]) -> str:
             }
             return _("%(base)s yen × %(percent)s%% × %(days)s / %(year)s days") % values
         case Kind.EARLY_TERMINATION:
+            months = str(working["months"])
             return _(
-                "%(kw)s kW × %(basic)s yen × (%(months)s) months + %(kwh)s kWh / %(days)s days × "
+                "%(kw)s kW × %(basic)s yen × %(months)s months + %(kwh)s kWh / %(days)s days × "
                 "%(price)s yen × %(days_left)s days"
-            ) % (shown | {"months": working["months"]})
+            ) % (shown | {"months": months if months.isdecimal() else f"({months})"})
         case Kind.TEMPORARY_USE:
             return _("%(base)s yen × %(percent)s%%") % shown
         case Kind.CORRECTION:

@@ -1,6 +1,6 @@
 """Putting debts and credits on contracts, each with its voucher. Callers hold the contracts' locks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -107,6 +107,13 @@ def open_total(items: QuerySet[Item]) -> int:
 def payable(items: QuerySet[Item]) -> QuerySet[Item]:
     """The open debts that have been invoiced."""
     return items.filter(open_yen__gt=0, waiting=False)
+
+
+def with_older_debts(customer_id: int, debts: Iterable[Item]) -> list[Item]:
+    """What a customer must pay to clear these debts, because money settles the oldest first."""
+    newest = max(((debt.arose_on, debt.pk) for debt in debts), default=(date.min, 0))
+    own = payable(Item.objects.filter(contract__customer=customer_id)).select_related("invoice")
+    return [debt for debt in own if (debt.arose_on, debt.pk) <= newest]
 
 
 def to_invoice(items: QuerySet[Item]) -> QuerySet[Item]:

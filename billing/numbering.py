@@ -37,6 +37,7 @@ def _current_issuer(retailer: Retailer) -> Issuer:
         "licence_number": retailer.licence_number,
         "is_agent": retailer.agent is not None,
     }
+    data |= {"outage_contacts": retailer.outage_contacts} if retailer.outage_contacts else {}
     latest = Issuer.objects.filter(retailer=retailer).last()
     return latest if latest and latest.data == data else Issuer.objects.create(retailer=retailer, data=data)
 

@@ -25,7 +25,11 @@ from contracts.refusals import Refusal
 from contracts.schedule import Schedule, refusing_gaps
 from contracts.terms.prices import OTHER_SEASON, SUMMER
 
-_VALUES = ("kwh", "max_kw", "power_factor", "backup_max_kw", "backup_kwh", "export_kwh", "second_kwh")
+_METER = ("meter_before", "meter_after")
+_VALUES = (
+    *("kwh", "max_kw", "power_factor", "backup_max_kw", "backup_kwh", "export_kwh", "second_kwh"),
+    *_METER,
+)
 _FLAGS = ("agreed", "confirmed", "has_half_hours", "not_provided")
 _LIMITS = {
     "kwh": 10**9,
@@ -35,6 +39,7 @@ _LIMITS = {
     "backup_kwh": 10**9,
     "export_kwh": 10**9,
     "second_kwh": 10**9,
+    **dict.fromkeys(_METER, 10**9),
 }
 
 
@@ -56,6 +61,8 @@ class NewReading:
     not_provided: bool = False
     is_whole: bool = False  # what it leaves out is erased
     received_on: date | None = None  # today, unless it is entered later than it arrived
+    meter_before: Decimal | None = None
+    meter_after: Decimal | None = None
 
     @classmethod
     def from_flat(cls, values: dict[str, Any]) -> Self:
@@ -310,8 +317,9 @@ def _all_bands(contract: Contract, new: NewReading) -> dict[str, str]:
 
 def _keep_omitted(stored: Reading, new: Reading, *, values: bool) -> None:
     """A file that lacks a column says nothing about it, so it erases nothing. A review holds for its kWh."""
-    for name in _VALUES if values else ("export_kwh",):  # which no message of use holds
-        if getattr(new, name) is None and not (name == "kwh" and new.band_kwh):
+    for name in _VALUES if values else ("export_kwh", *_METER):  # which no message of use holds
+        is_outdated = (name == "kwh" and new.band_kwh) or (name in _METER and new.kwh != stored.kwh)
+        if getattr(new, name) is None and not is_outdated:
             setattr(new, name, getattr(stored, name))
     if values and new.kwh == stored.kwh:
         new.not_provided |= stored.not_provided and new.export_kwh != stored.export_kwh

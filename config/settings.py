@@ -56,6 +56,7 @@ _loopback = ["localhost", "127.0.0.1", "[::1]"]
 YAKKAN_IS_PRODUCTION = _public.scheme == "https" or _public.hostname not in (None, "::1", *_loopback)
 YAKKAN_METRICS_TOKEN = os.environ.get("YAKKAN_METRICS_TOKEN", "")
 ALLOWED_HOSTS = [*_loopback, *filter(None, [_public.hostname])]
+YAKKAN_DEMO_URL = ""  # where the demo is served, for the links in its letters
 CSRF_TRUSTED_ORIGINS = [YAKKAN_URL] if YAKKAN_URL else []
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _public.scheme == "https"
 SECURE_SSL_REDIRECT = SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = SESSION_COOKIE_SECURE
@@ -132,6 +133,7 @@ ACCOUNT_EMAIL_VERIFICATION = "none"  # a login is made only after its address ha
 ACCOUNT_REAUTHENTICATION_METHODS = ["password", "mfa"]
 ACCOUNT_SESSION_REMEMBER = False
 ACCOUNT_RATE_LIMITS = {
+    "invite": "40/h/key",  # each is counted when it is shown, and when it is confirmed
     "apply": "100/10m/ip",
     "send_code": "10/h/ip,3/h/key",
     "try_code": "20/h/ip,5/15m/key",

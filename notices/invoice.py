@@ -19,6 +19,7 @@ from contracts.rounding import plain
 from contracts.terms.offers import legal_end_date, size_unit
 from contracts.ways import WAYS, PaymentMethod, Way
 from notices.documents.blocks import addressee, day_text
+from notices.documents.invoice_extras import beside_charges
 from notices.documents.paying import NO_SLIP
 from notices.pdf import render_pdf
 
@@ -56,36 +57,44 @@ def invoice_data(invoice: Invoice) -> dict[str, Any]:
         "rounding_article": terms.rounding.article,
         "due_article": terms.due.article,
         **_period_data(invoice),
+        **asdict(beside_charges(invoice)),
     }
 
 
 def total_rows(invoice: Invoice) -> list[list[str]]:
     """The total and tax of the rate, what lies outside them, and the way to the sum to pay."""
-    extras = [
-        (line.working["kind"], line.sen // 100) for line in invoice.all_lines if line.kind == Kind.EXTRA
-    ]
-    taxable = invoice.amount + sum(yen for kind, yen in extras if kind in TAXABLE)
-    corrections = sum(yen for kind, yen in extras if kind == Item.Kind.CORRECTION)
-    bought = sum(yen for kind, yen in extras if kind == Item.Kind.SOLAR_PURCHASE)
-    percent, carried = invoice.tax_percent, invoice.carried
-    rows = [
-        (f"{percent}%対象 合計（税込）", taxable),
-        (f"うち消費税等（{percent}%）", invoice.tax + invoice.extras_tax),
-    ]
+    total, tax, *outside = tax_rows(invoice)
     others = [
-        ("過去のご請求の訂正（税込）", corrections),
-        ("余剰電力の買取（税込・相殺）", bought),
-        ("消費税の対象外", invoice.total - taxable - corrections - bought),
-        ("前回からの繰越", carried),
+        ("前回からの繰越", invoice.carried),
         ("これまでのご入金・充当など", min(_not_asked(invoice), 0)),
         (
             "上記のうち充当・返金済みの額" if invoice.to_pay else "差引残額（お客さまへのお戻し分）",
             max(_not_asked(invoice), 0),
         ),
     ]
-    others = [row for row in others if row[1]]
-    rows += [*others, ("今回のお支払額", invoice.to_pay)] if others and invoice.due_on else []
+    others = outside + [row for row in others if row[1]]
+    rows = [total, tax, *([*others, ("今回のお支払額", invoice.to_pay)] if others and invoice.due_on else [])]
     return [[label, number(yen)] for label, yen in rows]
+
+
+def tax_rows(invoice: Invoice) -> list[tuple[str, int]]:
+    """The total and the tax of the rate, and then whatever lies outside them."""
+    extras = [
+        (line.working["kind"], line.sen // 100) for line in invoice.all_lines if line.kind == Kind.EXTRA
+    ]
+    taxable = invoice.amount + sum(yen for kind, yen in extras if kind in TAXABLE)
+    corrections = sum(yen for kind, yen in extras if kind == Item.Kind.CORRECTION)
+    bought = sum(yen for kind, yen in extras if kind == Item.Kind.SOLAR_PURCHASE)
+    outside = [
+        ("過去のご請求の訂正（税込）", corrections),
+        ("余剰電力の買取（税込・相殺）", bought),
+        ("消費税の対象外", invoice.total - taxable - corrections - bought),
+    ]
+    return [
+        (f"{invoice.tax_percent}%対象 合計（税込）", taxable),
+        (f"うち消費税等（{invoice.tax_percent}%）", invoice.tax + invoice.extras_tax),
+        *(row for row in outside if row[1]),
+    ]
 
 
 def _not_asked(invoice: Invoice) -> int:

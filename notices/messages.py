@@ -18,8 +18,8 @@ from contracts.clock import day_of
 from contracts.models import Retailer
 from contracts.ways import WAYS
 from notices.bounces import return_address
-from notices.documents.blocks import addressee, block
-from notices.documents.paying import link
+from notices.documents.blocks import addressee
+from notices.documents.links import link_block
 from notices.documents.rendering import document_of, invoices_of, pdf_parts
 from notices.documents.wording import Wordings
 from notices.models import Delivery, Dictionary, KeptText, Kind, Notice
@@ -69,8 +69,7 @@ class Messages:
         notice, details = row.notice, row.notice.customer.details
         invoice = self._invoices[notice.pk] if notice.kind == Kind.INVOICE else None
         document = document_of(notice, self._wordings, invoice)
-        if address := link("portal:bill", invoice.pk) if invoice else link("portal:notice", notice.pk):
-            document.blocks.append(block("マイページ", "次のページでもご覧いただけます。", address))
+        document.blocks += filter(None, [link_block(notice)])
         validate_address(details.email)
         sender, head = self._head(notice.customer.retailer, document.title, at)
         envelope = return_address(row) or sender.addr_spec, for_sending(details.email)

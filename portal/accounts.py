@@ -1,5 +1,6 @@
 """Customers' logins. Nobody signs up: a login comes from an application or a first-access code."""
 
+from datetime import date
 from typing import Any
 from urllib.parse import urlsplit
 from uuid import uuid4
@@ -11,13 +12,16 @@ from allauth.mfa.adapter import DefaultMFAAdapter
 from django.conf import settings
 from django.contrib import messages
 from django.contrib.auth.models import User
+from django.db import transaction
 from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from audit.trail import Actor, event
+from contracts.refusals import Refusal
 from portal.brands import brand_of
-from portal.mail import send_now
+from portal.mail import address_of_page, send_now
 
 
 def login_for(email: str) -> tuple[User, bool]:
@@ -34,6 +38,18 @@ def login_for(email: str) -> tuple[User, bool]:
     user = User.objects.create_user(f"customer-{uuid4().hex[:12]}", email.lower())
     EmailAddress.objects.create(user=user, email=email.lower(), verified=True, primary=True)
     return user, True
+
+
+@transaction.atomic
+def change_login(*, user: User, email: str, actor: Actor, today: date) -> None:
+    """Gives a login another address, which has answered a code."""
+    if EmailAddress.objects.filter(email=email).exclude(user=user).exists():
+        raise Refusal(gettext("Another login has this address. Sign in there, and add your customer number."))
+    EmailAddress.objects.filter(user=user).update(email=email)
+    user.email = email
+    user.save(update_fields=["email"])
+    for access in user.access_set.select_related("customer"):
+        event("access.login_changed", access.customer, actor=actor, today=today, login=user.pk).save()
 
 
 class AccountAdapter(DefaultAccountAdapter):  # type: ignore[misc]
@@ -62,8 +78,7 @@ class AccountAdapter(DefaultAccountAdapter):  # type: ignore[misc]
 
     def send_mail(self, template_prefix: str, email: str, values: dict[str, Any]) -> None:
         if url := values.get("password_reset_url"):
-            # Behind a proxy, the request's own host may be the loopback address.
-            url = settings.YAKKAN_URL + urlsplit(url).path if settings.YAKKAN_URL else url
+            url = address_of_page(context.request, urlsplit(url).path)
             text = [gettext("Open this address within an hour to choose a new password."), url]
         else:
             text = [

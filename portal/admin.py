@@ -1,5 +1,6 @@
 """What staff set up for customers' pages and the API."""
 
+import hashlib
 from datetime import date
 from typing import Any
 
@@ -19,15 +20,18 @@ from contracts.refusals import Refusal
 from office.admin.base import RecordAdmin
 from office.admin.forms.prices import plan_choices
 from office.admin.parties import CustomerAdmin
+from office.admin.tariffs import TermsEditionAdmin
 from office.files import cells
 from office.forms.fields import CellField
 from office.forms.operation import Done, OperationForm
 from portal.api.tokens import make_token, revoke_token
 from portal.codes import send_access_code
-from portal.models import Access, ApiToken
+from portal.models import Access, ApiToken, TermsText
 from portal.privacy.disclosure import disclose
 from portal.privacy.erasure import check_erasable, erase_customer
 from portal.visits import Records
+
+_LARGEST_PDF = 20 * 2**20
 
 # Their pages would show the secrets of second factors.
 admin.site.unregister([Authenticator, EmailAddress])
@@ -104,6 +108,39 @@ class OfferingAdmin(RecordAdmin):
     @admin.display(description=_("plan"))
     def plan_name(self, row: Offering) -> str:
         return str(row)
+
+
+class PublishText(OperationForm):
+    title = _("Publish its text")
+    explanation = _(
+        "Applicants and customers read it from the page of these terms. It replaces any earlier one."
+    )
+    permission = "contracts.add_termsedition"
+
+    file = forms.FileField(label=_("the terms as a PDF"), required=False)
+    url = forms.URLField(
+        label=_("or their address on your site"), required=False, max_length=300, assume_scheme="https"
+    )
+
+    def clean_file(self) -> bytes:
+        content: bytes = file.read(_LARGEST_PDF + 1) if (file := self.cleaned_data["file"]) else b""
+        if content and not (content.startswith(b"%PDF-") and len(content) <= _LARGEST_PDF):
+            raise forms.ValidationError(gettext("This must be a PDF of at most 20 MB."))
+        return content
+
+    def perform(self) -> Done:
+        pdf, url = self.cleaned_data["file"], self.cleaned_data["url"]
+        if not (pdf or url):
+            raise Refusal(gettext("Give a PDF or an address."), field="file")
+        TermsText.objects.update_or_create(edition=self.subject, defaults={"pdf": pdf, "url": url})
+        digest = pdf and hashlib.sha256(pdf).hexdigest()
+        event(
+            "terms.published", self.subject, actor=self.actor, today=self.today, url=url, digest=digest or ""
+        ).save()
+        return Done(gettext("The change was recorded."), self.subject)
+
+
+TermsEditionAdmin.operations = {**TermsEditionAdmin.operations, "publish": PublishText}
 
 
 class SendCode(OperationForm):

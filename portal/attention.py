@@ -1,21 +1,23 @@
 """What needs a customer's answer, and by when."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import NamedTuple
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
+from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from billing.items import payable
+from billing.items import with_older_debts
 from billing.models import Item
 from contracts.calendar import ONE_DAY
-from contracts.models import Contract, Repricing, Stop, Termination
+from contracts.models import Contract, ContractVersion, Ending, Repricing, Stop, Termination
 from contracts.terms.repricing import Right
 from notices.models import Deadline, Kind
 from notices.periods import delivery_days
 from portal.views.actions import ACTIONS, action_url
-from portal.visits import Visit
+from portal.visits import Visit, place_of
 from workflows.arrears.stops import debts_to_cure
 
 _RENEWAL_DAYS_AHEAD = 60
@@ -61,13 +63,7 @@ def threats(visit: Visit) -> Iterator[Threat]:
         named = visit.items.filter(pk__in=row.debts, open_yen__gt=0)
         if isinstance(row, Stop) and row.state == Stop.State.STOPPED:
             named = debts_to_cure(row, visit.today)
-        # Money settles the oldest debts first, so any older than those named must be paid too.
-        newest = max(((debt.arose_on, debt.pk) for debt in named), default=(date.min, 0))
-        debts = [
-            debt
-            for debt in payable(visit.items).filter(contract__customer=row.contract.customer_id)
-            if (debt.arose_on, debt.pk) <= newest
-        ]
+        debts = with_older_debts(row.contract.customer_id, named)
         day = row.day_if_delivered(delivered) if delivered else row.named_day
         yield Threat(row.contract, is_stop, day - ONE_DAY, debts, bool(row.debts), row.article)
 
@@ -98,11 +94,65 @@ def questions(visit: Visit) -> Iterator[Question]:
         if name := next(
             (each for each in names if ACTIONS[records][each].is_open(subject, visit.today)), None
         ):
-            yield Question(row.contract, text, row.due_on, row.article, action_url(records, subject, name))
+            url = (
+                _change_url(row.contract) if row.kind == kinds.OPT_OUT else action_url(records, subject, name)
+            )
+            yield Question(row.contract, text, row.due_on, row.article, url)
     # Where they may leave on any day, the terms set no deadline, and a change still deserves a look.
     for change in Repricing.objects.filter(
         contract__in=visit.contracts, state=Repricing.State.PENDING, right=Right.NONE
     ):
         if ACTIONS["contracts"]["opt-out"].is_open(change.contract, visit.today):
-            url = action_url("contracts", change.contract, "opt-out")
+            url = _change_url(change.contract)
             yield Question(change.contract, wording[kinds.OPT_OUT][0], change.answer_by, change.article, url)
+
+
+def _change_url(contract: Contract) -> str:
+    return reverse("portal:change", args=[contract.pk])
+
+
+class Ahead(NamedTuple):
+    day: date
+    text: str
+    place: str
+    url: str
+    is_ending: bool = False
+
+
+def coming(visit: Visit) -> list[Ahead]:
+    """The starts, changes and endings that are already settled, the nearest first."""
+    today, found = visit.today, []
+    contracts = {row.pk: row for row in visit.contracts.exclude(state=Contract.State.CANCELLED)}
+
+    def note(day: date, text: str, pk: int, page: str = "site", *, is_ending: bool = False) -> None:
+        if today <= day <= (contracts[pk].last_day or date.max):
+            found.append(
+                Ahead(day, text, place_of(contracts[pk]), reverse(f"portal:{page}", args=[pk]), is_ending)
+            )
+
+    switching = Ending.objects.filter(contract__in=contracts, state=Ending.State.STANDING)
+    to_another = {row.contract_id for row in switching if row.switches_out}
+    for pk, row in contracts.items():
+        if row.first_day and row.first_day > today:
+            note(row.first_day, _("Supply starts"), pk)
+        if row.last_day and pk in to_another:
+            note(
+                row.last_day,
+                _("Your last day with us. Your new retailer supplies you from the next day."),
+                pk,
+            )
+        elif row.last_day:
+            note(row.last_day, _("Last day with supply. The power is cut off after it."), pk, is_ending=True)
+    for version in ContractVersion.objects.filter(contract__in=contracts, start_date__gt=today):
+        note(version.start_date or today, _("Your plan, size or options change."), version.contract_id)
+    for change in pending_changes(contracts):
+        note(change.change.start_date, _("New prices or terms begin."), change.contract_id, "change")
+    for customer in visit.customers.filter(next_address_on__gt=today).select_related("next_address"):
+        text, address = _("Letters go to your new address."), str(customer.next_address)
+        found.append(Ahead(customer.next_address_on or today, text, address, reverse("portal:settings")))
+    return sorted(found)
+
+
+def pending_changes(contract_ids: Iterable[int]) -> QuerySet[Repricing]:
+    rows = Repricing.objects.filter(contract__in=contract_ids, state=Repricing.State.PENDING)
+    return rows.select_related("change").order_by("change__start_date")

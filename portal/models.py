@@ -4,7 +4,7 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from audit.models import Event
-from contracts.models import Agent, Customer, Retailer
+from contracts.models import Agent, Contract, Customer, Retailer, TermsEdition
 
 
 class Access(models.Model):
@@ -30,6 +30,43 @@ class AccessCode(models.Model):
 
     def __str__(self) -> str:
         return str(self.customer)
+
+
+class Invitation(models.Model):
+    """An offer of access that was mailed to a colleague. It is deleted when it is taken up."""
+
+    access = models.ForeignKey(Access, models.CASCADE)  # the inviter's, with which it lapses
+    email = models.CharField(max_length=254)
+    digest = models.CharField(max_length=64, unique=True)
+    sent_on = models.DateField()
+
+    def __str__(self) -> str:
+        return self.email
+
+
+class SiteName(models.Model):
+    """What a customer calls a site. A later holder of the contract does not see it."""
+
+    customer = models.ForeignKey(Customer, models.PROTECT, db_index=False)
+    contract = models.ForeignKey(Contract, models.PROTECT, related_name="names")
+    name = models.CharField(max_length=40)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["customer", "contract"], name="one_site_name")]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class TermsText(models.Model):
+    """The retailer's own document of an edition of the terms, or its address."""
+
+    edition = models.OneToOneField(TermsEdition, models.PROTECT, related_name="text")
+    url = models.URLField(max_length=300, blank=True)
+    pdf = models.BinaryField(default=b"")
+
+    def __str__(self) -> str:
+        return str(self.edition)
 
 
 class Receipt(models.Model):

@@ -1,5 +1,6 @@
 """The plans on offer, and what a month would cost under each."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -7,26 +8,30 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
+from django.utils.translation import gettext as _
+
 from billing.lookups import SpotPrices, StoredIndices
 from billing.rating.bill import rate
 from billing.rating.facts import CURRENT_RULES, Facts, Missing, Segment
 from billing.rating.lines import Bill
 from billing.rating.trials import size_near, typical_usage
 from billing.segments import quoted_prices
-from billing.wording import audience_sentences, price_rows, price_sentences, sizes_text
+from billing.wording import audience_sentences, price_comparison, price_rows, price_sentences, sizes_text
 from contracts.calendar import Month, Period
 from contracts.grid import Area, Voltage
 from contracts.models import Offering, Retailer, TermsEdition
 from contracts.operations.terms import edition_for
-from contracts.pricing import PriceBook
-from contracts.terms.offers import options_of, size_unit
+from contracts.pricing import DatedPrices, PriceBook
+from contracts.rounding import plain
+from contracts.terms.offers import listed_sizes, options_of, size_unit
 from contracts.terms.options import Option
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Plan, Terms
 
 _MONTHS_TRIED = 6
+_LOW_VOLTAGE_BELOW = 50  # kVA or kW
 # An estimate is for a contract whose introductory discounts are over.
-_ESTABLISHED: dict[str, Any] = {"first_day": date(1950, 1, 1), "bill_number": 1000}
+ESTABLISHED: dict[str, Any] = {"first_day": date(1950, 1, 1), "bill_number": 1000}
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,8 @@ class OnOffer:
     terms: Terms
     plan: Plan
     prices: Prices
+    edition: TermsEdition | None = None
+    coming: tuple["Coming", ...] = ()
 
     @property
     def name(self) -> str:
@@ -82,9 +89,41 @@ class OnOffer:
     def takes_a_size(self) -> bool:
         return self.plan.size.counts and not self.plan.size.measured_below
 
+    @property
+    def size_list(self) -> list[str]:
+        """Each size on offer, with its unit."""
+        return size_list(self.plan, self.prices)
+
+    @property
+    def description(self) -> str:
+        """The retailer's own words, or else what kind of plan it is."""
+        if self.offering.pitch:
+            return self.offering.pitch
+        if self.plan.motive_power:
+            return _("For three-phase machines, such as a shop's air conditioner. It is not for lights.")
+        if self.prices.is_market:
+            return _(
+                "Its price follows the wholesale market every half hour, so bills can rise or fall a lot."
+            )
+        if self.prices.is_time_of_use:
+            return _(
+                "Its price depends on the hour. It suits those who can move their use to the cheap hours."
+            )
+        if self.takes_a_size and self.unit != "A":
+            return _("For larger homes, shops and offices.")
+        return _("For ordinary homes.")
+
     def size_near(self, amperes: int) -> Decimal | None:
         """The plan's size that is nearest to so many amperes. 10 A is about 1 kVA."""
         return size_near(self.plan, self.prices, amperes)
+
+
+@dataclass(frozen=True)
+class Coming:
+    """New prices that are already announced."""
+
+    start_date: date
+    rows: list[list[str]]  # each price's label, with what it is before and after
 
 
 @dataclass(frozen=True)
@@ -92,6 +131,17 @@ class Estimate:
     bill: Bill
     size: Decimal | None
     with_adjustments: bool
+
+
+def size_list(plan: Plan, prices: Prices | None) -> list[str]:
+    """The sizes that a low-voltage plan offers, with their unit."""
+    rule, unit = plan.size, size_unit(plan, prices)
+    step = 5 if unit == "A" else 1
+    every = range(rule.at_least or step, rule.below or (65 if unit == "A" else _LOW_VOLTAGE_BELOW), step)
+    least = [plain(rule.smallest_kw)] if unit == "kW" and rule.smallest_kw else []
+    return [
+        f"{size} {unit}" for size in dict.fromkeys(map(str, listed_sizes(plan, prices) or [*least, *every]))
+    ]
 
 
 def plans_on_offer(retailer: Retailer | None, today: date) -> list[OnOffer]:
@@ -103,8 +153,23 @@ def plans_on_offer(retailer: Retailer | None, today: date) -> list[OnOffer]:
                 row.retailer_id, partial(edition_for, editions, row.terms), row.plan, row.price_sheet
             )
             if prices := quoted_prices(edition.rules, row.plan, dated, today):
-                found.append(OnOffer(row, edition.rules, plan, prices))
+                coming = _coming(row, editions, dated, prices, today)
+                found.append(OnOffer(row, edition.rules, plan, prices, edition, tuple(coming)))
     return found
+
+
+def _coming(
+    row: Offering, editions: list[TermsEdition], dated: list[DatedPrices], prices: Prices, today: date
+) -> Iterator[Coming]:
+    terms = edition_for(editions, row.terms, today).rules
+    days = {each.start_date for each in dated} | {each.edition for each in editions if each.slug == row.terms}
+    for day in sorted(day for day in days if day > today):
+        then = edition_for(editions, row.terms, day).rules
+        if row.plan in then.plans and (later := quoted_prices(then, row.plan, dated, day)):
+            rows = price_comparison(terms, terms.plans[row.plan], prices, later, then)
+            if changed := [each for each in rows if each[1] != each[2]]:
+                yield Coming(day, changed)
+            terms, prices = then, later
 
 
 def estimate(offer: OnOffer, *, area: Area, kwh: int, amperes: int, today: date) -> Estimate | None:
@@ -137,7 +202,7 @@ def estimate(offer: OnOffer, *, area: Area, kwh: int, amperes: int, today: date)
                 )
                 segment = Segment(days, offer.offering.plan, size, prices, publisher)
                 facts = Facts(
-                    area, Voltage.LOW, days, days, (segment,), usage, rules=CURRENT_RULES, **_ESTABLISHED
+                    area, Voltage.LOW, days, days, (segment,), usage, rules=CURRENT_RULES, **ESTABLISHED
                 )
                 is_whole = terms is offer.terms or (not offer.terms.adjustments and prices == offer.prices)
                 return Estimate(rate(terms, facts, indices), size, is_whole)

@@ -3,12 +3,30 @@ from collections.abc import Iterable, Iterator
 from allauth import urls as allauth_urls
 from django.urls import URLPattern, URLResolver, include, path
 
-from portal.views import actions, applying, bills, joining, overview, paying, provider, public, usage
+from portal.views import (
+    actions,
+    applying,
+    bills,
+    joining,
+    legal,
+    login_address,
+    months,
+    overview,
+    paying,
+    provider,
+    public,
+    usage,
+)
 
 app_name = "portal"
 urlpatterns = [
     path("", public.plans, name="plans"),
     path("adjustments/", public.adjustments, name="adjustments"),
+    path("terms/", legal.terms, name="terms"),
+    path("terms/<slug:slug>/<slug:day>/", legal.edition, name="edition"),
+    path("terms/<slug:slug>/<slug:day>/pdf/", legal.edition_pdf, name="edition_pdf"),
+    path("privacy/", legal.privacy, name="privacy"),
+    path("postal-codes/<slug:code>/", public.postal_code, name="postal_code"),
     path("brand/<slug:code>.css", public.colours, name="colours"),
     path("apply/", applying.step, name="apply"),
     path("apply/confirm/", applying.confirm, name="apply_confirm"),
@@ -17,8 +35,14 @@ urlpatterns = [
     path("my/first/", joining.ask, name="first"),
     path("my/first/code/", joining.enter_code, name="first_code"),
     path("my/first/verify/", joining.verify, name="first_verify"),
+    path("my/invitations/<slug:secret>/", joining.invitation, name="invitation"),
     path("my/", overview.home, name="home"),
     path("my/contracts/<int:pk>/", overview.site, name="site"),
+    path("my/contracts/<int:pk>/change/", overview.change, name="change"),
+    path("my/contracts/<int:pk>/plans/", overview.cheapest, name="cheapest"),
+    path("my/sites/", months.sites, name="sites"),
+    path("my/invoices.zip", months.pdfs, name="month_pdfs"),
+    path("my/invoice-lines.csv", months.lines, name="lines_csv"),
     path("my/contracts/<int:pk>/usage/", usage.usage, name="usage"),
     path("my/contracts/<int:pk>/usage.csv", usage.usage_csv, name="usage_csv"),
     path("my/applications/<int:pk>/", overview.application, name="application"),
@@ -38,6 +62,8 @@ urlpatterns = [
     path("my/inbox/<int:pk>/", overview.notice, name="notice"),
     path("my/inbox/<int:pk>/pdf/", overview.notice, {"as_pdf": True}, "notice_pdf"),
     path("my/settings/", overview.account, name="settings"),
+    path("my/settings/login/", login_address.ask, name="login_address"),
+    path("my/settings/login/code/", login_address.verify, name="login_verify"),
     path("my/data/", overview.my_data, name="data"),
     path("my/receipts/<int:pk>/", actions.receipt, name="receipt"),
     *(

@@ -9,7 +9,7 @@ from typing import Any
 from django.contrib.auth.decorators import login_required
 from django.contrib.auth.models import User
 from django.core.paginator import Paginator
-from django.db.models import QuerySet
+from django.db.models import OuterRef, QuerySet, Subquery
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -21,7 +21,17 @@ from billing.models import Invoice, Item
 from contracts.clock import today_in_japan
 from contracts.models import Application, Contract, Customer
 from notices.models import Kind, Notice
-from portal.models import Receipt
+from portal.models import Receipt, SiteName
+
+
+def _name_of(contract: str) -> Subquery:
+    names = SiteName.objects.filter(contract=OuterRef(contract), customer=OuterRef("customer"))
+    return Subquery(names.values("name"))
+
+
+def place_of(row: Any) -> str:
+    """A contract's or an invoice's site, by the customer's own name for it if it has one."""
+    return str(getattr(row, "site_name", "") or row.site.address or getattr(row, "supply_point", ""))
 
 
 @dataclass(frozen=True)
@@ -33,7 +43,7 @@ class Records:
 
     @property
     def contracts(self) -> QuerySet[Contract]:
-        own = Contract.objects.filter(customer__in=self.customers)
+        own = Contract.objects.filter(customer__in=self.customers).annotate(site_name=_name_of("pk"))
         return (
             own.select_related("site", "supply_point", "customer__details")
             .prefetch_related("terms")
@@ -47,9 +57,8 @@ class Records:
     @property
     def invoices(self) -> QuerySet[Invoice]:
         """The invoices issued to these customers, so not a predecessor's."""
-        return (
-            Invoice.objects.filter(customer__in=self.customers).defer("inputs").order_by("-issued_on", "-pk")
-        )
+        own = Invoice.objects.filter(customer__in=self.customers).annotate(site_name=_name_of("contract"))
+        return own.defer("inputs").order_by("-issued_on", "-pk")
 
     @property
     def items(self) -> QuerySet[Item]:

@@ -28,6 +28,9 @@ class Reading(QuickModel):
     export_kwh = ExactField(_("sent to the grid (kWh)"), null=True, blank=True)
     # Where the grid company's message has two totals that differ, as for a supply split between retailers.
     second_kwh = ExactField(_("second total (kWh)"), null=True, blank=True)
+    # What the meter showed. They are printed, and never billed from.
+    meter_before = ExactField(_("meter at the last reading"), null=True, blank=True)
+    meter_after = ExactField(_("meter at this reading"), null=True, blank=True)
     agreed = models.BooleanField(_("agreed after a meter failure"), default=False)
     confirmed = models.BooleanField(_("confirmed after a review"), default=False)
     # The grid company's message came with half hours, so a gap in them is a gap in the use.

@@ -56,6 +56,11 @@ def rate_at(terms: Terms, inputs: dict[str, Any], plan: str, prices: Prices | No
     return rate(terms, replace(facts, segments=segments), _recorded(inputs, others))
 
 
+def rate_otherwise(terms: Terms, inputs: dict[str, Any], facts: Facts, others: Lookup) -> Bill:
+    """Rates other facts by the figures that a bill recorded, and by `others` for any that it did not need."""
+    return rate(terms, facts, _recorded(inputs, others))
+
+
 def _recorded(inputs: dict[str, Any], others: Lookup) -> Lookup:
     def lookup(key: IndexKey) -> Values:
         if str(key) not in inputs["indices"]:

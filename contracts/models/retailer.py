@@ -18,6 +18,14 @@ def validate_colour(value: str) -> None:
     raise ValidationError(_("Give a colour like #17537a that is dark enough for white text."))
 
 
+def validate_outage_contacts(value: str) -> None:
+    for line in value.splitlines():
+        if line.strip() and not re.search(r"\d{2}", line):
+            raise ValidationError(
+                _("Each line needs a telephone number, and “%(line)s” has none."), params={"line": line}
+            )
+
+
 class AccountType(models.IntegerChoices):
     ORDINARY = 1, _("Ordinary account")
     CURRENT = 2, _("Current account")
@@ -87,6 +95,21 @@ class Retailer(Company):
         blank=True,
         max_length=1000,
         help_text=_("Any claim made in selling, with its basis. The documents before contract print it."),
+    )
+    outage_contacts = models.TextField(
+        _("whom to ring in an outage"),
+        blank=True,
+        default="",
+        max_length=1000,
+        validators=[validate_outage_contacts],
+        help_text=_(
+            "One a line, after its area, such as “東京：○○パワーグリッド 0120-000-000”. "
+            "Invoices of an area without a line give your own number."
+        ),
+    )
+    privacy_statement = models.TextField(_("privacy statement"), blank=True, default="", max_length=50_000)
+    privacy_url = models.URLField(
+        _("address of the privacy statement"), blank=True, default="", max_length=300
     )
 
     bank_code = models.CharField(_("bank code"), max_length=4, validators=[digits(4)])

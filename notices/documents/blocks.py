@@ -6,11 +6,14 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-Style = Literal["plain", "key", "red"]
+Style = Literal["plain", "key", "red", "urgent"]
 
 
 class Block(BaseModel):
-    """A `key` block is set at 12 pt in a frame, and a `red` one in red type in a red frame."""
+    """A part of a document.
+
+    A `key` one is set at 12 pt in a frame, a `red` one in red type, and an `urgent` one under a red band.
+    """
 
     item: str = ""  # the placeholder that brought it in; the wording's own paragraphs have none
     heading: str = ""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from contracts.models import Ending, Stop
+from contracts.models import Ending
 from contracts.terms.deadlines import first_term
 from contracts.terms.lifecycle import AnyDay, MonthEnd, MonthsNotice, OptOutAnyTime, OptOutBefore, Overdue
 from contracts.terms.lines import cite
@@ -11,6 +11,27 @@ from notices.documents.blocks import Block, block, day_text
 from notices.documents.particulars import Particulars
 
 CUSTOMERS_CAUSES = (Ending.Ground.RETAILER_BREACH, Ending.Ground.RETAILER_INSOLVENCY)
+
+# Each ground as a clause that goes before 場合.
+_WHEN = {
+    "urgent_danger": "保安上の危険が差し迫っている",
+    "damage": "送配電設備に重大な損害を与えた",
+    "connection": "送配電設備に無断で接続した",
+    "danger": "お客さまの責任により保安上の危険が生じた",
+    "misuse": "電気を不正に使用した",
+    "theft": "電気を不正に使用した",
+    "access": "点検などの立入りを拒んだ",
+    "equipment": "必要な調整装置や保護装置を設置しない",
+    "breach": "お客さまが契約に違反した",
+    "uncured_stop": "供給を止めた後もその理由が解消されない",
+    "antisocial": "反社会的勢力との関係がわかった",
+    "force_majeure": "災害などの不可抗力で供給を続けられない",
+    "abandoned": "ご連絡のないまま転居された",
+    "insolvency": "お客さまが倒産した、または支払いを停止した",
+    "excess": "契約電力を超えた後の話し合いがまとまらない",
+    "grid_stop": "一般送配電事業者が供給を止める事由に当たる",
+    "price_talks": "基本料金単価の改定の話し合いがまとまらない",
+}
 
 
 def term_block(facts: Particulars) -> Block:
@@ -113,12 +134,10 @@ def _stops(terms: Terms) -> Iterator[str]:
     others = {name: cause for name, cause in terms.stops.items() if name != "arrears"}
     for days in dict.fromkeys(cause.warning_days for cause in others.values()):
         own = {name: cause for name, cause in others.items() if cause.warning_days == days}
-        grounds, articles = (
-            "、".join(str(Stop.Ground(name).label) for name in own),
-            cite(*(each.article for each in own.values())),
-        )
+        grounds = "、".join(f"{_WHEN[name]}場合" for name in own)
+        articles = cite(*(each.article for each in own.values()))
         when = f"{days}日前までに予告して" if days else "予告なく"
-        yield f"{grounds}の場合は、{when}供給を止めることがあります。（{articles}）"
+        yield f"{grounds}は、{when}供給を止めることがあります。（{articles}）"
 
 
 def _unpaid(rule: Overdue) -> str:
@@ -157,6 +176,6 @@ def _retailer_changes(terms: Terms) -> Iterator[str]:
                 if cause.needs_delivery
                 else "直ちに"
             )
-            ground = _unpaid(cause.overdue) if name == "arrears" else f"{Ending.Ground(name).label}の場合"
+            ground = _unpaid(cause.overdue) if name == "arrears" else f"{_WHEN[name]}場合"
             demand = "書面で催促したうえ、" if cause.demand_days is not None else ""
             yield (f"{ground}は、{demand}{when}契約を解除することがあります。（{cause.article}）")

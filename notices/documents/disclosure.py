@@ -11,11 +11,13 @@ from contracts.models.own_conditions import due_rule
 from contracts.rounding import plain
 from contracts.terms import charges
 from contracts.terms.disclosure import Passage
+from contracts.terms.money import LatePayment
 from contracts.terms.offers import size_unit
 from contracts.terms.schema import Terms
 from notices.documents import conditions
 from notices.documents.blocks import Block, Items, block, day_text
 from notices.documents.charges import charge_blocks, leaving_fee_sentences, linkage_block, time_limits_block
+from notices.documents.links import terms_link
 from notices.documents.particulars import Particulars
 from notices.periods import COOLING_OFF_ARTICLE
 
@@ -60,7 +62,7 @@ def required_items(facts: Particulars) -> Items:
         "契約容量": [block("契約容量・契約電力", size_text(facts), article=facts.plan.size.article)],
         "電圧・周波数": [block("供給電圧と周波数", _voltage_text(facts))],
         "計量と料金の算定": [
-            block("計量と料金の算定", said.metering.text, _period_text(terms), article=said.metering.article)
+            block("計量と料金の算定", said.metering.text, period_text(terms), article=said.metering.article)
         ],
         "お支払いの方法": [block("お支払いの方法と期日", payment_text(facts), article=terms.due.article)],
         "託送供給等約款上の責任": [_passage("託送供給等約款にもとづくお客さまの責任", said.duties)],
@@ -84,6 +86,8 @@ def required_items(facts: Particulars) -> Items:
             block(
                 "その他の重要事項",
                 f"このご契約には「{terms.title.ja}」（{day_text(terms.edition)}実施）が適用されます。条番号はこの約款のものです。",
+                (address := terms_link(facts.agreement.terms))
+                and f"約款はこちらでお読みいただけます：{address}",
                 *(
                     f"「{facts.plan_name}」：{sentence}"
                     for sentence in audience_sentences(facts.plan)
@@ -216,14 +220,21 @@ def _other_costs_block(terms: Terms) -> Block:
     text = passage.without(f"(?!{rate})年[0-9.]+[%％]")
     if rule is None or re.search(rate, text):
         return block("その他のご負担", text, article=passage.article)
+    return block("その他のご負担", text, f"{interest_text(rule)}（{rule.article}）", article=passage.article)
+
+
+def interest_text(rule: LatePayment) -> str:
     base = {
         "whole": "",
         "net": "税と再エネ賦課金を除いた額の",
         "without_surcharge": "再エネ賦課金を除いた額の",
     }[rule.base]
-    late = f"{rule.grace_days}日を超えて過ぎたとき" if rule.grace_days else "過ぎたとき"
-    interest = f"お支払いが期日を{late}の延滞利息は、{base}年{plain(rule.percent)}%です。（{rule.article}）"
-    return block("その他のご負担", text, interest, article=passage.article)
+    late = (
+        f"お支払いが期日より{rule.grace_days}日を超えて遅れたとき"
+        if rule.grace_days
+        else "お支払いが期日を過ぎたとき"
+    )
+    return f"{late}の延滞利息は、{base}年{plain(rule.percent)}%です。"
 
 
 def _voltage_text(facts: Particulars) -> str:
@@ -233,7 +244,7 @@ def _voltage_text(facts: Particulars) -> str:
     )
 
 
-def _period_text(terms: Terms) -> str:
+def period_text(terms: Terms) -> str:
     text = "料金は、検針日から次の検針日の前日までを1か月として計算します。"
     match terms.proration:
         case charges.ByFixedDays(days=days):
@@ -249,12 +260,17 @@ def _period_text(terms: Terms) -> str:
 
 def payment_text(facts: Particulars) -> str:
     rule = due_rule(facts.terms, facts.contract, facts.day) if facts.contract else facts.terms.due
-    way, start = facts.agreement.way, "請求書の発行日" if rule.after == "issue" else "検針日"
-    if way.has_own_days and rule.debit_day:
+    way = facts.agreement.way
+    return f"毎月、{way.name}でお支払いいただきます。{due_text(rule, has_own_days=way.has_own_days)}"
+
+
+def due_text(rule: charges.Due, *, has_own_days: bool = False) -> str:
+    start = "請求書の発行日" if rule.after == "issue" else "検針日"
+    if has_own_days and rule.debit_day:
         day = f"検針日の月の{rule.debit_day}日"
     elif rule.next_month_day:
         day = f"{start}の翌月{'末' if rule.next_month_day == 31 else rule.next_month_day}日"
     else:
         day = f"{start}の{rule.days}日後"
     rolled = "（金融機関の休業日のときは翌営業日）" if rule.rolled else ""
-    return f"毎月、{way.name}でお支払いいただきます。期日は{day}{rolled}です。"
+    return f"期日は{day}{rolled}です。"

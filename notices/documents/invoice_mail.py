@@ -7,6 +7,7 @@ from billing.slips import slip_of
 from billing.wording import Explained, explain
 from contracts.figures import number
 from notices.documents.blocks import Items, block, day_text
+from notices.documents.invoice_extras import beside_charges
 from notices.documents.paying import slip_block
 from notices.invoice import payment_lines, total_rows
 
@@ -15,11 +16,14 @@ from notices.invoice import payment_lines, total_rows
 def invoice_items(invoice: Invoice) -> Items:
     issuer, period, month = invoice.issuer.data, invoice.period, invoice.bill_month
     rows = [["ご請求金額（税込）", f"{number(invoice.to_pay if invoice.due_on else invoice.total)}円"]]
+    beside = beside_charges(invoice)
     if period:
         rows += [
             ["ご使用期間", f"{day_text(period.start)}〜{day_text(period.last_day)}"],
             ["料金プラン", invoice.plan_name["ja"]],
             ["ご使用量", f"{number(invoice.kwh)} kWh"],
+            *([["メーターの指示数", beside.meter]] if beside.meter else []),
+            *([["次回の検針予定日", beside.next_reading]] if beside.next_reading else []),
         ]
     rows += [
         ["請求書番号", invoice.number],
@@ -32,13 +36,19 @@ def invoice_items(invoice: Invoice) -> Items:
     parts = [[line.label, f"{line.amount}円{_working(line)}"] for line in lines]
     notes = [f"{line.label}：{line.formula} {''.join(line.notes)}" for line in lines if line.is_extra]
     slip = slip_of(invoice)
-    paying = block("お支払い", *payment_lines(invoice), article=invoice.terms.rules.due.article)
+    paying = block(
+        "お支払い", *payment_lines(invoice), beside.unpaid, article=invoice.terms.rules.due.article
+    )
     return {
         "ご請求": [block(f"{month.year}年{month.number}月分のご請求", rows=rows)],
         "内訳": [
             block("内訳", *notes, rows=[*parts, *([label, f"{yen}円"] for label, yen in total_rows(invoice))])
         ],
-        "お支払い": [paying, *([slip_block(slip.code)] if slip else [])],
+        "お支払い": [
+            paying,
+            *([slip_block(slip.code)] if slip else []),
+            block("停電のときのご連絡先", beside.outage),
+        ],
     }
 
 

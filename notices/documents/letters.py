@@ -1,7 +1,7 @@
 """The items of each kind of notice, but for changes of prices and invoices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 
@@ -25,6 +25,7 @@ from notices.documents.disclosure import (
     size_text,
     start_block,
 )
+from notices.documents.links import answer_online
 from notices.documents.particulars import Particulars
 from notices.models import Curtailment, Kind
 from notices.periods import COOLING_OFF_ARTICLE
@@ -145,6 +146,7 @@ def renewal(facts: Particulars, term: ContractTerm, article: str) -> Letter:
                 if term.decline_by > term.last_day
                 else None,
                 how_to_answer(facts.retailer.agent or facts.retailer),
+                *answer_online("portal:site", facts),
                 article=article,
                 style="key",
             )
@@ -195,6 +197,11 @@ def name_changed(facts: Particulars, day: date, article: str) -> Letter:
     return changed(facts, article, block("名義の変更", text, article=article, style="key"))
 
 
+def account_changed(facts: Particulars, rows: list[list[str]], *, on_paper: bool = False) -> Letter:
+    items = {"変更の内容": [block("変更の内容", rows=rows, style="key")]}
+    return replace(letter(Kind.ACCOUNT_CHANGED, facts, "", items), on_paper=on_paper)
+
+
 def retraction(facts: Particulars, article: str, *text: str) -> Letter:
     return letter(
         Kind.RETRACTION, facts, article, {"取消しの内容": [block("取消しの内容", *text, style="key")]}
@@ -234,7 +241,7 @@ def change_withdrawn(facts: Particulars, start_date: date) -> Letter:
 def termination(facts: Particulars, notice: Termination, detail: str, *debts: Block) -> Letter:
     days = f"から{notice.notice_days}日後" if notice.notice_days else ""
     for_cause = [
-        f"このお知らせが届いた日{days}のほうが遅いときは、その日を供給の最終日とします。",
+        f"このお知らせが届いた日{days}が上記の日より後になるときは、その日を供給の最終日とします。",
         "それまでに理由がなくなったときは、解除しません。お早めにご連絡ください。",
     ]
     warning = block(
@@ -243,7 +250,7 @@ def termination(facts: Particulars, notice: Termination, detail: str, *debts: Bl
         *([] if notice.deliver_by else for_cause),
         rows=[["解除の理由", notice.get_ground_display()], ["供給の最終日", day_text(notice.named_day)]],
         article=notice.article,
-        style="key",
+        style="key" if notice.deliver_by else "urgent",
     )
     items = {"解除の予告": [warning, *debts], "終了後の電気": [_afterwards(facts)]}
     return letter(Kind.TERMINATION, facts, notice.article, items, notice.pk)

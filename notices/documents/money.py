@@ -9,6 +9,7 @@ from django.utils import translation
 from billing.issuing import extra_line
 from billing.models import Deposit, Dispute, Invoice, Item
 from billing.wording import explain
+from contracts.calendar import ONE_DAY
 from contracts.figures import number
 from contracts.models import Stop
 from notices.documents.blocks import Block, block, day_text
@@ -53,13 +54,22 @@ def demand(facts: Particulars, debts: Sequence[Item], case_id: int) -> Letter:
 @translation.override("ja")
 def stop_warning(facts: Particulars, stop: Stop, debts: Sequence[Item], detail: str) -> Letter:
     cure = "下記の未払いをすべてお支払いいただければ" if debts else "その理由がなくなれば"
+    rows = [["停止の予定日", day_text(stop.named_day)], ["停止の理由", stop.get_ground_display()]]
+    if debts:
+        rows += [
+            ["お支払いいただく額", _yen(sum(debt.open_yen for debt in debts))],
+            ["お支払いの期限", day_text(stop.named_day - ONE_DAY)],
+        ]
     warning = block(
-        "供給停止の予告",
+        "このままでは電気が止まります",
         *detail.splitlines(),
-        f"それまでに{cure}、停止しません。このお知らせが届いた日から{stop.notice_days}日後のほうが遅いときは、その日より前には停止しません。",
-        rows=[["停止の理由", stop.get_ground_display()], ["停止の予定日", day_text(stop.named_day)]],
+        f"予定日の前日までに{cure}、停止しません。",
+        f"このお知らせが届いてから{stop.notice_days}日たつまでは、予定日を過ぎても停止しません。"
+        if stop.notice_days
+        else None,
+        rows=rows,
         article=stop.article,
-        style="key",
+        style="urgent",
     )
     items = {
         "停止の予告": [warning],
@@ -82,23 +92,33 @@ def stop_cancelled(facts: Particulars, stop: Stop) -> Letter:
 
 
 @translation.override("ja")
-def stopped(facts: Particulars, stop: Stop, detail: str) -> Letter:
+def stopped(facts: Particulars, stop: Stop, detail: str, debts: Sequence[Item] = ()) -> Letter:
+    """`debts` are those that must be paid before supply is resumed."""
     free = facts.terms.proration.suspended_days == "free"
+    rows = [
+        ["停止の日", day_text(stop.stopped_on or stop.named_day)],
+        ["停止の理由", stop.get_ground_display()],
+        *([["再開に必要なお支払い", _yen(sum(debt.open_yen for debt in debts))]] if debts else []),
+    ]
     content = block(
-        "停止の内容",
+        "電気の供給を停止します",
         *detail.splitlines(),
-        "その理由がなくなったことを確認できしだい、供給を再開します。",
-        f"停止している間の基本料金は{'かかりません' if free else '申し受けます'}。",
-        rows=[
-            ["停止の理由", stop.get_ground_display()],
-            ["停止の日", day_text(stop.stopped_on or stop.named_day)],
-        ],
+        f"{'お支払い' if debts else 'その理由がなくなったこと'}を確認できしだい、供給を再開します。",
+        f"お支払いの後は、{(facts.retailer.agent or facts.retailer).phone}までご連絡ください。"
+        if debts
+        else None,
+        f"停止している間{'の基本料金はかかりません' if free else 'も、基本料金はかかります'}。",
+        rows=rows,
         article=stop.article,
-        style="key",
+        style="urgent",
     )
-    return letter(
-        Kind.STOPPED, facts, stop.article, {"停止の内容": [content], "ご相談": [_care_block(facts)]}, stop.pk
-    )
+    items = {
+        "停止の内容": [content],
+        "ご相談": [_care_block(facts)],
+        "未払いの内容": [debts_block(debts)] if debts else [],
+        "お支払い": paying_blocks(facts, debts) if debts else [],
+    }
+    return letter(Kind.STOPPED, facts, stop.article, items, stop.pk)
 
 
 def resumed(facts: Particulars, day: date, article: str) -> Letter:

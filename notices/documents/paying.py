@@ -4,9 +4,6 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Literal
 
-from django.conf import settings
-from django.urls import reverse
-
 from billing.barcodes import yen_of
 from billing.models import Item
 from billing.operations.offered_ways import takes_cards
@@ -15,6 +12,7 @@ from contracts.figures import number
 from contracts.models.retailer import AccountType
 from contracts.ways import WAYS
 from notices.documents.blocks import Block, block, day_text
+from notices.documents.links import link
 from notices.documents.particulars import Particulars
 
 NO_SLIP = "このご請求は、コンビニエンスストアではお支払いいただけません（上限額を超える場合など）。"
@@ -73,8 +71,3 @@ def card_failure_text(facts: Particulars, cause: CardFailure, retry_on: date | N
         lines.append("マイページでカードを登録し直していただくと、そのカードで改めて決済します。")
         lines += filter(None, [link("portal:card", facts.contract.pk)])
     return lines
-
-
-def link(name: str, *arguments: object) -> str:
-    """The address of one of the customers' pages. Blank where the installation has no public address."""
-    return settings.YAKKAN_URL and settings.YAKKAN_URL + reverse(name, args=arguments)

@@ -14,6 +14,7 @@ from billing.models import Invoice, InvoiceLine, Issuer
 from contracts.loading import attach
 from contracts.models import Contract, Customer, Retailer, SupplyPoint, TermsEdition
 from notices.documents.blocks import Block, Document, Items, addressee
+from notices.documents.invoice_extras import load_beside
 from notices.documents.invoice_mail import invoice_items
 from notices.documents.wording import Wordings, Words, compose, shipped_words
 from notices.invoice import barcode_data, invoice_data
@@ -55,7 +56,7 @@ def pdf_parts(notice: Notice, recipient: PersonalDetails, invoice: Invoice | Non
     parts = [_letter(document_of(notice), recipient.text(), f"No. {notice.pk}")]
     if notice.kind == Kind.STATEMENT:
         own = Invoice.objects.filter(statement_entry__statement=notice.subject_id).order_by("pk")
-        parts += [{"invoice": invoice_data(each)} for each in _loaded(own)]
+        parts += [{"invoice": invoice_data(each)} for each in loaded_invoices(own)]
     return parts
 
 
@@ -64,7 +65,7 @@ def invoices_of(notices: Sequence[Notice]) -> dict[int, Invoice]:
     wanted = {notice.pk: notice.subject_id or 0 for notice in notices if notice.kind == Kind.INVOICE}
     if not wanted:
         return {}
-    found = {row.pk: row for row in _loaded(Invoice.objects.filter(pk__in=among(wanted.values())))}
+    found = {row.pk: row for row in loaded_invoices(Invoice.objects.filter(pk__in=among(wanted.values())))}
     return {pk: found[invoice_id] for pk, invoice_id in wanted.items()}
 
 
@@ -100,7 +101,8 @@ def _letter(document: Document, recipient: dict[str, str], reference: str) -> di
     return {"letter": document.model_dump() | extras}
 
 
-def _loaded(wanted: QuerySet[Invoice]) -> list[Invoice]:
+def loaded_invoices(wanted: QuerySet[Invoice]) -> list[Invoice]:
+    """These invoices with all that their documents need, in a fixed number of queries."""
     invoices = list(wanted.select_related("statement_entry__statement"))
     for name, model in (
         ("issuer", Issuer),
@@ -116,4 +118,5 @@ def _loaded(wanted: QuerySet[Invoice]) -> list[Invoice]:
         lines[line.invoice_id].append(line)
     for invoice in invoices:
         invoice.all_lines = lines[invoice.pk]
+    load_beside(invoices)
     return invoices

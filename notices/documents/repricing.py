@@ -13,6 +13,7 @@ from notices.documents.blocks import Block, block, day_text
 from notices.documents.charges import start_words
 from notices.documents.disclosure import how_to_answer
 from notices.documents.letters import Letter, changed, letter, retraction
+from notices.documents.links import answer_online
 from notices.documents.particulars import Particulars
 from notices.models import Kind
 
@@ -129,6 +130,7 @@ def _answer_block(facts: Particulars, row: Repricing) -> Block:
         "同意されない場合",
         text[Right(row.right)],
         how_to_answer(facts.retailer.agent or facts.retailer),
+        *answer_online("portal:change", facts),
         article=row.article,
         style="key",
     )

@@ -55,6 +55,7 @@ class Kind(models.TextChoices):
     CERTIFICATE = "certificate", _("Payment certificate")
     DEPOSIT = "deposit", _("Notice about a deposit")
     ACCESS = "access", _("Code for the first sign-in")
+    ACCOUNT_CHANGED = "account_changed", _("Notice of a changed account or address")
     SETTLEMENT = "settlement", _("Statement of final settlement")
 
 

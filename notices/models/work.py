@@ -94,6 +94,8 @@ class StaffTask(models.Model):
         EARLIER_BILLS = "earlier_bills", _("A fee lacks the earlier system's bills: record them")
         DEFAULT_CLEARED = "default_cleared", _("A shared default is cleared: tell the other retailer")
         REQUEST = "request", _("The customer asked for a change of plan or size: arrange it")
+        PAID = "paid", _("The customer says that they have paid: find the payment")
+        MORE_TIME = "more_time", _("The customer asks for more time to pay: answer them")
         REFUND = "refund", _("An ended contract is in credit: refund it")
         SUBSIDY = (
             "subsidy",

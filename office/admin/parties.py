@@ -185,6 +185,7 @@ class RetailerAdmin(CompanyAdmin):
     fieldsets = [
         (None, {"fields": ["code", "name", "colour", "licence_number", "agent", "power_source"]}),
         (_("Company"), {"fields": _COMPANY}),
+        (_("What customers are told"), {"fields": ["outage_contacts", "privacy_statement", "privacy_url"]}),
         (_("Account that customers pay into"), {"fields": _BANK}),
         (_("Convenience-store slips"), {"fields": ["slip_company_code", "slip_client_code", "slip_limit"]}),
         (_("Small bills"), {"fields": ["carries_small_bills", "carries_first_period"]}),

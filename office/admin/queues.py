@@ -17,6 +17,7 @@ from contracts.figures import yen
 from contracts.models import Application, Card, GridRequest, PriceChange
 from notices.models import Deadline, PrintBatch, ReturnedMail, StaffTask
 from office.models import Approval, ImportedFile
+from workflows.arrears.pleas import PLEAS
 from workflows.money.cards.planning import due_by_card
 from workflows.money.refunds import to_transfer
 from workflows.supply.sites import without_site
@@ -120,6 +121,12 @@ QUEUES = {
     "resume": Queue(
         _("Supply to resume"), lambda _today: _tasks().filter(kind__in=_WITHOUT_POWER), _task, _TASK
     ),
+    "pleas": Queue(
+        _("Customers who say they paid, or ask for time"),
+        lambda _today: _tasks().filter(kind__in=PLEAS),
+        _task,
+        _TASK,
+    ),
     "requests": Queue(
         _("Open requests to the grid company"),
         lambda _today: GridRequest.objects.filter(state__in=GridRequest.OPEN).order_by("lodge_by", "pk"),
@@ -210,7 +217,7 @@ QUEUES = {
     "tasks": Queue(
         _("Tasks for staff"),
         lambda _today: _tasks().exclude(
-            kind__in=(*_WITHOUT_POWER, StaffTask.Kind.UNDELIVERED, StaffTask.Kind.DEADLINE)
+            kind__in=(*_WITHOUT_POWER, *PLEAS, StaffTask.Kind.UNDELIVERED, StaffTask.Kind.DEADLINE)
         ),
         _task,
         _TASK,

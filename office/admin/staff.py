@@ -42,7 +42,7 @@ class RightsAdmin(Undeletable):
 
     filter_horizontal = ()  # Django's two-pane chooser is hard on a screen reader
 
-    def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **options: Any) -> Any:
+    def formfield_for_manytomany(self, db_field: Any, request: Any = None, **options: Any) -> Any:
         is_role = db_field.name == "groups"
         widget = forms.CheckboxSelectMultiple if is_role else forms.SelectMultiple({"size": 12})
         field = super().formfield_for_manytomany(db_field, request, widget=widget, **options)

@@ -53,6 +53,12 @@ from workflows.supply.switching import confirm_request, lodge_request
 
 ACTOR = Actor("demo", Channel.SCENARIO)
 _CYCLE_DAYS = (1, 8, 15, 22)
+_OUTAGES = "見本送配電 0120-000-110（24時間）"
+_PRIVACY = """これはデモ用の見本です。
+
+お客さまの個人情報は、電気の供給、料金のご請求、ご契約についてのご連絡のために使います。
+
+供給の開始、切替え、終了の手続きに必要な範囲で、一般送配電事業者、電力広域的運営推進機関、ほかの小売電気事業者と共同で利用します。"""
 
 
 def build_demo(*, contracts: int, jepx: list[tuple[str, bytes]], today: date) -> dict[str, str]:
@@ -84,6 +90,10 @@ class _Demo:
     def set_up(self, jepx: list[tuple[str, bytes]]) -> None:
         start = self._start
         install_terms(actor=ACTOR, today=start)
+        self._retailer.privacy_statement, self._retailer.outage_contacts = _PRIVACY, _OUTAGES
+        save_company(
+            company=self._retailer, changed=["privacy_statement", "outage_contacts"], actor=ACTOR, today=start
+        )
         offer_example_plans(self._retailer)
         for profile in (ALL_ELECTRIC, SOLAR):
             Offering.objects.create(retailer=self._retailer, terms=profile.terms, plan=profile.plan)

@@ -12,6 +12,7 @@ from billing.models import Item, Payment, SlipReport
 from billing.operations.payouts import held_by_others, record_payout
 from billing.slips import slip_of
 from contracts.calendar import ONE_DAY, Month, roll
+from contracts.grid import Area
 from contracts.models import Contract, Ending, GridRequest, PaymentMethod, Retailer
 from contracts.operations.orders import Order
 from contracts.operations.results import only
@@ -39,6 +40,7 @@ _DEBTORS = {
     "terminated": _KYUSHU,
 }
 _CAST = {**_DEBTORS, "late": _HOUSEHOLD, "depositor": _WORKS, "leaver": _WORKS}
+_SHOPS = [replace(PROFILES[7], area=Area.TOKYO, monthly_kwh=kwh) for kwh in (1400, 950, 620)]
 _DAYS_UNPAID = 120
 _ACCOUNT: dict[str, str | int] = {
     "bank_code": "9999",
@@ -83,17 +85,18 @@ class Money:
             )
 
     def _register_shops(self, order_for: Callable[[int, Profile, date], Order], serial: int) -> None:
-        """One customer with two sites, and a combined statement."""
-        first_day = Month.of(self._today).plus(-3).day(8)
-        first, second = (order_for(each, _HOUSEHOLD, first_day) for each in (serial, serial + 1))
-        shared: dict[str, Any] = {"customer_number": first.customer_number, "person": first.person}
+        """A company with three shops, and a combined statement."""
+        first_day = Month.of(self._start).day(8)
+        shops = [order_for(serial + at, profile, first_day) for at, profile in enumerate(_SHOPS)]
+        person = shops[0].person | {"name": "株式会社見本ベーカリー", "name_kana": "ミホンベーカリー"}
+        shared: dict[str, Any] = {"customer_number": shops[0].customer_number, "person": person}
         entries = [
             BookEntry(
                 order=replace(order, **shared, payment=PaymentMethod.TRANSFER),
                 electronic=True,
                 statement_day=22,
             )
-            for order in (first, second)
+            for order in shops
         ]
         for result in register_contracts(entries=entries, actor=self._actor, today=self._start):
             only([result])

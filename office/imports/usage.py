@@ -49,6 +49,8 @@ class ReadingsImporter(TableImporter):
             Column("backup_max_kw", _KW, "予備最大需要電力"),
             Column("backup_kwh", _KWH, "予備使用量", adds_up=True),
             Column("export_kwh", _KWH, "逆潮流量 売電量 売電電力量 余剰電力量 受給電力量", adds_up=True),
+            Column("meter_before", _KWH, "前回指示数 前月指示数 前回指針"),
+            Column("meter_after", _KWH, "今回指示数 当月指示数 今回指針 指示数"),
             Column("confirmed", cells.yes_or_no, "確認済 確認済み"),
             Column("received_on", cells.day, "受領日"),
             Column("agreed", cells.yes_or_no, "協定 協議値"),

@@ -10,11 +10,12 @@ from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext as _
 from ninja import Query, Router, Status
 
-from billing.items import with_open_yen
-from billing.models import Invoice, Payment, Reading
+from billing.items import overdue, payable, sum_of, with_open_yen
+from billing.models import Invoice, Item, Payment, Reading
 from billing.readings import NewReading, record_reading
 from contracts.calendar import ONE_DAY
 from contracts.clock import today_in_japan
+from contracts.models import Customer
 from contracts.refusals import Refusal
 from notices.invoice import invoice_pdf
 from office.files.downloads import download
@@ -40,10 +41,10 @@ def _readings(request: HttpRequest) -> QuerySet[Reading]:
 
 def _invoices(request: HttpRequest) -> QuerySet[Invoice]:
     own = Invoice.objects.filter(contract__in=contracts_of(token_of(request))).defer("inputs")
-    return with_open_yen(own).select_related("reversal").prefetch_related("reratings")
+    return with_open_yen(own).select_related("reversal", "customer").prefetch_related("reratings")
 
 
-@router.get("/readings", **guarded(Scope.READ_READINGS, Page[schemas.ReadingOut]))
+@router.get("/readings", **guarded(Scope.READ_READINGS, Page[schemas.ReadingOut], filters=["supply_point"]))
 def list_readings(
     request: HttpRequest, paging: Query[Paging], supply_point: schemas.Point | None = None
 ) -> dict[str, Any]:
@@ -66,10 +67,49 @@ def add_reading(request: HttpRequest, key: Key, body: schemas.ReadingIn) -> Stat
     return Status(201, Reading.objects.get(pk=write_once(request, key, body, record)))
 
 
-@router.get("/invoices", **guarded(Scope.READ_INVOICES, Page[schemas.InvoiceOut]))
-def list_invoices(request: HttpRequest, paging: Query[Paging], contract: Id | None = None) -> dict[str, Any]:
-    invoices = _invoices(request)
-    return page_of(invoices if contract is None else invoices.filter(contract=contract), paging)
+_INVOICE_FILTERS = {
+    "contract": "contract",
+    "customer_number": "customer__number",
+    "issued_from": "issued_on__gte",
+    "issued_to": "issued_on__lte",
+    "bill_month": "bill_month",
+}
+
+
+@router.get("/invoices", **guarded(Scope.READ_INVOICES, Page[schemas.InvoiceOut], filters=_INVOICE_FILTERS))
+def list_invoices(
+    request: HttpRequest,
+    paging: Query[Paging],
+    contract: Id | None = None,
+    customer_number: schemas.Text | None = None,
+    issued_from: schemas.Day | None = None,
+    issued_to: schemas.Day | None = None,
+    bill_month: schemas.MonthText | None = None,
+) -> dict[str, Any]:
+    given = zip(
+        _INVOICE_FILTERS.values(),
+        (contract, customer_number, issued_from, issued_to, bill_month),
+        strict=True,
+    )
+    return page_of(
+        _invoices(request).filter(**{name: value for name, value in given if value is not None}), paging
+    )
+
+
+@router.get(
+    "/balances", **guarded(Scope.READ_INVOICES, Page[schemas.BalanceOut], filters=["customer_number"])
+)
+def list_balances(
+    request: HttpRequest, paging: Query[Paging], customer_number: schemas.Text | None = None
+) -> dict[str, Any]:
+    contracts = contracts_of(token_of(request))
+    items = Item.objects.filter(contract__in=contracts, contract__customer=OuterRef("pk"))
+    customers = Customer.objects.filter(pk__in=contracts.values("customer")).annotate(
+        balance=sum_of(items, "open_yen"),
+        to_pay=sum_of(payable(items), "open_yen"),
+        overdue=sum_of(overdue(items, today_in_japan()), "open_yen"),
+    )
+    return page_of(customers if customer_number is None else customers.filter(number=customer_number), paging)
 
 
 @router.get("/invoices/{id}", **guarded(Scope.READ_INVOICES, schemas.InvoiceWithLines))

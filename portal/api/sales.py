@@ -17,6 +17,7 @@ from contracts.operations.orders import Order
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
 from contracts.ways import WAYS
+from notices.outbox import particulars
 from office.tasks import send_in_background
 from portal.api import schemas
 from portal.api.support import Id, Key, Page, Paging, actor_of, guarded, page_of, token_of, write_once
@@ -25,6 +26,7 @@ from portal.forms.fields import check_wanted_day
 from portal.models import ApiToken
 from portal.plans import OnOffer, plans_on_offer
 from workflows.supply.applications import Sale, take_application
+from workflows.supply.sites import stand_in_for
 
 router, Scope = Router(tags=["sales"]), ApiToken.Scope
 _PARTIES = ("customer__details", "supply_point")
@@ -51,23 +53,26 @@ def get_application(request: HttpRequest, id: Id) -> Application:
 def apply(request: HttpRequest, key: Key, body: schemas.ApplicationIn) -> Status[Application]:
     token = token_of(request)
     if not ratelimit.consume(request, action="api_application", key=str(token.pk)):
-        raise HttpError(429, "Too many applications. Wait a minute.")
+        raise HttpError(429, _("There have been too many tries. Please wait a while."))
 
     def take() -> int:
         _check(body, token)
         person = body.person.model_dump()
+        site = (
+            {"address": body.site_address}
+            if body.site_address
+            else {name: person[name] for name in ("postal_code", "address")}
+        )
         order = Order(
             retailer=token.retailer,
             person=person,
-            site={"address": body.site_address}
-            if body.site_address
-            else {name: person[name] for name in ("postal_code", "address")},
+            site=site,
+            supply_point=body.supply_point or stand_in_for(site),
             schedule=Schedule(body.reading_day),
             is_stated=True,
             bank_account=body.bank_account.model_dump(mode="json") if body.bank_account else {},
             **body.model_dump(
                 include={
-                    "supply_point",
                     "wanted_day",
                     "terms",
                     "plan",
@@ -83,7 +88,9 @@ def apply(request: HttpRequest, key: Key, body: schemas.ApplicationIn) -> Status
         sale = Sale(
             consents=frozenset(body.consents),
             agent=None if token.agent_id == token.retailer.agent_id else token.agent,
-            **body.model_dump(include={"channel", "salesperson", "for_business"}),
+            **body.model_dump(
+                include={"channel", "salesperson", "for_business", "present_retailer", "present_number"}
+            ),
         )
         transaction.on_commit(send_in_background)
         return take_application(
@@ -93,19 +100,37 @@ def apply(request: HttpRequest, key: Key, body: schemas.ApplicationIn) -> Status
     return Status(201, Application.objects.get(pk=write_once(request, key, body, take)))
 
 
-@router.get("/contracts", **guarded(Scope.READ_CONTRACTS, Page[schemas.ContractOut]))
+@router.get(
+    "/contracts",
+    **guarded(Scope.READ_CONTRACTS, Page[schemas.ContractOut], filters=["supply_point", "customer_number"]),
+)
 def list_contracts(
-    request: HttpRequest, paging: Query[Paging], supply_point: schemas.Point | None = None
+    request: HttpRequest,
+    paging: Query[Paging],
+    supply_point: schemas.Point | None = None,
+    customer_number: schemas.Text | None = None,
 ) -> dict[str, Any]:
     contracts = (
         contracts_of(token_of(request)).select_related(*_PARTIES).prefetch_related("terms", "versions")
     )
+    contracts = contracts if customer_number is None else contracts.filter(customer__number=customer_number)
     return page_of(contracts.filter(supply_point__number=supply_point) if supply_point else contracts, paging)
 
 
 @router.get("/contracts/{id}", **guarded(Scope.READ_CONTRACTS, schemas.ContractOut))
 def get_contract(request: HttpRequest, id: Id) -> Contract:
     return get_object_or_404(contracts_of(token_of(request)), pk=id)
+
+
+@router.get("/contracts/{id}/prices", **guarded(Scope.READ_CONTRACTS, schemas.PricesOut))
+def get_prices(request: HttpRequest, id: Id) -> dict[str, Any]:
+    facts = particulars(get_contract(request, id), today_in_japan())
+    prices = facts.prices_on(facts.day)
+    return {
+        "day": facts.day,
+        "plan": facts.subscription.plan,
+        "unit_prices": prices and schemas.as_numbers(prices),
+    }
 
 
 def _check(body: schemas.ApplicationIn, token: ApiToken) -> None:
@@ -123,6 +148,9 @@ def _check(body: schemas.ApplicationIn, token: ApiToken) -> None:
         raise Refusal(
             _("The option “%(name)s” is not on offer with this plan.") % {"name": unknown[0]}, field="options"
         )
+    for name in ("supply_point", "reading_day") if body.kind == Application.Kind.SWITCH else ():
+        if not getattr(body, name):
+            raise Refusal(_("This is blank, and it is needed."), field=name)
     check_wanted_day(body.kind, body.wanted_day, today)
     if not is_set_up(WAYS[body.payment], token.retailer):
         raise Refusal(_("This way to pay is not set up."), field="payment")

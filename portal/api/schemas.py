@@ -13,6 +13,7 @@ from billing.wording import explain
 from contracts.calendar import YEARS
 from contracts.models import Application, Consent, PaymentMethod
 from contracts.models.retailer import AccountType
+from contracts.terms.prices import Prices
 from office.files import cells
 from portal.forms import fields
 from portal.plans import OnOffer
@@ -21,6 +22,24 @@ Text = Annotated[str, Field(max_length=100, pattern=r"^[^\x00-\x1f\x7f]*$")]
 Day = Annotated[date, Field(ge=date(YEARS[0], 1, 1), le=date(YEARS[-1], 12, 31))]
 Number = Annotated[Decimal, Field(ge=0, lt=10**9, decimal_places=4)]
 Point = Annotated[str, Field(pattern=r"^[0-9]{22}$", examples=["0300000000000000000001"])]
+MonthText = Annotated[Text, AfterValidator(lambda text: str(cells.month(text))), Field(examples=["2026-04"])]
+_UNIT_PRICES = "Yen with tax, as numbers, under the keys of a terms file's `prices`."
+
+
+def as_numbers(prices: Prices) -> Any:
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {str(key): plain(each) for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(each) for each in value]
+        return float(value) if isinstance(value, Decimal) else value
+
+    dumped = prices.model_dump(exclude_defaults=True, exclude={"components"})
+    parts = {
+        key: {"kind": part.kind} | part.model_dump(exclude_defaults=True)
+        for key, part in prices.components.items()
+    }
+    return plain(dumped | ({"components": parts} if parts else {}))
 
 
 class Strict(Schema):
@@ -51,9 +70,9 @@ class BankAccountIn(Strict):
 class ApplicationIn(Strict):
     kind: Application.Kind
     person: Person
-    supply_point: Point
+    supply_point: Point | None = Field(None, description="A move-in can do without it, and the reading day.")
     site_address: Text = Field("", description="If it is not the person's address.")
-    reading_day: int = Field(ge=1, le=31)
+    reading_day: int | None = Field(None, ge=1, le=31)
     wanted_day: Day
     terms: Text
     plan: Text
@@ -69,6 +88,8 @@ class ApplicationIn(Strict):
     for_business: bool = False
     channel: Application.Channel = Application.Channel.WEB
     salesperson: Text = ""
+    present_retailer: Text = ""
+    present_number: Text = Field("", max_length=40, description="The customer's number there.")
     consents: list[Consent.Kind] = Field(description="`terms` and `antisocial` are needed.", max_length=10)
 
 
@@ -77,7 +98,9 @@ class Agreed(Schema):
     state: str
     customer_number: str = Field(validation_alias="customer.number")
     name: str = Field(validation_alias="customer.details.name")
-    supply_point: str = Field(validation_alias="supply_point.number")
+    supply_point: str = Field(
+        validation_alias="supply_point.known_number", description="Blank until it is found."
+    )
     terms: str = Field(validation_alias="terms.slug")
 
 
@@ -123,9 +146,15 @@ class PlanOut(Schema):
     price_sheet: str = Field(validation_alias="sheet_code")
     sizes: str
     prices: list[list[str]] = Field(validation_alias="rows")
+    unit_prices: dict[str, Any] = Field({}, description=_UNIT_PRICES)
+    description: str = ""
     notes: list[str] = Field([], validation_alias="sentences")
     audience: list[str] = Field([], description="Whom it is for.")
     options: list[OptionOut] = []
+
+    @staticmethod
+    def resolve_unit_prices(offer: OnOffer) -> Any:
+        return as_numbers(offer.prices)
 
     @staticmethod
     def resolve_options(offer: OnOffer) -> list[dict[str, Any]]:
@@ -140,6 +169,12 @@ class PlanOut(Schema):
         ]
 
 
+class PricesOut(Schema):
+    day: date
+    plan: str
+    unit_prices: dict[str, Any] | None = Field(description=f"{_UNIT_PRICES} Null until they are agreed.")
+
+
 class ReadingIn(Strict):
     supply_point: Point
     read_on: Day
@@ -147,6 +182,8 @@ class ReadingIn(Strict):
     max_kw: Number | None = None
     power_factor: Number | None = None
     export_kwh: Number | None = None
+    meter_before: Number | None = None
+    meter_after: Number | None = None
 
 
 class ReadingOut(Schema):
@@ -164,6 +201,8 @@ class InvoiceOut(Schema):
     id: int
     number: str
     contract_id: int
+    customer_number: str = Field(validation_alias="customer.number")
+    bill_month: str
     issued_on: date
     due_on: date | None
     first_day: date | None
@@ -179,8 +218,19 @@ class InvoiceOut(Schema):
     is_reversed: bool
 
     @staticmethod
+    def resolve_bill_month(invoice: Invoice) -> str:
+        return str(invoice.bill_month)
+
+    @staticmethod
     def resolve_is_reversed(invoice: Invoice) -> bool:
         return hasattr(invoice, "reversal")
+
+
+class BalanceOut(Schema):
+    customer_number: str = Field(validation_alias="number")
+    balance: int = Field(description="All that is open, with what waits for an invoice. Negative is credit.")
+    to_pay: int = Field(description="What is invoiced and unpaid.")
+    overdue: int
 
 
 class Line(Schema):

@@ -16,6 +16,7 @@ class Action(Form):
 
     title: ClassVar[StrOrPromise]
     explanation: ClassVar[StrOrPromise] = ""
+    warning: ClassVar[StrOrPromise] = ""  # it stands out, on the form and on its confirmation
     is_sensitive: ClassVar[bool] = False  # it asks for the password again
 
     def __init__(self, data: QueryDict | None, *, subject: Any, visit: Visit) -> None:
@@ -43,3 +44,10 @@ class Action(Form):
     def perform(self) -> Rows:
         """Carries out the action, and returns what follows from it."""
         raise NotImplementedError
+
+    def address_to_verify(self) -> str:
+        """An e-mail address that must answer a code before this is done."""
+        return ""
+
+    def afterwards(self) -> None:
+        """Does what cannot be rolled back, such as mailing, once the action stands."""

@@ -1,13 +1,15 @@
 """The steps of an application."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from django import forms
+from django.urls import reverse
+from django.utils.html import format_html, format_html_join
 from django.utils.translation import gettext_lazy as _
 
 from contracts.grid import Voltage
-from contracts.models import Application, Consent
+from contracts.models import Application, Consent, TermsEdition
 from contracts.operations.orders import Order
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
@@ -25,21 +27,18 @@ from portal.forms.fields import (
     email_field,
     katakana,
     phone,
+    point_of,
     typed,
 )
+from portal.forms.sizes import offer_sizes, size_field, size_in_unit
 from portal.plans import OnOffer
+from portal.templatetags.pages import terms_url
 from workflows.supply.applications import REQUIRED_CONSENTS, Sale
 
 
 class PlanFields(Form):
     plan = choice(_("plan"))
-    size = typed(
-        cells.number("kVA", "kW", "A"),
-        _("size"),
-        mode="decimal",
-        required=False,
-        help_text=_("One that the plan offers, such as 40. Your present bill shows it."),
-    )
+    size = size_field()
 
     def offer(self, offers: Sequence[OnOffer]) -> None:
         self._offers = {str(each.offering.pk): each for each in offers}
@@ -53,7 +52,9 @@ class PlanFields(Form):
         added = option_fields_by_plan({key: each.options for key, each in self._offers.items()})
         added |= declaration_fields({key: each.plan for key, each in self._offers.items()})
         self.fields |= added
-        only_for(self.fields["size"], [key for key, each in self._offers.items() if each.takes_a_size])
+        sizes = {key: each.size_list for key, each in self._offers.items() if each.takes_a_size}
+        offer_sizes(self.fields["size"], sizes)
+        only_for(self.fields["size"], list(sizes))
         self.order_fields([*names[: names.index("size") + 1], *added])
 
     @property
@@ -63,6 +64,8 @@ class PlanFields(Form):
     def clean(self) -> None:
         if self.cleaned_data.get("plan") and "size" in self.cleaned_data:
             try:
+                self.size_unit = self.chosen.unit
+                self.cleaned_data["size"] = size_in_unit(self.cleaned_data["size"], self.size_unit)
                 offered_size(self.chosen.plan, self.chosen.prices, Voltage.LOW, self.cleaned_data["size"])
                 check_offered(chosen_options(self.cleaned_data), self.chosen.options)
                 check_declared(self.cleaned_data)
@@ -87,6 +90,26 @@ class SiteStep(SiteFields):
         required=False,
         help_text=_("Only if this address also has a low-voltage power contract, with any retailer."),
     )
+    present_retailer = typed(cells.text, _("your present retailer"), required=False, max_length=100)
+    present_number = typed(
+        cells.folded,
+        _("your customer number there"),
+        required=False,
+        max_length=40,
+        help_text=_("It is on their bill. We cancel that contract for you, and they ask for this number."),
+    )
+    field_order = ["postal_code", "address", "present_retailer", "present_number"]
+
+    def prepare(self, kind: str) -> None:
+        """A switch needs what is on the present retailer's bill. A move-in needs only the address."""
+        if kind != Application.Kind.SWITCH:
+            del self.fields["present_retailer"], self.fields["present_number"]
+            return
+        for name, text in (
+            ("supply_point", _("22 digits, on a bill or the meter reading slip for this address.")),
+            ("reading_day", _("The day of the month on which the meter is read, on the same slip.")),
+        ):
+            self.fields[name].required, self.fields[name].help_text = True, text
 
 
 class PersonStep(Form):
@@ -106,6 +129,15 @@ class PaymentStep(PaymentFields):
 class ConsentFields(Form):
     consent_terms = forms.BooleanField(label=_("I agree to the supply terms"))
     consent_antisocial = forms.BooleanField(label=_("I have no ties to anti-social forces"))
+
+    def refer_to(self, editions: Iterable[TermsEdition | None]) -> None:
+        """Links the consent to the terms that it is given to, and to the privacy statement."""
+        links: list[tuple[str, object]] = [
+            (terms_url(each), each.rules.title) for each in dict.fromkeys(filter(None, editions))
+        ]
+        links.append((reverse("portal:privacy"), _("How we handle personal data")))
+        anchors = format_html_join(" / ", '<a href="{}" target="_blank">{}</a>', links)
+        self.fields["consent_terms"].help_text = format_html("{} {}", _("Please read:"), anchors)
 
 
 class ConsentStep(ConsentFields):
@@ -138,7 +170,7 @@ def order_of(offer: OnOffer, data: dict[str, Any], person: dict[str, str], **mor
         retailer=offer.offering.retailer,
         person=person,
         site={name: data[name] for name in ("postal_code", "address")},
-        supply_point=data["supply_point"],
+        supply_point=point_of(data),
         schedule=Schedule(data["reading_day"]),
         is_stated=True,
         terms=offer.offering.terms,
@@ -158,4 +190,6 @@ def web_sale(data: dict[str, Any]) -> Sale:
         consents=REQUIRED_CONSENTS | electronic,
         channel=Application.Channel.WEB,
         for_business=data.get("for_business", False),
+        present_retailer=data.get("present_retailer") or "",
+        present_number=data.get("present_number") or "",
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 from django import forms
 from django.core.exceptions import ValidationError
+from django.db import transaction
 from django.urls import reverse
 from django.utils.formats import localize
 from django.utils.text import capfirst
@@ -24,30 +25,36 @@ from contracts.operations.consents import (
     refuse_advertising,
     standing_consents,
 )
+from contracts.operations.forwarding import forward_post
 from contracts.operations.parties import change_customer_details
 from contracts.operations.payment import change_payment, choose_attachment
 from contracts.operations.supply import check_live
 from contracts.refusals import Refusal
+from contracts.rounding import plain
 from contracts.schedule import Unscheduled
 from contracts.terms.offers import size_unit
 from contracts.terms.options import Option
 from contracts.ways import WAYS
+from notices.documents import letters
+from notices.documents.blocks import day_text
 from notices.models import StaffTask
-from notices.outbox import particulars
+from notices.outbox import issue, particulars
 from notices.staff_tasks import task_for
 from office.files import cells
 from office.forms.fields import day_field, flag_field, prose_field
 from office.forms.options import check_offered, chosen_options, held_as_initial, only_for, option_fields
 from office.forms.paying import attachment_field
 from office.forms.statements import statement_fields
+from portal.cheapest import other_plans
 from portal.forms.actions import Action
 from portal.forms.declarations import check_declared, declaration_fields
-from portal.forms.fields import PaymentFields, Rows, choice, email_field, phone, typed
-from portal.plans import plans_on_offer
+from portal.forms.fields import PaymentFields, Rows, choice, email_field, phone, postal_code_field, typed
+from portal.forms.sizes import offer_sizes, size_field, size_in_unit
+from portal.mail import tell_old_address
+from portal.plans import size_list
 from workflows.money.corrections import check_can_dispute, take_dispute
 from workflows.money.statements import choose_statement, live_contracts
 from workflows.supply.changes import change_subscription
-from workflows.supply.choices import check_may_choose
 from workflows.supply.options import change_options, options_on_offer
 
 
@@ -75,7 +82,7 @@ class ChangePlan(_FromADay):
     title = _("Change the plan or size")
 
     plan = choice(_("plan"))
-    size = typed(cells.number("kVA", "kW", "A"), _("size"), mode="decimal", required=False)
+    size = size_field()
     start_date = day_field(_("start date"))
 
     @classmethod
@@ -85,13 +92,7 @@ class ChangePlan(_FromADay):
     def prepare(self) -> None:
         facts, plan = particulars(self.subject, date.max - ONE_DAY), self.fields["plan"]
         own = facts.subscription
-        others = [
-            each
-            for each in plans_on_offer(facts.retailer, self.today)
-            if each.terms.id == facts.terms.id
-            and (each.offering.plan, each.offering.price_sheet) != (own.plan, own.price_sheet)
-            and self._may_choose(each.offering.plan)
-        ]
+        others = other_plans(self.subject, facts, self.today)
         self._unit = size_unit(facts.plan, facts.prices_on(self.today))
         self._others = {str(each.offering.pk): each for each in others}
         self.fields |= declaration_fields({key: each.plan for key, each in self._others.items()})
@@ -99,6 +100,14 @@ class ChangePlan(_FromADay):
         has_size = facts.plan.size.counts and (
             own.size or not facts.plan.size.measured_below or self.subject.voltage != Voltage.LOW
         )
+        sizes = {key: self._others[key].size_list for key in sized}
+        sizes |= {"own": size_list(facts.plan, facts.prices_on(self.today))} if has_size else {}
+        self._size, present = own.size, f"{plain(own.size)} {self._unit}" if own.size else ""
+        if self.subject.voltage == Voltage.LOW:
+            offer_sizes(
+                self.fields["size"],
+                sizes | ({"own": list({*sizes["own"], present})} if present and has_size else {}),
+            )
         only_for(self.fields["size"], sized + ["own"] * bool(has_size))
         self._plans = {"own": (own.plan, own.price_sheet)} | {
             str(each.offering.pk): (each.offering.plan, each.offering.price_sheet) for each in others
@@ -108,14 +117,8 @@ class ChangePlan(_FromADay):
             ("own", gettext("My present plan")),
             *((str(each.offering.pk), f"{each.name} {each.sizes}") for each in others),
         ]
-        self.initial = {"plan": "own", "size": own.size}
-
-    def _may_choose(self, plan: str) -> bool:
-        try:
-            check_may_choose(self.subject, plan, date.max)
-        except Refusal:
-            return False
-        return True
+        asked = self.visit.request.GET
+        self.initial = {"plan": asked.get("plan", "own"), "size": asked.get("size", present)}
 
     def perform(self) -> Rows:
         contract, (key, size, day) = (
@@ -123,17 +126,22 @@ class ChangePlan(_FromADay):
             (self.cleaned_data[name] for name in ("plan", "size", "start_date")),
         )
         plan, sheet = self._plans[key]
-        if (size is not None and size <= 0) or (key == "own" and size in (None, self.initial["size"])):
+        other = self._others.get(key)
+        self.size_unit = other.unit if other else self._unit
+        size = self.cleaned_data["size"] = (
+            size_in_unit(size, self.size_unit) if not other or other.takes_a_size else None
+        )
+        if (size is not None and size <= 0) or (key == "own" and size in (None, self._size)):
             raise Refusal(gettext("Please choose another plan, or give a new size."), field="size")
         check_declared(self.cleaned_data)
-        if other := self._others.get(key):
-            size = size if other.takes_a_size else None
-            if size and size == self.initial["size"] and (other.unit == "A") != (self._unit == "A"):
-                raise Refusal(
-                    gettext("This plan needs a size in %(unit)s.") % {"unit": other.unit}, field="size"
-                )
+        if size and size == self._size and (self.size_unit == "A") != (self._unit == "A"):
+            raise Refusal(
+                gettext("This plan needs a size in %(unit)s.") % {"unit": self.size_unit}, field="size"
+            )
         article = contract.terms.rules.size_change.article
-        task_for(contract, StaffTask.Kind.REQUEST, self.today, article, f"{plan} {size or ''} {day}").save()
+        name = contract.terms.rules.plans[plan].name.ja[:60]
+        asked = f"{name} {f'{plain(size)} {self.size_unit}' if size else ''} {day}"
+        task_for(contract, StaffTask.Kind.REQUEST, self.today, article, asked[:100]).save()
         if contract.voltage != Voltage.LOW:
             return [
                 (
@@ -229,6 +237,8 @@ class ChangePayment(PaymentFields, Action):
         except Refusal as refusal:
             reason = gettext("First agree to documents by e-mail, under “Change my contacts”.")
             raise (Refusal(reason, field="paperless") if refusal.field == "paperless" else refusal) from None
+        if self.bank_account():
+            self._tell_of_account()
         if "attaches_pdf" in self.data:
             choose_attachment(
                 contract=self.subject, attaches_pdf=data["attaches_pdf"], actor=self.actor, today=self.today
@@ -237,6 +247,11 @@ class ChangePayment(PaymentFields, Action):
             return []
         self.next_url = reverse("portal:card", args=[self.subject.pk])
         return [(gettext("What is left to do"), gettext("Register your card. Until then you pay as before."))]
+
+    def _tell_of_account(self) -> None:
+        facts = particulars(self.subject, self.today)
+        rows = [["新しい振替口座", str(facts.agreement.bank_account)], ["変更日", day_text(self.today)]]
+        issue([letters.account_changed(facts, rows)], self.actor, self.today)
 
 
 class ChooseStatement(Action):
@@ -263,10 +278,10 @@ class ChangeContacts(Action):
     explanation = _("Notices and bills go here. The address with which you sign in stays as it is.")
     is_sensitive = True
 
-    postal_code = typed(cells.postal_code, _("postal code"), mode="numeric", fill="postal-code")
+    postal_code = postal_code_field("address")
     address = typed(cells.text, _("address"), fill="street-address")
     phone = typed(phone, _("phone"), mode="tel", fill="tel")
-    email = email_field(required=False)
+    email = email_field(required=False, help_text=_("If you change it, we send a code there to confirm it."))
     electronic = flag_field(
         _("I agree to receive documents by e-mail"),
         help_text=_(
@@ -293,6 +308,49 @@ class ChangeContacts(Action):
         kinds -= set() if self.cleaned_data["electronic"] else {Consent.Kind.ELECTRONIC}
         change_consents(customer=self.subject, kinds=kinds, actor=self.actor, today=self.today)
         return []
+
+    def address_to_verify(self) -> str:
+        email: str = self.cleaned_data["email"] or ""
+        return "" if email in (self.initial["email"].lower(), self.visit.user.email) else email
+
+    def afterwards(self) -> None:
+        """Tells the old address, or if that fails the customer by post."""
+        old, new = self.initial["email"], self.cleaned_data["email"] or ""
+        if not old or old.lower() == new:
+            return
+        told = gettext("Notices for customer number %(number)s no longer come to this address.")
+        contract = self.subject.contract_set.order_by("pk").last()
+        if not tell_old_address(self.visit.request, old, told % {"number": self.subject.number}) and contract:
+            rows = [["新しいメールアドレス", new or "（なし）"], ["変更日", day_text(self.today)]]
+            with transaction.atomic():
+                issue(
+                    [letters.account_changed(particulars(contract, self.today), rows, on_paper=True)],
+                    self.actor,
+                    self.today,
+                )
+
+
+class ChangeForwarding(Action):
+    title = _("Change where letters go after my move")
+    is_sensitive = True
+
+    postal_code = postal_code_field("address")
+    address = typed(cells.text, _("address"), fill="street-address")
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        if not subject.next_address_id:
+            raise Refusal(gettext("No change of address is waiting."))
+
+    def prepare(self) -> None:
+        self.initial = self.subject.next_address.text()
+
+    def perform(self) -> Rows:
+        day = self.subject.next_address_on
+        forward_post(
+            customer=self.subject, address=self.cleaned_data, day=day, actor=self.actor, today=self.today
+        )
+        return [(capfirst(gettext("letters go there from")), str(localize(day)))]
 
 
 class RefuseAdvertising(Action):

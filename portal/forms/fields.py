@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -21,17 +21,21 @@ from contracts.clock import today_in_japan
 from contracts.models import Application, PaymentMethod
 from contracts.models.retailer import AccountType
 from contracts.refusals import Refusal
+from contracts.rounding import plain
 from contracts.ways import WAYS, Way
 from office.files import cells
 from office.forms.fields import CellField, day_field, flag_field
 from office.forms.options import only_for
 from office.forms.paying import BANK_HELP, BRANCH_HELP, offer_ways, read_bank_fields, unlisted_field
 from workflows.supply.existing_contracts import BANK_FIELDS
+from workflows.supply.sites import stand_in_for
 
 Rows = list[tuple[str, str]]
 
 
 class Form(forms.Form):
+    size_unit = ""
+
     def show_refusal(self, refusal: Refusal) -> None:
         self.add_error(refusal.field if refusal.field in self.fields else None, str(refusal))
 
@@ -50,6 +54,8 @@ class Form(forms.Form):
                 is_shown = value or (name in self.cleaned_data and field_.initial and not field_.required)
                 key = str(getattr(value, "pk", value) or "")
                 value = {str(each): label for each, label in labels}.get(key) if is_shown else ""
+            elif name == "size" and value:
+                value = f"{plain(value)} {self.size_unit}".strip()
             elif name == "account_number" and value:
                 value = f"****{value[-3:]}"
             if value not in (None, ""):
@@ -103,6 +109,21 @@ def _holder(text: str) -> str:
 
 def email_field(**options: Any) -> CellField:
     return typed(email, _("e-mail"), mode="email", fill="email", **options)
+
+
+def postal_code_field(fills: str) -> CellField:
+    """With the extra `postal`, the page's script fills the named field from it."""
+    field_ = typed(cells.postal_code, _("postal code"), mode="numeric", fill="postal-code")
+    field_.widget.attrs["data-fills"] = fills
+    return field_
+
+
+def point_of(data: Mapping[str, Any]) -> str:
+    """The supply point's number, or else a stand-in in the address's area."""
+    try:
+        return str(data["supply_point"] or stand_in_for(data))
+    except Refusal as refusal:
+        raise Refusal(refusal.reason, field="address") from None
 
 
 def check_wanted_day(kind: str, day: date, today: date) -> None:
@@ -162,25 +183,32 @@ class PaymentFields(Form):
 
 
 class SiteFields(Form):
-    postal_code = typed(cells.postal_code, _("postal code"), mode="numeric", fill="postal-code")
-    address = typed(cells.text, _("place of use"), fill="street-address")
+    postal_code = postal_code_field("address")
+    address = typed(
+        cells.text,
+        _("place of use"),
+        fill="street-address",
+        help_text=_("With the building and the room number."),
+    )
     supply_point = typed(
         cells.supply_point,
         _("supply point number"),
         mode="numeric",
-        help_text=_("22 digits, on a bill or the meter reading slip for this address."),
+        required=False,
+        help_text=_("If you do not know it, leave it blank and we will find it."),
     )
     reading_day = typed(
         cells.whole("日"),
         _("usual reading day"),
         mode="numeric",
-        help_text=_("The day of the month on which the meter is read, on the same slip."),
+        required=False,
+        help_text=_("The day of the month on which the meter is read, if you know it."),
     )
     wanted_day = day_field(_("wanted first day"))
 
-    def clean_reading_day(self) -> int:
-        day: int = self.cleaned_data["reading_day"]
-        if not 1 <= day <= 31:
+    def clean_reading_day(self) -> int | None:
+        day: int | None = self.cleaned_data["reading_day"]
+        if day is not None and not 1 <= day <= 31:
             raise ValidationError(gettext("A reading day is a day of the month, 1 to 31."))
         return day
 

@@ -2,32 +2,35 @@
 
 from contextlib import suppress
 from datetime import date
-from typing import Any
+from typing import Any, ClassVar
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.utils.formats import localize
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
+from django_stubs_ext import StrOrPromise
 
-from billing.comparison import compare
 from billing.issuing import extra_line
 from billing.leaving import Exit, flat_fees, has_formula_fees, standing_exit
 from billing.quotes import quote
-from billing.wording import Explained, explain, price_comparison
+from billing.wording import Explained, explain
 from contracts.calendar import ONE_DAY
 from contracts.figures import paragraph, yen
 from contracts.grid import Voltage
 from contracts.models import Application, Contract, Ending, PaymentMethod, Repricing
 from contracts.refusals import Refusal
+from contracts.rounding import plain
 from contracts.terms.deadlines import earliest_last_day
 from contracts.terms.repricing import Right
 from notices.documents.rendering import document_of
 from office.forms.fields import day_field
+from office.forms.forwarding import chosen_address, forward, forwarding_fields
 from portal.forms.actions import Action
 from portal.forms.applying import ConsentFields, PlanFields, order_of, web_sale
 from portal.forms.fields import Rows, SiteFields
 from portal.plans import plans_on_offer
+from portal.price_changes import what_changes
 from workflows import cancelling, repricings
 from workflows.succession import check_no_open_move, move_house, open_move
 from workflows.supply import applications, endings
@@ -47,6 +50,10 @@ def _ending_rows(contract: Contract, today: date) -> Rows:
             )
         ]
     rows = [(gettext("Last day with supply"), f"{localize(contract.last_day)} [{ending.article}]")]
+    if contract.last_day == today:
+        rows.append(
+            (gettext("Please note"), gettext("That is today. The power can be cut off from tonight."))
+        )
     with suppress(Refusal):
         found = quote(contract, exit_ or Exit(ending.ground, ending.received_on, contract.last_day), today)
         fees = [explain(extra_line(item)) for item in found.fees]
@@ -81,6 +88,10 @@ def _fee_text(amount: int, fee: Explained) -> str:
 class Leave(Action):
     title = _("End the contract")
     explanation = _("If you are switching to another retailer, you need not do this: they tell us.")
+    warning = _(
+        "The power at this address is cut off after the last day, unless someone else has a contract there."
+    )
+    is_moving = False
 
     last_day = day_field(_("Last day with supply"))
 
@@ -97,7 +108,8 @@ class Leave(Action):
 
     def prepare(self) -> None:
         day, article = self.earliest(self.subject, self.today), self.subject.terms.rules.leaving.article
-        self.initial["last_day"] = day
+        self.fields |= forwarding_fields(self.subject, is_moving=self.is_moving)
+        self.fields["post_postal_code"].widget.attrs["data-fills"] = "post_address"
         self.fields["last_day"].help_text = (
             gettext("The earliest day is %(day)s.") % {"day": localize(day)} + f" [{article}]"
         )
@@ -113,16 +125,28 @@ class Leave(Action):
         return day
 
     def perform(self) -> Rows:
-        day = self.cleaned_data.pop("last_day")
+        address, day = chosen_address(self.cleaned_data, self.subject), self.cleaned_data.pop("last_day")
         endings.take_notice(
             contract=self.subject, received_on=self.today, last_day=day, actor=self.actor, today=self.today
         )
-        return _ending_rows(self.subject, self.today)
+        return self.outcome(address, day)
+
+    def outcome(self, address: dict[str, str] | None, day: date) -> Rows:
+        """Has letters follow the customer, and says what comes of it all."""
+        last_day = Contract.objects.get(pk=self.subject.pk).last_day or day
+        forward(self.subject, address, last_day, self.actor, self.today)
+        where = address["address"] if address else self.subject.customer.details.address
+        return [
+            *_ending_rows(self.subject, self.today),
+            (gettext("Letters and the last bill go to"), where or "―"),
+        ]
 
 
 class MoveHouse(ConsentFields, SiteFields, PlanFields, Leave):
     title = _("Move to a new address")
     explanation = _("This ends the contract here and applies for your new address. Paying stays as it is.")
+    warning = _("The power at your present home is cut off after the last day.")
+    is_moving = True
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
@@ -133,9 +157,32 @@ class MoveHouse(ConsentFields, SiteFields, PlanFields, Leave):
 
     def prepare(self) -> None:
         super().prepare()
-        self.offer(plans_on_offer(self.subject.customer.retailer, self.today))
-        self.fields["address"].label = gettext("New address")
-        self.initial["last_day"] = self.subject.last_day or self.initial["last_day"]
+        contract, own = self.subject, self.subject.versions.last()
+        offers = plans_on_offer(contract.customer.retailer, self.today)
+        self.offer(offers)
+        self.refer_to(each.edition for each in offers)
+        for name, label in (
+            ("last_day", gettext("Last day at your present home")),
+            ("postal_code", gettext("New postal code")),
+            ("address", gettext("New address")),
+            ("wanted_day", gettext("First day at your new home")),
+        ):
+            self.fields[name].label = label
+        self.order_fields(
+            ["last_day", *SiteFields.base_fields, *(name for name in self.fields if name.startswith("post_"))]
+        )
+        self.initial["last_day"] = contract.last_day
+        for each in offers:
+            if (each.terms.id, each.offering.plan, each.offering.price_sheet) == (
+                contract.terms.slug,
+                own.plan,
+                own.price_sheet,
+            ):
+                self.initial = {
+                    **self.initial,
+                    "plan": str(each.offering.pk),
+                    "size": own.size and f"{plain(own.size)} {each.unit}",
+                }
 
     def perform(self) -> Rows:
         contract, data = self.subject, self.cleaned_data
@@ -152,21 +199,28 @@ class MoveHouse(ConsentFields, SiteFields, PlanFields, Leave):
             bank_account=account,
             paperless=contract.paperless,
         )
+        address, day = chosen_address(data, contract, order.site), data.pop("last_day")
         application = move_house(
             contract=contract,
-            last_day=data.pop("last_day"),
+            last_day=day,
             order=order,
             sale=web_sale(data),
             actor=self.actor,
             today=self.today,
         )
-        self.shown["document"] = document_of(application.notices.get())
-        return _ending_rows(contract, self.today)
+        self.shown |= {
+            "document": document_of(application.notices.get()),
+            "document_terms": application.terms,
+        }
+        return self.outcome(address, day)
 
 
 class DeclineRenewal(Action):
     title = _("Do not renew")
     explanation = _("The contract then ends with its present term.")
+    warning = _(
+        "Unless you have a contract with another retailer by then, the power is cut off after the last day."
+    )
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
@@ -186,6 +240,7 @@ class OptOut(Action):
         "If you accept the change, you need do nothing. If not, the contract ends, and you need "
         "another retailer from the next day."
     )
+    warning: ClassVar[StrOrPromise] = DeclineRenewal.warning
 
     last_day = day_field(_("Last day with supply"))
 
@@ -200,26 +255,11 @@ class OptOut(Action):
             raise Refusal(gettext("No change is announced to this contract."))
 
     def prepare(self) -> None:
-        row, terms = self.row(self.subject, self.today), self.subject.terms.rules
+        row = self.row(self.subject, self.today)
         self.initial["last_day"] = row.change.start_date - ONE_DAY
         if row.right in (Right.OPT_OUT, Right.OBJECT):  # the terms fix the day
             del self.fields["last_day"]
-        compared = compare(row.change, [row])[self.subject.pk]
-        bills = [each for each in compared if each.customer_id == self.subject.customer_id]
-        self.shown = {
-            "change": row,
-            "prices": price_comparison(
-                terms,
-                terms.plans[row.plan],
-                row.old,
-                row.new,
-                row.change.terms.rules if row.printed else None,
-            )
-            if row.old and row.new
-            else [],
-            "bills": bills,
-            "totals": [sum(getattr(each, name) for each in bills) for name in ("old", "new", "rise")],
-        }
+        self.shown = what_changes(row, self.subject)
 
     def perform(self) -> Rows:
         day = self.cleaned_data.pop("last_day", None)
@@ -236,6 +276,7 @@ class OptOut(Action):
 class Object(OptOut):
     title = _("Object to the new terms")
     explanation = _("The contract keeps its present terms, and we will contact you.")
+    warning = ""
 
     @classmethod
     def row(cls, contract: Contract, today: date) -> Repricing:

@@ -12,7 +12,7 @@ from billing.models import Dispute, Payment, SharedDefault
 from contracts.models import Consent, Contract
 from notices.documents.rendering import document_of
 from office.files.downloads import download
-from portal.models import Access
+from portal.models import Access, SiteName
 from portal.privacy.traces import events_of
 from portal.usage import half_hours
 from portal.visits import Records, held_since
@@ -76,6 +76,7 @@ def _data_of(records: Records) -> dict[str, Any]:
                 "recipient", "licence_number", "shared_on", "yen", "cleared_on"
             )
         ),
+        "site_names": list(SiteName.objects.filter(customer__in=customers).values_list("name", flat=True)),
         "receipts": list(records.receipts.values("received_at", "title", "rows")),
     }
 

@@ -39,7 +39,7 @@ from contracts.operations.locks import lock_customers
 from contracts.refusals import Refusal
 from notices.models import Delivery, KeptText, Kind, ReturnedMail, StaffTask
 from office.models import Approval, FilePart, ImportedFile
-from portal.models import Access, AccessCode
+from portal.models import Access, AccessCode, SiteName
 from portal.privacy.traces import events_of, ever_held, ids_in
 from workflows.supply.existing_contracts import CARD_FIELDS
 
@@ -194,4 +194,5 @@ def _erase_logins(customer: Customer) -> None:
     Access.objects.filter(customer=customer).delete()
     AccessCode.objects.filter(customer=customer).delete()
     customer.receipts.all().delete()
+    SiteName.objects.filter(customer=customer).delete()
     User.objects.filter(pk__in=users, access=None, is_staff=False).delete()

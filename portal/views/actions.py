@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import date
 from typing import Any
 from uuid import uuid4
@@ -22,9 +22,10 @@ from contracts.models import Customer
 from contracts.operations.locks import lock_customers, locked_point
 from contracts.refusals import Refusal
 from office.tasks import send_in_background
-from portal.forms import changes, leaving
+from portal.codes import check_email_code, send_email_code
+from portal.forms import changes, leaving, managing, pleas
 from portal.forms.actions import Action
-from portal.forms.fields import Rows
+from portal.forms.fields import Rows, code
 from portal.models import Receipt
 from portal.security import digest_of
 from portal.visits import Visit, signed_in
@@ -35,6 +36,7 @@ ACTIONS: dict[str, dict[str, type[Action]]] = {
         "plan": changes.ChangePlan,
         "options": changes.ChangeOptions,
         "payment": changes.ChangePayment,
+        "name": managing.NameSite,
         "move": leaving.MoveHouse,
         "opt-out": leaving.OptOut,
         "object": leaving.Object,
@@ -45,8 +47,13 @@ ACTIONS: dict[str, dict[str, type[Action]]] = {
     "applications": {"cool-off": leaving.CoolOff, "withdraw": leaving.Withdraw},
     "customers": {
         "contacts": changes.ChangeContacts,
+        "forwarding": changes.ChangeForwarding,
         "advertising": changes.RefuseAdvertising,
         "statement": changes.ChooseStatement,
+        "paid": pleas.ReportPayment,
+        "more-time": pleas.AskForTime,
+        "invite": managing.Invite,
+        "uninvite": managing.RemoveColleague,
     },
     "invoices": {"dispute": changes.Dispute},
 }
@@ -56,11 +63,13 @@ def action_url(records: str, subject: models.Model, name: str) -> str:
     return reverse(f"portal:act_on_{records}", args=[subject.pk, name])
 
 
-def offered(records: str, subject: models.Model, today: date) -> list[tuple[StrOrPromise, str]]:
+def offered(
+    records: str, subject: models.Model, today: date, only: Collection[str] = ()
+) -> list[tuple[StrOrPromise, str]]:
     return [
         (form.title, action_url(records, subject, name))
         for name, form in ACTIONS[records].items()
-        if form.is_open(subject, today)
+        if (name in only or not only) and form.is_open(subject, today)
     ]
 
 
@@ -91,6 +100,7 @@ def _act(visit: Visit, action: type[Action], subject: Any, reload: Callable[[], 
         posted["token"] if posted and re.fullmatch("[0-9a-f]{32}", posted.get("token", "")) else uuid4().hex
     )
     context: dict[str, Any] = {"title": action.title, "about": _about(subject), "token": token}
+    context["edition"], done = getattr(subject, "terms", None), None
     with transaction.atomic():
         if posted:
             # A second click waits here, and then finds the receipt of the first.
@@ -107,15 +117,39 @@ def _act(visit: Visit, action: type[Action], subject: Any, reload: Callable[[], 
         if rows is not None and posted:
             # What is confirmed must be what was shown, with nothing else done in between.
             seal = digest_of(json.dumps([rows, customer.receipts.aggregate(Max("pk"))["pk__max"]]))
-            if posted.get("seal") == seal:
+            address = form.address_to_verify()
+            if posted.get("seal") == seal and _has_answered(visit.request, address, token, context):
                 done = Receipt.objects.create(
                     customer=customer, token=token, title=str(action.title), rows=[*context["about"], *rows]
                 )
                 transaction.on_commit(send_in_background)
-                return redirect(form.next_url or reverse("portal:receipt", args=[done.pk]))
-            context |= {"rows": rows, "seal": seal, "is_stale": "seal" in posted}
-        transaction.set_rollback(True)
+            context |= {
+                "rows": rows,
+                "seal": seal,
+                "is_stale": posted.get("seal", seal) != seal,
+                "address": address,
+            }
+        transaction.set_rollback(done is None)
+    if done:
+        form.afterwards()
+        return redirect(form.next_url or reverse("portal:receipt", args=[done.pk]))
+    if context.get("address") and not (posted and "seal" in posted):
+        try:
+            send_email_code(visit.request, context["address"], token)
+        except Refusal as refusal:
+            form.show_refusal(refusal)
+            del context["seal"]
     return visit.page("action", form=form, **context, **form.shown)
+
+
+def _has_answered(request: HttpRequest, address: str, token: str, context: dict[str, Any]) -> bool:
+    """Whether the address, if there is one, has answered its code. If not, the page is told why."""
+    try:
+        if address:
+            check_email_code(request, address, token, code(request.POST.get("code", "")))
+    except Refusal as refusal:
+        context["code_error"] = str(refusal)
+    return "code_error" not in context
 
 
 def _lock(customer: Customer, subject: Any) -> None:

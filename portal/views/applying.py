@@ -1,6 +1,7 @@
 """Applying, a step at a time. What is typed waits in the session until the address has answered its code."""
 
 import json
+from contextlib import suppress
 from itertools import takewhile
 from typing import Any
 from uuid import uuid4
@@ -25,22 +26,41 @@ from contracts.terms.offers import (
     check_site,
     check_sold_on_the_web,
 )
-from notices.documents.blocks import Document
+from contracts.terms.supply import size_in
+from notices.documents.blocks import Document, block
 from notices.documents.rendering import document_of
 from office.models import UsedToken
 from office.tasks import send_in_background
 from portal.accounts import login_for
 from portal.brands import brand_of
 from portal.codes import check_email_code, grant_access, send_email_code
-from portal.forms.applying import STEPS, CodeForm, PlanStep, order_of, web_sale
-from portal.forms.fields import Form, PaymentFields, check_wanted_day
+from portal.forms.applying import STEPS, CodeForm, ConsentStep, PlanStep, SiteStep, order_of, web_sale
+from portal.forms.fields import Form, PaymentFields, check_wanted_day, point_of
 from portal.models import Receipt
-from portal.plans import plans_on_offer
+from portal.plans import OnOffer, estimate, plans_on_offer
 from portal.security import check_rate, digest_of
 from portal.views.joining import VISITOR, enter_as
 from workflows.supply.applications import take_application
 
 _STEP_OF = {name: step for step, form in STEPS.items() for name in form.base_fields}
+
+_MAIN_ITEMS = (
+    *(
+        "供給開始日",
+        "料金",
+        "燃料費・市場価格との連動",
+        "割引の期間",
+        "お支払いの方法",
+        "契約期間",
+        "契約の更新",
+    ),
+    *("解約の期限", "解約に伴う費用"),
+)
+_WITHDRAWING = block(
+    "お申込みの取消しと解約の方法",
+    "供給が始まるまでは、マイページからお申込みを取り消せます。始まった後の解約も、マイページで承ります。",
+    "ウェブでのお申込みには、クーリング・オフの制度はありません。お申込みの期限はありません。",
+)
 
 
 class _Draft:
@@ -53,12 +73,15 @@ class _Draft:
         self._read()
 
     def form(self, step: str) -> Form:
-        form = STEPS[step](
-            self.typed.get(step),
-            initial={"plan": self.request.GET.get("plan"), "email": getattr(self.request.user, "email", "")},
-        )
+        query, typed = self.request.GET, self.typed.get(step)
+        initial = {name: query.get(name) for name in ("plan", "size")}
+        if step == "plan" and typed and initial["plan"] and self.request.method == "GET":
+            initial, typed = typed | initial, None  # chosen anew on the page of plans
+        form = STEPS[step](typed, initial=initial | {"email": getattr(self.request.user, "email", "")})
         if isinstance(form, PlanStep):
             form.offer(self._offers)
+        if isinstance(form, SiteStep):
+            form.prepare(self.typed.get("plan", {}).get("kind", ""))
         return form
 
     def keep(self, step: str) -> None:
@@ -71,6 +94,9 @@ class _Draft:
         plan, payment = self.forms["plan"], self.forms["payment"]
         if isinstance(plan, PlanStep) and isinstance(payment, PaymentFields) and plan.is_valid():
             payment.offer(ways_on_offer(plan.chosen.terms, plan.chosen.offering.retailer))
+            consent = self.forms["consent"]
+            assert isinstance(consent, ConsentStep)
+            consent.refer_to([plan.chosen.edition])
         for step, form in self.forms.items():
             if not form.is_valid():
                 break
@@ -85,9 +111,10 @@ class _Draft:
         data, plan = self.data, self.forms["plan"]
         assert isinstance(plan, PlanStep)
         if step == "site":
-            check_site(plan.chosen.terms, area_of(data["supply_point"]), Voltage.LOW)
-            check_open_to(plan.chosen.plan, area_of(data["supply_point"]), Voltage.LOW, is_new=True)
-            check_place(plan.chosen.terms, area_of(data["supply_point"]), data["address"])
+            area = area_of(point_of(data))
+            check_site(plan.chosen.terms, area, Voltage.LOW)
+            check_open_to(plan.chosen.plan, area, Voltage.LOW, is_new=True)
+            check_place(plan.chosen.terms, area, data["address"])
             check_joint_size(plan.chosen.plan, data["size"], data.get("power_kw"), excepted=False)
             check_wanted_day(data["kind"], data["wanted_day"], self.today)
         if step == "you":
@@ -143,6 +170,29 @@ class _Draft:
             document.model_dump_json().replace(application.customer.number, "―")
         )
 
+    @property
+    def offer(self) -> OnOffer:
+        plan = self.forms["plan"]
+        assert isinstance(plan, PlanStep)
+        return plan.chosen
+
+    def main_terms(self) -> dict[str, Any]:
+        """What the last screen before an order must show (特定商取引法第12条の6)."""
+        document, offer, data = self.rehearse(), self.offer, self.data
+        blocks = [each for item in _MAIN_ITEMS for each in document.blocks if each.item == item]
+        blocks.append(_WITHDRAWING)
+        kwh = self.request.session.get("estimate", {}).get("kwh", "")
+        amperes = int(size_in("A", data["size"], offer.unit)) if data["size"] else 40
+        found = kwh != "" and estimate(
+            offer, area=area_of(point_of(data)), kwh=kwh, amperes=amperes, today=self.today
+        )
+        return {
+            "document": document.model_copy(update={"title": "ご契約の主な内容", "blocks": blocks}),
+            "edition": offer.edition,
+            "estimate": found,
+            "kwh": kwh,
+        }
+
     def page(self, template: str, position: int, **context: Any) -> HttpResponse:
         titles = [*(form.title for form in STEPS.values()), _("Review")]
         back = reverse("portal:apply_step", args=[list(STEPS)[position - 1]]) if position else ""
@@ -175,9 +225,10 @@ def step(request: HttpRequest, name: str = "plan") -> HttpResponse:
         try:
             document = draft.rehearse()
         except Refusal as refusal:
-            messages.error(request, str(refusal))
-            return redirect("portal:apply_step", _STEP_OF.get(refusal.field, "plan"))
-    return draft.page("apply", position, form=form, document=document)
+            return _back_to_mend(request, refusal)
+    return draft.page(
+        "apply", position, form=form, document=document, edition=document and draft.offer.edition
+    )
 
 
 @never_cache
@@ -194,7 +245,16 @@ def confirm(request: HttpRequest) -> HttpResponse:
         except Refusal as refusal:
             messages.error(request, str(refusal))
     sections = [(name, STEPS[name].title, form.rows()) for name, form in draft.forms.items()]
-    return draft.page("apply_confirm", len(STEPS), sections=sections, seal=draft.seal)
+    try:
+        terms = draft.main_terms()
+    except Refusal as refusal:
+        return _back_to_mend(request, refusal)
+    return draft.page("apply_confirm", len(STEPS), sections=sections, seal=draft.seal, **terms)
+
+
+def _back_to_mend(request: HttpRequest, refusal: Refusal) -> HttpResponse:
+    messages.error(request, str(refusal))
+    return redirect("portal:apply_step", _STEP_OF.get(refusal.field, "plan"))
 
 
 @never_cache
@@ -209,9 +269,10 @@ def verify(request: HttpRequest) -> HttpResponseBase:
             return _finish(draft, email)
         except Refusal as refusal:
             form.show_refusal(refusal)
-    return render(
-        request, "portal/code.html", {"form": form, "email": email, "again": reverse("portal:apply_confirm")}
-    )
+    context = {"form": form, "email": email, "again": reverse("portal:apply_confirm")}
+    with suppress(Refusal):  # which sending the form shows
+        context |= draft.main_terms()
+    return render(request, "portal/code.html", context)
 
 
 def _finish(draft: _Draft, email: str) -> HttpResponseBase:

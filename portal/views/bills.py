@@ -3,7 +3,7 @@
 import re
 from datetime import date
 
-from django.db.models import F, Q, QuerySet, Sum
+from django.db.models import Exists, F, OuterRef, Q, QuerySet, Sum
 from django.db.models.functions import Coalesce
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404
@@ -11,19 +11,20 @@ from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
 from billing.invoice_states import settled_by
-from billing.items import payable, with_open_yen
+from billing.items import overdue, payable, with_open_yen
 from billing.models import Allocation, Deposit, Invoice, Item, Payment, Refund
 from billing.rating.lines import Kind as LineKind
+from billing.why import comparisons
 from billing.wording import component_kind, explain
-from contracts.figures import number
-from notices.documents.blocks import Document, block, day_text
+from contracts.clock import today_in_japan
+from notices.documents.receipt import receipt_of
 from notices.documents.rendering import document_pdf
 from notices.invoice import invoice_pdf
 from notices.models import Kind
 from notices.receipts import open_in_inbox
 from office.files.downloads import download, table_download
 from portal.views.actions import offered
-from portal.views.paying import open_bills
+from portal.views.paying import open_bills, pleas_for
 from portal.visits import Visit, signed_in
 from workflows.money.settlements import refund_by
 
@@ -55,10 +56,11 @@ _PLAIN_WORDS: dict[str, StrOrPromise] = {
 }
 
 
-def _with_open(invoices: QuerySet[Invoice]) -> QuerySet[Invoice]:
+def with_states(invoices: QuerySet[Invoice]) -> QuerySet[Invoice]:
     return with_open_yen(invoices).annotate(
         is_assigned=settled_by(Item.Kind.ASSIGNED),
         is_written_off=settled_by(Item.Kind.WRITE_OFF),
+        is_overdue=Exists(overdue(Item.objects.filter(invoice=OuterRef("pk")), today_in_japan())),
         holder=F("contract__customer"),
     )
 
@@ -79,7 +81,7 @@ def _paid(invoice: Invoice) -> tuple[int, date] | None:
 @signed_in
 def bills(visit: Visit) -> HttpResponse:
     invoices, site = (
-        _with_open(visit.invoices).select_related("site", "reversal"),
+        with_states(visit.invoices).select_related("site", "reversal"),
         visit.request.GET.get("site", ""),
     )
     if re.fullmatch("[0-9]{1,18}", site):
@@ -101,14 +103,17 @@ def bills_csv(visit: Visit) -> HttpResponseBase:
         "amount": _("amount"),
         "total": _("total"),
         "due_on": _("due on"),
+        "site_name": _("site's name"),
+        "whole_tax": _("tax included"),
     }
-    rows = [[str(label) for label in columns.values()], *visit.invoices.values_list(*columns)]
+    invoices = visit.invoices.annotate(whole_tax=F("tax") + F("extras_tax"))
+    rows = [[str(label) for label in columns.values()], *invoices.values_list(*columns)]
     return table_download("bills", rows, xlsx="xlsx" in visit.request.GET)
 
 
 @signed_in
 def bill(visit: Visit, pk: int) -> HttpResponse:
-    invoice = get_object_or_404(_with_open(visit.invoices), pk=pk)
+    invoice = get_object_or_404(with_states(visit.invoices), pk=pk)
     for notice in visit.notices.filter(kind=Kind.INVOICE, subject_id=pk):
         open_in_inbox(notice=notice, actor=visit.actor, today=visit.today)
     entry = getattr(invoice, "statement_entry", None)
@@ -128,6 +133,9 @@ def bill(visit: Visit, pk: int) -> HttpResponse:
         ],
         tax=invoice.tax + invoice.extras_tax,
         rules=invoice.terms.rules,
+        edition=invoice.terms,
+        comparisons=comparisons(invoice, visit.invoices.defer(None)),
+        pleas=pleas_for(invoice.customer, visit.today),
         paid=_paid(invoice),
         open_items=payable(invoice.items.all()),
         corrections=invoice.consequences.filter(kind__in=(Item.Kind.CORRECTION, Item.Kind.SOLAR_PURCHASE)),
@@ -147,24 +155,9 @@ def bill_receipt(visit: Visit, pk: int) -> HttpResponse:
     invoice = get_object_or_404(visit.invoices, pk=pk)
     if not (paid := _paid(invoice)):
         raise Http404
-    (amount, day), issuer = paid, invoice.issuer.data
-    rows = [["領収金額", f"{number(amount)}円"], ["領収日", day_text(day)], ["請求書番号", invoice.number]]
-    document = Document(
-        title="領収書",
-        issued=day_text(day),
-        brand=issuer["brand"],
-        sender=[issuer["legal_name"], f"登録番号 {issuer['invoice_registration']}", issuer["address"]],
-        blocks=[
-            block(
-                "電気料金等",
-                "上記のとおり領収いたしました。内訳と消費税額は請求書に記載のとおりです。",
-                rows=rows,
-                style="key",
-            )
-        ],
-    )
+    document = receipt_of(invoice, *paid)
     return download(
-        document_pdf(document, invoice.recipient, invoice.number, day),
+        document_pdf(document, invoice.recipient, invoice.number, paid[1]),
         "application/pdf",
         f"{invoice.number}-receipt.pdf",
     )

@@ -1,7 +1,10 @@
 """A customer's first access, by a code that goes to the contacts on record."""
 
+from contextlib import suppress
+
 from allauth.account.utils import perform_login
 from django.contrib import messages
+from django.contrib.auth import logout
 from django.contrib.auth.models import User
 from django.db import transaction
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
@@ -22,6 +25,7 @@ from portal.accounts import login_for
 from portal.codes import check_email_code, send_access_code, send_email_code, standing_code, use_access_code
 from portal.forms.applying import CodeForm
 from portal.forms.fields import Form, code, email_field, typed
+from portal.invitations import standing_invitations, take_up
 from portal.security import check_rate, digest_of
 
 VISITOR = Actor("visitor", Channel.PORTAL)
@@ -109,3 +113,17 @@ def verify(request: HttpRequest) -> HttpResponseBase:
     return render(
         request, "portal/code.html", {"form": form, "email": email, "again": reverse("portal:first_code")}
     )
+
+
+@never_cache
+def invitation(request: HttpRequest, secret: str) -> HttpResponseBase:
+    """Opening the link does nothing by itself, because mail scanners open links too."""
+    today = today_in_japan()
+    found = standing_invitations(today).filter(digest=digest_of(secret)).first()
+    if found and request.method == "POST":
+        with suppress(Refusal):
+            user, is_new = take_up(invitation=found, actor=VISITOR, today=today)
+            if request.user != user:
+                logout(request)
+            return enter_as(request, user, is_new, reverse("portal:home"))
+    return render(request, "portal/invitation.html", {"invitation": found})

@@ -13,22 +13,31 @@ from django.utils.translation import gettext as _
 from billing.collecting import COMING_BY, unknown_charges
 from billing.items import open_total, payable
 from billing.models import Deposit
+from billing.monthly_use import kwh_by_month
 from billing.wording import options_text, price_rows, price_sentences
-from contracts.models import Application, Contract, Retailer
+from contracts.grid import Voltage
+from contracts.models import Application, Contract
 from contracts.refusals import Refusal
 from contracts.rounding import plain
 from contracts.terms.offers import size_unit
 from contracts.ways import WAYS
+from notices.documents.links import answer_page
 from notices.documents.rendering import document_of, notices_pdf
+from notices.models import Kind
 from notices.outbox import particulars
 from notices.receipts import open_in_inbox
+from office.charts import use_by_month
 from office.files.downloads import download
-from portal.attention import questions, threats
-from portal.forms.changes import ChooseStatement
+from portal.attention import coming, pending_changes, questions, threats
+from portal.cheapest import other_plans, years_costs
+from portal.forms.changes import ChangePlan
 from portal.models import Receipt
+from portal.price_changes import what_changes
 from portal.privacy.disclosure import disclose
+from portal.sites import site_months, standing_bills
 from portal.views.actions import offered
-from portal.views.paying import open_bills
+from portal.views.bills import with_states
+from portal.views.paying import open_bills, pleas_for
 from portal.visits import Visit, signed_in
 from workflows.money.cards.saving import check_can_save_card
 
@@ -38,7 +47,12 @@ def home(visit: Visit) -> HttpResponse:
     debts = payable(visit.items).exclude(due_on=None)
     days = debts.order_by("due_on").values("due_on", coming_by=COMING_BY).annotate(yen=Sum("open_yen"))
     by_day = [{**row, "way": WAYS.get(row["coming_by"])} for row in days]
-    payees = Retailer.objects.filter(pk__in=debts.values("contract__customer__retailer"))
+    shares = dict(debts.order_by().values_list("contract__customer").annotate(Sum("open_yen")))
+    latest = (
+        standing_bills(visit.invoices).order_by("-bill_month").values_list("bill_month", flat=True).first()
+    )
+    sites = site_months(with_states(visit.invoices), latest) if latest else []
+    warned = list(threats(visit))
     return visit.page(
         "home",
         today=visit.today,
@@ -48,8 +62,15 @@ def home(visit: Visit) -> HttpResponse:
             debts.filter(invoice__isnull=False).exclude(invoice__customer__in=visit.customers)
         ),
         credit=-open_total(visit.items.filter(open_yen__lt=0)),
-        payees={(row.bank_code, row.branch_code, row.account_number): row for row in payees}.values(),
-        payers=visit.customers.filter(pk__in=debts.values("contract__customer")),
+        payers=[
+            (row, shares[row.pk]) for row in visit.customers.select_related("retailer") if row.pk in shares
+        ],
+        has_several_numbers=len(visit.customers) > 1,
+        sites=sites,
+        sites_yen=sum(row.yen for row in sites),
+        chart=len(sites) == 1
+        and use_by_month(kwh_by_month(visit.invoices.filter(contract=sites[0].invoice.contract_id))),
+        coming=coming(visit),
         is_being_confirmed=unknown_charges().filter(customer__in=visit.customers, by_customer=False).exists(),
         declined=[
             (bill, _card_url(bill.debts[0].contract))
@@ -60,7 +81,7 @@ def home(visit: Visit) -> HttpResponse:
             if bill.was_declined and not bill.is_being_confirmed
         ],
         without_card=_without_card(visit),
-        threats=list(threats(visit)),
+        threats=[(row, pleas_for(row.contract.customer, visit.today)) for row in warned],
         questions=list(questions(visit)),
         deposits=[row for row in Deposit.objects.filter(contract__in=visit.contracts) if row.to_come],
         contracts=visit.contracts.exclude(state=Contract.State.CANCELLED),
@@ -112,7 +133,40 @@ def site(visit: Visit, pk: int) -> HttpResponse:
         prices=price_rows(facts.terms, facts.plan, prices) if prices else (),
         sentences=price_sentences(facts.terms, facts.plan, prices) if prices else (),
         options=options_text(facts.terms, own.options),
+        change=pending_changes([contract.pk]).first(),
+        compares=ChangePlan.is_open(contract, visit.today)
+        and contract.voltage == Voltage.LOW
+        and other_plans(contract, facts, visit.today),
     )
+
+
+@signed_in
+def change(visit: Visit, pk: int) -> HttpResponse:
+    """An announced change of prices or terms, with the ways to answer it."""
+    contract = get_object_or_404(visit.contracts, pk=pk)
+    row = pending_changes([pk]).first()
+    return visit.page(
+        "change",
+        contract=contract,
+        edition=contract.terms,
+        notice=row and visit.notices.filter(kind=Kind.PRICE_CHANGE, subject_id=row.pk).first(),
+        actions=offered("contracts", contract, visit.today, ("opt-out", "object")),
+        **(what_changes(row, contract) if row else {}),
+    )
+
+
+@signed_in
+def cheapest(visit: Visit, pk: int) -> HttpResponse:
+    contract = get_object_or_404(visit.contracts, pk=pk)
+    latest = (
+        standing_bills(visit.invoices).filter(contract=contract).defer(None).prefetch_related("reratings")
+    )
+    bills = [row for row in latest.order_by("-first_day")[:12] if row.rated_period]
+    costs = years_costs(contract, bills, visit.today) if bills and contract.voltage == Voltage.LOW else []
+    own = next((each.yen for each in costs if each.offer is None), None)
+    rows = [(each, None if own is None or each.yen is None else each.yen - own) for each in costs]
+    may_change = ChangePlan.is_open(contract, visit.today)
+    return visit.page("cheapest", contract=contract, bills=bills, rows=rows, may_change=may_change)
 
 
 @signed_in
@@ -155,15 +209,28 @@ def notice(visit: Visit, pk: int, as_pdf: bool = False) -> HttpResponse:
             "application/pdf",
             f"{row.kind}-{pk}.pdf",
         )
-    return visit.page("notice", notice=row, document=document_of(row))
+    answer, agreement = answer_page(row), row.contract or row.application
+    return visit.page(
+        "notice",
+        notice=row,
+        document=document_of(row),
+        edition=agreement and agreement.terms,
+        answer=answer and row.kind != Kind.INVOICE and (answer[0], reverse(answer[1], args=answer[2:])),
+    )
 
 
 @signed_in
 def account(visit: Visit) -> HttpResponse:
-    with_sites = [row for row in visit.customers if ChooseStatement.is_open(row, visit.today)]
-    return visit.page(
-        "settings", customers=visit.customers, with_sites=with_sites, receipts=visit.paged(visit.receipts)
-    )
+    names = ("contacts", "forwarding", "advertising", "statement", "invite", "uninvite")
+    customers = [
+        (
+            row,
+            offered("customers", row, visit.today, names),
+            row.access_set.exclude(user=visit.user).select_related("user"),
+        )
+        for row in visit.customers.select_related("next_address")
+    ]
+    return visit.page("settings", customers=customers, receipts=visit.paged(visit.receipts))
 
 
 @signed_in

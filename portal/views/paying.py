@@ -7,13 +7,13 @@ from datetime import date
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from django.conf import settings
 from django.contrib import messages
 from django.db.models import Case, Exists, F, OuterRef, Subquery, When
 from django.http import Http404, HttpResponse, HttpResponseBase, QueryDict
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 from django.utils.translation import gettext as _
+from django_stubs_ext import StrOrPromise
 
 from billing.collecting import BILLED_FOR, COMING_BY, TO_CHARGE, unknown_charges
 from billing.models import BankOrder, CardCharge, CardSetup, Debit, Item, Slip, Statement
@@ -23,7 +23,9 @@ from contracts.models import Customer
 from contracts.refusals import Refusal
 from contracts.ways import WAYS, Way
 from office.tasks import calling_provider, send_in_background
+from portal.mail import address_of_page
 from portal.security import check_rate, leading_to_provider
+from portal.views.actions import offered
 from portal.visits import Visit, signed_in
 from workflows.money.cards.paying_now import open_debts, start_paying
 from workflows.money.cards.rounds import follow_request
@@ -62,6 +64,16 @@ class _Payer(NamedTuple):
     bills: list[Bill]
     by_card: list[Bill]
     chosen: list[Bill]
+    pleas: list[tuple[StrOrPromise, str]]
+
+    @property
+    def yen(self) -> int:
+        return sum(bill.yen for bill in self.bills)
+
+
+def pleas_for(customer: Customer, today: date) -> list[tuple[StrOrPromise, str]]:
+    """The links by which to report a payment, and to ask for more time."""
+    return offered("customers", customer, today, ("paid", "more-time"))
 
 
 def open_bills(customer: Customer, today: date) -> Iterator[Bill]:
@@ -118,7 +130,7 @@ def pay(visit: Visit) -> HttpResponseBase:
         if bills := list(open_bills(customer, visit.today)):
             by_card = [bill for bill in bills if bill.takes_cards and not bill.is_being_confirmed]
             chosen = [bill for bill in by_card if _is_ticked(bill, wanted, visit.today)]
-            payers.append(_Payer(customer, bills, by_card, chosen))
+            payers.append(_Payer(customer, bills, by_card, chosen, pleas_for(customer, visit.today)))
     payers.sort(key=lambda payer: (not payer.chosen, payer.bills[0].due_on))
     return leading_to_provider(visit.page("pay", payers=payers, today=visit.today))
 
@@ -199,10 +211,7 @@ def back_from_provider(visit: Visit, key: str) -> HttpResponse:
 
 def _returns(visit: Visit) -> Returns:
     def returns(key: str) -> tuple[str, str]:
-        path = reverse("portal:card_return", args=[key])
-        address = (
-            settings.YAKKAN_URL + path if settings.YAKKAN_URL else visit.request.build_absolute_uri(path)
-        )
+        address = address_of_page(visit.request, reverse("portal:card_return", args=[key]))
         return address, f"{address}?left=1"
 
     return returns

@@ -4,7 +4,7 @@ from typing import Any
 
 from django import forms
 from django.core.exceptions import ValidationError
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, render
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -18,6 +18,7 @@ from office.files import cells
 from portal.brands import brand_of
 from portal.forms.fields import Form, typed
 from portal.plans import estimate, plans_on_offer
+from portal.postal_codes import address_of
 
 
 class EstimateForm(Form):
@@ -44,13 +45,14 @@ def plans(request: HttpRequest) -> HttpResponse:
     today = today_in_japan()
     offers, form = (
         plans_on_offer(brand_of(request), today),
-        EstimateForm(request.GET if "kwh" in request.GET else None),
+        EstimateForm(request.GET if "kwh" in request.GET else request.session.get("estimate")),
     )
     area = form.fields["area"]
     assert isinstance(area, forms.ChoiceField)
     area.choices = [(each.value, each.label) for each in Area if any(each in offer.areas for offer in offers)]
     cards: list[dict[str, Any]] = [{"offer": offer} for offer in offers]
     if form.is_valid():
+        request.session["estimate"] = form.cleaned_data | {"area": form.cleaned_data["area"].value}
         cards = [card for card in cards if form.cleaned_data["area"] in card["offer"].areas]
         for card in cards:
             card["estimate"] = found = estimate(card["offer"], today=today, **form.cleaned_data)
@@ -66,6 +68,11 @@ def adjustments(request: HttpRequest) -> HttpResponse:
         if (posted := posting.posted())
     ]
     return render(request, "portal/adjustments.html", {"spans": spans})
+
+
+def postal_code(_request: HttpRequest, code: str) -> HttpResponse:
+    """The beginning of an address, for the pages' script. Blank if it is not known."""
+    return JsonResponse({"address": address_of(code)})
 
 
 def colours(request: HttpRequest, code: str) -> HttpResponse:

@@ -2,7 +2,7 @@
 #import "barcode.typ": barcode
 #import "paper.typ": *
 
-#let small(body) = text(7.5pt, fill: grey, body)
+#let small(body) = text(8pt, fill: grey, body)
 
 #let invoice(d) = paper(sample: d.sample, footer: [#d.issuer.brand　請求書番号 #d.number])[
   #let issuer = d.issuer
@@ -29,6 +29,7 @@
     [#d.bill_month　ご請求金額（税込） \ #text(22pt, fill: ink)[#(d.to_pay)円]],
     [#d.due_heading \ #text(15pt, fill: ink, if d.due == none [次回とあわせて] else { d.due })],
   ))
+  #if d.unpaid != "" { block(above: 2mm, width: 100%, inset: 2mm, stroke: 0.6pt + alarm, text(fill: alarm, d.unpaid)) }
 
   #heading[ご契約とご使用量]
   #let particulars = (
@@ -39,11 +40,13 @@
     ("ご契約", d.size),
     ("検針日", d.read_on),
     ("ご使用量", d.kwh),
+    ("次回の検針予定日", d.next_reading),
+    ("指示数", d.meter),
     ("最大需要電力", d.max_kw),
     ("契約終了日", d.ended),
-  ).filter(pair => pair.at(1) != none)
+  ).filter(pair => pair.at(1) not in (none, ""))
   #table(
-    columns: (23mm, 1fr, 29mm, 72mm),
+    columns: (24mm, 1fr, 30mm, 71mm),
     stroke: (x: none, y: hair),
     inset: (x: 1.5mm, y: 1.4mm),
     ..if d.site != "" { (text(fill: grey)[ご使用場所], table.cell(colspan: 3, d.site)) },
@@ -57,22 +60,22 @@
       table.cell(rowspan: if noted { 2 } else { 1 }, line.label),
       line.formula,
       line.amount,
-      table.cell(rowspan: if noted { 2 } else { 1 }, text(7pt, fill: grey, line.article)),
+      table.cell(rowspan: if noted { 2 } else { 1 }, text(8pt, fill: grey, line.article)),
     )
     if noted {
-      (table.cell(colspan: 2, align: left, inset: (top: 0mm), text(7pt, fill: grey, line.notes.join(""))),)
+      (table.cell(colspan: 2, align: left, inset: (top: 0mm), text(8pt, fill: grey, line.notes.join(""))),)
     }
     (table.hline(stroke: hair),)
   }
   #let total(label, yen, note) = (
     table.cell(colspan: 2, fill: tint, label),
     table.cell(fill: tint, yen),
-    table.cell(fill: tint, text(7pt, fill: grey, note)),
+    table.cell(fill: tint, text(8pt, fill: grey, note)),
     table.hline(stroke: hair),
   )
   #set table.cell(breakable: false)
   #table(
-    columns: (51mm, 1fr, 25mm, 27mm),
+    columns: (50mm, 1fr, 24mm, 30mm),
     align: (left, left, right, left),
     stroke: none,
     inset: (x: 1.5mm, y: 1.3mm),
@@ -100,6 +103,7 @@
       #issuer.brand　#issuer.phone \
       #if issuer.hours != "" [受付時間　#issuer.hours \ ]
       #if issuer.email != "" [#issuer.email \ ]
+      停電のときは　#d.outage \
       #small[
         小売電気事業者：#issuer.retailer_name（登録番号 #issuer.licence_number）
         #if issuer.is_agent [\ #(issuer.legal_name)が取次店としてご請求しています。]
@@ -117,9 +121,9 @@
         align: center + bottom,
         ..d.history.enumerate().map(((index, bill)) => stack(
           spacing: 0.8mm,
-          text(6.5pt, bill.label),
+          text(8pt, bill.label),
           rect(width: 7mm, height: 13mm * bill.kwh / highest, fill: if index == d.history.len() - 1 { ink } else { ink.lighten(65%) }),
-          text(7pt, fill: grey, bill.month),
+          text(8pt, fill: grey, bill.month),
         )),
       )
     }))

@@ -2,8 +2,6 @@
 #import "barcode.typ": barcode
 #import "paper.typ": *
 
-#let alarm = rgb("#d00000")
-
 #let content-of(b, colour) = {
   if b.heading != "" {
     block(below: 2mm, sticky: true, {
@@ -32,12 +30,20 @@
   if b.barcode != none { block(above: 2mm, stroke: hair, inset: 1mm, barcode(b.barcode)) }
 }
 
+#let is-long(b) = b.text.join(default: "").len() > 2400 or b.rows.len() + b.text.len() > 14
+
 #let item(b) = if b.style == "plain" {
-  block(above: 4mm, width: 100%, breakable: b.barcode == none, content-of(b, ink))
+  // A short table stays whole, so that its total is never alone on a page.
+  block(above: 4mm, width: 100%, breakable: b.barcode == none and (b.rows.len() == 0 or is-long(b)), content-of(b, ink))
+} else if b.style == "urgent" {
+  block(above: 4mm, width: 100%, stroke: 2.5pt + alarm, breakable: is-long(b), {
+    block(width: 100%, inset: 3mm, below: 0mm, fill: alarm, text(15pt, fill: white, [#b.heading #h(1fr) #text(9pt, b.article)]))
+    block(inset: 3mm, above: 0mm, text(12pt, content-of(b + (heading: ""), alarm)))
+  })
 } else {
   let colour = if b.style == "red" { alarm } else { ink }
   // Only a frame that may be too long for one page is allowed to break.
-  block(above: 4mm, width: 100%, inset: 3mm, stroke: 1pt + colour, breakable: b.text.join(default: "").len() > 2400 or b.rows.len() + b.text.len() > 14, {
+  block(above: 4mm, width: 100%, inset: 3mm, stroke: 1pt + colour, breakable: is-long(b), {
     set text(size: if b.style == "red" { 10pt } else { 12pt }, fill: if b.style == "red" { alarm } else { black })
     content-of(b, colour)
   })
@@ -55,7 +61,8 @@
       for line in d.sender.slice(1) { par(text(8pt, line)) }
     },
   )
-  #text(16pt, fill: ink, d.title)
-  #line(length: 100%, stroke: 1pt + ink)
+  #let colour = if d.blocks.any(b => b.style == "urgent") { alarm } else { ink }
+  #text(16pt, fill: colour, d.title)
+  #line(length: 100%, stroke: 1pt + colour)
   #for b in d.blocks { item(b) }
 ]

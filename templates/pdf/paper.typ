@@ -1,6 +1,7 @@
 // What every document shares: A4, with the address where a 長3 window envelope shows it.
 #let ink = rgb("#17415f")
 #let tint = rgb("#edf3f7")
+#let alarm = rgb("#d00000")
 #let grey = luma(85)
 #let hair = 0.4pt + luma(175)
 

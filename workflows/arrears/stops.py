@@ -8,7 +8,7 @@ from django.utils.translation import gettext as _
 
 from audit.trail import Actor, save_with_history
 from billing.grounds import chased, checked_ground
-from billing.items import open_total, overdue
+from billing.items import open_total, overdue, with_older_debts
 from billing.models import Item
 from contracts.figures import yen as yen_text
 from contracts.models import Contract, GridRequest, Stop
@@ -231,6 +231,7 @@ def _carry_out(contract: Contract, stop: Stop, detail: str, actor: Actor, today:
     save_with_history(contract, actor, today)
     record_warning(stop, actor, today, reviewed_by=stop.reviewed_by)
     open_request(contract, GridRequest.Kind.STOP, actor, today)
-    issue([money.stopped(particulars(contract, today), stop, detail)], actor, today)
+    debts = with_older_debts(contract.customer_id, debts_to_cure(stop, today))
+    issue([money.stopped(particulars(contract, today), stop, detail, debts)], actor, today)
     follow_case(contract, actor, today)
     follow_facts_of(contract, actor, today)

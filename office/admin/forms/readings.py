@@ -22,7 +22,7 @@ from office.forms.fields import CellField, day_field, flag_field, moment_field, 
 from office.forms.operation import Done, OperationForm
 from workflows.money.corrections import correct_marked_bills
 
-_SOME_HAVE = ("max_kw", "backup_max_kw", "backup_kwh", "export_kwh")
+_SOME_HAVE = ("max_kw", "backup_max_kw", "backup_kwh", "export_kwh", "meter_before", "meter_after")
 
 
 class EnterReading(OperationForm):
@@ -44,6 +44,8 @@ class EnterReading(OperationForm):
     export_kwh = number_field(
         _("sent to the grid (kWh)"), "kWh", help_text=_("For a plan that buys solar power.")
     )
+    meter_before = number_field(_("meter at the last reading"))
+    meter_after = number_field(_("meter at this reading"))
     agreed = forms.BooleanField(label=_("agreed after a meter failure"), required=False)
     received_on = day_field(
         _("received on"), required=False, help_text=_("The day it arrived or was agreed, if not today.")

@@ -13,7 +13,7 @@ from office.files.disk import read_file
 from office.management.base import YakkanCommand
 from office.roles import roles
 from office.system.server import add_port_argument, listen
-from portal.demo import add_demo_login
+from portal.demo import LOGINS, add_demo_login
 
 
 class Command(YakkanCommand):
@@ -35,6 +35,7 @@ class Command(YakkanCommand):
             raise Refusal(_("The demo needs at least one contract."))
         files = [(str(path), read_file(path)) for path in jepx]
         server = None if no_serve else listen("127.0.0.1", port)  # a taken port is better known now
+        settings.YAKKAN_DEMO_URL = server.url.rstrip("/") if server else ""
         self.migrate_scratch_database()
         self.note(_("Building a year of made-up history…"))
         login = build_demo(contracts=contracts, jepx=files, today=today_in_japan())
@@ -46,7 +47,13 @@ class Command(YakkanCommand):
             self.stdout.write(server.addresses())
         self.stdout.write(_("User: %(user)s  Password: %(password)s") % login)
         self.stdout.write(_("With the same password: %(roles)s") % {"roles": ", ".join(roles())})
-        self.stdout.write(_("Customer: %(user)s  Password: %(password)s") % add_demo_login())
+        household = add_demo_login()
+        others = {"company": LOGINS[1], "warned": LOGINS[2]}
+        self.stdout.write(_("Customer: %(user)s  Password: %(password)s") % household)
+        self.stdout.write(
+            _("With the same password: %(company)s, with several sites, and %(warned)s, who may be stopped")
+            % others
+        )
         self.stdout.flush()
         if server:
             server.run()
