@@ -1,5 +1,6 @@
 """Why a bill is held, and what will release it, in the reader's language."""
 
+from decimal import Decimal
 from typing import Any
 
 from django.utils.translation import gettext_lazy as _
@@ -7,6 +8,7 @@ from django.utils.translation import gettext_lazy as _
 from billing.models import BillingAccount
 from billing.rating.indices import fiscal_year_of
 from contracts.calendar import Month
+from contracts.figures import number
 from contracts.grid import Area
 
 # A person must look at the reading; and, of those, what confirming it can release.
@@ -54,6 +56,8 @@ _REASONS = {
     "error": _("Rating failed (%(error)s). The log has the details."),
 }
 
+_IN_KWH = ("kwh", "low", "high", "billed", "second", "total", "summed")
+
 
 def window_text(first: str) -> str:
     return _("%(first)s to %(last)s") % {"first": first, "last": Month.parse(first).plus(2)}
@@ -72,6 +76,7 @@ def what_correction_lacks(account: BillingAccount) -> str:
 
 def _reason(code: str, details: dict[str, Any]) -> str:
     details = dict(details)
+    details |= {name: number(Decimal(details[name])) for name in _IN_KWH if name in details}
     if month := details.get("month"):
         details |= {"window": window_text(month), "year": fiscal_year_of(Month.parse(month))}
     if details.get("scope") in Area.values:

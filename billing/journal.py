@@ -43,6 +43,7 @@ class TaxClass(Enum):
     SALE = "sale"
     RETURN = "return"
     BAD_DEBT = "bad_debt"
+    EXEMPT = "exempt"  # interest
     NONE = "none"
 
 
@@ -133,7 +134,11 @@ def with_tax_inside(postings: list[tuple[str, int]], percent: int, *, is_invoice
             tax_class = TaxClass.BAD_DEBT if account == Account.BAD_DEBT else sale
             sides.append(Side(account, yen, tax_inside(abs(yen), percent), tax_class, percent))
         elif account not in (Account.TAX, Account.OTHER):
-            sides.append(Side(account, yen))
+            sides.append(
+                Side(
+                    account, yen, tax_class=TaxClass.EXEMPT if account == Account.INTEREST else TaxClass.NONE
+                )
+            )
     return sides
 
 

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
 
 from django.db.models import QuerySet
 from django.utils.translation import gettext as _
@@ -9,6 +10,9 @@ from django.utils.translation import gettext as _
 from billing.models import Invoice
 from billing.rating.differences import Difference, split_difference
 from billing.rating.facts import Missing
+from contracts.rounding import half_up
+
+_TENTH = Decimal("0.1")
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,7 @@ class Comparison:
     yen: int
     kwh: int
     days: int
+    daily: tuple[Decimal, Decimal]  # kWh a day, then and now
     split: Difference | None  # none where the bills cannot be rated on each other's use
 
     @property
@@ -55,6 +60,7 @@ def comparisons(invoice: Invoice, among: QuerySet[Invoice] | None = None) -> lis
                     now.amount - then.amount,
                     now.kwh - then.kwh,
                     period.days - days.days,
+                    (half_up(then.kwh, _TENTH, over=days.days), half_up(now.kwh, _TENTH, over=period.days)),
                     split,
                 )
             )

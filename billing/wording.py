@@ -1,9 +1,11 @@
 """An invoice line's recorded working, put into the reader's language."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from django.utils.formats import get_format
 from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
@@ -33,6 +35,8 @@ _PARTS = {
 }
 Working = dict[str, Any]
 
+_DAY_OR_MONTH = re.compile(r"(?<![\d-])(\d{4})-(\d\d)(?:-(\d\d))?(?![\d-])")
+
 
 @dataclass(frozen=True)
 class Explained:
@@ -48,16 +52,30 @@ class Explained:
 def explain(line: InvoiceLine | Line) -> Explained:
     kind, working = Kind(line.kind), line.working
     if kind == Kind.EXTRA:
-        return Explained(*describe_extra(working), number(int(line.amount)), line.article, is_extra=True)
+        label, formula, notes = describe_extra(working)
+        return Explained(
+            label, formula, _spelt_out(notes), number(int(line.amount)), line.article, is_extra=True
+        )
     is_surcharge, component = kind in SURCHARGE_KINDS, component_kind(line)
     return Explained(
         label=_label(kind, working),
         formula=component.formula(working) or _formula(working),
-        notes=[*_notes(working), *component.notes(working), *_basis(working)],
+        notes=_spelt_out([*_notes(working), *component.notes(working), *_basis(working)]),
         amount=number(int(line.amount) if is_surcharge else line.amount),
         article=line.article or _("Government measure"),
         is_surcharge=is_surcharge,
     )
+
+
+def _spelt_out(notes: list[str]) -> list[str]:
+    """Writes days and months as a Japanese sentence does. Staff's pages keep them as they are."""
+    if not any("-" in note for note in notes) or "年" not in str(get_format("DATE_FORMAT")):
+        return notes
+
+    def spelt(match: re.Match[str]) -> str:
+        return f"{match[1]}年{int(match[2])}月" + (f"{int(match[3])}日" if match[3] else "")
+
+    return [_DAY_OR_MONTH.sub(spelt, note) for note in notes]
 
 
 def component_kind(line: InvoiceLine | Line) -> type[Component]:

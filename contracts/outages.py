@@ -1,6 +1,6 @@
 """Whom to ring in an outage."""
 
-import unicodedata
+import re
 
 from django.utils import translation
 
@@ -12,10 +12,9 @@ def outage_contact(lines: str, area: Area) -> str:
     with translation.override("ja"):
         names = {str(each.label): each for each in Area} | {each.value: each for each in Area}
     found: dict[Area | None, str] = {}
-    for line in filter(None, map(str.strip, unicodedata.normalize("NFKC", lines).splitlines())):
-        head, _colon, rest = line.partition(":")
+    for line in filter(None, map(str.strip, lines.splitlines())):
+        head, *rest = re.split("[:：]", line, maxsplit=1)
         named = next((each for name, each in names.items() if line.lower().startswith(name)), None)
-        found.setdefault(
-            named, rest.strip() if head.strip().lower().removesuffix("エリア") in names else line
-        )
+        is_label = rest and head.strip().lower().removesuffix("エリア") in names
+        found.setdefault(named, rest[0].strip() if is_label else line)
     return found.get(area) or found.get(None, "")

@@ -9,6 +9,7 @@ from django.utils.translation import gettext as _
 
 from billing import journal
 from billing.journal import Side, TaxClass, Voucher
+from billing.models import Account
 from contracts.calendar import Month
 from contracts.models import Retailer
 from contracts.refusals import Refusal
@@ -41,12 +42,20 @@ class _Row:
 class Layout:
     name: str
     encoding: str
-    tax_classes: tuple[str, str, str]  # a sale, a return and a bad debt, each with a place for the rate
+    tax_classes: tuple[
+        str, str, str, str
+    ]  # a sale, a return and a bad debt, with a place for the rate; interest
     header: Sequence[str]
     cells: Callable[[_Row], Sequence[object]]
 
     def tax_class(self, side: Side) -> str:
-        names = dict(zip((TaxClass.SALE, TaxClass.RETURN, TaxClass.BAD_DEBT), self.tax_classes, strict=True))
+        names = dict(
+            zip(
+                (TaxClass.SALE, TaxClass.RETURN, TaxClass.BAD_DEBT, TaxClass.EXEMPT),
+                self.tax_classes,
+                strict=True,
+            )
+        )
         return names.get(side.tax_class, "対象外").format(side.percent)
 
 
@@ -103,7 +112,7 @@ def _money_forward(row: _Row) -> list[object]:
     return [row.serial, row.day, *next(halves), *next(halves), row.memo, *[""] * 8]
 
 
-_USUAL_CLASSES = ("課税売上{}%", "課税売返{}%", "課税売倒{}%")
+_USUAL_CLASSES = ("課税売上{}%", "課税売返{}%", "課税売倒{}%", "非課売上")
 _FREEE = """
     勘定科目 科目コード 補助科目 取引先 取引先コード 部門 品目 メモタグ
     セグメント1 セグメント2 セグメント3 金額 税区分 税額
@@ -117,7 +126,9 @@ LAYOUTS = {
         ["日付", "伝票番号", *_both("勘定科目 補助科目 税区分 金額 税額"), "摘要"],
         _plain,
     ),
-    "yayoi": Layout("弥生会計", "cp932", ("課税売上込{}%", "課税売返込{}%", "課税売倒込{}%"), (), _yayoi),
+    "yayoi": Layout(
+        "弥生会計", "cp932", ("課税売上込{}%", "課税売返込{}%", "課税売倒込{}%", "非課売上"), (), _yayoi
+    ),
     "freee": Layout(
         "freee",
         "utf-8-sig",
@@ -128,7 +139,7 @@ LAYOUTS = {
     "moneyforward": Layout(
         "マネーフォワード",
         "utf-8-sig",
-        ("課税売上 {}%", "課税売上-返還等 {}%", "課税売上-貸倒 {}%"),
+        ("課税売上 {}%", "課税売上-返還等 {}%", "課税売上-貸倒 {}%", "非課税売上"),
         [
             "取引No",
             "取引日",
@@ -172,6 +183,11 @@ def _lines(layout: Layout, vouchers: Iterator[Voucher], retailer: Retailer | Non
         )
         for at, (debit, credit) in enumerate(pairs, start=1):
             day = f"{voucher.day:%Y/%m/%d}"
+            levy = "（再エネ賦課金）" * any(
+                side and side.account == Account.SURCHARGE for side in (debit, credit)
+            )
             yield line(
-                layout.cells(_Row(serial, day, half(debit), half(credit), memo, at == 1, at == len(pairs)))
+                layout.cells(
+                    _Row(serial, day, half(debit), half(credit), memo + levy, at == 1, at == len(pairs))
+                )
             )

@@ -47,5 +47,5 @@ def still_open(month: Month) -> list[Open]:
     ]
     found = [Open(label, count, rows.model, query) for label, rows, query in kinds if (count := rows.count())]
     if not CycleRun.objects.filter(business_date__gte=end, finished_at__isnull=False).exists():
-        found.append(Open(_("The daily cycle has not reached the month's end"), 1, CycleRun, {}))
+        found.append(Open(_("The daily cycle has not reached the month's end"), 0, CycleRun, {}))
     return found

@@ -5,6 +5,7 @@ It is made before any admin page, so it imports those only when it needs them.
 
 from functools import partial, update_wrapper
 from typing import Any
+from urllib.parse import urlencode
 
 from django.conf import settings
 from django.contrib.admin import AdminSite
@@ -82,9 +83,17 @@ class BackOffice(AdminSite):
                 raise Http404 from None
             if response.has_header("Content-Disposition"):
                 assert isinstance(request.user, User)
-                record_export(Actor(request.user.get_username(), Channel.ADMIN, request.user), request.path)
+                record_export(Actor(request.user.get_username(), Channel.ADMIN, request.user), _what(request))
             if isinstance(response, SimpleTemplateResponse):  # it is rendered after the view has returned
                 vars(response)["render"] = staff_dates()(response.render)
             return response
 
         return super().admin_view(update_wrapper(logging_exports, view), cacheable)
+
+
+def _what(request: HttpRequest) -> str:
+    """A download's address, with the filters that name no person."""
+    kept = {
+        name: request.GET[name][:20] for name in ("month", "retailer", "layout", "day") if name in request.GET
+    }
+    return f"{request.path}?{urlencode(kept)}" if kept else request.path

@@ -8,10 +8,12 @@ from allauth.account.models import EmailAddress
 from allauth.mfa.models import Authenticator
 from django import forms
 from django.contrib import admin
+from django.utils.html import format_html
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from audit.trail import event
+from contracts.clock import today_in_japan
 from contracts.grid import Voltage
 from contracts.models import Agent, Customer, Offering, PriceSheet, Retailer, TermsEdition
 from contracts.operations.orders import check_sheet
@@ -24,6 +26,7 @@ from office.admin.tariffs import TermsEditionAdmin
 from office.files import cells
 from office.forms.fields import CellField
 from office.forms.operation import Done, OperationForm
+from office.links import operation_url
 from portal.api.tokens import make_token, revoke_token
 from portal.codes import send_access_code
 from portal.models import Access, ApiToken, TermsText
@@ -103,7 +106,16 @@ class EndOffer(OperationForm):
 class OfferingAdmin(RecordAdmin):
     add_operation = Offer
     operations = {"describe": Describe, "end": EndOffer}
-    list_display = fields = ("plan_name", "retailer", "price_sheet", "pitch")
+    list_display = fields = ("plan_name", "retailer", "price_sheet", "pitch", "terms_text")
+
+    @admin.display(description=_("text of the terms"))
+    def terms_text(self, row: Offering) -> str:
+        edition = edition_for(list(TermsEdition.objects.filter(slug=row.terms)), row.terms, today_in_japan())
+        if TermsText.objects.filter(edition=edition).exists():
+            return gettext("Published")
+        return format_html(
+            '<a href="{}">{}</a>', operation_url(edition, "publish"), gettext("Not published yet")
+        )
 
     @admin.display(description=_("plan"))
     def plan_name(self, row: Offering) -> str:

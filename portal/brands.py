@@ -25,4 +25,6 @@ def brand_of(request: HttpRequest) -> Retailer | None:
 
 
 def brand_context(request: HttpRequest) -> dict[str, Any]:
-    return {"brand": SimpleLazyObject(lambda: brand_of(request)), "is_demo": settings.YAKKAN_IS_DEMO}
+    """`edition` is the terms to which a page's articles link, and is set by the pages that have one."""
+    brand = SimpleLazyObject(lambda: brand_of(request))
+    return {"brand": brand, "is_demo": settings.YAKKAN_IS_DEMO, "edition": None}

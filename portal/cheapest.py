@@ -52,6 +52,19 @@ def other_plans(contract: Contract, facts: Particulars, today: date) -> list[OnO
     return found
 
 
+def _under_other_terms(contract: Contract, facts: Particulars, today: date) -> list[OnOffer]:
+    """The plans on offer for such a site that need a new contract."""
+    is_business = bool(facts.application and facts.application.for_business)
+    return [
+        each
+        for each in plans_on_offer(facts.retailer, today)
+        if each.terms.id != facts.terms.id
+        and contract.supply_point.area in each.areas
+        and each.plan.motive_power == facts.plan.motive_power
+        and each.plan.customers in (None, "businesses" if is_business else "households")
+    ]
+
+
 def years_costs(contract: Contract, bills: Sequence[Invoice], today: date) -> list[YearsCost]:
     """The cheapest first. Each bill keeps its own use, days and adjustments, and gets today's prices."""
     facts, year = particulars(contract, today), _Year(contract, bills)
@@ -61,7 +74,7 @@ def years_costs(contract: Contract, bills: Sequence[Invoice], today: date) -> li
     yen, assumes = year.cost(facts.terms, own.plan, own.size, prices, own.price_sheet, own.options)
     name = (own.price_sheet and own.price_sheet.name) or str(facts.plan.name)
     found = [YearsCost(name, f"{own.size.normalize():f} {unit}" if own.size else "", None, yen, assumes)]
-    for offer in other_plans(contract, facts, today):
+    for offer in other_plans(contract, facts, today) + _under_other_terms(contract, facts, today):
         size, sheet = size_near(offer.plan, offer.prices, amperes), offer.offering.price_sheet
         options = {key: value for key, value in own.options.items() if key in offer.prices.option_ids}
         yen, assumes = year.cost(offer.terms, offer.offering.plan, size, offer.prices, sheet, options)
@@ -114,7 +127,8 @@ class _Year:
 
     def _usage(self, terms: Terms, plan: str, prices: Prices, facts: Facts, kwh: int) -> tuple[Usage, bool]:
         days, own = facts.period, facts.usage
-        if [(each.plan, each.prices and each.prices.calendar) for each in facts.segments] in (
+        is_same = terms.id == self._contract.terms.slug
+        if is_same and [(each.plan, each.prices and each.prices.calendar) for each in facts.segments] in (
             [(plan, None)],
             [(plan, prices.calendar)],
         ):

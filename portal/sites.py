@@ -36,7 +36,10 @@ class SiteMonth:
 
 
 def _change(now: int, then: int | None) -> str:
-    return f"{half_up(Decimal(100 * (now - then)), over=then) + 0:+}%" if then else ""
+    if not then:
+        return ""
+    percent = int(half_up(100 * (now - then), over=then))
+    return f"{'+' if percent > 0 else '−' if percent else '±'}{abs(percent)}%"
 
 
 def standing_bills(invoices: QuerySet[Invoice]) -> QuerySet[Invoice]:

@@ -182,7 +182,7 @@ def _time_bands(rule: charges.TimeOfUse) -> str:
     off = [f"{_WEEKDAYS[day]}曜日" for day in rule.off_weekdays]
     off += ["祝日"] * rule.off_national_holidays + [_day_of_year(day) for day in rule.off_days]
     all_day = f"{'、'.join(off)}は終日{rest.name.ja}です。" if off else ""
-    return f"{hours}（重なる時間は先のもの）、それ以外は{rest.name.ja}です。{all_day}"
+    return f"{hours}（重なる時間は、先に挙げた時間帯とします）、それ以外は{rest.name.ja}です。{all_day}"
 
 
 def _day_of_year(text: str) -> str:

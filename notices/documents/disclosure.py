@@ -58,7 +58,7 @@ def required_items(facts: Particulars) -> Items:
         "解約の期限": [conditions.notice_period_block(terms)],
         "解約に伴う費用": [_exit_costs_block(facts)],
         "工事費": [_passage("メーターと工事の費用", said.works)],
-        "その他の費用": [_other_costs_block(terms)],
+        "その他の費用": [other_costs_block(terms)],
         "契約容量": [block("契約容量・契約電力", size_text(facts), article=facts.plan.size.article)],
         "電圧・周波数": [block("供給電圧と周波数", _voltage_text(facts))],
         "計量と料金の算定": [
@@ -213,17 +213,17 @@ def _exit_costs_block(facts: Particulars) -> Block:
     )
 
 
-def _other_costs_block(terms: Terms) -> Block:
+def other_costs_block(terms: Terms) -> Block:
     """The rate of late interest is told from the rule, unless the passage gives that very rate."""
     passage, rule = terms.disclosure.other_costs, terms.late_payment
     rate = f"年{plain(rule.percent)}[%％]" if rule else "(?!)"
     text = passage.without(f"(?!{rate})年[0-9.]+[%％]")
     if rule is None or re.search(rate, text):
         return block("その他のご負担", text, article=passage.article)
-    return block("その他のご負担", text, f"{interest_text(rule)}（{rule.article}）", article=passage.article)
+    return block("その他のご負担", text, f"{_interest_text(rule)}（{rule.article}）", article=passage.article)
 
 
-def interest_text(rule: LatePayment) -> str:
+def _interest_text(rule: LatePayment) -> str:
     base = {
         "whole": "",
         "net": "税と再エネ賦課金を除いた額の",

@@ -239,9 +239,9 @@ def change_withdrawn(facts: Particulars, start_date: date) -> Letter:
 
 @translation.override("ja")
 def termination(facts: Particulars, notice: Termination, detail: str, *debts: Block) -> Letter:
-    days = f"から{notice.notice_days}日後" if notice.notice_days else ""
+    days = f"届いてから{notice.notice_days}日たつ日" if notice.notice_days else "届いた日"
     for_cause = [
-        f"このお知らせが届いた日{days}が上記の日より後になるときは、その日を供給の最終日とします。",
+        f"このお知らせが{days}が、上記の日より後になるときは、その日を供給の最終日とします。",
         "それまでに理由がなくなったときは、解除しません。お早めにご連絡ください。",
     ]
     warning = block(

@@ -14,7 +14,7 @@ from contracts.terms.schema import Terms
 from notices.documents import conditions, disclosure
 from notices.documents.blocks import Block, block
 
-_NUMBER = re.compile(r"(附則|付則|別[表紙])?\D{0,2}?(\d+)")
+_NUMBER = re.compile(r"(?:(附則|付則|別[表紙])第?|第?)(\d+)")
 # What the articles of each part of a terms file are about.
 _SUBJECTS = {
     "scope_article": "約款の適用範囲",
@@ -50,6 +50,8 @@ _SUBJECTS = {
     "capacity": "容量拠出金",
 }
 
+_PASSAGES = {"metering": "計量", "works": "工事費", "duties": "お客さまの責任", "limits": "使用上の制限"}
+
 
 class Article(NamedTuple):
     anchor: str
@@ -81,6 +83,8 @@ def summary_of(terms: Terms) -> list[Article]:
     for name, subject in _SUBJECTS.items():
         for cited in _citations(name, getattr(terms, name)):
             subjects[note(cited)][subject] = None
+    for name, subject in _PASSAGES.items():
+        subjects[note(getattr(terms.disclosure, name).article)][subject] = None
     for each in _blocks(terms):
         blocks[note(each.article)].append(each)
 
@@ -113,8 +117,14 @@ def _blocks(terms: Terms) -> Iterator[Block]:
     yield block("", disclosure.due_text(terms.due), article=terms.due.article)
     yield block("", "料金の合計額の1円未満は切り捨てます。", article=terms.rounding.article)
     yield block("", "表示している単価は、消費税等を含みます。", article=terms.tax.article)
-    if late := terms.late_payment:
-        yield block("", disclosure.interest_text(late), article=late.article)
+    yield block("", "お申込みを当社が承諾した時に、ご契約が成立します。", article=terms.application.article)
+    yield block(
+        "", "一般送配電事業者の手続きが済みしだい、供給開始日をお知らせします。", article=terms.start.article
+    )
+    yield block(
+        "", "あらかじめお知らせしたうえで、約款を変更することがあります。", article=terms.revision.article
+    )
+    yield disclosure.other_costs_block(terms)
     text = "災害や設備の故障などのときは、電気の使用を制限または中止することがあります。"
     yield block("", text, article=terms.curtailment.article)
     text = "国が定める単価にご使用量を掛けた再生可能エネルギー発電促進賦課金を、料金とあわせてご請求します。"
@@ -126,7 +136,6 @@ def _blocks(terms: Terms) -> Iterator[Block]:
     for passage in (
         said.metering,
         said.works,
-        said.other_costs,
         said.duties,
         said.exit_costs,
         said.limits,

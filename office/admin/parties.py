@@ -27,6 +27,7 @@ from office.admin.forms.parties import (
     AdvertisingList,
     ChangeConsents,
     ChangeDetails,
+    ChangeNextAddress,
     ChangeSchedule,
     RefuseAdvertising,
 )
@@ -81,6 +82,7 @@ class ReadingDateInline(ReadOnlyInline):
 class CustomerAdmin(WithHistory, RecordAdmin):
     operations: ClassVar[Mapping[str, type[OperationForm]]] = {
         "details": ChangeDetails,
+        "next-address": ChangeNextAddress,
         "consents": ChangeConsents,
         "advertising": RefuseAdvertising,
         "statement": ChooseStatement,

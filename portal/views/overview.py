@@ -29,7 +29,7 @@ from notices.receipts import open_in_inbox
 from office.charts import use_by_month
 from office.files.downloads import download
 from portal.attention import coming, pending_changes, questions, threats
-from portal.cheapest import other_plans, years_costs
+from portal.cheapest import years_costs
 from portal.forms.changes import ChangePlan
 from portal.models import Receipt
 from portal.price_changes import what_changes
@@ -52,7 +52,7 @@ def home(visit: Visit) -> HttpResponse:
         standing_bills(visit.invoices).order_by("-bill_month").values_list("bill_month", flat=True).first()
     )
     sites = site_months(with_states(visit.invoices), latest) if latest else []
-    warned = list(threats(visit))
+    warned, asked = list(threats(visit)), list(questions(visit))
     return visit.page(
         "home",
         today=visit.today,
@@ -70,7 +70,7 @@ def home(visit: Visit) -> HttpResponse:
         sites_yen=sum(row.yen for row in sites),
         chart=len(sites) == 1
         and use_by_month(kwh_by_month(visit.invoices.filter(contract=sites[0].invoice.contract_id))),
-        coming=coming(visit),
+        coming=[row for row in coming(visit) if row.url not in {each.url for each in asked}],
         is_being_confirmed=unknown_charges().filter(customer__in=visit.customers, by_customer=False).exists(),
         declined=[
             (bill, _card_url(bill.debts[0].contract))
@@ -82,7 +82,7 @@ def home(visit: Visit) -> HttpResponse:
         ],
         without_card=_without_card(visit),
         threats=[(row, pleas_for(row.contract.customer, visit.today)) for row in warned],
-        questions=list(questions(visit)),
+        questions=asked,
         deposits=[row for row in Deposit.objects.filter(contract__in=visit.contracts) if row.to_come],
         contracts=visit.contracts.exclude(state=Contract.State.CANCELLED),
         applications=visit.applications.filter(
@@ -134,9 +134,7 @@ def site(visit: Visit, pk: int) -> HttpResponse:
         sentences=price_sentences(facts.terms, facts.plan, prices) if prices else (),
         options=options_text(facts.terms, own.options),
         change=pending_changes([contract.pk]).first(),
-        compares=ChangePlan.is_open(contract, visit.today)
-        and contract.voltage == Voltage.LOW
-        and other_plans(contract, facts, visit.today),
+        compares=contract.voltage == Voltage.LOW and not contract.last_day,
     )
 
 

@@ -177,3 +177,27 @@ def test_a_chart_has_room_for_its_longest_figure():
     chart = Chart("", ("", ""), [Point("", 390_000, None)])
     left = int(re.match(r"-?\d+", chart.view_box)[0])
     assert (chart.grid()[0][1], 47 - left >= 7 * 9) == ("400,000", True)
+
+
+def test_a_number_of_another_area_is_doubted_can_be_mended_and_needs_the_new_document(
+    household, as_role, today_is
+):
+    today_is("2025-06-01")
+    clerk, home = as_role("clerk"), {"site_address": "東京都渋谷区見本2-2", "handed_over": "on"}
+    do(clerk, household, "move", last_day="2025-06-20", wanted_day="2025-06-21", **home, **PLAN, **CONSENTS)
+    application, kansai = (
+        Application.objects.get(),
+        {"supply_point": "06" + "0" * 19 + "9", "reading_day": "12"},
+    )
+    assert "looks like the Tokyo area" in do(clerk, application, "identify", **kansai)
+    do(clerk, application, "identify", is_sure="on", **kansai)
+    shown = page(clerk, operation_url(application, "accept"))
+    assert ("looks like the Tokyo area" in shown, "has not reached the applicant" in shown) == (True, True)
+    do(clerk, application, "identify", supply_point="03" + "0" * 19 + "9", reading_day="12")
+    assert fresh(application).supply_point.area == "tokyo"
+    do(clerk, household.customer, "next-address", address="")
+    assert fresh(household.customer).next_address is None
+
+
+def test_a_plans_new_prices_are_drafted_beside_its_present_ones(retailer, as_role):
+    assert "24.80 yen" in page(as_role("billing"), "/admin/contracts/pricechange/add/")

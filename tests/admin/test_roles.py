@@ -51,7 +51,7 @@ EVERYONES = (
 MAY = {
     "clerk": f"""
         {EVERYONES} application/* gridrequest/* supplypoint/* access/* reading/add importedfile/*
-        invoice/dispute customer/details customer/consents customer/care customer/insolvency
+        invoice/dispute customer/details customer/next-address customer/consents customer/care customer/insolvency
         customer/disclose contract/confirm-switch contract/first-day contract/subscription contract/withdraw
         contract/raise contract/payment contract/name contract/takeover contract/prices contract/opt-out
         contract/object contract/relief contract/revoke-relief contract/standby contract/term
@@ -69,7 +69,7 @@ MAY = {
     """,
     "collections": f"""
         {EVERYONES} payment/* bankorder/* refund/* deposit/* item/* importedfile/* gridrequest/*
-        customer/details customer/consents customer/care customer/insolvency customer/disclose
+        customer/details customer/next-address customer/consents customer/care customer/insolvency customer/disclose
         contract/due-dates contract/debit-failed contract/refund contract/deposit contract/cost
         contract/theft contract/certificate contract/write-off contract/assignment-notice contract/assign
         contract/demand contract/warn contract/review contract/stop contract/withdraw-warning

@@ -3,6 +3,7 @@ from datetime import timedelta
 
 import pytest
 from allauth.mfa.totp.internal.auth import format_hotp_value, hotp_value, yield_hotp_counters_from_time
+from playwright.sync_api import expect
 
 from contracts.clock import today_in_japan
 from tests.helpers.browser import DESKTOP, PHONE
@@ -14,9 +15,9 @@ pytestmark = [
 ]
 
 
-def signed_in(visitor):
+def signed_in(visitor, who="customer"):
     visitor.page.goto("/my/")
-    visitor.fill(login="customer@mail.example", password=visitor.demo.logins["customer@mail.example"])
+    visitor.fill(login=f"{who}@mail.example", password=visitor.demo.logins["customer@mail.example"])
     visitor.click("ログイン")
     return visitor
 
@@ -40,12 +41,19 @@ def test_applying(visit, width):
     visitor.click("試算する")
     visitor.look("plans")
     visitor.click("このプランで申し込む")
-    visitor.fill(kind="switch", size="４０")
+    assert visitor.page.locator("[name=size] option").all_inner_texts()[1:] == [
+        "30 A",
+        "40 A",
+        "50 A",
+        "60 A",
+    ]
+    assert visitor.page.input_value("[name=size]") == "40 A"
+    visitor.fill(kind="switch")
     visitor.look("apply-plan")
     visitor.click("次へ")
-    visitor.fill(
-        postal_code="１００ー０００１", address="東京都見本市1-2", supply_point="03", reading_day="８日"
-    )
+    visitor.fill(postal_code="１００ー０００１")
+    expect(visitor.page.locator("[name=address]")).to_have_value("東京都千代田区千代田")
+    visitor.fill(address="東京都見本市1-2", supply_point="03", reading_day="８日")
     visitor.fill(wanted_day=today_in_japan() + timedelta(days=20))
     visitor.click("次へ")
     visitor.look("apply-site")
@@ -102,10 +110,10 @@ def test_applying(visit, width):
 def test_reading_a_bill(visit, width):
     visitor = signed_in(visit(width))
     visitor.look("home")
-    assert re.search(r"日までに[\d,]+円をお支払いください", visitor.text)
+    assert "前年同月との差" in visitor.text
     visitor.click("ご請求の一覧")
     visitor.look("bills")
-    visitor.click("精算済み")
+    visitor.click("お支払い済み")
     visitor.look("bill")
     assert "どの電力会社でも同じ単価です" in visitor.text
     for name in ("請求書（PDF）", "領収書（PDF）"):
@@ -120,34 +128,42 @@ def test_reading_a_bill(visit, width):
         visitor.click(link)
         visitor.look(name)
     visitor.click("ホーム")
-    visitor.click("株式会社")
+    visitor.click("供給中")
+    visitor.click("ご使用実績でプランを比べる")
+    visitor.look("cheapest")
+    assert "いちばんお得" in visitor.text
+    visitor.page.go_back()
     visitor.click("電気のご使用量")
     visitor.look("usage")
-    assert visitor.page.locator("svg").count() == 4
+    assert visitor.page.locator("svg").count() == 1
 
 
 def test_opting_out_and_leaving(visit, width):
     visitor = signed_in(visit(width))
     visitor.click("料金または約款が変わります")
-    visitor.look("opt-out")
+    visitor.look("change")
     assert "これまでのご使用量での比較" in visitor.text
+    visitor.click("同意せず解約する")
+    visitor.look("opt-out")
     visitor.click("内容の確認へ")
     visitor.click("確定する")
     visitor.look("receipt")
     assert "電気の最終ご使用日" in visitor.text
+    visitor.page.go_back()
+    assert "みほん電力" in visitor.text  # and not the browser's own error
 
     visitor.click("ホーム")
-    visitor.click("株式会社")
+    visitor.click("供給中")
     visitor.look("site")
     visitor.click("解約する")
     visitor.look("leave")
+    visitor.fill(last_day=today_in_japan() + timedelta(days=10), post_to="same")
     visitor.click("内容の確認へ")
     visitor.look("leave-quote")
     assert "精算額の見込み" in visitor.text
     visitor.click("確定する")
     visitor.click("ホーム")
-    visitor.click("株式会社")
-    assert "電気の最終ご使用日" in visitor.text
+    visitor.click("この日を過ぎると電気が止まります")
     visitor.click("解約を取り消す")
     visitor.click("内容の確認へ")
     visitor.click("確定する")
@@ -164,13 +180,19 @@ def test_the_other_pages(visit, width):
     visitor.page.goto("/my/account/reauthenticate/")
     visitor.fill(password=visitor.demo.logins["customer@mail.example"])
     visitor.click("次へ")
-    for path in (
-        "contracts/1/do/plan",
-        "contracts/1/do/payment",
-        "contracts/1/do/move",
-        "customers/1/do/contacts",
+    for page, links in (
+        ("供給中", ("プラン・契約容量", "支払方法", "引越し")),
+        ("設定", ("連絡先の変更", "ログイン用のメールアドレス", "個人情報の取扱い", "電気需給約款")),
+        ("今すぐ支払う", ("お支払い済みの連絡", "延長を相談")),
     ):
-        visitor.page.goto(f"/my/{path}/")
-        visitor.look(path.rpartition("/")[2])
+        visitor.page.goto("/my/")
+        visitor.click(page)
+        start = visitor.page.url
+        for link in links:
+            visitor.page.goto(start)
+            visitor.click(link)
+            visitor.look(visitor.page.url.split("/")[-2])
+    visitor.page.goto("/terms/renewable-trade-lv/2025-03-01/")
+    visitor.look("edition")
     visitor.page.goto("/api/v1/docs")
     visitor.page.get_by_text("List Contracts").wait_for()

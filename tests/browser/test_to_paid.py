@@ -11,7 +11,8 @@ pytestmark = [pytest.mark.end_to_end, pytest.mark.xdist_group("demo")]
 
 
 def test_a_warned_customer_goes_from_the_home_page_to_paid(visit):
-    visitor = signed_in(visit(PHONE))
+    visitor = signed_in(visit(PHONE), "warned")
+    visitor.look("warned")
     assert "供給を停止" in visitor.page.inner_text(".danger")
     owed = re.search(r"[\d,]+円", visitor.page.inner_text(".danger .lead"))[0]
     visitor.click("今すぐ支払う")

@@ -9,7 +9,7 @@ from axe_playwright_python.sync_playwright import Axe
 
 PHONE, DESKTOP, LAPTOP = 390, 1280, 1366
 # Addresses, keys, numbers and units are no English.
-NOT_WORDS = re.compile(r"\S+@\S+|[A-Z0-9-]{3,}|kWh|kVA|English|Excel")
+NOT_WORDS = re.compile(r"\S+@\S+|[A-Z0-9-]{3,}|kWh|kVA|English|Excel|ZIP")
 
 
 class Visitor:

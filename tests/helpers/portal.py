@@ -54,13 +54,13 @@ def errors(response):
     return {each.get("id")[3:-6]: each.text_content() for each in lists}
 
 
-def propose(client, subject, name, **values):
+def propose(client, subject, name, /, **values):
     """Fills an action's form. Returns its address and the page that follows."""
     url = action_url(f"{subject._meta.model_name}s", subject, name)
     return url, client.post(url, form_of(client.get(url)) | values)
 
 
-def act(client, subject, name, **values):
+def act(client, subject, name, /, **values):
     """Through the confirmation to the receipt, whose words are returned."""
     url, confirmation = propose(client, subject, name, **values)
     receipt = words(client.post(url, form_of(confirmation), follow=True))

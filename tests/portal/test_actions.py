@@ -114,9 +114,9 @@ def test_a_page_left_open_past_the_last_day_does_nothing(works, today_is):
 @pytest.mark.both_databases
 def test_leaving_gives_the_earliest_day_and_a_quote_first(works):
     client = customer(works)
-    _url, early = propose(client, works, "leave", last_day="2025-06-11")
+    _url, early = propose(client, works, "leave", post_to="same", last_day="2025-06-11")
     assert "The earliest day is" in errors(early)["last_day"]
-    _url, confirmation = propose(client, works, "leave", last_day="2025-10-31")
+    _url, confirmation = propose(client, works, "leave", post_to="same", last_day="2025-10-31")
     assert f"Owed now {MAY}" in words(confirmation)
     assert "Early-termination fee" in words(confirmation)
     assert not works.endings.exists()
@@ -125,8 +125,8 @@ def test_leaving_gives_the_earliest_day_and_a_quote_first(works):
 
 def test_a_double_click_and_a_stale_page_act_once(home):
     client = customer(home)
-    url, first = propose(client, home, "leave", last_day="2025-09-30")
-    _url, other_tab = propose(client, home, "leave", last_day="2025-08-31")
+    url, first = propose(client, home, "leave", post_to="same", last_day="2025-09-30")
+    _url, other_tab = propose(client, home, "leave", post_to="same", last_day="2025-08-31")
     assert client.post(url, form_of(first)).url == client.post(url, form_of(first)).url
     assert "Something has changed" in words(client.post(url, form_of(other_tab)))
     assert (fresh(home).last_day, Receipt.objects.count()) == (day("2025-09-30"), 1)
@@ -153,7 +153,7 @@ def test_moving_house(home, retailer):
         "consent_antisocial": "on",
     }
     client = customer(home)
-    act(client, home, "leave", last_day="2025-07-31")
+    act(client, home, "leave", post_to="same", last_day="2025-07-31")
     act(client, home, "move", last_day="2025-07-31", wanted_day="2025-08-01", **site, **order)
     assert "already stands" in words(client.get(f"/my/contracts/{home.pk}/do/move/"))
     moved = Application.objects.get()

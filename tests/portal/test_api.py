@@ -256,3 +256,59 @@ def test_schemathesis_finds_no_server_error(contract):
 
         call()
     assert statuses >= {200, 201, 404, 422}
+
+
+def test_invoices_are_found_by_customer_and_date_and_an_unknown_filter_is_refused(contract):
+    caller = Caller()
+    found = {
+        str(query): len(caller.items("invoices", **query))
+        for query in (
+            {
+                "customer_number": "C1",
+                "issued_from": "2025-06-08",
+                "issued_to": "2025-06-08",
+                "bill_month": "2025-06",
+            },
+            {"customer_number": "C2"},
+            {"issued_from": "2025-06-09"},
+            {"issued_to": "2025-06-07"},
+            {"bill_month": "2025-07"},
+        )
+    }
+    assert list(found.values()) == [1, 0, 0, 0, 0], found
+    for path in ("invoices", "payments", "plans"):
+        refused = caller.get(path, customer="C1")
+        assert (refused.status_code, refused.json()["field"]) == (422, "customer")
+
+
+def test_balances_and_prices_are_numbers(contract):
+    caller = Caller()
+    # 4,251 yen less the 1,000 that was paid, due on 8 July
+    assert caller.items("balances") == [
+        {"customer_number": "C1", "balance": 3251, "to_pay": 3251, "overdue": 3251}
+    ]
+    prices = caller.get(f"contracts/{contract.pk}/prices").json()["unit_prices"]
+    assert (prices["basic_by_size"]["40"], prices["tiers"][0]) == (1373, {"up_to": 120, "price": 24.8})
+    assert caller.get("plans").json()[0]["unit_prices"] == prices
+
+
+@pytest.mark.parametrize(
+    ("change", "detail"),
+    [
+        ({"supply_point": "03"}, "22桁の数字で指定してください。"),
+        ({"kind": "other"}, "次のいずれかを指定してください：switch、move_in"),
+        ({"person": {"name": "見本", "address": "町", "phone": "1"}}, "電話番号"),
+        ({"wanted_day": "soon"}, "2026-04-01のような日付で指定してください。"),
+        ({"colour": 1}, "この項目はありません。"),
+    ],
+)
+def test_an_error_is_in_one_language_and_shows_no_pattern(contract, change, detail):
+    caller = Caller()
+    caller.client.defaults["HTTP_ACCEPT_LANGUAGE"] = "ja"
+    assert caller.post("applications", APPLICATION | change).json()["detail"].startswith(detail)
+
+
+def test_a_move_in_needs_no_number_and_a_switch_does(contract):
+    caller, body = Caller(), APPLICATION | {"supply_point": None, "reading_day": None}
+    assert caller.post("applications", body | {"kind": "switch"}).json()["field"] == "supply_point"
+    assert caller.post("applications", body).json()["supply_point"] == ""

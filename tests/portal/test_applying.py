@@ -3,14 +3,16 @@ from datetime import timedelta
 
 import pytest
 from django.contrib.auth.models import User
+from lxml import html
 
 from contracts.models import Application, Consent, Customer
 from contracts.operations.setup import offer_example_plans
 from contracts.schedule import Schedule
 from notices.models import Kind
 from portal.models import Access
-from tests.helpers.operations import day, reachable, spot, told
+from tests.helpers.operations import announce, day, on, reachable, spot, told
 from tests.helpers.portal import PASSWORD, customer, errors, form_of, mailed_code, mails, visitor, words
+from workflows.prices.price_changes import draft_plan_prices
 from workflows.supply.screening import findings
 
 pytestmark = pytest.mark.usefixtures("sound_books")
@@ -235,3 +237,62 @@ def test_an_address_is_taken_in_any_width_on_signing_in():
     customer(reachable())
     typed = {"login": User.objects.get().email.replace("@mail", "＠ｍａｉｌ"), "password": PASSWORD}
     assert visitor().post("/my/account/login/", typed).url == "/my/"
+
+
+def test_the_last_screens_say_the_price_the_real_first_day_the_term_and_how_to_cancel():
+    spot("2024-10", "18.00")
+    client = visitor()
+    link = html.fromstring(client.get("/", {"kwh": 292, "amperes": 40, "area": "tokyo"}).content).xpath(
+        "//a[contains(@href, 'apply')]/@href"
+    )[0]
+    assert form_of(client.get(link))["size"] == "40 A"
+    assert "Please read: Supply terms, low voltage" in fill_in(client)[-2]
+    for page in (client.get("/apply/confirm/"), ask_for_code(client)):
+        # A switch starts on a reading day, so the wanted 1 July becomes the 8th.
+        for text in (
+            "11,233 yen",
+            "1,373.00",
+            "2025年7月8日の予定",
+            "1年間",
+            "自動で更新",
+            "お申込みを取り消せます",
+            "解約金はありません",
+        ):
+            assert text in words(page)
+
+
+def test_a_switch_needs_its_numbers_and_a_move_in_only_its_address():
+    client, blank = visitor(), {"supply_point": "", "reading_day": ""}
+    client.post("/apply/plan/", TYPED["plan"])
+    assert list(errors(client.post("/apply/site/", TYPED["site"] | blank))) == list(blank)
+    fill_in(client, kind="move_in", **blank)
+    ask_for_code(client)
+    client.post("/apply/verify/", {"code": mailed_code()})
+    assert Application.objects.get().lacks_site
+
+
+def test_a_switch_keeps_the_present_retailer():
+    client = visitor()
+    fill_in(client)
+    client.post("/apply/site/", TYPED["site"] | {"present_retailer": "旧電力", "present_number": "Ａ-１２"})
+    ask_for_code(client)
+    client.post("/apply/verify/", {"code": mailed_code()})
+    assert Application.objects.values_list("present_retailer", "present_number").get() == ("旧電力", "A-12")
+
+
+def test_the_plans_page_shows_an_announced_rise(retailer):
+    reachable()
+    change = draft_plan_prices(
+        retailer=retailer,
+        terms="renewable-trade-lv",
+        plan="lighting-b",
+        parts={"tiers": [[120, "25.60"], [310, "31.40"], [None, "35.50"]]},
+        start_date=day("2025-10-01"),
+        explanation="改定",
+        **on("2025-06-01"),
+    )
+    assert "These prices change" not in words(visitor().get("/"))
+    announce(change)
+    assert re.search(
+        r"change on Oct. 1, 2025 [^:]*: 24.80 yen → 25.60 yen Supply terms", words(visitor().get("/"))
+    )

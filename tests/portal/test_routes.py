@@ -22,6 +22,10 @@ PUBLIC = {
     "account_reset_password_from_key": ("1", "wrong"),
     "portal:apply_step": ("you",),
     "portal:adjustments": (),
+    **dict.fromkeys(("portal:terms", "portal:privacy"), ()),
+    **dict.fromkeys(("portal:edition", "portal:edition_pdf"), ("renewable-trade-lv", "2025-03-01")),
+    "portal:postal_code": ("1000001",),
+    "portal:invitation": ("guessed",),
     "health": (),
     "metrics": (),
     "portal:colours": ("EX",),
@@ -31,6 +35,7 @@ OWN = (
         f"portal:{name}"
         for name in ("home", "bills", "bills_csv", "pay", "payments", "inbox", "settings", "data")
     ),
+    *(f"portal:{name}" for name in ("sites", "month_pdfs", "lines_csv", "login_address", "login_verify")),
     *(f"account_{name}" for name in ("change_password", "set_password", "reauthenticate")),
     *(
         f"mfa_{name}"
@@ -45,7 +50,7 @@ OWN = (
     ),
 )
 RECORDS = {
-    "contracts": ("site", "usage", "usage_csv", "card"),
+    "contracts": ("site", "usage", "usage_csv", "card", "change", "cheapest"),
     "applications": ("application",),
     "invoices": ("bill", "bill_pdf", "bill_receipt"),
     "notices": ("notice", "notice_pdf"),
@@ -105,7 +110,7 @@ def test_nobody_else_sees_or_does_anything(rehearsal, today_is):
         )
     for url in [*map(reverse, OWN), *(reverse(name, args=values) for name, values in PUBLIC.items())]:
         for client in (stranger, other):
-            response = client.get(f"{url}?site={contract.pk}", follow=True)
+            response = client.get(f"{url}?site={contract.pk}&month=2025-06", follow=True)
             shown = content(response)
             assert not any(secret in shown for secret in ("秘密", invoice.number)), url
             if response["Content-Type"].startswith("text/html"):

@@ -42,8 +42,8 @@ def findings(application: Application, today: date) -> list[str]:
         )
     found += _site_findings(application)
     # After a telephone sale, the law lets the document follow.
-    told = application.notices.filter(kind=Kind.BEFORE_CONTRACT, delivered_on__isnull=False).exists()
-    if not told and application.channel != Application.Channel.PHONE:
+    latest = application.notices.filter(kind=Kind.BEFORE_CONTRACT).order_by("pk").last()
+    if not (latest and latest.delivered_on) and application.channel != Application.Channel.PHONE:
         found.append(_("The document before contract has not reached the applicant yet."))
     return found
 

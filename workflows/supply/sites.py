@@ -7,6 +7,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
+from audit.models import PersonalDetails
 from audit.trail import Actor, event, save_with_history
 from contracts.grid import Area, Voltage, area_of, stand_in_number
 from contracts.models import Application, SupplyPoint
@@ -18,7 +19,7 @@ from contracts.schedule import Schedule
 from contracts.terms.offers import check_open_to, check_place, check_site
 from notices.documents import letters
 from notices.outbox import issue
-from workflows.supply.applications import check_undecided, facts_of, undecided
+from workflows.supply.applications import facts_of, undecided
 
 
 def stand_in_for(site: Mapping[str, str], area: str = "") -> str:
@@ -37,10 +38,17 @@ def without_site() -> QuerySet[Application]:
     return Application.objects.filter(state=Application.State.APPLIED, **unknown)
 
 
-def check_lacks_site(application: Application) -> None:
-    check_undecided(application)
-    if not application.lacks_site:
-        raise Refusal(_("Its supply point and reading day are known."))
+def area_doubt(supply_point: str, site: PersonalDetails) -> str:
+    """Says so if the number's area is not the address's likely one. Near a border, both can be right."""
+    likely, own = likely_area(site.postal_code, site.address), area_of(supply_point)
+    if likely in (None, own):
+        return ""
+    return _(
+        "This number is of the %(own)s area, but the address looks like the %(likely)s area. Check it."
+    ) % {
+        "own": own.label,
+        "likely": likely and likely.label,
+    }
 
 
 @transaction.atomic
@@ -53,13 +61,15 @@ def identify_site(
     actor: Actor,
     today: date,
 ) -> None:
-    """Gives an application its supply point. If that lies in another area, the applicant is told anew."""
+    """Gives an undecided application its supply point, or mends it.
+
+    If that lies in another area, the applicant is told anew.
+    """
     check_supply_point(supply_point)
     check_schedule(Schedule(reading_day))
     known = SupplyPoint.objects.filter(number=supply_point).first()
     point = locked_point(known) if known else SupplyPoint(number=supply_point)
     application = undecided(application)
-    check_lacks_site(application)
     if known and application.moved_from and application.moved_from.supply_point_id == point.pk:
         raise Refusal(_("This is the supply point that is being left."), field="supply_point")
     terms, area, voltage = application.terms.rules, area_of(supply_point), Voltage(application.voltage)

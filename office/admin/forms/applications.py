@@ -11,6 +11,7 @@ from contracts.grid import Area, Voltage
 from contracts.models import Agent, Application, Consent, Customer, PriceSheet, Retailer, TermsEdition
 from contracts.operations.consents import OPTIONAL, standing_consents
 from contracts.operations.orders import Order, check_sheet
+from contracts.refusals import Refusal
 from contracts.schedule import Schedule
 from contracts.terms.offers import options_of
 from office.admin.forms.parties import PaymentForm, PersonForm, consent_fields, ticked_consents
@@ -21,10 +22,10 @@ from office.forms.forwarding import chosen_address, forward, forwarding_fields
 from office.forms.operation import Done, OperationForm
 from office.forms.options import check_offered, chosen_options, only_for, option_fields_by_plan
 from workflows.succession import move_house
-from workflows.supply.applications import Sale, take_application
+from workflows.supply.applications import Sale, check_undecided, take_application
 from workflows.supply.endings import check_can_be_left
 from workflows.supply.existing_contracts import BANK_FIELDS
-from workflows.supply.sites import check_lacks_site, identify_site, stand_in_for
+from workflows.supply.sites import area_doubt, identify_site, stand_in_for
 
 _RARE = {
     *("area", "power_kw", "size_exception", "voltage", "price_sheet", "demand_history", "site_since"),
@@ -229,6 +230,8 @@ class TakeApplication(SiteForm, PersonForm):
 
     def perform(self) -> Done:
         data = self.cleaned_data
+        if data["customer_number"] and not (data["site_address"] or data["supply_point"]):
+            raise Refusal(gettext("Give the address or the supply point number."), field="site_address")
         application = take_application(
             order=self.order(data["retailer"], data["customer_number"] or "", self.person()),
             kind=Application.Kind(data["kind"]),
@@ -295,10 +298,14 @@ class IdentifySite(OperationForm):
     supply_point = CellField(cells.supply_point, _("supply point number"))
     reading_day = CellField(cells.whole("日"), _("usual reading day"))
     smart_meter = flag_field(_("smart meter"))
+    is_sure = flag_field(_("The number is right, though its area differs from the address's"))
+
+    def rare(self) -> set[str]:
+        return set() if self.errors.get("supply_point") else {"is_sure"}
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
-        check_lacks_site(subject)
+        check_undecided(subject)
 
     def prepare(self) -> None:
         point, site = self.subject.supply_point, self.subject.site
@@ -310,4 +317,7 @@ class IdentifySite(OperationForm):
         self.warnings = [f"{site.postal_code} {site.address}"]
 
     def perform(self) -> Done:
+        doubt = area_doubt(self.cleaned_data["supply_point"], self.subject.site)
+        if not self.cleaned_data.pop("is_sure") and doubt:
+            raise Refusal(doubt, field="supply_point")
         return self.recorded(identify_site)

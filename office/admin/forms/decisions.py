@@ -13,6 +13,7 @@ from office.forms.operation import Done, OperationForm
 from workflows import cancelling
 from workflows.supply import applications
 from workflows.supply.screening import findings
+from workflows.supply.sites import area_doubt
 
 
 class Decision(OperationForm):
@@ -42,7 +43,8 @@ class Accept(Decision):
 
     def prepare(self) -> None:
         found = findings(self.subject, self.today)
-        self.warnings = [] if self.is_bound else found
+        doubt = area_doubt(self.subject.supply_point.number, self.subject.site)
+        self.warnings = [] if self.is_bound else [*found, *filter(None, [doubt])]
         if not found:
             del self.fields["despite"]
 

@@ -4,6 +4,7 @@ from typing import Any
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from billing.items import open_total, payable
 from contracts.figures import yen as yen_text
 from contracts.refusals import check_transition
 from office.admin.forms.parties import BankAccountForm
@@ -92,6 +93,14 @@ class RefundDeposit(BankAccountForm, OfDeposit):
 
     def prepare(self) -> None:
         self.warnings = [gettext("%(yen)s will be refunded.") % {"yen": yen_text(self.subject.held)}]
+        contract = self.subject.contract
+        if account := contract.bank_account:
+            self.warnings.append(
+                gettext("The contract's own account is %(account)s.")
+                % {"account": f"{account} {account.account_name}"}
+            )
+        if owed := open_total(payable(contract.items.all())):
+            self.warnings.append(gettext("%(yen)s is unpaid on this contract.") % {"yen": yen_text(owed)})
 
     def perform(self) -> Done:
         refund = deposits.refund_deposit(

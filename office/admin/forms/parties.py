@@ -19,6 +19,7 @@ from contracts.operations.consents import (
     refuse_advertising,
     standing_consents,
 )
+from contracts.operations.forwarding import forward_post
 from contracts.operations.parties import change_customer_details
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
@@ -194,4 +195,27 @@ class ChangeSchedule(OperationForm):
             actor=self.actor,
             today=self.today,
         )
+        return Done(gettext("The change was recorded."))
+
+
+class ChangeNextAddress(OperationForm):
+    title = _("Change the next postal address")
+    explanation = _("Leave the address blank, and letters go on to the present one.")
+    permission = "contracts.change_customer"
+
+    postal_code = CellField(cells.postal_code, _("postal code"), required=False)
+    address = CellField(cells.text, _("address"), required=False, max_length=300)
+
+    @classmethod
+    def check(cls, subject: Any, today: date) -> None:
+        if not subject.next_address_id:
+            raise Refusal(gettext("No change of address is waiting."))
+
+    def prepare(self) -> None:
+        self.initial = self.subject.next_address.text()
+
+    def perform(self) -> Done:
+        given = {name: self.cleaned_data[name] or "" for name in ("postal_code", "address")}
+        address, day = given if given["address"] else None, self.subject.next_address_on
+        forward_post(customer=self.subject, address=address, day=day, actor=self.actor, today=self.today)
         return Done(gettext("The change was recorded."))

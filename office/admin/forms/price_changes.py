@@ -1,4 +1,7 @@
+from collections import defaultdict
+from collections.abc import Iterator
 from datetime import date
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -6,9 +9,13 @@ from django.conf import settings
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from billing.segments import quoted_prices
+from billing.wording import price_rows
 from contracts.calendar import ONE_DAY, business_days_after
+from contracts.figures import listing
 from contracts.models import Contract, PriceSheet, Retailer, TermsEdition
 from contracts.operations.supply import check_live
+from contracts.operations.terms import edition_for
 from contracts.pricing import PriceBook
 from contracts.refusals import Refusal, check_transition
 from contracts.terms.lifecycle import OptOutBefore
@@ -19,6 +26,7 @@ from office.admin.forms.contracts import ContractForm
 from office.admin.forms.prices import PricesForm, plan_choices
 from office.forms.fields import day_field, flag_field, prose_field
 from office.forms.operation import Done, OperationForm
+from office.forms.options import only_for
 from workflows import repricings
 from workflows.prices import price_changes
 
@@ -72,7 +80,36 @@ class DraftPlanPrices(DraftForm):
 
     def prepare(self) -> None:
         self.offer_chosen_plan()
-        self.offer([edition.rules for edition in TermsEdition.objects.all()])
+        editions = list(TermsEdition.objects.all())
+        self.offer([edition.rules for edition in editions])
+        names, present = list(self.fields), dict(self._present_prices(editions))
+        self.fields |= present
+        after = names.index("price_sheet") + 1
+        self.order_fields([*names[:after], *present])
+
+    def _present_prices(self, editions: list[TermsEdition]) -> Iterator[tuple[str, forms.Field]]:
+        """For each plan that prints prices, a field that only shows them, while that plan is chosen."""
+        book, retailers = PriceBook(), list(Retailer.objects.all())
+        for slug in dict.fromkeys(row.slug for row in editions):
+            edition = partial(edition_for, editions, slug)
+            terms = edition(self.today).rules
+            for key, plan in terms.plans.items():
+                texts: dict[str, list[str]] = defaultdict(list)
+                for retailer in retailers:
+                    if prices := quoted_prices(
+                        terms, key, book.listed(retailer.pk, edition, key, None), self.today
+                    ):
+                        texts["\n".join(map(": ".join, price_rows(terms, plan, prices)))].append(
+                            retailer.name
+                        )
+                if text := "\n".join(
+                    f"{listing(names)}\n{rows}" if len(texts) > 1 else rows for rows, names in texts.items()
+                ):
+                    widget = forms.Textarea({"rows": text.count("\n") + 1, "readonly": True})
+                    field = forms.CharField(
+                        label=_("present prices"), required=False, disabled=True, initial=text, widget=widget
+                    )
+                    yield f"present_{slug}_{key}", only_for(field, [f"{slug}/{key}"])
 
     def perform(self) -> Done:
         data = self.cleaned_data

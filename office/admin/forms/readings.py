@@ -94,7 +94,9 @@ class EnterReading(OperationForm):
             for account in BillingAccount.objects.filter(pk__in=own, recheck_lacks__code__in=CONFIRMABLE):
                 return Done(what_correction_lacks(account), account.contract)
             return Done(gettext("The reading was revised. Any bill that used it is corrected."))
-        return Done(gettext("The reading was recorded. The next daily cycle bills it."))
+        return Done(
+            gettext("The reading was recorded. The next daily cycle bills it, or holds it if it is unusual.")
+        )
 
 
 class ConfirmReading(OperationForm):

@@ -128,7 +128,11 @@ class OrderStop(ArrearsForm):
 
     def prepare(self) -> None:
         stop = stops.standing_warning(self.subject)
-        self.warnings = list(warnings.concerns(stop, self.today).values())
+        days = {"site": self.subject.site.address, "warned": stop.given_on, "named": stop.named_day}
+        self.warnings = [
+            gettext("%(site)s was warned on %(warned)s of a stop from %(named)s.") % days,
+            *warnings.concerns(stop, self.today).values(),
+        ]
         if warned := open_total(Item.objects.filter(pk__in=stop.debts)):
             sums = {
                 "warned": yen_text(warned),

@@ -141,5 +141,12 @@ class Cancel(ContractForm):
     def check(cls, subject: Any, today: date) -> None:
         switching.check_not_started(subject, today)
 
+    def prepare(self) -> None:
+        if address := self.subject.customer.next_address:
+            text = gettext(
+                "Letters will still go to %(address)s. If that is wrong, change it on the customer's page."
+            )
+            self.warnings = [text % {"address": address}]
+
     def perform(self) -> Done:
         return self.recorded(cancel_contract)

@@ -13,7 +13,7 @@ from audit.models import Event, PersonalDetails
 from audit.trail import CHANGED, DELETED
 from billing.models import Invoice, Payment
 from contracts.chunks import chunked
-from contracts.models import Application, BankAccount, Contract, Customer, TermsEdition
+from contracts.models import Application, BankAccount, Contract, Customer, SupplyPoint, TermsEdition
 from notices.models import Notice
 from office.auditing.log.words import details_of, fields_of, subject_model, title_of
 
@@ -129,6 +129,8 @@ def _names(changes: Sequence[Event]) -> dict[tuple[type[Model], int], str]:
     named: list[Model] = [
         *Customer.objects.filter(pk__in=ids[Customer]).select_related("details"),
         *BankAccount.objects.filter(pk__in=ids[BankAccount]),
+        *Contract.objects.filter(pk__in=ids[Contract]).select_related("customer__details", "supply_point"),
+        *SupplyPoint.objects.filter(pk__in=ids[SupplyPoint]),
         *TermsEdition.objects.filter(pk__in=ids[TermsEdition]),
     ]
     names = {(type(row), row.pk): str(row) for row in named}

@@ -188,7 +188,8 @@ def value_of(event: Event, key: str, value: Any, names: Mapping[tuple[type[Model
     """One value of an event's data."""
     field = _field_of(event, key)
     if type(value) is int and (key in ("yen", "total") or type(field) is BigIntegerField):
-        return number(value) if key == "kwh" else yen(value)
+        is_received = event.code.startswith("payment.")  # which the books hold as a credit
+        return number(value) if key == "kwh" else yen(abs(value) if is_received else value)
     if isinstance(value, list) and event.code.endswith("rights_changed"):
         return rights_text(value)
     if key == "name" and event.subject_type == "auth.group":

@@ -20,5 +20,5 @@ class Command(YakkanCommand):
     def handle(self, *_args: Any, month: Month, **_options: Any) -> None:
         close_month(month=month, actor=self.actor, today=today_in_japan())
         for each in still_open(month):
-            self.note(f"{each.label}: {each.count}")
+            self.note(f"{each.label}: {each.count}" if each.count else each.label)
         self.stdout.write(_("The books are closed up to %(month)s.") % {"month": closed_until()})
