@@ -10,6 +10,8 @@ from billing.models import Invoice
 from contracts.calendar import Month
 from contracts.rounding import half_up
 
+_SHORTEST_MONTH = 24  # days
+
 
 @dataclass(frozen=True)
 class SiteMonth:
@@ -53,18 +55,24 @@ def site_months(invoices: QuerySet[Invoice], month: Month) -> list[SiteMonth]:
     for row in bills.select_related("site").prefetch_related("reratings"):
         own[row.contract_id, row.bill_month].append(row)
 
-    def kwh(contract_id: int, month: Month) -> int | None:
-        rows = own.get((contract_id, month))
-        return sum(row.as_corrected.kwh for row in rows) if rows else None
+    def is_whole(contract_id: int, month: Month) -> bool:
+        periods = (row.rated_period for row in own.get((contract_id, month), ()))
+        return sum(period.days for period in periods if period) >= _SHORTEST_MONTH
+
+    def kwh_then(contract_id: int, then: Month) -> int | None:
+        """None unless both are whole months, since a few days of a first or last one compare with nothing."""
+        if not (is_whole(contract_id, then) and is_whole(contract_id, month)):
+            return None
+        return sum(row.as_corrected.kwh for row in own[contract_id, then])
 
     return [
         SiteMonth(
             invoice=rows[-1],
-            kwh=kwh(contract_id, month) or 0,
+            kwh=sum(row.as_corrected.kwh for row in rows),
             yen=sum(row.as_corrected.amount for row in rows),
             max_kw=max(filter(None, (row.as_corrected.max_kw for row in rows)), default=None),
-            kwh_last_month=kwh(contract_id, months[1]),
-            kwh_last_year=kwh(contract_id, months[2]),
+            kwh_last_month=kwh_then(contract_id, months[1]),
+            kwh_last_year=kwh_then(contract_id, months[2]),
         )
         for (contract_id, own_month), rows in own.items()
         if own_month == month

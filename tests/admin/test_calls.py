@@ -19,7 +19,7 @@ from tests.helpers.portal import words
 
 pytestmark = pytest.mark.usefixtures("today_is", "sound_books")
 
-CONSENTS = {"consent_terms": "on", "consent_antisocial": "on", "handed_over": "on"}
+CONSENTS = {"consent_terms": "on", "consent_antisocial": "on"}
 PLAN = {"plan": "renewable-trade-lv/lighting-b", "size": "30", "payment": "transfer", "channel": "counter"}
 
 

@@ -51,13 +51,14 @@ EVERYONES = (
 MAY = {
     "clerk": f"""
         {EVERYONES} application/* gridrequest/* supplypoint/* access/* reading/add importedfile/*
-        invoice/dispute customer/details customer/next-address customer/consents customer/care customer/insolvency
+        invoice/dispute customer/details customer/consents customer/care customer/insolvency
         customer/disclose contract/confirm-switch contract/first-day contract/subscription contract/withdraw
         contract/raise contract/payment contract/name contract/takeover contract/prices contract/opt-out
         contract/object contract/relief contract/revoke-relief contract/standby contract/term
         contract/cancel contract/cool-off contract/decline contract/notice contract/move contract/switch-out
         contract/end contract/postpone contract/withdraw-ending contract/own-notice
         customer/statement contract/options contract/site-power contract/conditions customer/advertising*
+        customer/next-address
     """,
     "billing": f"""
         {EVERYONES} cyclerun/* importedfile/* reading/* heldbill/* standbyuse/* supplypoint/* pricesheet/*
@@ -69,12 +70,12 @@ MAY = {
     """,
     "collections": f"""
         {EVERYONES} payment/* bankorder/* refund/* deposit/* item/* importedfile/* gridrequest/*
-        customer/details customer/next-address customer/consents customer/care customer/insolvency customer/disclose
+        customer/details customer/consents customer/care customer/insolvency customer/disclose
         contract/due-dates contract/debit-failed contract/refund contract/deposit contract/cost
         contract/theft contract/certificate contract/write-off contract/assignment-notice contract/assign
         contract/demand contract/warn contract/review contract/stop contract/withdraw-warning
         contract/stop-at-once contract/resume contract/cause contract/void-termination
-        customer/statement contract/refund-card cardcharge/* payout/*
+        customer/statement contract/refund-card cardcharge/* payout/* customer/next-address
         contract/share contract/end-part contract/withdraw-part customer/advertising* inheritance/*
     """,
     "manager": "*",

@@ -181,7 +181,7 @@ def test_the_other_pages(visit, width):
     visitor.fill(password=visitor.demo.logins["customer@mail.example"])
     visitor.click("次へ")
     for page, links in (
-        ("供給中", ("プラン・契約容量", "支払方法", "引越し")),
+        ("供給中", ("プラン・契約容量", "お支払い方法", "引越し")),
         ("設定", ("連絡先の変更", "ログイン用のメールアドレス", "個人情報の取扱い", "電気需給約款")),
         ("今すぐ支払う", ("お支払い済みの連絡", "延長を相談")),
     ):

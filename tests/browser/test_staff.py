@@ -60,7 +60,8 @@ def test_from_an_application_to_its_first_invoice(visit):
     find(clerk, "しんき")
     clerk.photograph("staff-search")
     clerk.click(point)
-    clerk.click(f"{read_on:%Y-%m}")
+    with clerk.page.expect_navigation():
+        clerk.page.locator("#bills a").first.click()
     clerk.photograph("staff-invoice")
     assert "別表1(2)" in clerk.text
 
@@ -110,8 +111,8 @@ def test_a_call_takes_at_most_three_clicks_from_the_search_box(visit):
     manager.fits("staff-first-page")
 
     def contract():
-        find(manager, "10000029")
-        manager.click("0600000000000000000029")
+        find(manager, "10000007")
+        manager.click("0600000000000000000007")
 
     contract()
     manager.fits("staff-contract")

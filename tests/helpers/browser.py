@@ -9,7 +9,12 @@ from axe_playwright_python.sync_playwright import Axe
 
 PHONE, DESKTOP, LAPTOP = 390, 1280, 1366
 # Addresses, keys, numbers and units are no English.
-NOT_WORDS = re.compile(r"\S+@\S+|[A-Z0-9-]{3,}|kWh|kVA|English|Excel|ZIP")
+NOT_WORDS = re.compile(r"\S+@\S+|http:\S+|[A-Z0-9-]{3,}|kWh|kVA|English|Excel")
+_AXE = Axe().axe_script
+# They are picked in the browser, because carrying axe's whole report out of it is slow.
+_SERIOUS_FINDINGS = """axe.run({resultTypes: ["violations"]}).then(({violations}) => violations
+    .filter((each) => ["serious", "critical"].includes(each.impact))
+    .map((each) => [each.id, each.nodes[0].html]))"""
 
 
 class Visitor:
@@ -52,9 +57,8 @@ class Visitor:
     def fits(self, name):
         """What must hold of every page."""
         self.photograph(name)
-        found = Axe().run(self.page).response["violations"]
-        serious = [each for each in found if each["impact"] in ("serious", "critical")]
-        assert [(each["id"], each["nodes"][0]["html"]) for each in serious] == [], name
+        self.page.evaluate(_AXE)
+        assert self.page.evaluate(_SERIOUS_FINDINGS) == [], name
         assert self.page.evaluate("document.documentElement.scrollWidth") <= self.width, name
 
     def look(self, name):
