@@ -8,6 +8,8 @@ from allauth.account.models import EmailAddress
 from allauth.mfa.models import Authenticator
 from django import forms
 from django.contrib import admin
+from django.db.models import Exists, OuterRef
+from django.http import HttpRequest
 from django.utils.html import format_html
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -76,6 +78,7 @@ class Offer(OperationForm):
 
 class Describe(OperationForm):
     title = _("Change its description")
+    explanation = _("It stands under the plan's name on the public pages.")
     permission = "contracts.add_offering"
 
     pitch = CellField(cells.text, _("explanation for customers"), required=False, max_length=200)
@@ -108,10 +111,26 @@ class OfferingAdmin(RecordAdmin):
     operations = {"describe": Describe, "end": EndOffer}
     list_display = fields = ("plan_name", "retailer", "price_sheet", "pitch", "terms_text")
 
+    def get_changelist_instance(self, request: HttpRequest) -> Any:
+        listed, editions = super().get_changelist_instance(request), self._editions()
+        for row in listed.result_list:
+            vars(row)["editions"] = editions
+        return listed
+
+    def _editions(self) -> list[TermsEdition]:
+        return list(
+            TermsEdition.objects.annotate(
+                is_published=Exists(TermsText.objects.filter(edition=OuterRef("pk")))
+            )
+        )
+
+    def _edition(self, row: Offering) -> TermsEdition:
+        return edition_for(vars(row).get("editions") or self._editions(), row.terms, today_in_japan())
+
     @admin.display(description=_("text of the terms"))
     def terms_text(self, row: Offering) -> str:
-        edition = edition_for(list(TermsEdition.objects.filter(slug=row.terms)), row.terms, today_in_japan())
-        if TermsText.objects.filter(edition=edition).exists():
+        edition = self._edition(row)
+        if vars(edition)["is_published"]:
             return gettext("Published")
         return format_html(
             '<a href="{}">{}</a>', operation_url(edition, "publish"), gettext("Not published yet")
@@ -119,7 +138,8 @@ class OfferingAdmin(RecordAdmin):
 
     @admin.display(description=_("plan"))
     def plan_name(self, row: Offering) -> str:
-        return str(row)
+        plan = self._edition(row).rules.plans.get(row.plan)
+        return str(plan.name) if plan else row.plan
 
 
 class PublishText(OperationForm):

@@ -18,6 +18,7 @@ from billing.rating.trials import size_near, typical_usage
 from billing.segments import quoted_prices
 from billing.wording import audience_sentences, price_comparison, price_rows, price_sentences, sizes_text
 from contracts.calendar import Month, Period
+from contracts.figures import listing
 from contracts.grid import Area, Voltage
 from contracts.models import Offering, Retailer, TermsEdition
 from contracts.operations.terms import edition_for
@@ -90,6 +91,13 @@ class OnOffer:
         return self.plan.size.counts and not self.plan.size.measured_below
 
     @property
+    def additions(self) -> str:
+        """What is billed beside the unit prices, as a sentence."""
+        names = [rule.name for rule in self.terms.adjustments if rule.covers(self.offering.plan)]
+        text = _("%(names)s are added for each kWh. They change over time, and may raise a bill.")
+        return text % {"names": listing([*names, _("Renewable energy surcharge")])}
+
+    @property
     def size_list(self) -> list[str]:
         """Each size on offer, with its unit."""
         return size_list(self.plan, self.prices)
@@ -124,6 +132,8 @@ class Coming:
 
     start_date: date
     rows: list[list[str]]  # each price's label, with what it is before and after
+    prices: Prices
+    from_reading: bool  # they wait for the first reading day from then
 
 
 @dataclass(frozen=True)
@@ -168,7 +178,9 @@ def _coming(
         if row.plan in then.plans and (later := quoted_prices(then, row.plan, dated, day)):
             rows = price_comparison(terms, terms.plans[row.plan], prices, later, then)
             if changed := [each for each in rows if each[1] != each[2]]:
-                yield Coming(day, changed)
+                yield Coming(
+                    day, changed, later, then is not terms or terms.new_prices.apply_from != "start_date"
+                )
             terms, prices = then, later
 
 

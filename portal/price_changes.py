@@ -5,6 +5,7 @@ from typing import Any
 from billing.comparison import compare
 from billing.wording import price_comparison
 from contracts.models import Contract, Repricing
+from contracts.terms.repricing import Basis
 
 
 def what_changes(row: Repricing, contract: Contract) -> dict[str, Any]:
@@ -18,6 +19,7 @@ def what_changes(row: Repricing, contract: Contract) -> dict[str, Any]:
         "prices": price_comparison(terms, terms.plans[row.plan], row.old, row.new, new_terms)
         if row.old and row.new
         else [],
+        "from_reading": row.change.basis == Basis.REVISION or terms.new_prices.apply_from != "start_date",
         "bills": bills,
         "totals": [sum(getattr(each, name) for each in bills) for name in ("old", "new", "rise")],
     }

@@ -69,7 +69,12 @@ def required_items(facts: Particulars) -> Items:
         "契約期間": [conditions.term_block(facts)],
         "契約の更新": [conditions.renewal_block(terms)],
         "変更・解約の方法": [
-            block("変更・解約のお申し出先と方法", how_to_answer(company), article=terms.leaving.article)
+            block(
+                "変更・解約のお申し出先と方法",
+                how_to_answer(company),
+                "マイページでもお手続きいただけます。",
+                article=terms.leaving.article,
+            )
         ],
         "解約のその他の条件": [conditions.other_conditions_block(terms)],
         "当社からの変更・解除": [conditions.retailer_changes_block(terms)],

@@ -102,6 +102,7 @@ def cancellation(facts: Particulars, day: date, *, cooled_off: bool, reversals: 
                 "お支払い済みの金額があれば、全額をお返しします。"
                 if cooled_off
                 else _costs_before_supply(facts),
+                _old_home_still_ends(facts, day),
                 article=article,
                 style="key",
             )
@@ -109,6 +110,16 @@ def cancellation(facts: Particulars, day: date, *, cooled_off: bool, reversals: 
         "取り消したご請求": [_reversal_block(reversal) for reversal in reversals],
     }
     return letter(Kind.CANCELLATION, facts, article, items)
+
+
+def _old_home_still_ends(facts: Particulars, day: date) -> str | None:
+    left = facts.application.moved_from if facts.application else None
+    if not (left and left.last_day and left.last_day >= day):
+        return None
+    return (
+        f"いまのお住まい（{left.site.address}）の電気は、{day_text(left.last_day)}を過ぎると止まります。"
+        "お引越しを取りやめる場合は、こちらの解約も取り消してください。"
+    )
 
 
 def _costs_before_supply(facts: Particulars) -> str | None:

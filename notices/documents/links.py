@@ -53,6 +53,8 @@ def answer_page(notice: Notice) -> tuple[str, str] | tuple[str, str, int] | None
         return "お支払いやご相談", "portal:pay"
     if notice.kind in (Kind.PRICE_CHANGE, Kind.OPT_OUT_REMINDER) and notice.contract_id:
         return "変更内容の確認とお申し出", "portal:change", notice.contract_id
+    if notice.kind in (Kind.CANCELLATION, Kind.REJECTION):
+        return None
     if notice.application_id:
         return "お申込みの状況の確認と取消し", "portal:application", notice.application_id
     return ("ご契約の確認とお手続き", "portal:site", notice.contract_id) if notice.contract_id else None

@@ -247,6 +247,11 @@ def answer(facts: Particulars, dispute: Dispute, text: str, article: str) -> Let
     )
 
 
+def plea_answer(facts: Particulars, asked_on: date, text: str) -> Letter:
+    content = block("回答", *text.splitlines(), rows=[["ご連絡の日", day_text(asked_on)]], style="key")
+    return letter(Kind.ANSWER, facts, "", {"回答": [content]})
+
+
 def certificate(
     facts: Particulars, paid: Sequence[tuple[date, int]], first: date, last: date, article: str
 ) -> Letter:

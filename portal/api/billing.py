@@ -81,11 +81,13 @@ def list_invoices(
     request: HttpRequest,
     paging: Query[Paging],
     contract: Id | None = None,
-    customer_number: schemas.Text | None = None,
+    customer_number: schemas.CustomerNumber | None = None,
     issued_from: schemas.Day | None = None,
     issued_to: schemas.Day | None = None,
     bill_month: schemas.MonthText | None = None,
 ) -> dict[str, Any]:
+    if issued_from and issued_to and issued_to < issued_from:
+        raise Refusal(_("This is before the first day."), field="issued_to")
     given = zip(
         _INVOICE_FILTERS.values(),
         (contract, customer_number, issued_from, issued_to, bill_month),
@@ -100,7 +102,7 @@ def list_invoices(
     "/balances", **guarded(Scope.READ_INVOICES, Page[schemas.BalanceOut], filters=["customer_number"])
 )
 def list_balances(
-    request: HttpRequest, paging: Query[Paging], customer_number: schemas.Text | None = None
+    request: HttpRequest, paging: Query[Paging], customer_number: schemas.CustomerNumber | None = None
 ) -> dict[str, Any]:
     contracts = contracts_of(token_of(request))
     items = Item.objects.filter(contract__in=contracts, contract__customer=OuterRef("pk"))

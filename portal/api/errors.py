@@ -32,13 +32,9 @@ def reason_of(error: dict[str, Any]) -> str:
         case "string_too_short":
             return _("This is blank, and it is needed.")
         case "greater_than" | "greater_than_equal":
-            return _("This is too small or too early. The limit is %(limit)s.") % {
-                "limit": next(iter(given.values()))
-            }
+            return _("This is below the limit of %(limit)s.") % {"limit": next(iter(given.values()))}
         case "less_than" | "less_than_equal":
-            return _("This is too large or too late. The limit is %(limit)s.") % {
-                "limit": next(iter(given.values()))
-            }
+            return _("This is above the limit of %(limit)s.") % {"limit": next(iter(given.values()))}
         case "decimal_max_places":
             return _("This can have at most %(count)s decimal places.") % {"count": given["decimal_places"]}
     wanted = {

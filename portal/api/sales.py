@@ -108,7 +108,7 @@ def list_contracts(
     request: HttpRequest,
     paging: Query[Paging],
     supply_point: schemas.Point | None = None,
-    customer_number: schemas.Text | None = None,
+    customer_number: schemas.CustomerNumber | None = None,
 ) -> dict[str, Any]:
     contracts = (
         contracts_of(token_of(request)).select_related(*_PARTIES).prefetch_related("terms", "versions")

@@ -16,12 +16,13 @@ from contracts.models.retailer import AccountType
 from contracts.terms.prices import Prices
 from office.files import cells
 from portal.forms import fields
-from portal.plans import OnOffer
+from portal.plans import Coming, OnOffer
 
 Text = Annotated[str, Field(max_length=100, pattern=r"^[^\x00-\x1f\x7f]*$")]
 Day = Annotated[date, Field(ge=date(YEARS[0], 1, 1), le=date(YEARS[-1], 12, 31))]
 Number = Annotated[Decimal, Field(ge=0, lt=10**9, decimal_places=4)]
 Point = Annotated[str, Field(pattern=r"^[0-9]{22}$", examples=["0300000000000000000001"])]
+CustomerNumber = Annotated[Text, Field(min_length=1), AfterValidator(cells.folded)]
 MonthText = Annotated[Text, AfterValidator(lambda text: str(cells.month(text))), Field(examples=["2026-04"])]
 _UNIT_PRICES = "Yen with tax, as numbers, under the keys of a terms file's `prices`."
 
@@ -139,6 +140,18 @@ class OptionOut(Schema):
     requires: str | None
 
 
+class ComingOut(Schema):
+    start_date: date
+    prices: list[list[str]] = Field(
+        validation_alias="rows", description="Each that changes: its label, before and after."
+    )
+    unit_prices: dict[str, Any]
+
+    @staticmethod
+    def resolve_unit_prices(coming: Coming) -> Any:
+        return as_numbers(coming.prices)
+
+
 class PlanOut(Schema):
     name: str
     terms: str = Field(validation_alias="offering.terms")
@@ -147,6 +160,7 @@ class PlanOut(Schema):
     sizes: str
     prices: list[list[str]] = Field(validation_alias="rows")
     unit_prices: dict[str, Any] = Field({}, description=_UNIT_PRICES)
+    coming: list[ComingOut] = Field([], description="New prices that are already announced.")
     description: str = ""
     notes: list[str] = Field([], validation_alias="sentences")
     audience: list[str] = Field([], description="Whom it is for.")

@@ -46,7 +46,9 @@ class Form(forms.Form):
             value = self.cleaned_data.get(name)
             if "data-only-for" in field_.widget.attrs and not value:
                 continue
-            if isinstance(field_, forms.BooleanField):
+            if isinstance(field_, forms.NullBooleanField):
+                value = "" if value is None else gettext("Yes") if value else gettext("No")
+            elif isinstance(field_, forms.BooleanField):
                 value = gettext("Yes") if value else gettext("No")
             elif isinstance(field_, forms.ChoiceField):
                 labels: Any = field_.choices
@@ -199,7 +201,7 @@ class SiteFields(Form):
     )
     reading_day = typed(
         cells.whole("日"),
-        _("usual reading day"),
+        _("meter reading day"),
         mode="numeric",
         required=False,
         help_text=_("The day of the month on which the meter is read, if you know it."),

@@ -1,5 +1,6 @@
 """The ways in which a customer ends a contract, or answers a change."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
 from typing import Any, ClassVar
@@ -361,9 +362,24 @@ class Withdraw(Action):
             cancelling.cancel_contract(contract=self.subject.contract, actor=self.actor, today=self.today)
         else:
             applications.withdraw_application(application=self.subject, actor=self.actor, today=self.today)
+        text = gettext("The contract is cancelled before supply starts. Nothing is charged.")
         return [
-            (
-                gettext("Outcome"),
-                gettext("The contract is cancelled before supply starts. Nothing is charged."),
-            )
+            (gettext("Outcome"), text),
+            *((gettext("Please note"), each) for each in self._still_stands()),
         ]
+
+    def prepare(self) -> None:
+        self.shown["cautions"] = list(self._still_stands())
+
+    def _still_stands(self) -> Iterator[str]:
+        """The rest of a move, which withdrawing its new home does not call off."""
+        left, customer = self.subject.moved_from, self.subject.customer
+        if left and left.last_day and left.last_day >= self.today and left.customer_id == customer.pk:
+            yield gettext(
+                "The power at %(address)s is still cut off after %(day)s. "
+                "If you are not moving, also choose “Take back my notice” on that contract."
+            ) % {"address": left.site.address, "day": localize(left.last_day)}
+        if left and customer.next_address:
+            yield gettext("Letters will still go to %(address)s. You can change that under Settings.") % {
+                "address": customer.next_address
+            }

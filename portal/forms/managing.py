@@ -5,6 +5,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
+from django.db.models import F
 from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -33,6 +34,8 @@ class NameSite(Action):
         own = {"contract": self.subject, "customer_id": self.subject.customer_id}
         SiteName.objects.filter(**own).delete()
         if name := self.cleaned_data["name"]:
+            if self.visit.contracts.filter(names__name=name, names__customer=F("customer")).exists():
+                raise Refusal(gettext("Another of your sites has this name."), field="name")
             SiteName.objects.create(**own, name=name)
         return []
 

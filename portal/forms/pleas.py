@@ -59,7 +59,8 @@ class ReportPayment(_Plea):
         return yen
 
     def perform(self) -> Rows:
-        self.plead(f"{self.cleaned_data['paid_on']} / {number(self.cleaned_data['yen'])}")
+        amount = self.cleaned_data["yen"] = number(self.cleaned_data["yen"])
+        self.plead(f"{self.cleaned_data['paid_on']} / {amount}")
         return [
             (
                 gettext("Outcome"),
@@ -89,6 +90,6 @@ class AskForTime(_Plea):
         return [
             (
                 gettext("Outcome"),
-                gettext("We will contact you. Until we agree a new day, the present due dates stand."),
+                gettext("We will answer you. Until we agree a new day, the due dates and any warning stand."),
             )
         ]

@@ -58,7 +58,7 @@ _MAIN_ITEMS = (
 )
 _WITHDRAWING = block(
     "お申込みの取消しと解約の方法",
-    "供給が始まるまでは、マイページからお申込みを取り消せます。始まった後の解約も、マイページで承ります。",
+    "供給が始まるまでは、マイページからお申込みを取り消せます。始まった後の解約は、マイページか書面で承ります。",
     "ウェブでのお申込みには、クーリング・オフの制度はありません。お申込みの期限はありません。",
 )
 
@@ -85,7 +85,10 @@ class _Draft:
         return form
 
     def keep(self, step: str) -> None:
-        self.typed[step] = {name: self.request.POST.get(name, "")[:300] for name in self.forms[step].fields}
+        typed = {name: self.request.POST.get(name, "")[:300] for name in self.forms[step].fields}
+        if step == "plan" and typed != self.typed.get(step):
+            self.typed.pop("consent", None)  # it was given to another document, and maybe to other terms
+        self.typed[step] = typed
         self.request.session["apply"] = self.typed
         self._read()
 
@@ -181,6 +184,12 @@ class _Draft:
         document, offer, data = self.rehearse(), self.offer, self.data
         blocks = [each for item in _MAIN_ITEMS for each in document.blocks if each.item == item]
         blocks.append(_WITHDRAWING)
+        if data["kind"] == Application.Kind.SWITCH:
+            blocks[0].text.append(
+                "切替えは検針日や手続きの日数に合わせるため、ご希望の日より後になることがあります。"
+            )
+        elif data["wanted_day"] < self.today:
+            blocks[0].text.append("過ぎた日からのご契約となり、その日からのご使用分をご請求します。")
         kwh = self.request.session.get("estimate", {}).get("kwh", "")
         amperes = int(size_in("A", data["size"], offer.unit)) if data["size"] else 40
         found = kwh != "" and estimate(
@@ -241,6 +250,7 @@ def confirm(request: HttpRequest) -> HttpResponse:
             if request.POST.get("seal") != draft.seal:
                 raise Refusal(_("Something has changed since this page was opened. Please check it again."))
             send_email_code(request, draft.data["email"], draft.seal)
+            request.session["sealed"] = draft.seal
             return redirect("portal:apply_verify")
         except Refusal as refusal:
             messages.error(request, str(refusal))
@@ -265,6 +275,8 @@ def verify(request: HttpRequest) -> HttpResponseBase:
     email = draft.data["email"]
     if form.is_valid():
         try:
+            if request.session.get("sealed", draft.seal) != draft.seal:
+                raise Refusal(_("Your application has changed. Please check it, and ask for a new code."))
             check_email_code(request, email, draft.seal, form.cleaned_data["code"])
             return _finish(draft, email)
         except Refusal as refusal:

@@ -26,6 +26,7 @@ from portal.codes import check_email_code, send_access_code, send_email_code, st
 from portal.forms.applying import CodeForm
 from portal.forms.fields import Form, code, email_field, typed
 from portal.invitations import standing_invitations, take_up
+from portal.mail import send_now
 from portal.security import check_rate, digest_of
 
 VISITOR = Actor("visitor", Channel.PORTAL)
@@ -123,6 +124,14 @@ def invitation(request: HttpRequest, secret: str) -> HttpResponseBase:
     if found and request.method == "POST":
         with suppress(Refusal):
             user, is_new = take_up(invitation=found, actor=VISITOR, today=today)
+            told = gettext(
+                "%(email)s has accepted your invitation, and can now act for customer number %(number)s."
+            )
+            values = {"email": found.email, "number": found.access.customer.number}
+            closing = gettext("You can remove them under Settings.")
+            send_now(
+                request, found.access.user.email, gettext("An invitation"), told % values, closing=closing
+            )
             if request.user != user:
                 logout(request)
             return enter_as(request, user, is_new, reverse("portal:home"))

@@ -1,5 +1,6 @@
 """A manager's month: the sites compared, with all their invoices and lines to download."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from tempfile import TemporaryFile
@@ -48,13 +49,15 @@ def sites(visit: Visit) -> HttpResponse:
 @signed_in
 def pdfs(visit: Visit) -> HttpResponseBase:
     month = _asked_month(visit)
-    if not (month and (ids := list(visit.invoices.filter(bill_month=month).values_list("pk", flat=True)))):
+    names = dict(visit.invoices.filter(bill_month=month).values_list("pk", "site_name")) if month else {}  # type: ignore[misc]
+    if not (ids := sorted(names)):
         raise Http404
     stream = TemporaryFile()  # noqa: SIM115 - the response closes it
     with ZipFile(stream, "w") as archive:
         for start in range(0, len(ids), _AT_ONCE):
             for invoice in loaded_invoices(Invoice.objects.filter(pk__in=ids[start : start + _AT_ONCE])):
-                archive.writestr(f"{invoice.number}.pdf", invoice_pdf(invoice))
+                name = "_".join([invoice.number, *re.findall(r"\w+", names[invoice.pk] or "")])
+                archive.writestr(f"{name}.pdf", invoice_pdf(invoice))
     stream.seek(0)
     return FileResponse(stream, as_attachment=True, filename=f"invoices-{month}.zip")
 

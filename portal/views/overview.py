@@ -23,7 +23,7 @@ from contracts.terms.offers import size_unit
 from contracts.ways import WAYS
 from notices.documents.links import answer_page
 from notices.documents.rendering import document_of, notices_pdf
-from notices.models import Kind
+from notices.models import Kind, StaffTask
 from notices.outbox import particulars
 from notices.receipts import open_in_inbox
 from office.charts import use_by_month
@@ -39,6 +39,7 @@ from portal.views.actions import offered
 from portal.views.bills import with_states
 from portal.views.paying import open_bills, pleas_for
 from portal.visits import Visit, signed_in
+from workflows.arrears.pleas import PLEAS
 from workflows.money.cards.saving import check_can_save_card
 
 
@@ -65,6 +66,7 @@ def home(visit: Visit) -> HttpResponse:
         payers=[
             (row, shares[row.pk]) for row in visit.customers.select_related("retailer") if row.pk in shares
         ],
+        pleas=StaffTask.objects.filter(customer__in=visit.customers, kind__in=PLEAS, done_on=None),
         has_several_numbers=len(visit.customers) > 1,
         sites=sites,
         sites_yen=sum(row.yen for row in sites),

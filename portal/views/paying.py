@@ -131,8 +131,14 @@ def pay(visit: Visit) -> HttpResponseBase:
             by_card = [bill for bill in bills if bill.takes_cards and not bill.is_being_confirmed]
             chosen = [bill for bill in by_card if _is_ticked(bill, wanted, visit.today)]
             payers.append(_Payer(customer, bills, by_card, chosen, pleas_for(customer, visit.today)))
+    asked = sum(
+        debt.open_yen for payer in payers for bill in payer.bills for debt in bill.debts if debt.pk in wanted
+    )
+    names = {row.pk: vars(row)["site_name"] for row in visit.contracts}
+    for first in (bill.debts[0].contract for payer in payers for bill in payer.bills):
+        vars(first)["site_name"] = names.get(first.pk)
     payers.sort(key=lambda payer: (not payer.chosen, payer.bills[0].due_on))
-    return leading_to_provider(visit.page("pay", payers=payers, today=visit.today))
+    return leading_to_provider(visit.page("pay", payers=payers, asked=asked, today=visit.today))
 
 
 def _is_ticked(bill: Bill, wanted: set[int], today: date) -> bool:

@@ -191,6 +191,7 @@ def test_a_number_of_another_area_is_doubted_can_be_mended_and_needs_the_new_doc
     )
     assert "looks like the Tokyo area" in do(clerk, application, "identify", **kansai)
     do(clerk, application, "identify", is_sure="on", **kansai)
+    application.notices.filter(pk=application.notices.latest("pk").pk).update(delivered_on=None)
     shown = page(clerk, operation_url(application, "accept"))
     assert ("looks like the Tokyo area" in shown, "has not reached the applicant" in shown) == (True, True)
     do(clerk, application, "identify", supply_point="03" + "0" * 19 + "9", reading_day="12")

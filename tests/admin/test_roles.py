@@ -247,7 +247,7 @@ def test_each_role_gets_in_where_it_should_and_nowhere_else(role):
 
 def test_a_visitor_and_a_customer_get_in_nowhere():
     customer = visitor()
-    customer.force_login(User.objects.get(is_staff=False))
+    customer.force_login(User.objects.filter(is_staff=False).first())
     urls = ["/admin/", *(url for url, _model, _doing in visits())]
     for client in (visitor(), customer):
         assert [url for url in urls if not client.post(url).url.startswith("/admin/login/")] == []

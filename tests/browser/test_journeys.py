@@ -76,7 +76,7 @@ def test_a_managers_month(visit, width):
     assert sum(int(row["請求書の合計"] or 0) for row in rows) == total
     assert f"駅前店{width}" in {row["ご使用場所の名前"] for row in rows}
     names = ZipFile(BytesIO(downloaded(manager, "まとめて保存"))).namelist()
-    assert {name.removesuffix(".pdf") for name in names} == {row["請求書番号"] for row in rows}
+    assert {re.split("[_.]", name)[0] for name in names} == {row["請求書番号"] for row in rows}
 
     manager.click("設定")
     manager.click("担当者を招待する")

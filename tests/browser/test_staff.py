@@ -61,7 +61,7 @@ def test_from_an_application_to_its_first_invoice(visit):
     clerk.photograph("staff-search")
     clerk.click(point)
     with clerk.page.expect_navigation():
-        clerk.page.locator("#bills a").first.click()
+        clerk.page.locator("#bills td a").first.click()
     clerk.photograph("staff-invoice")
     assert "別表1(2)" in clerk.text
 

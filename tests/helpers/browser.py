@@ -11,8 +11,8 @@ PHONE, DESKTOP, LAPTOP = 390, 1280, 1366
 # Addresses, keys, numbers and units are no English.
 NOT_WORDS = re.compile(r"\S+@\S+|http:\S+|[A-Z0-9-]{3,}|kWh|kVA|English|Excel")
 _AXE = Axe().axe_script
-# They are picked in the browser, because carrying axe's whole report out of it is slow.
-_SERIOUS_FINDINGS = """axe.run({resultTypes: ["violations"]}).then(({violations}) => violations
+# They are picked in the browser, since the whole report is slow to carry. Its preloading breaks our CSP.
+_SERIOUS_FINDINGS = """axe.run({resultTypes: ["violations"], preload: false}).then((all) => all.violations
     .filter((each) => ["serious", "critical"].includes(each.impact))
     .map((each) => [each.id, each.nodes[0].html]))"""
 

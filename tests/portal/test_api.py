@@ -269,13 +269,16 @@ def test_invoices_are_found_by_customer_and_date_and_an_unknown_filter_is_refuse
                 "issued_to": "2025-06-08",
                 "bill_month": "2025-06",
             },
+            {"customer_number": "Ｃ１"},
             {"customer_number": "C2"},
             {"issued_from": "2025-06-09"},
             {"issued_to": "2025-06-07"},
             {"bill_month": "2025-07"},
         )
     }
-    assert list(found.values()) == [1, 0, 0, 0, 0], found
+    assert list(found.values()) == [1, 1, 0, 0, 0, 0], found
+    for query in ({"customer_number": ""}, {"issued_from": "2025-06-09", "issued_to": "2025-06-08"}):
+        assert caller.get("invoices", **query).status_code == 422
     for path in ("invoices", "payments", "plans"):
         refused = caller.get(path, customer="C1")
         assert (refused.status_code, refused.json()["field"]) == (422, "customer")

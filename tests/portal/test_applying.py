@@ -296,3 +296,14 @@ def test_the_plans_page_shows_an_announced_rise(retailer):
     assert re.search(
         r"change on Oct. 1, 2025 [^:]*: 24.80 yen → 25.60 yen Supply terms", words(visitor().get("/"))
     )
+
+
+def test_another_plan_needs_a_new_consent(retailer):
+    client = visitor()
+    fill_in(client)
+    client.post("/apply/plan/", TYPED["plan"])
+    assert client.get("/apply/confirm/").status_code == 200
+    client.post(
+        "/apply/plan/", TYPED["plan"] | {"plan": retailer.offering_set.get(plan="lighting-c").pk, "size": 6}
+    )
+    assert client.get("/apply/confirm/").url == "/apply/consent/"

@@ -10,11 +10,12 @@ from pypdf import PdfReader
 
 from contracts.operations.setup import offer_example_plans
 from contracts.refusals import Refusal
-from notices.models import StaffTask
-from notices.staff_tasks import finish_task
+from notices.models import Kind, StaffTask
+from office.links import operation_url
+from tests.helpers.admin import do, page
 from tests.helpers.built_once import built_once
 from tests.helpers.money import bill, neutral_indices, pay
-from tests.helpers.operations import announce, cycles, for_contract, fresh, on, open_tasks, reachable
+from tests.helpers.operations import announce, cycles, for_contract, fresh, on, open_tasks, reachable, told
 from tests.helpers.portal import act, customer, errors, propose, words
 from workflows.arrears.stops import order_stop, warn_of_stop
 from workflows.succession import change_name
@@ -76,10 +77,11 @@ def test_looking_at_a_change_is_not_leaving(sites):
 def test_a_managers_month(sites):
     client = customer(*sites)
     act(client, sites[1], "name", name="=倉庫")
+    assert list(errors(propose(client, sites[0], "name", name="=倉庫")[1])) == ["name"]
     assert "=倉庫 40 −20% ― ― 63.10 yen 2,524 yen In all 150 7,062 yen" in words(client.get("/my/sites/"))
     archive = ZipFile(BytesIO(b"".join(client.get("/my/invoices.zip?month=2025-06").streaming_content)))
-    assert archive.namelist() == ["EX-00000001.pdf", "EX-00000002.pdf"]
-    assert "2,812円" in PdfReader(archive.open("EX-00000002.pdf")).pages[0].extract_text()
+    assert archive.namelist() == ["EX-00000001.pdf", "EX-00000002_倉庫.pdf"]
+    assert "2,812円" in PdfReader(archive.open("EX-00000002_倉庫.pdf")).pages[0].extract_text()
     assert client.get("/my/invoices.zip?month=2020-01").status_code == 404
     content = b"".join(client.get("/my/invoice-lines.csv?month=2025-07").streaming_content)
     rows = list(csv.DictReader(content.decode("utf-8-sig").splitlines()))
@@ -119,7 +121,7 @@ def test_a_receipt_has_its_period_site_and_tax(sites):
     ],
 )
 def test_word_from_a_warned_customer_keeps_a_stop_from_one_persons_hands(
-    sites, today_is, name, values, wrong
+    sites, staff, today_is, name, values, wrong
 ):
     home = sites[0]
     warn_of_stop(contract=home, **on("2025-08-10"))
@@ -132,6 +134,14 @@ def test_word_from_a_warned_customer_keeps_a_stop_from_one_persons_hands(
     assert "earlier message" in words(client.get(f"/my/customers/{home.customer_id}/do/{name}/"))
     with pytest.raises(Refusal, match="The customer"):
         order_stop(contract=home, **on("2025-08-15"))
-    finish_task(task=StaffTask.objects.get(kind=name.replace("-", "_")), note="確認済み", **on("2025-08-15"))
-    order_stop(contract=home, **on("2025-08-15"))
+    assert "We have your message of Aug. 15" in words(client.get("/my/"))
+    task = StaffTask.objects.get(kind=name.replace("-", "_"))
+    assert "2025" in page(staff, operation_url(task, "done")).partition("waits for an answer")[2]
+    do(staff, task, "done")
+    assert fresh(task).done_on is None
+    do(staff, task, "done", note="入金がありません。")
+    assert "入金がありません。" in told(Kind.ANSWER)
+    with pytest.raises(Refusal, match="may not have reached"):
+        order_stop(contract=home, **on("2025-08-19"))
+    order_stop(contract=home, **on("2025-08-20"))
     assert fresh(home).state == "suspended"

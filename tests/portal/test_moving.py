@@ -72,3 +72,11 @@ def test_a_size_in_another_plans_unit_is_refused(home, retailer):
     assert errors(propose(customer(home), home, "move", **values)[1]) == {
         "size": "This plan needs a size in kVA."
     }
+
+
+def test_withdrawing_the_new_home_says_that_the_old_one_still_ends(home):
+    client = customer(home)
+    act(client, home, "move", last_day="2025-06-20", **NEW_HOME, **AGREED)
+    receipt = act(client, Application.objects.get(), "withdraw")
+    assert ("still cut off after June 20, 2025" in receipt, "still go to 大阪府" in receipt) == (True, True)
+    assert "2025年6月20日を過ぎると止まります" in told(Kind.CANCELLATION)

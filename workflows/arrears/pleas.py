@@ -1,15 +1,16 @@
 """A customer's word that they have paid, or that they need more time.
 
-Neither changes a debt. Until staff have dealt with it, a stop or termination needs a second person's review.
+Neither changes a debt. Until staff's answer has had time to arrive, a stop or termination needs a second
+person's review.
 """
 
-from datetime import date
+from datetime import date, timedelta
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
-from audit.models import Reason
+from audit.models import Channel, Event, Reason
 from audit.trail import Actor
 from billing.items import payable
 from billing.models import Item
@@ -17,10 +18,29 @@ from contracts.models import Customer
 from contracts.operations.locks import lock_customers
 from contracts.operations.supply import contract_event
 from contracts.refusals import Refusal
+from notices.documents import money
 from notices.models import StaffTask
-from notices.staff_tasks import task_for
+from notices.outbox import issue, particulars
+from notices.staff_tasks import finish_task, task_for
 
 PLEAS = (StaffTask.Kind.PAID, StaffTask.Kind.MORE_TIME)
+_ANSWER_ARRIVES = timedelta(days=5)
+
+
+def unsettled_pleas(customer: Customer, today: date) -> QuerySet[StaffTask]:
+    is_recent = Q(done_on=None) | Q(done_on__gt=today - _ANSWER_ARRIVES)
+    return StaffTask.objects.filter(is_recent, customer=customer, kind__in=PLEAS).order_by("pk")
+
+
+def words_of(task: StaffTask) -> str:
+    """What the customer wrote on that day."""
+    notes = Event.objects.filter(
+        contract_id=task.contract_id,
+        code="contract.noted",
+        channel=Channel.PORTAL,
+        business_date=task.raised_on,
+    )
+    return "\n".join(str(each.reason or "") for each in notes.select_related("reason").order_by("pk"))
 
 
 def _debts(customer: Customer) -> QuerySet[Item]:
@@ -47,3 +67,16 @@ def take_plea(
     noted.reason = Reason.of(words=words)
     noted.reason.save()
     noted.save()
+
+
+@transaction.atomic
+def answer_plea(*, task: StaffTask, answer: str, actor: Actor, today: date) -> None:
+    """Sends the customer an answer, and closes the task."""
+    if not answer.strip():
+        raise Refusal(
+            _("The customer waits for an answer. Write it here, and it is sent to them."), field="note"
+        )
+    finish_task(task=task, note=answer, actor=actor, today=today)
+    assert task.contract
+    if task.contract.customer_id == task.customer_id:
+        issue([money.plea_answer(particulars(task.contract, today), task.raised_on, answer)], actor, today)

@@ -14,7 +14,7 @@ from contracts.operations.locks import locked_with_siblings
 from contracts.refusals import Refusal
 from contracts.terms.lifecycle import Cause
 from notices.models import Kind, StaffTask
-from workflows.arrears.pleas import PLEAS
+from workflows.arrears.pleas import unsettled_pleas
 from workflows.consequences.corrections import is_being_corrected
 from workflows.consequences.step import follow_facts_of
 from workflows.consequences.warnings import record_warning, standing_warnings
@@ -72,8 +72,13 @@ def concerns(warned: Stop | Termination, today: date) -> dict[str, str]:
             found[f"debit {debit.pk}"] = _("A debit for %(day)s has no result yet.") % {
                 "day": debit.order.bank_day
             }
-        for task in StaffTask.objects.filter(customer=customer, kind__in=PLEAS, done_on=None):
-            found[f"task {task.pk}"] = f"{task.get_kind_display()} ({task.detail})"
+        for task in unsettled_pleas(customer, today):
+            answered = _("The customer wrote on %(day)s, and our answer may not have reached them yet.")
+            found[f"task {task.pk}"] = (
+                answered % {"day": task.raised_on}
+                if task.done_on
+                else f"{task.get_kind_display()} ({task.detail})"
+            )
         for dispute in Dispute.objects.filter(contract__customer=customer, state=Dispute.State.OPEN):
             found[f"dispute {dispute.pk}"] = _("Invoice %(number)s is disputed.") % {
                 "number": dispute.invoice.number

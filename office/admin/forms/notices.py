@@ -23,6 +23,7 @@ from notices.staff_tasks import check_open, finish_task
 from office.files import cells
 from office.forms.fields import CellField, day_field, flag_field, moment_field, prose_field
 from office.forms.operation import Done, OperationForm
+from workflows.arrears.pleas import PLEAS, answer_plea, words_of
 from workflows.returned_notices import record_return, record_tracking, returnable
 
 
@@ -243,6 +244,22 @@ class FinishTask(OperationForm):
     def check(cls, subject: Any, today: date) -> None:
         check_open(subject)
 
+    def prepare(self) -> None:
+        if getattr(self.subject, "kind", None) in PLEAS:
+            vars(self)["explanation"] = gettext(
+                "The customer waits for an answer. Write it here, and it is sent to them."
+            )
+            self.fields["note"].label, self.fields["note"].widget = (
+                gettext("answer"),
+                forms.Textarea({"rows": 4}),
+            )
+            self.warnings = words_of(self.subject).splitlines()
+
     def perform(self) -> Done:
+        if self.subject.kind in PLEAS:
+            answer_plea(
+                task=self.subject, answer=self.cleaned_data["note"], actor=self.actor, today=self.today
+            )
+            return Done(gettext("The notice was issued."))
         self.call(finish_task, "task")
         return Done(gettext("The change was recorded."))

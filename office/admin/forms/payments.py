@@ -116,6 +116,7 @@ class Match(OfPayment):
 
 class SettleRepeat(OfPayment):
     title = _("Say whether it is a repeat")
+    explanation = _("A repeat counts once. Another payment is matched like any other.")
     page = "admin/yakkan/choice.html"
 
     is_repeat = forms.TypedChoiceField(

@@ -15,6 +15,10 @@ function closeMenus(event) {
   }
 }
 
+// Django labels the box with a picture alone.
+const search = document.querySelector("#searchbar");
+search?.setAttribute("aria-label", search.form.querySelector("[type=submit]").value);
+
 showTab();
 addEventListener("hashchange", showTab);
 addEventListener("click", closeMenus);
