@@ -26,6 +26,8 @@ from office.auditing.log.access import record_export, record_of_login
 from office.formats import staff_dates
 from office.signing_in import SignInView, second_factor_step
 
+_APPS = ("office", "contracts", "notices", "billing", "audit", "auth", "portal")
+
 
 class BackOffice(AdminSite):
     site_header = site_title = _("Yakkan")
@@ -46,6 +48,11 @@ class BackOffice(AdminSite):
     def get_urls(self) -> list[Any]:
         from office.admin.search import search
 
+        # Django writes the apps into one pattern in this order, which would otherwise follow the imports.
+        order = {label: at for at, label in enumerate(_APPS)}
+        self._registry = dict(
+            sorted(self._registry.items(), key=lambda pair: order.get(pair[0]._meta.app_label, len(order)))
+        )
         return [path("search/", self.admin_view(partial(search, self)), name="search"), *super().get_urls()]
 
     def index(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:

@@ -215,8 +215,8 @@ class InvoiceOut(Schema):
     id: int
     number: str
     contract_id: int
-    customer_number: str = Field(validation_alias="customer.number")
-    bill_month: str
+    customer_number: str = Field("", validation_alias="customer.number")
+    bill_month: str = ""
     issued_on: date
     due_on: date | None
     first_day: date | None
