@@ -276,7 +276,8 @@ def verify(request: HttpRequest) -> HttpResponseBase:
     if form.is_valid():
         try:
             if request.session.get("sealed", draft.seal) != draft.seal:
-                raise Refusal(_("Your application has changed. Please check it, and ask for a new code."))
+                reason = _("Your application has changed. Please check it, and ask for a new code.")
+                raise Refusal(reason, field="code")
             check_email_code(request, email, draft.seal, form.cleaned_data["code"])
             return _finish(draft, email)
         except Refusal as refusal:

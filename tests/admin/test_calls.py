@@ -14,8 +14,10 @@ from office.charts import Chart, Point
 from office.links import list_url, operation_url, url_of
 from tests.helpers.admin import do, page
 from tests.helpers.money import balance, bill, neutral_indices, pay, stray
-from tests.helpers.operations import SHEET_PLAN, cycles, day, fresh, hand_over, index, reachable
+from tests.helpers.operations import SHEET_PLAN, cycles, day, fresh, hand_over, index, on, reachable
 from tests.helpers.portal import words
+from workflows.supply.screening import findings
+from workflows.supply.sites import identify_site
 
 pytestmark = pytest.mark.usefixtures("today_is", "sound_books")
 
@@ -191,10 +193,12 @@ def test_a_number_of_another_area_is_doubted_can_be_mended_and_needs_the_new_doc
     )
     assert "looks like the Tokyo area" in do(clerk, application, "identify", **kansai)
     do(clerk, application, "identify", is_sure="on", **kansai)
-    application.notices.filter(pk=application.notices.latest("pk").pk).update(delivered_on=None)
-    shown = page(clerk, operation_url(application, "accept"))
-    assert ("looks like the Tokyo area" in shown, "has not reached the applicant" in shown) == (True, True)
-    do(clerk, application, "identify", supply_point="03" + "0" * 19 + "9", reading_day="12")
+    assert "looks like the Tokyo area" in page(clerk, operation_url(application, "accept"))
+    tokyo = {"supply_point": "03" + "0" * 19 + "9", "reading_day": 12, "smart_meter": False}
+    identify_site(application=application, **tokyo, **on("2025-06-01"))  # whose new document is not sent yet
+    assert findings(fresh(application), day("2025-06-01")) == [
+        "The document before contract has not reached the applicant yet."
+    ]
     assert fresh(application).supply_point.area == "tokyo"
     do(clerk, household.customer, "next-address", address="")
     assert fresh(household.customer).next_address is None

@@ -227,7 +227,7 @@ def test_missing_or_contradicted_half_hours_hold_a_time_of_use_bill(retailer):
     assert held(contract) == "1 of 1488 half-hour values are missing, the first on 2025-05-20."
     record_half_hours(supply_point=contract.supply_point, series=may, **NOW)
     cycle("2025-06-02")
-    assert held(contract) == "The reading says 1500 kWh, but its half hours add up to 1488 kWh."
+    assert held(contract) == "The reading says 1,500 kWh, but its half hours add up to 1,488 kWh."
     assert read(contract, "2025-06-01", 1488, power_factor=85) == Change.REVISED
     cycle("2025-06-02")
     # Off: 1–6 May and three more Sundays. 22 days × 28 = 616 kWh by day, and 872 by night; 2 kW.

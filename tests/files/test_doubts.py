@@ -143,7 +143,7 @@ def test_a_revision_that_would_have_been_held_waits_for_review(staff):
     contract = billed()
     bill(contract, "2025-07-08")
     report = taken("readings", f"supply_point,read_on,kwh\n{POINT},2025-07-08,1000")
-    assert "billed as 100 kWh and is now given as 1000 kWh" in report.warnings[0]
+    assert "billed as 100 kWh and is now given as 1,000 kWh" in report.warnings[0]
     assert (balance(contract), StaffTask.objects.filter(kind="stuck", done_on=None).count()) == (2 * BILL, 1)
     do(staff, contract, "confirm-revision")
     assert balance(contract) == 2 * BILL + 900 * 2398 // 100

@@ -202,7 +202,7 @@ class History:
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("terms", UNDER)
 def test_random_histories(monkeypatch, terms):
-    monkeypatch.setattr("notices.mail.notices_pdf", lambda *_arguments: b"")  # typesetting has its own tests
+    monkeypatch.setattr("notices.messages.render_pdf", lambda *_given, **_named: b"")  # it has its own tests
     neutral_indices(months=24, area=UNDER[terms].get("area", Area.TOKYO))
     seen = Counter()
     for seed in range(HISTORIES):

@@ -126,7 +126,7 @@ def test_a_customer_takes_an_option_and_sees_it_on_the_bill(today_is):
 def test_a_customer_is_told_of_the_leaving_fee_even_before_the_first_bill():
     contract = on_starter("loyalty", options={"two-year": True})
     assert "Leaving fee 1,100 yen" in words(
-        propose(customer(contract), contract, "leave", last_day="2025-05-20")[1]
+        propose(customer(contract), contract, "leave", last_day="2025-05-20", post_to="same")[1]
     )
 
 

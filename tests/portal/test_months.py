@@ -121,7 +121,7 @@ def test_a_receipt_has_its_period_site_and_tax(sites):
     ],
 )
 def test_word_from_a_warned_customer_keeps_a_stop_from_one_persons_hands(
-    sites, staff, today_is, name, values, wrong
+    sites, as_role, today_is, name, values, wrong
 ):
     home = sites[0]
     warn_of_stop(contract=home, **on("2025-08-10"))
@@ -135,7 +135,7 @@ def test_word_from_a_warned_customer_keeps_a_stop_from_one_persons_hands(
     with pytest.raises(Refusal, match="The customer"):
         order_stop(contract=home, **on("2025-08-15"))
     assert "We have your message of Aug. 15" in words(client.get("/my/"))
-    task = StaffTask.objects.get(kind=name.replace("-", "_"))
+    task, staff = StaffTask.objects.get(kind=name.replace("-", "_")), as_role("collections")
     assert "2025" in page(staff, operation_url(task, "done")).partition("waits for an answer")[2]
     do(staff, task, "done")
     assert fresh(task).done_on is None

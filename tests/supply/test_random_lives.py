@@ -286,7 +286,7 @@ class Lives(RuleBasedStateMachine):
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("terms", UNDER)
 def test_random_lives(rehearsal, retailer, monkeypatch, terms):
-    monkeypatch.setattr("notices.mail.notices_pdf", lambda *_arguments: b"")  # typesetting has its own tests
+    monkeypatch.setattr("notices.messages.render_pdf", lambda *_given, **_named: b"")  # it has its own tests
     area = UNDER[terms].get("area", Area.TOKYO)
     index(CapacityUnit, first_bill_month="2026-04", retailer=retailer, unit=1)
     for month in map(Month(2024, 10).plus, range(27)):
