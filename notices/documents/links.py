@@ -16,8 +16,11 @@ _TO_PAY = (
 
 def link(name: str, *arguments: object) -> str:
     """The address of one of the customers' pages. Blank where the installation has no public address."""
-    site = settings.YAKKAN_URL or settings.YAKKAN_DEMO_URL
-    return site and site + reverse(name, args=arguments)
+    return _site() and _site() + reverse(name, args=arguments)
+
+
+def _site() -> str:
+    return str(settings.YAKKAN_URL or settings.YAKKAN_DEMO_URL)
 
 
 def terms_link(edition: TermsEdition) -> str:
@@ -32,7 +35,7 @@ def answer_online(page: str, facts: Particulars) -> list[str]:
 
 def link_block(notice: Notice) -> Block | None:
     """For a notice's mail: the page on which it is answered, or else read."""
-    if not link("portal:home"):
+    if not _site():
         return None
     if notice.kind == Kind.ACCESS:
         return block("マイページ", "次のページでコードをご入力ください。", link("portal:first_code"))
