@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from django import forms
 from django.contrib import admin
-from django.db.models import OuterRef, Q
+from django.db.models import OuterRef, Q, URLField
 from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
@@ -176,6 +176,7 @@ class _CompanyForm(forms.ModelForm[Any]):
 
 class CompanyAdmin(WithHistory, Undeletable):
     form = _CompanyForm
+    formfield_overrides = {URLField: {"assume_scheme": "https"}}
 
     def save_model(self, request: HttpRequest, obj: Retailer | Agent, form: Any, change: bool) -> None:
         save_company(company=obj, changed=form.changed_data, actor=actor_of(request), today=today_in_japan())

@@ -80,9 +80,11 @@ def ahead_of(
         yield deadline.due_on, deadline.get_kind_display(), deadline.article
     for item in items:
         if item.open_yen > 0 and item.due_on:
+            is_past = item.due_on < today_in_japan()
+            text = _("%(item)s is overdue: %(yen)s") if is_past else _("%(item)s falls due: %(yen)s")
             yield (
                 item.due_on,
-                _("%(item)s falls due: %(yen)s") % {"item": item, "yen": yen(item.open_yen)},
+                text % {"item": item, "yen": yen(item.open_yen)},
                 contract.terms.rules.due.article,
             )
     if account and not account.held_since and (read_on := next_reading(account)):

@@ -119,6 +119,8 @@ class EventAdmin(RecordAdmin):
 
     @admin.display(description=_("actor"))
     def who(self, row: Event) -> str:
+        if row.channel == Channel.PORTAL:  # whose logins have made-up names
+            return format_html('<span title="{}">{}</span>', row.actor, row.get_channel_display())
         return format_html('{}<div class="quiet">{}</div>', row.actor, row.get_channel_display())
 
     @admin.display(description=_("what happened"))

@@ -116,7 +116,12 @@ class OperationForm(forms.Form):
         return self.perform()
 
     def show_refusal(self, refusal: Refusal) -> None:
-        self.add_error(refusal.field if refusal.field in self.fields else None, str(refusal).splitlines())
+        for line in str(refusal).splitlines():
+            key, _colon, cause = line.partition(": ")  # a fault in prices begins with its key
+            if cause and key in self.fields:
+                self.add_error(key, cause)
+            else:
+                self.add_error(refusal.field if refusal.field in self.fields else None, line)
 
 
 class OnceForm(OperationForm):

@@ -128,7 +128,7 @@ def test_the_contracts_page_answers_a_call(debtor, as_role):
     expected = [
         "Owed 107,000 yen Of which overdue 107,000 yen Deposit held 0 yen",
         "EX-00000001 300 kWh 107,194 yen Overdue",
-        "2025-07-01 Electricity bill EX-00000001 falls due",
+        "2025-07-01 Electricity bill EX-00000001 is overdue",
         "A payment of 194 yen was received.",
         "The reading of 2025-06-01 was recorded: 300 kWh.",
         "Invoice EX-00000001 was issued, for 107,194 yen.",

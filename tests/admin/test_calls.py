@@ -206,3 +206,9 @@ def test_a_number_of_another_area_is_doubted_can_be_mended_and_needs_the_new_doc
 
 def test_a_plans_new_prices_are_drafted_beside_its_present_ones(retailer, as_role):
     assert "24.80 yen" in page(as_role("billing"), "/admin/contracts/pricechange/add/")
+    typed = {"retailer": retailer.pk, "plan": PLAN["plan"], "start_date": "2030-04-01", "reason": "改定"}
+    refused = as_role("billing").post(
+        "/admin/contracts/pricechange/add/", typed | {"tiers": "300: 20\n120: 25\n30"}
+    )
+    assert list(refused.context["form"].errors) == ["tiers"]
+    assert "tiers:" not in words(refused)

@@ -43,9 +43,9 @@ def _demand_tasks(draft: Draft, today: date) -> Iterator[StaffTask]:
     bill, segment, terms = draft.bill, draft.facts.segments[-1], draft.edition.rules
     if bill.max_kw is None or draft.facts.is_final:
         return
-    sizes, detail = terms.plans[segment.plan].size, f"{bill.bill_month}: {bill.max_kw} kW"
+    sizes, detail = terms.plans[segment.plan].size, f"{bill.bill_month}: {bill.max_kw:,} kW"
     if segment.size is None and sizes.measured_below and (bill.contract_kw or 0) >= sizes.measured_below:
-        detail = f"{bill.bill_month}: {bill.contract_kw} kW"
+        detail = f"{bill.bill_month}: {bill.contract_kw:,} kW"
         yield task_for(draft.contract, StaffTask.Kind.NEGOTIATE_KW, today, sizes.article, detail)
     if any(line.kind in (Kind.EXCESS, Kind.BACKUP_EXCESS, Kind.STANDBY_EXCESS) for line in bill.lines):
         article = terms.size_change.raise_after_excess_article or terms.size_change.article
