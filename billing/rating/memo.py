@@ -11,7 +11,8 @@ from billing.rating.lines import Bill
 from billing.rating.snapshot import facts_text, inputs_of
 from contracts.terms.schema import Terms
 
-_KEPT = 2000  # of about 12 kB each
+# A bill takes about 12 kB. Each one that is used again earns room for another, so unlike bills get little.
+_LEAST_KEPT, _MOST_KEPT = 2000, 8000
 
 
 class Rated(NamedTuple):
@@ -24,7 +25,7 @@ class Rated(NamedTuple):
 
 
 _recent: OrderedDict[bytes, Rated] = OrderedDict()
-_lock = Lock()
+_lock, _room = Lock(), _LEAST_KEPT
 
 
 def rate_remembering(terms: Terms, facts: Facts, lookup: Lookup) -> Rated:
@@ -32,9 +33,11 @@ def rate_remembering(terms: Terms, facts: Facts, lookup: Lookup) -> Rated:
 
     A kept bill is used only under the very same terms, and if each figure that it used still stands.
     """
+    global _room
     key = b"%d %b" % (id(terms), facts_text(facts))
     with _lock:
         known = _recent.pop(key, None)
+        _room = min(_room + bool(known), _MOST_KEPT)
     if not (known and all(lookup(index) == values for index, values in known.figures.items())):
         figures: dict[IndexKey, Values] = {}
         bill = rate(terms, facts, lambda index: figures.setdefault(index, lookup(index)))
@@ -42,6 +45,6 @@ def rate_remembering(terms: Terms, facts: Facts, lookup: Lookup) -> Rated:
     if facts.usage.max_kw is None and len(facts.usage.parts) == 1:  # others are never alike
         with _lock:
             _recent[key] = known
-            if len(_recent) > _KEPT:
+            if len(_recent) > _room:
                 _recent.popitem(last=False)
     return known
