@@ -1,7 +1,7 @@
 """Recording readings."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -99,19 +99,24 @@ def record_readings(
     return results
 
 
+def schedules_of(points: Collection[SupplyPoint]) -> dict[int, Schedule]:
+    """The schedules of many supply points by their ids, in one query."""
+    announced: dict[int, list[date]] = defaultdict(list)
+    dates = ReadingDate.objects.filter(supply_point__in=among(point.pk for point in points))
+    for point_id, day in dates.values_list("supply_point", "read_on"):
+        announced[point_id].append(day)
+    return {point.pk: Schedule(point.reading_day, tuple(announced[point.pk])) for point in points}
+
+
 def contracts_by_point(numbers: set[str]) -> dict[str, list[Contract]]:
     """Locks the contracts of these supply points, and loads no more than recording their use needs."""
     points = SupplyPoint.objects.filter(number__in=numbers).in_bulk()
-    announced: dict[int, list[date]] = defaultdict(list)
-    for point_id, day in ReadingDate.objects.filter(supply_point__in=points).values_list(
-        "supply_point", "read_on"
-    ):
-        announced[point_id].append(day)
+    schedules = schedules_of(points.values())
     found: dict[str, list[Contract]] = defaultdict(list)
     contracts = Contract.objects.filter(supply_point__in=points).select_for_update(no_key=True).order_by("pk")
     for contract in contracts.only("supply_point", "terms", "voltage", "wanted_day", "first_day", "last_day"):
         point = contract.supply_point = points[contract.supply_point_id]
-        point.known_schedule = Schedule(point.reading_day, tuple(announced[point.pk]))
+        point.known_schedule = schedules[point.pk]
         found[point.number].append(contract)
     return dict(found)
 

@@ -7,6 +7,7 @@ from billing.rating.facts import Missing, Segment
 from billing.rating.tax import restated_own_prices, restated_prices
 from contracts.calendar import Month, Period
 from contracts.models import Contract, ContractVersion, Repricing
+from contracts.models.tariff import publisher_of
 from contracts.pricing import DatedPrices, PriceBook, version_on
 from contracts.terms.options import held_on, held_since
 from contracts.terms.prices import Prices
@@ -23,7 +24,7 @@ def segments_of(terms: Terms, contract: Contract, book: PriceBook, period: Perio
     for days in period.cut_at(set(filter(None, changes))):
         version = version_on(versions, days.start)
         sheet, dated = version.price_sheet, book.dated(contract, version)
-        publisher = str(sheet.pk) if sheet and sheet.publishes_adjustment else ""
+        publisher = publisher_of(sheet)
         # Where prices wait for the next cycle, those of the day on which this one met them hold.
         met_on = _first_use(versions, version, period)
         for part in days.cut_at({entry.start_date for entry in dated}) if splits_cycles else [days]:

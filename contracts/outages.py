@@ -1,12 +1,14 @@
 """Whom to ring in an outage."""
 
 import re
+from functools import lru_cache
 
 from django.utils import translation
 
 from contracts.grid import Area
 
 
+@lru_cache(maxsize=64)  # asked for every invoice
 def outage_contact(lines: str, area: Area) -> str:
     """From a retailer's lines: the one that begins with the area's name, or else one that names no area."""
     with translation.override("ja"):

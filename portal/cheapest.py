@@ -10,23 +10,22 @@ from billing.lookups import SpotPrices, StoredIndices
 from billing.models import Invoice
 from billing.rating.facts import Facts, Missing, Segment, Usage
 from billing.rating.half_hours import largest_demand, metered_parts
-from billing.rating.snapshot import facts_in, rate_otherwise
+from billing.rating.snapshot import facts_in, rate_with
 from billing.rating.trials import size_near, typical_usage
 from contracts.calendar import ONE_DAY
 from contracts.models import Contract, PriceSheet
+from contracts.models.tariff import publisher_of
 from contracts.refusals import Refusal
+from contracts.rounding import plain
 from contracts.terms.offers import size_unit
 from contracts.terms.options import held_on
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Terms
-from contracts.terms.supply import size_in
 from notices.documents.particulars import Particulars
 from notices.outbox import particulars
-from portal.plans import ESTABLISHED, OnOffer, plans_on_offer
+from portal.plans import ESTABLISHED, OnOffer, amperes_of, plans_on_offer
 from portal.usage import half_hours
 from workflows.supply.choices import check_may_choose
-
-_USUAL_AMPERES = 40
 
 
 @dataclass(frozen=True)
@@ -40,8 +39,12 @@ class YearsCost:
 
 def other_plans(contract: Contract, facts: Particulars, today: date) -> list[OnOffer]:
     """The plans on offer to which the customer may move this contract."""
+    return _under_its_terms(contract, facts, plans_on_offer(facts.retailer, today))
+
+
+def _under_its_terms(contract: Contract, facts: Particulars, offers: list[OnOffer]) -> list[OnOffer]:
     found, own = [], facts.subscription
-    for each in plans_on_offer(facts.retailer, today):
+    for each in offers:
         if each.terms.id == facts.terms.id and (each.offering.plan, each.offering.price_sheet) != (
             own.plan,
             own.price_sheet,
@@ -52,12 +55,12 @@ def other_plans(contract: Contract, facts: Particulars, today: date) -> list[OnO
     return found
 
 
-def _under_other_terms(contract: Contract, facts: Particulars, today: date) -> list[OnOffer]:
+def _under_other_terms(contract: Contract, facts: Particulars, offers: list[OnOffer]) -> list[OnOffer]:
     """The plans on offer for such a site that need a new contract."""
     is_business = bool(facts.application and facts.application.for_business)
     return [
         each
-        for each in plans_on_offer(facts.retailer, today)
+        for each in offers
         if each.terms.id != facts.terms.id
         and contract.supply_point.area in each.areas
         and each.plan.motive_power == facts.plan.motive_power
@@ -70,11 +73,12 @@ def years_costs(contract: Contract, bills: Sequence[Invoice], today: date) -> li
     facts, year = particulars(contract, today), _Year(contract, bills)
     own, prices = facts.subscription, facts.prices_on(facts.day)
     unit = size_unit(facts.plan, prices)
-    amperes = int(size_in("A", own.size, unit)) if own.size else _USUAL_AMPERES
+    amperes = amperes_of(own.size, unit)
     yen, assumes = year.cost(facts.terms, own.plan, own.size, prices, own.price_sheet, own.options)
     name = (own.price_sheet and own.price_sheet.name) or str(facts.plan.name)
-    found = [YearsCost(name, f"{own.size.normalize():f} {unit}" if own.size else "", None, yen, assumes)]
-    for offer in other_plans(contract, facts, today) + _under_other_terms(contract, facts, today):
+    found = [YearsCost(name, f"{plain(own.size)} {unit}" if own.size else "", None, yen, assumes)]
+    offers = plans_on_offer(facts.retailer, today)
+    for offer in _under_its_terms(contract, facts, offers) + _under_other_terms(contract, facts, offers):
         size, sheet = size_near(offer.plan, offer.prices, amperes), offer.offering.price_sheet
         options = {key: value for key, value in own.options.items() if key in offer.prices.option_ids}
         yen, assumes = year.cost(offer.terms, offer.offering.plan, size, offer.prices, sheet, options)
@@ -108,7 +112,7 @@ class _Year:
         """The sum, and whether it had to assume the hours of use."""
         if prices is None:
             return None, False
-        total, assumes, publisher = 0, False, str(sheet.pk) if sheet and sheet.publishes_adjustment else ""
+        total, assumes, publisher = 0, False, publisher_of(sheet)
         try:
             for bill, facts in self._bills:
                 usage, is_assumed = self._usage(terms, plan, prices, facts, bill.kwh)
@@ -119,7 +123,7 @@ class _Year:
                 other = replace(
                     facts, segments=(segment,), usage=usage, payment=self._contract.payment, **ESTABLISHED
                 )
-                total += rate_otherwise(terms, bill.inputs, other, self._indices).amount
+                total += rate_with(terms, bill.inputs, other, self._indices).amount
                 assumes |= is_assumed
         except Missing:
             return None, False
@@ -135,16 +139,10 @@ class _Year:
             return own, False
         spot = self._spot.of(facts.area.value, days)[0] if prices.is_market else None
         needs_hours = prices.is_market or prices.is_time_of_use
-        if all(day in self._days for day in days):
-            watt_hours = {day: self._days[day] for day in days}
-            usage = typical_usage(terms, prices, days, kwh, spot)
-            parts = (
-                tuple(metered_parts(terms, days, prices, watt_hours, spot)) if needs_hours else usage.parts
-            )
-            return replace(
-                usage, parts=parts, max_kw=largest_demand(watt_hours), export_kwh=own.export_kwh or Decimal(0)
-            ), False
-        usage = typical_usage(terms, prices, days, kwh, spot)
-        return replace(usage, export_kwh=own.export_kwh or Decimal(0)), needs_hours or bool(
-            terms.plans[plan].size.measured_below
-        )
+        typical = typical_usage(terms, prices, days, kwh, spot)
+        usage = replace(typical, export_kwh=own.export_kwh or Decimal(0))
+        if not all(day in self._days for day in days):
+            return usage, needs_hours or bool(terms.plans[plan].size.measured_below)
+        watt_hours = {day: self._days[day] for day in days}
+        parts = tuple(metered_parts(terms, days, prices, watt_hours, spot)) if needs_hours else usage.parts
+        return replace(usage, parts=parts, max_kw=largest_demand(watt_hours)), False

@@ -21,6 +21,7 @@ from contracts.calendar import Month, Period
 from contracts.figures import listing
 from contracts.grid import Area, Voltage
 from contracts.models import Offering, Retailer, TermsEdition
+from contracts.models.tariff import publisher_of
 from contracts.operations.terms import edition_for
 from contracts.pricing import DatedPrices, PriceBook
 from contracts.rounding import plain
@@ -28,6 +29,7 @@ from contracts.terms.offers import listed_sizes, options_of, size_unit
 from contracts.terms.options import Option
 from contracts.terms.prices import Prices
 from contracts.terms.schema import Plan, Terms
+from contracts.terms.supply import size_in
 
 _MONTHS_TRIED = 6
 _LOW_VOLTAGE_BELOW = 50  # kVA or kW
@@ -179,9 +181,14 @@ def _coming(
             rows = price_comparison(terms, terms.plans[row.plan], prices, later, then)
             if changed := [each for each in rows if each[1] != each[2]]:
                 yield Coming(
-                    day, changed, later, then is not terms or terms.new_prices.apply_from != "start_date"
+                    day, changed, later, terms.new_prices.wait_for_reading(revision=then is not terms)
                 )
             terms, prices = then, later
+
+
+def amperes_of(size: Decimal | None, unit: str) -> int:
+    """A size in amperes, for comparing plans. Where there is none, that of a usual home."""
+    return int(size_in("A", size, unit)) if size else 40
 
 
 def estimate(offer: OnOffer, *, area: Area, kwh: int, amperes: int, today: date) -> Estimate | None:
@@ -190,10 +197,7 @@ def estimate(offer: OnOffer, *, area: Area, kwh: int, amperes: int, today: date)
     It is billed in the latest month whose figures are in; failing that, without adjustments.
     """
     sheet, size = offer.offering.price_sheet, offer.size_near(amperes)
-    publisher, indices = (
-        str(sheet.pk) if sheet and sheet.publishes_adjustment else "",
-        StoredIndices(offer.offering.retailer_id),
-    )
+    publisher, indices = publisher_of(sheet), StoredIndices(offer.offering.retailer_id)
     fixed = {
         key: part
         for key, part in offer.prices.components.items()

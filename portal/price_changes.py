@@ -19,7 +19,7 @@ def what_changes(row: Repricing, contract: Contract) -> dict[str, Any]:
         "prices": price_comparison(terms, terms.plans[row.plan], row.old, row.new, new_terms)
         if row.old and row.new
         else [],
-        "from_reading": row.change.basis == Basis.REVISION or terms.new_prices.apply_from != "start_date",
+        "from_reading": terms.new_prices.wait_for_reading(revision=row.change.basis == Basis.REVISION),
         "bills": bills,
         "totals": [sum(getattr(each, name) for each in bills) for name in ("old", "new", "rise")],
     }

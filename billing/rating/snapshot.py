@@ -35,13 +35,13 @@ def rate_again(terms: Terms, inputs: dict[str, Any]) -> Bill:
     return rate_with(terms, inputs, facts_in(inputs))
 
 
-def rate_with(terms: Terms, inputs: dict[str, Any], facts: Facts) -> Bill:
-    """Rates other facts by the figures that a bill recorded."""
+def _lacking(key: IndexKey) -> Values:
+    raise Missing(key.kind, month=key.month, scope=key.scope)
 
-    def lacking(key: IndexKey) -> Values:
-        raise Missing(key.kind, month=key.month, scope=key.scope)
 
-    return rate(terms, facts, _recorded(inputs, lacking))
+def rate_with(terms: Terms, inputs: dict[str, Any], facts: Facts, others: Lookup = _lacking) -> Bill:
+    """Rates other facts by the figures that a bill recorded, and by `others` for any that it did not need."""
+    return rate(terms, facts, _recorded(inputs, others))
 
 
 def rate_at(terms: Terms, inputs: dict[str, Any], plan: str, prices: Prices | None, others: Lookup) -> Bill:
@@ -53,12 +53,7 @@ def rate_at(terms: Terms, inputs: dict[str, Any], plan: str, prices: Prices | No
     if by_half_hours and any(part.kwh.keys() != prices.bands for part in facts.usage.parts):
         raise Missing("bands")
     segments = tuple(replace(segment, prices=prices, tax_of=None) for segment in facts.segments)
-    return rate(terms, replace(facts, segments=segments), _recorded(inputs, others))
-
-
-def rate_otherwise(terms: Terms, inputs: dict[str, Any], facts: Facts, others: Lookup) -> Bill:
-    """Rates other facts by the figures that a bill recorded, and by `others` for any that it did not need."""
-    return rate(terms, facts, _recorded(inputs, others))
+    return rate_with(terms, inputs, replace(facts, segments=segments), others)
 
 
 def _recorded(inputs: dict[str, Any], others: Lookup) -> Lookup:

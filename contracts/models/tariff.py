@@ -74,6 +74,11 @@ class PriceSheet(models.Model):
         return f"{self.name} ({self.code})" if self.name else self.code
 
 
+def publisher_of(sheet: PriceSheet | None) -> str:
+    """The scope under which a sheet's own adjustment units are stored, or blank if it publishes none."""
+    return str(sheet.pk) if sheet and sheet.publishes_adjustment else ""
+
+
 class PriceVersion(models.Model):
     sheet = models.ForeignKey(PriceSheet, models.PROTECT, related_name="versions")
     start_date = models.DateField(_("start date"))

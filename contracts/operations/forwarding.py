@@ -4,6 +4,7 @@ from datetime import date
 
 from django.db import transaction
 from django.db.models import QuerySet
+from django.utils.translation import gettext as _
 
 from audit.models import PersonalDetails
 from audit.prepared import fetch
@@ -11,7 +12,12 @@ from audit.trail import Actor, event, save_with_history
 from contracts.calendar import ONE_DAY
 from contracts.models import Contract, Customer
 from contracts.operations.parties import change_customer_details
-from contracts.refusals import check_fields
+from contracts.refusals import Refusal, check_fields
+
+
+def check_forwarding_waits(customer: Customer) -> None:
+    if not customer.next_address_id:
+        raise Refusal(_("No change of address is waiting."))
 
 
 @transaction.atomic

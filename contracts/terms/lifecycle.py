@@ -108,6 +108,10 @@ class NewPrices(Cited):
     incumbent_article: Article | None = None  # energy prices may follow the incumbent's on notice alone
     on_paper: bool = False  # the announcement
 
+    def wait_for_reading(self, *, revision: bool) -> bool:
+        """Whether they apply from the next cycle. A bill is rated under one edition, so a revision's do."""
+        return revision or self.apply_from != "start_date"
+
 
 class Revision(Cited):
     """What a customer may do about a new edition that leaves the prices as they are."""

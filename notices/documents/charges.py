@@ -42,13 +42,8 @@ def charge_blocks(facts: Particulars) -> list[Block]:
 
 
 def start_words(terms: Terms, *, revision: bool = False) -> str:
-    """The words that follow a date, to say from when new prices apply.
-
-    A bill is rated under one edition, so a revision always waits for the next cycle.
-    """
-    return (
-        "から" if terms.new_prices.apply_from == "start_date" and not revision else "以降の最初の検針日から"
-    )
+    """The words that follow a date, to say from when new prices apply."""
+    return "以降の最初の検針日から" if terms.new_prices.wait_for_reading(revision=revision) else "から"
 
 
 def linkage_block(facts: Particulars) -> Block:

@@ -1,6 +1,5 @@
 """What an invoice tells beside its charges: the meter, the next reading, older debts, and outages."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,8 +8,8 @@ from datetime import date
 from audit.bulk import among
 from billing.earlier_unpaid import unpaid_before
 from billing.models import Invoice, Reading
+from billing.readings import schedules_of
 from contracts.figures import number
-from contracts.models import ReadingDate
 from contracts.outages import outage_contact
 from contracts.schedule import Schedule, Unscheduled
 from notices.documents.blocks import day_text
@@ -38,17 +37,13 @@ def beside_charges(invoice: Invoice) -> Beside:
 
 def load_beside(invoices: Sequence[Invoice]) -> None:
     """Prepares `beside_charges` for many invoices, in a fixed number of queries."""
-    unpaid, announced = unpaid_before(invoices), defaultdict(list)
-    points = among(row.contract.supply_point_id for row in invoices)
-    for point_id, read_on in ReadingDate.objects.filter(supply_point__in=points).values_list(
-        "supply_point", "read_on"
-    ):
-        announced[point_id].append(read_on)
+    unpaid = unpaid_before(invoices)
+    schedules = schedules_of([row.contract.supply_point for row in invoices])
     read = among(row.reading_id for row in invoices if row.reading_id)
     meters = Reading.objects.filter(pk__in=read, meter_after__isnull=False).in_bulk()
     for invoice in invoices:
         issuer, point = invoice.issuer.data, invoice.contract.supply_point
-        day = _next_reading(invoice, Schedule(point.reading_day, tuple(announced[point.pk])))
+        day = _next_reading(invoice, schedules[point.pk])
         lines = issuer.get("outage_contacts")
         vars(invoice)[_KEY] = Beside(
             meter=_meter(invoice, meters.get(invoice.reading_id or 0)),

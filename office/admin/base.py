@@ -206,13 +206,7 @@ class _ChangesInWords(HistoricalRecordContextHelper):  # type: ignore[misc]
         if isinstance(value, bool):
             return gettext("Yes") if value else gettext("No")
         choices = self.model._meta.get_field(change.field).flatchoices
-        return (
-            dict(choices)[value]
-            if value in [key for key, _label in choices]
-            else "―"
-            if value is None
-            else value
-        )
+        return next((label for key, label in choices if key == value), "―" if value is None else value)
 
 
 class WithHistory(SimpleHistoryAdmin):  # type: ignore[misc]

@@ -14,7 +14,7 @@ def reason_of(error: dict[str, Any]) -> str:
     """Words one of pydantic's errors, which are in English and quote patterns."""
     kind, given = error["type"], error.get("ctx", {})
     match kind:
-        case "missing":
+        case "missing" | "string_too_short":
             return _("This is blank, and it is needed.")
         case "extra_forbidden":
             return _("This field is not known.")
@@ -29,8 +29,6 @@ def reason_of(error: dict[str, Any]) -> str:
             return _("This must be one of: %(choices)s.") % {"choices": listing(map("".join, choices))}
         case "string_too_long" | "too_long":
             return _("This is too long. The most is %(most)s.") % {"most": given["max_length"]}
-        case "string_too_short":
-            return _("This is blank, and it is needed.")
         case "greater_than" | "greater_than_equal":
             return _("This is below the limit of %(limit)s.") % {"limit": next(iter(given.values()))}
         case "less_than" | "less_than_equal":

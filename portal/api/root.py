@@ -47,9 +47,7 @@ def _refused(request: HttpRequest, refusal: Any) -> HttpResponse:
 def _invalid(request: HttpRequest, error: Any) -> HttpResponse:
     first = error.errors[0]
     name = ".".join(
-        str(step)
-        for step in first["loc"]
-        if step not in ("body", "query", "path", "header", "paging", "filters")
+        str(step) for step in first["loc"] if step not in ("body", "query", "path", "header", "paging")
     )
     return api.create_response(
         request, {"detail": reason_of(first), "field": name, "article": ""}, status=422

@@ -5,7 +5,6 @@ from datetime import date
 from typing import Any
 
 from django import forms
-from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.urls import reverse
 from django.utils.formats import localize
@@ -25,7 +24,7 @@ from contracts.operations.consents import (
     refuse_advertising,
     standing_consents,
 )
-from contracts.operations.forwarding import forward_post
+from contracts.operations.forwarding import check_forwarding_waits, forward_post
 from contracts.operations.parties import change_customer_details
 from contracts.operations.payment import change_payment, choose_attachment
 from contracts.operations.supply import check_live
@@ -48,7 +47,16 @@ from office.forms.statements import statement_fields
 from portal.cheapest import other_plans
 from portal.forms.actions import Action
 from portal.forms.declarations import check_declared, declaration_fields
-from portal.forms.fields import PaymentFields, Rows, choice, email_field, phone, postal_code_field, typed
+from portal.forms.fields import (
+    PaymentFields,
+    Rows,
+    choice,
+    day_within_a_year,
+    email_field,
+    phone,
+    postal_code_field,
+    typed,
+)
 from portal.forms.sizes import offer_sizes, size_field, size_in_unit
 from portal.mail import tell_old_address
 from portal.plans import size_list
@@ -60,10 +68,7 @@ from workflows.supply.options import change_options, options_on_offer
 
 class _FromADay(Action):
     def clean_start_date(self) -> date:
-        day: date = self.cleaned_data["start_date"]
-        if not 0 < (day - self.today).days <= 366:
-            raise ValidationError(gettext("Please choose a day from tomorrow to a year ahead."))
-        return day
+        return day_within_a_year(self.cleaned_data["start_date"], self.today)
 
     def prices_from(self, day: date) -> Rows:
         """The contract's options and prices of that day, as they now stand."""
@@ -339,8 +344,7 @@ class ChangeForwarding(Action):
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
-        if not subject.next_address_id:
-            raise Refusal(gettext("No change of address is waiting."))
+        check_forwarding_waits(subject)
 
     def prepare(self) -> None:
         self.initial = self.subject.next_address.text()

@@ -128,6 +128,12 @@ def point_of(data: Mapping[str, Any]) -> str:
         raise Refusal(refusal.reason, field="address") from None
 
 
+def day_within_a_year(day: date, today: date) -> date:
+    if not 0 < (day - today).days <= 366:
+        raise ValidationError(gettext("Please choose a day from tomorrow to a year ahead."))
+    return day
+
+
 def check_wanted_day(kind: str, day: date, today: date) -> None:
     if kind == Application.Kind.SWITCH and not 0 < (day - today).days <= 366:
         raise Refusal(gettext("Please choose a day from tomorrow to a year ahead."), field="wanted_day")

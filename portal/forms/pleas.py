@@ -12,7 +12,7 @@ from notices.models import StaffTask
 from office.files import cells
 from office.forms.fields import day_field, prose_field
 from portal.forms.actions import Action
-from portal.forms.fields import Rows, typed
+from portal.forms.fields import Rows, day_within_a_year, typed
 from workflows.arrears.pleas import check_can_plead, take_plea
 
 
@@ -80,10 +80,7 @@ class AskForTime(_Plea):
     circumstances = prose_field(_("what you would like us to know"), 1000, required=False)
 
     def clean_pay_on(self) -> date:
-        day: date = self.cleaned_data["pay_on"]
-        if not 0 < (day - self.today).days <= 366:
-            raise ValidationError(gettext("Please choose a day from tomorrow to a year ahead."))
-        return day
+        return day_within_a_year(self.cleaned_data["pay_on"], self.today)
 
     def perform(self) -> Rows:
         self.plead(str(self.cleaned_data["pay_on"]))

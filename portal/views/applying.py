@@ -26,7 +26,6 @@ from contracts.terms.offers import (
     check_site,
     check_sold_on_the_web,
 )
-from contracts.terms.supply import size_in
 from notices.documents.blocks import Document, block
 from notices.documents.rendering import document_of
 from office.models import UsedToken
@@ -37,7 +36,7 @@ from portal.codes import check_email_code, grant_access, send_email_code
 from portal.forms.applying import STEPS, CodeForm, ConsentStep, PlanStep, SiteStep, order_of, web_sale
 from portal.forms.fields import Form, PaymentFields, check_wanted_day, point_of
 from portal.models import Receipt
-from portal.plans import OnOffer, estimate, plans_on_offer
+from portal.plans import OnOffer, amperes_of, estimate, plans_on_offer
 from portal.security import check_rate, digest_of
 from portal.views.joining import VISITOR, enter_as
 from workflows.supply.applications import take_application
@@ -45,16 +44,15 @@ from workflows.supply.applications import take_application
 _STEP_OF = {name: step for step, form in STEPS.items() for name in form.base_fields}
 
 _MAIN_ITEMS = (
-    *(
-        "供給開始日",
-        "料金",
-        "燃料費・市場価格との連動",
-        "割引の期間",
-        "お支払いの方法",
-        "契約期間",
-        "契約の更新",
-    ),
-    *("解約の期限", "解約に伴う費用"),
+    "供給開始日",
+    "料金",
+    "燃料費・市場価格との連動",
+    "割引の期間",
+    "お支払いの方法",
+    "契約期間",
+    "契約の更新",
+    "解約の期限",
+    "解約に伴う費用",
 )
 _WITHDRAWING = block(
     "お申込みの取消しと解約の方法",
@@ -191,7 +189,7 @@ class _Draft:
         elif data["wanted_day"] < self.today:
             blocks[0].text.append("過ぎた日からのご契約となり、その日からのご使用分をご請求します。")
         kwh = self.request.session.get("estimate", {}).get("kwh", "")
-        amperes = int(size_in("A", data["size"], offer.unit)) if data["size"] else 40
+        amperes = amperes_of(data["size"], offer.unit)
         found = kwh != "" and estimate(
             offer, area=area_of(point_of(data)), kwh=kwh, amperes=amperes, today=self.today
         )

@@ -74,35 +74,35 @@ def lines(visit: Visit) -> HttpResponseBase:
 def _line_rows(invoices: QuerySet[Invoice]) -> Iterator[Sequence[object]]:
     """An invoice's amounts add up to its total. Its tax is worked out once, and stands on the total's row."""
     yield (
-        *(
-            _("invoice number"),
-            _("issued on"),
-            _("bill month"),
-            _("customer number"),
-            _("supply point number"),
-        ),
-        *(_("site's name"), _("place of use"), _("issuer's registration number"), _("item"), _("working")),
-        *(
-            _("amount with tax"),
-            _("tax rate (percent)"),
-            _("invoice's total"),
-            _("tax included"),
-            _("remark"),
-        ),
+        _("invoice number"),
+        _("issued on"),
+        _("bill month"),
+        _("customer number"),
+        _("supply point number"),
+        _("site's name"),
+        _("place of use"),
+        _("issuer's registration number"),
+        _("item"),
+        _("working"),
+        _("amount with tax"),
+        _("tax rate (percent)"),
+        _("invoice's total"),
+        _("tax included"),
+        _("remark"),
     )
     related = ("customer", "site", "issuer", "contract__supply_point", "reversal")
     for row in (
         invoices.select_related(*related).prefetch_related("lines", "terms").order_by("bill_month", "pk")
     ):
         head = (
-            *(
-                row.number,
-                row.issued_on,
-                str(row.bill_month),
-                row.customer.number,
-                row.contract.supply_point.number,
-            ),
-            *(vars(row)["site_name"] or "", row.site.address, row.issuer.data["invoice_registration"]),
+            row.number,
+            row.issued_on,
+            str(row.bill_month),
+            row.customer.number,
+            row.contract.supply_point.number,
+            vars(row)["site_name"] or "",
+            row.site.address,
+            row.issuer.data["invoice_registration"],
         )
         remark = _("Reversed") if hasattr(row, "reversal") else ""
         for line in row.all_lines:

@@ -10,13 +10,13 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
-from audit.models import Channel, Event, Reason
+from audit.models import Channel, Event
 from audit.trail import Actor
 from billing.items import payable
 from billing.models import Item
 from contracts.models import Customer
 from contracts.operations.locks import lock_customers
-from contracts.operations.supply import contract_event
+from contracts.operations.notes import add_note
 from contracts.refusals import Refusal
 from notices.documents import money
 from notices.models import StaffTask
@@ -63,10 +63,7 @@ def take_plea(
     check_can_plead(customer, kind)
     contract = _debts(customer)[0].contract
     task_for(contract, kind, today, "", detail).save()
-    noted = contract_event("contract.noted", contract, actor, today, "")
-    noted.reason = Reason.of(words=words)
-    noted.reason.save()
-    noted.save()
+    add_note(contract, words, actor, today)
 
 
 @transaction.atomic

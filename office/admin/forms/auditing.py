@@ -9,8 +9,7 @@ from django.utils.text import capfirst
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from audit.models import Reason
-from contracts.operations.supply import contract_event
+from contracts.operations.notes import add_note
 from contracts.refusals import check_not_future
 from office.auditing.evidence import write_evidence
 from office.auditing.past import contract_on
@@ -30,10 +29,7 @@ class AddNote(OnceForm):
     note = prose_field(_("note"), 2000)
 
     def perform(self) -> Done:
-        noted = contract_event("contract.noted", self.subject, self.actor, self.today, "")
-        noted.reason = Reason.of(words=self.cleaned_data["note"])
-        noted.reason.save()
-        noted.save()
+        add_note(self.subject, self.cleaned_data["note"], self.actor, self.today)
         return Done(gettext("The change was recorded."))
 
 

@@ -19,7 +19,7 @@ from contracts.operations.consents import (
     refuse_advertising,
     standing_consents,
 )
-from contracts.operations.forwarding import forward_post
+from contracts.operations.forwarding import check_forwarding_waits, forward_post
 from contracts.operations.parties import change_customer_details
 from contracts.refusals import Refusal
 from contracts.schedule import Schedule
@@ -208,8 +208,7 @@ class ChangeNextAddress(OperationForm):
 
     @classmethod
     def check(cls, subject: Any, today: date) -> None:
-        if not subject.next_address_id:
-            raise Refusal(gettext("No change of address is waiting."))
+        check_forwarding_waits(subject)
 
     def prepare(self) -> None:
         self.initial = self.subject.next_address.text()
